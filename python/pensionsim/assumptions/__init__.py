@@ -1,0 +1,44 @@
+"""How the world moves: pay, careers, rates, funds, mortality and annuities."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pensionsim.assumptions.annuity import Annuity
+from pensionsim.assumptions.career import Career
+from pensionsim.assumptions.funds import Fund, check_links
+from pensionsim.assumptions.mortality import Mortality
+from pensionsim.assumptions.pay import Pay, ProductivityPay
+from pensionsim.assumptions.rates import AnyRates
+from pensionsim.fields import by_kind, by_name, check, section
+from pensionsim.values import Named, Value
+
+
+class Assumptions(Value):
+    """Everything assumed about the world. A part that is left out is a risk that is absent.
+
+    Parameters
+    ----------
+    pay : Pay or ProductivityPay, optional
+        Without it, pay stays level.
+    career : Career, optional
+        Without it, the member stays until retirement.
+    rates : Rates, HullWhite or Vasicek, optional
+        Needed for cash, discounting and annuities.
+    funds : dict of Fund, optional
+    mortality : Mortality, optional
+        Without it, nobody dies.
+    annuity : Annuity, optional
+        Needed to convert between a pension and a lump sum.
+    """
+
+    pay: (
+        Annotated[Pay | ProductivityPay, check(by_kind(Pay, ProductivityPay, default=Pay))] | None
+    ) = None
+    career: Career | None = None
+    rates: AnyRates | None = None
+    funds: Annotated[Mapping[str, Fund], check(by_name(section(Fund)))] = Named()
+    mortality: Mortality | None = None
+    annuity: Annuity | None = None
+
+    def _check(self) -> None:
+        check_links(self.funds)

@@ -1,0 +1,95 @@
+"""What money can be invested in."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pensionsim.errors import InputError, unknown
+from pensionsim.fields import (
+    CORRELATION,
+    Correlation,
+    Number,
+    Rate,
+    Volatility,
+    by_name,
+    chances,
+    check,
+)
+from pensionsim.values import Named, Value
+
+_RETURN = Number(-1, 3, exclude=(-1,), percent=True)
+
+
+class Fund(Value):
+    """A fund with lognormal returns (`volatility`) or a discrete yearly law (`returns`).
+
+    Parameters
+    ----------
+    drift : float, optional
+        The continuously compounded expected return. Market prices do not need it.
+    volatility : float, optional
+        The yearly standard deviation of the log return.
+    returns : list of (return, probability), optional
+        The law of a year's return, annual effective, independent from year to year.
+    moves_with : str, optional
+        Another fund, with which this one shares its draw.
+    pay_correlation, rate_correlation : float, default 0
+        The correlation of the fund's shock with those of pay and of the short rate.
+    correlations : dict, optional
+        The correlation with other funds, by name. Funds that are not named are related only
+        through pay and rates.
+    """
+
+    drift: Rate | None = None
+    volatility: Volatility | None = None
+    returns: (
+        Annotated[tuple[tuple[float, float], ...], check(chances(_RETURN, "return"))] | None
+    ) = None
+    moves_with: str | None = None
+    pay_correlation: Correlation = 0.0
+    rate_correlation: Correlation = 0.0
+    correlations: Annotated[Mapping[str, float], check(by_name(CORRELATION))] = Named()
+
+    def _check(self) -> None:
+        self._one_of("volatility", "returns")
+        self._one_of("returns", "drift", required=False)
+        if self.pay_correlation**2 + self.rate_correlation**2 > 1 + 1e-12:
+            raise InputError(
+                "the squares of pay_correlation and rate_correlation must add up to at most 1",
+                "rate_correlation",
+            )
+        for name in ("pay_correlation", "rate_correlation", "correlations"):
+            if self.moves_with and getattr(self, name):
+                raise InputError(f"is set by {self.moves_with!r}, which this fund moves with", name)
+
+
+def check_links(funds: Mapping[str, Fund]) -> None:
+    """Refuse a link from one fund to another that is missing, circular or contradicted."""
+    for name, fund in funds.items():
+        links = [("correlations", other) for other in fund.correlations]
+        links += [("moves_with", fund.moves_with)] if fund.moves_with else []
+        for field, other in links:
+            key = f"funds.{name}.{field}"
+            if other == name or other not in funds:
+                raise InputError(unknown("other fund", other, set(funds) - {name}), key)
+            if funds[other].moves_with:
+                raise InputError(f"{other!r} moves with another fund; name that one instead", key)
+            stated = funds[other].correlations.get(name)
+            if stated is not None and stated != fund.correlations.get(other):
+                raise InputError(f"differs from funds.{other}.correlations.{name}", key)
+
+
+def leader(funds: Mapping[str, Fund], name: str) -> str:
+    """Name the fund whose draw `name` is read from."""
+    return funds[name].moves_with or name
+
+
+def correlation(funds: Mapping[str, Fund], first: str, second: str) -> float:
+    """Give the correlation between the Gaussian shocks of two funds."""
+    first, second = leader(funds, first), leader(funds, second)
+    if first == second:
+        return 1.0
+    one, other = funds[first], funds[second]
+    implied = (
+        one.pay_correlation * other.pay_correlation + one.rate_correlation * other.rate_correlation
+    )
+    return one.correlations.get(second, other.correlations.get(first, implied))

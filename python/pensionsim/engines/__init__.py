@@ -1,0 +1,1 @@
+"""Engines: they resolve the inputs to arrays and call the core."""

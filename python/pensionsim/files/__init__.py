@@ -1,0 +1,1 @@
+"""Table readers and writers. They know formats, not pensions."""

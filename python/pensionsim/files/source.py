@@ -1,0 +1,80 @@
+"""Where a data file is, and how to read it."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pensionsim.errors import InputError
+from pensionsim.fields import Parser, by_name, check, section
+from pensionsim.values import Named, Value
+
+_folder: ContextVar[Path] = ContextVar("folder", default=Path())
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[None]:
+    """Take the relative paths of data files made inside this block from `folder`."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def _existing_file(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"must be the path of a file, got {given!r}")
+    path = Path(os.path.abspath(_folder.get() / given))  # noqa: PTH100 (links are kept)
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises, whatever the name)
+        raise InputError(f"there is no file {path}")
+    return path
+
+
+FilePath = Annotated[Path, check(_existing_file)]
+_wanted = by_name(lambda given: tuple(given) if isinstance(given, list) else given)
+
+
+class DataFile(Value):
+    """A table in a file.
+
+    Parameters
+    ----------
+    file : path
+        In a scenario, relative to the scenario file.
+    sheet : str, optional
+        The sheet of a workbook.
+    where : dict, optional
+        Keep only the rows whose column has this value, or one of these values.
+    columns : dict, optional
+        The file's own name for each column that pensionsim needs.
+    unit : {"fraction", "percent"}, optional
+        How rates are written, where the file does not say.
+    """
+
+    file: FilePath
+    sheet: str | None = None
+    where: Annotated[Mapping[str, Any], check(_wanted)] = Named()
+    columns: Annotated[Mapping[str, str], check(by_name(str))] = Named()
+    unit: Literal["fraction", "percent"] | None = None
+
+
+def data_file(cls: type[Value] = DataFile) -> Parser:
+    """Accept a `cls`, a table of its keys, or just a path."""
+    parse = section(cls)
+    return lambda given: parse({"file": given} if isinstance(given, str | os.PathLike) else given)
+
+
+def fingerprints(inputs: object) -> dict[str, str]:
+    """Give the SHA-256 of every file that `inputs` name, by path."""
+    if isinstance(inputs, Path):
+        with inputs.open("rb") as file:
+            return {str(inputs): hashlib.file_digest(file, "sha256").hexdigest()}
+    if isinstance(inputs, Value | Mapping):
+        inputs = tuple(dict(inputs).values())
+    if not isinstance(inputs, tuple):
+        return {}
+    return {path: digest for part in inputs for path, digest in fingerprints(part).items()}

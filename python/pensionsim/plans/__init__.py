@@ -1,0 +1,64 @@
+"""What is promised."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias
+
+from pensionsim.errors import InputError, unknown
+from pensionsim.fields import by_kind, by_name, check
+from pensionsim.plans.accounts import (
+    Account,
+    CashBalance,
+    DefinedContribution,
+    EquivalentContribution,
+    Participating,
+)
+from pensionsim.plans.combined import Combined, GreaterOf, Mix, Switch
+from pensionsim.plans.defined_benefit import (
+    CareerAverage,
+    FinalAverage,
+    FinalSalary,
+    WeightedAverage,
+)
+
+Plan: TypeAlias = (
+    FinalSalary
+    | FinalAverage
+    | CareerAverage
+    | WeightedAverage
+    | DefinedContribution
+    | CashBalance
+    | Participating
+    | Mix
+    | Switch
+    | GreaterOf
+)
+
+
+def plan_named(plans: Mapping[str, Plan], name: str, key: str) -> Plan:
+    """Find the plan that the input at `key` names."""
+    if name not in plans:
+        raise InputError(unknown("plan", name, plans), key)
+    return plans[name]
+
+
+def _check_parts(plans: Mapping[str, Plan], name: str, within: tuple[str, ...]) -> None:
+    plan = plans[name]
+    if isinstance(plan, Account) and isinstance(plan.contribution_rate, EquivalentContribution):
+        plan_named(plans, plan.contribution_rate.equivalent_to, f"{name}.contribution_rate")
+    for part in plan.between if isinstance(plan, Combined) else ():
+        plan_named(plans, part, f"{name}.between")
+        if part in (*within, name):
+            raise InputError(f"{part!r} cannot be a part of itself", f"{name}.between")
+        _check_parts(plans, part, (*within, name))
+
+
+def _parse_plans(given: Any) -> Mapping[str, Plan]:
+    plans: Mapping[str, Plan] = by_name(by_kind(*Plan.__args__))(given)
+    if not plans:
+        raise InputError("needs at least one plan")
+    for name in plans:
+        _check_parts(plans, name, ())
+    return plans
+
+
+Plans = Annotated[Mapping[str, Plan], check(_parse_plans)]

@@ -1,0 +1,44 @@
+fs = import('fs')
+list_files = 'import glob, sys; print(*sorted(n for p in sys.argv[1:] for n in glob.glob(p)))'
+simd_sources = run_command(py, '-c', list_files, 'simd/*.c', check: true).stdout().split()
+plain_sources = run_command(py, '-c', list_files, 'c/*.c', check: true).stdout().split()
+modules = run_command(py, '-c', list_files, '*.pyx', check: true).stdout().split()
+shipped = run_command(py, '-c', list_files, '*.py', '*.pyi', '*.pxd', 'py.typed', check: true).stdout().split()
+
+headers = include_directories('c')
+libm = cc.find_library('m', required: false)
+
+# Each file in simd/ is compiled once for every CPU target; c/target.h chooses at run time.
+targets = {'baseline': []}
+target_flags = []
+if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
+  targets += {'avx2': ['-mavx2', '-mfma']}
+  target_flags += '-DPC_HAVE_AVX2'
+endif
+
+libraries = [static_library('plain', plain_sources, c_args: target_flags, include_directories: headers, pic: true)]
+foreach target, flags : targets
+  libraries += static_library(
+    target,
+    simd_sources,
+    c_args: flags + target_flags + ['-DPC_SUFFIX=' + target],
+    include_directories: headers,
+    pic: true,
+  )
+endforeach
+
+foreach module : modules
+  py.extension_module(
+    fs.stem(module),
+    module,
+    c_args: target_flags,
+    cython_args: ['-I', meson.project_source_root() / 'src'],
+    include_directories: headers,
+    link_with: libraries,
+    dependencies: libm,
+    subdir: 'pension_core',
+    install: true,
+  )
+endforeach
+
+py.install_sources(shipped, subdir: 'pension_core')
