@@ -16,12 +16,23 @@ if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-
   target_flags += '-DPC_HAVE_AVX2'
 endif
 
-libraries = [static_library('plain', plain_sources, c_args: target_flags, include_directories: headers, pic: true)]
+ziggurat_tables = custom_target(
+  input: 'generators/ziggurat_tables.py',
+  output: 'ziggurat_tables.h',
+  command: [py, '@INPUT@', '@OUTPUT@'],
+)
+
+libraries = [static_library('plain', plain_sources, ziggurat_tables, c_args: target_flags, include_directories: headers, pic: true)]
+# Interleaving four rounds of a loop hides the latency of the polynomials.
+interleave = []
+if cc.get_id() == 'gcc'
+  interleave = ['-funroll-loops', '--param=max-unroll-times=4', '-fschedule-insns', '-fsched-pressure']
+endif
 foreach target, flags : targets
   libraries += static_library(
     target,
     simd_sources,
-    c_args: flags + target_flags + ['-DPC_SUFFIX=' + target],
+    c_args: flags + interleave + target_flags + ['-DPC_SUFFIX=' + target],
     include_directories: headers,
     pic: true,
   )

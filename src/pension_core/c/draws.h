@@ -1,8 +1,10 @@
 /* Random numbers for many paths at once.
  *
- * Each path of each stream (risk factor) has its own xoshiro256++ generator, whose state is the
- * Philox4x64-10 block for counter (path, 0, 0, 0) and key (seed, stream). The state of n paths
- * is 4 * n words, word by word: state[word * n + lane].
+ * Each path of each stream (risk factor) has its own SFC64 generator. Its three words start as
+ * the Philox4x64-10 block for counter (path, 0, 0, 0) and key (seed, stream), and its counter
+ * starts at 1. Every uniform or normal is a function of exactly one 64-bit draw.
+ *
+ * The state of n paths is PC_STATE_WORDS(n) words: state[word * n + lane], then the counter.
  */
 #ifndef PC_DRAWS_H
 #define PC_DRAWS_H
@@ -12,17 +14,26 @@
 
 #include "target.h"
 
+#define PC_STATE_WORDS(n) (3 * (n) + 8)
+
 void pc_philox(const uint64_t counter[4], const uint64_t key[2], uint64_t out[4]);
 void pc_seed_paths(uint64_t *state, size_t n, uint64_t seed, uint64_t stream, uint64_t first_path);
 
-/* The Poisson count whose distribution function first reaches u; it rises with u and the mean. */
-double pc_poisson_quantile(double u, double mean);
-
 /* One draw for each of n paths. Uniforms are strictly inside (0, 1). */
-PC_DECLARE(void, pc_bits, (uint64_t *state, size_t n, uint64_t *out));
-PC_DECLARE(void, pc_uniforms, (uint64_t *state, size_t n, double *out));
-PC_DECLARE(void, pc_poissons, (uint64_t *state, size_t n, double mean, double *out));
-/* Two independent standard normals for each of n paths. */
-PC_DECLARE(void, pc_normal_pairs, (uint64_t *state, size_t n, double *first, double *second));
+PC_DECLARE(pc_bits, (uint64_t *state, size_t n, uint64_t *out), (state, n, out))
+PC_DECLARE(pc_uniforms, (uint64_t *state, size_t n, double *out), (state, n, out))
+
+/* Two successive standard normals for each of n paths; pairs halve the traffic to the state.
+ * The law is cut at PC_NORMAL_BOUND, which leaves out a probability of 8e-18. */
+#define PC_NORMAL_BOUND 8.6
+PC_DECLARE(pc_normal_pairs, (uint64_t *state, size_t n, double *first, double *second),
+           (state, n, first, second))
+
+/* Replace each of n raw draws, held as the bits of a double, by its standard normal. */
+void pc_bits_to_normals(double *draws, size_t n);
+
+/* Turn n uniforms into Poisson counts by inversion, so that a count rises with the mean. */
+#define PC_MAX_POISSON_MEAN 1e6
+void pc_poisson_counts(const double *uniforms, size_t n, double mean, double *out);
 
 #endif

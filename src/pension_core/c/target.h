@@ -1,7 +1,8 @@
 /* CPU dispatch.
  *
- * A kernel in simd/ is declared with PC_DECLARE, defined under PC_KERNEL(name), and called as
- * PC_SELECT(target, name)(...), with a target from pc_target().
+ * A kernel in simd/ is declared with PC_DECLARE and defined under PC_KERNEL(name), once for each
+ * target. Callers use name(target, ...), with a target from pc_target(); other kernels call
+ * PC_KERNEL(name)(...).
  */
 #ifndef PC_TARGET_H
 #define PC_TARGET_H
@@ -14,15 +15,20 @@ int pc_target(void);
 #define PC_JOIN_(name, suffix) name##_##suffix
 #define PC_JOIN(name, suffix) PC_JOIN_(name, suffix)
 #define PC_KERNEL(name) PC_JOIN(name, PC_SUFFIX)
-
-#define PC_DECLARE(type, name, parameters) \
-    type name##_baseline parameters;       \
-    type name##_avx2 parameters
+#define PC_UNWRAP(...) __VA_ARGS__
 
 #ifdef PC_HAVE_AVX2
 #define PC_SELECT(target, name) ((target) == PC_AVX2 ? name##_avx2 : name##_baseline)
 #else
 #define PC_SELECT(target, name) ((void)(target), name##_baseline)
 #endif
+
+/* `parameters` is the parenthesised parameter list, and `arguments` is just its names. */
+#define PC_DECLARE(name, parameters, arguments)                 \
+    void name##_baseline parameters;                            \
+    void name##_avx2 parameters;                                \
+    static inline void name(int target, PC_UNWRAP parameters) { \
+        PC_SELECT(target, name) arguments;                      \
+    }
 
 #endif

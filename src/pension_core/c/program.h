@@ -1,0 +1,62 @@
+/* A straight-line program over a block of paths.
+ *
+ * Each register holds one quantity for PC_BLOCK paths, and each instruction is one vectorised
+ * loop over them. Below, x = k[0] + k[1] * a and y = k[2] + k[3] * b, for registers a and b.
+ * An instruction never writes to a register that it reads.
+ */
+#ifndef PC_PROGRAM_H
+#define PC_PROGRAM_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "draws.h"
+
+enum { PC_BLOCK = 192, PC_STREAM_WORDS = PC_STATE_WORDS(PC_BLOCK) };
+
+typedef enum {
+    PC_SUM,         /* x + k[3] * b */
+    PC_PRODUCT,     /* x * y */
+    PC_QUOTIENT,    /* x / y */
+    PC_MAXIMUM,     /* the greater of x and y */
+    PC_BELOW,       /* 1 if x < y, and otherwise 0 */
+    PC_EXP,         /* exp(x) */
+    PC_EXP_SMALL,   /* the same, where |x| <= PC_SMALL_EXPONENT */
+    PC_LOG,         /* log(x) */
+    PC_POISSON,     /* the count with mean k[2] at the uniform x */
+    PC_LOOKUP,      /* tables[slot][floor(x)], clamped to the table's k[2] entries */
+    PC_STEPS,       /* tables[slot] is k[2] edges, then one more level: the level where x falls */
+    PC_UNIFORM,     /* the next draw of stream `slot` */
+    PC_NORMAL_PAIR, /* the next two draws of stream `slot`, the second into register b */
+    PC_PATH_INDEX,
+    PC_INPUT, /* row `slot` of the inputs */
+    PC_OUTPUT /* x, into row `slot` of the outputs */
+} pc_operation;
+
+typedef struct {
+    int32_t operation, result, a, b, slot;
+    double k[4];
+} pc_instruction;
+
+typedef struct {
+    const pc_instruction *instructions;
+    size_t instruction_count;
+    const uint64_t *streams;
+    size_t stream_count;
+    const double *const *tables;
+} pc_program;
+
+/* Rows of one number for each path, `stride` numbers apart. */
+typedef struct {
+    double *data;
+    ptrdiff_t stride;
+} pc_rows;
+
+/* `registers` has room for PC_BLOCK numbers a register, and `states` for PC_STREAM_WORDS a
+ * stream. */
+PC_DECLARE(pc_run_program,
+           (const pc_program *program, uint64_t seed, uint64_t first_path, size_t paths,
+            pc_rows inputs, pc_rows outputs, double *registers, uint64_t *states),
+           (program, seed, first_path, paths, inputs, outputs, registers, states))
+
+#endif

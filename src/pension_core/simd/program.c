@@ -1,0 +1,111 @@
+#include "program.h"
+
+#include "draws.h"
+#include "vmath.h"
+
+#define EACH_LANE for (size_t i = 0; i < PC_BLOCK; i++)
+#define X pc_fma(k1, a[i], k0)
+#define Y pc_fma(k3, b[i], k2)
+
+static void calculate(const pc_instruction *instruction, const double *const *tables,
+                      double *restrict out, const double *restrict a, const double *restrict b) {
+    const double k0 = instruction->k[0], k1 = instruction->k[1];
+    const double k2 = instruction->k[2], k3 = instruction->k[3];
+    switch (instruction->operation) {
+    case PC_SUM:
+        /* The short forms give the same bits as the general one. */
+        if (k0 == 0 && k1 == 1) EACH_LANE out[i] = pc_fma(k3, b[i], a[i]);
+        else EACH_LANE out[i] = pc_fma(k3, b[i], X);
+        break;
+    case PC_PRODUCT:
+        if (k0 == 0 && k1 == 1 && k2 == 0 && k3 == 1) EACH_LANE out[i] = a[i] * b[i];
+        else EACH_LANE out[i] = X * Y;
+        break;
+    case PC_QUOTIENT:
+        EACH_LANE out[i] = X / Y;
+        break;
+    case PC_MAXIMUM:
+        EACH_LANE out[i] = X < Y ? Y : X;
+        break;
+    case PC_BELOW:
+        EACH_LANE out[i] = X < Y ? 1.0 : 0.0;
+        break;
+    case PC_EXP:
+        EACH_LANE out[i] = pc_exp(X);
+        break;
+    case PC_EXP_SMALL:
+        EACH_LANE out[i] = pc_exp_small(X);
+        break;
+    case PC_LOG:
+        EACH_LANE out[i] = pc_log(X);
+        break;
+    case PC_POISSON:
+        EACH_LANE out[i] = X;
+        pc_poisson_counts(out, PC_BLOCK, k2, out);
+        break;
+    case PC_LOOKUP: {
+        const double *table = tables[instruction->slot];
+        EACH_LANE {
+            const double place = X > 0 ? X : 0;
+            out[i] = table[(ptrdiff_t)(place < k2 - 1 ? place : k2 - 1)];
+        }
+        break;
+    }
+    case PC_STEPS: {
+        const size_t edge_count = (size_t)k2;
+        const double *edges = tables[instruction->slot], *levels = edges + edge_count;
+        const double lowest = levels[0];
+        EACH_LANE out[i] = lowest;
+        for (size_t step = 0; step < edge_count; step++) {
+            const double edge = edges[step], level = levels[step + 1];
+            EACH_LANE out[i] = X > edge ? level : out[i];
+        }
+        break;
+    }
+    }
+}
+
+static void store(const pc_instruction *instruction, size_t lanes, double *restrict out,
+                  const double *restrict a) {
+    const double k0 = instruction->k[0], k1 = instruction->k[1];
+    for (size_t i = 0; i < lanes; i++) out[i] = X;
+}
+
+void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_t first_path,
+                               size_t paths, pc_rows inputs, pc_rows outputs, double *registers,
+                               uint64_t *states) {
+    for (size_t done = 0; done < paths; done += PC_BLOCK) {
+        const size_t lanes = paths - done < PC_BLOCK ? paths - done : PC_BLOCK;
+        for (size_t stream = 0; stream < program->stream_count; stream++)
+            pc_seed_paths(states + stream * PC_STREAM_WORDS, PC_BLOCK, seed, program->streams[stream],
+                          first_path + done);
+
+        for (size_t line = 0; line < program->instruction_count; line++) {
+            const pc_instruction *instruction = program->instructions + line;
+            const ptrdiff_t slot = instruction->slot;
+            double *out = registers + (size_t)instruction->result * PC_BLOCK;
+            double *a = registers + (size_t)instruction->a * PC_BLOCK;
+            double *b = registers + (size_t)instruction->b * PC_BLOCK;
+            switch (instruction->operation) {
+            case PC_UNIFORM:
+                PC_KERNEL(pc_uniforms)(states + slot * PC_STREAM_WORDS, PC_BLOCK, out);
+                break;
+            case PC_NORMAL_PAIR:
+                PC_KERNEL(pc_normal_pairs)(states + slot * PC_STREAM_WORDS, PC_BLOCK, out, b);
+                break;
+            case PC_PATH_INDEX:
+                EACH_LANE out[i] = (double)(first_path + done + i);
+                break;
+            case PC_INPUT:
+                memcpy(out, inputs.data + slot * inputs.stride + done, lanes * sizeof *out);
+                memset(out + lanes, 0, (PC_BLOCK - lanes) * sizeof *out);
+                break;
+            case PC_OUTPUT:
+                store(instruction, lanes, outputs.data + slot * outputs.stride + done, a);
+                break;
+            default:
+                calculate(instruction, program->tables, out, a, b);
+            }
+        }
+    }
+}
