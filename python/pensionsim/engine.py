@@ -29,7 +29,7 @@ class Engine(Value):
 
     method: Literal["auto", "exact", "simulation"] = "auto"
     paths: Annotated[int, check(Whole(2, 50_000_000))] | None = None
-    steps_per_year: Annotated[int, check(Whole(1, 10_000))] | None = None
+    steps_per_year: Annotated[int, check(Whole(1, 5_000))] | None = None
     sampling: Literal["random", "sobol"] = "random"
     step: Literal["exact", "euler"] = "exact"
     seed: Annotated[int, check(Whole(0, 2**64 - 1))] = 0

@@ -59,7 +59,7 @@ class Number:
             )
             if math.isfinite(end)
         ]
-        return f"a number {' and '.join(ends)}" if ends else "a finite number"
+        return f"a number, {' and '.join(ends)}" if ends else "a finite number"
 
 
 @dataclass(frozen=True)

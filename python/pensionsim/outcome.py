@@ -70,6 +70,42 @@ class WeightedTail:
     exponent: float
 
 
+@dataclass(frozen=True)
+class Certain(Outcome):
+    """A benefit that is known in advance."""
+
+    amount: Estimate
+
+    @property
+    def method(self) -> str:
+        return "formula"
+
+    def mean(self) -> Estimate:
+        return self.amount
+
+    def variance(self) -> Estimate:
+        return Estimate(0.0)
+
+    def power_mean(self, order: float) -> Estimate:
+        return self.amount
+
+    def shortfall(self, level: float, order: int) -> Estimate:
+        gap = level - self.amount.value
+        if gap <= 0:
+            return Estimate(0.0)
+        return self.amount.through(gap**order, -order * gap ** (order - 1))
+
+    def quantile(self, probability: float) -> Estimate:
+        return self.amount
+
+    def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
+        return Estimate(float(function(np.array([self.amount.value]))[0]))
+
+    def weighted_tail(self, tail: WeightedTail) -> Estimate:
+        gap = tail.side * (self.amount.value - tail.reference)
+        return Estimate(max(gap, 0.0) ** tail.curvature)
+
+
 @dataclass(frozen=True, eq=False)
 class Sample(Outcome):
     """Simulated benefits, one for each path.
@@ -99,7 +135,11 @@ class Sample(Outcome):
         if self.weights is not None:
             noise *= self.weights / self.weights.mean()
         if self.scrambles:
-            noise = noise.reshape(self.scrambles, -1).mean(axis=1)
+            from scipy.special import ndtri, stdtrit
+
+            # Widened, so that 1.96 errors cover 95% although the runs are few.
+            widening = stdtrit(self.scrambles - 1, 0.975) / ndtri(0.975)
+            noise = noise.reshape(self.scrambles, -1).mean(axis=1) * widening
         noise *= 1 / math.sqrt(len(noise) * max(len(noise) - 1, 1))
         return Estimate(mean, noise)
 

@@ -118,16 +118,16 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    data = copy.deepcopy(dict(data))
+    changed = copy.deepcopy(dict(data))
     for key, value in changes.items():
         *parents, last = key.split(".")
-        table = data
+        table = changed
         for name in parents:
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"cannot be set, because {name} is not a table", key)
         table[last] = value
-    return data
+    return changed
 
 
 def _check_format(given: object) -> None:

@@ -93,3 +93,19 @@ def changes_at(value: object, age: float, service: float) -> list[float]:
         return []
     now = age if value.form.endswith("age") else service
     return [years - now for years, _ in value.points]
+
+
+def accumulated(value: float | Schedule, age: float, service: float, times: Floats) -> Floats:
+    """Integrate a number or a schedule for one member, from now to each of `times`."""
+    if not isinstance(value, Schedule):
+        return value * times
+    edges = np.unique(np.concatenate([[0.0], changes_at(value, age, service), times]))
+    middles = (edges[1:] + edges[:-1]) / 2
+    pieces = value.at(age + middles, service + middles) * np.diff(edges)
+    totals = np.concatenate([[0.0], np.cumsum(pieces)])
+    return np.asarray(totals[np.searchsorted(edges, times)] - totals[np.searchsorted(edges, 0.0)])
+
+
+def value_for(value: float | Schedule, age: float, service: float) -> float:
+    """Look up a number or a schedule at one age and service."""
+    return float(value.at(age, service)) if isinstance(value, Schedule) else value

@@ -61,6 +61,11 @@ class Fund(Value):
             if self.moves_with and getattr(self, name):
                 raise InputError(f"is set by {self.moves_with!r}, which this fund moves with", name)
 
+    @property
+    def is_yearly(self) -> bool:
+        """Whether returns are known only for whole years."""
+        return self.volatility is None
+
 
 def check_links(funds: Mapping[str, Fund]) -> None:
     """Refuse a link from one fund to another that is missing, circular or contradicted."""
@@ -93,3 +98,29 @@ def correlation(funds: Mapping[str, Fund], first: str, second: str) -> float:
         one.pay_correlation * other.pay_correlation + one.rate_correlation * other.rate_correlation
     )
     return one.correlations.get(second, other.correlations.get(first, implied))
+
+
+def fund_named(funds: Mapping[str, Fund], name: str, key: str) -> Fund:
+    """Find the fund that the input at `key` names."""
+    if name not in funds:
+        raise InputError(unknown("fund", name, funds), key)
+    return funds[name]
+
+
+def drift_of(funds: Mapping[str, Fund], name: str) -> float:
+    """Give a lognormal fund's real-world drift, refusing a fund that has none."""
+    drift = funds[name].drift
+    if drift is None:
+        raise InputError("is required for real-world outcomes", f"funds.{name}.drift")
+    return drift
+
+
+def balance_fund(funds: Mapping[str, Fund], named: str | None) -> str:
+    """Name the fund that holds a member's balance: the one named, or else the only one."""
+    if named is not None:
+        fund_named(funds, named, "member.balance_fund")
+        return named
+    if len(funds) != 1:
+        choices = f"choose from {', '.join(funds)}" if funds else "no fund is defined"
+        raise InputError(f"is required with a balance; {choices}", "member.balance_fund")
+    return next(iter(funds))

@@ -6,7 +6,7 @@ from scipy.special import exprel
 from pensionsim.assumptions import Assumptions
 from pensionsim.engines.curves import flat_rate
 from pensionsim.errors import InputError
-from pensionsim.member import Members
+from pensionsim.member import Member, Members
 from pensionsim.schedule import Floats
 
 
@@ -24,3 +24,24 @@ def annuity_factors(assumptions: Assumptions, members: Members, indexation: floa
     intensity = assumptions.mortality.intensity if assumptions.mortality else 0.0
     force = (flat_rate(assumptions) or 0.0) + intensity - np.log1p(indexation)
     return np.full(len(members), annuity.years * exprel(-force * annuity.years))
+
+
+def annuity_factor(assumptions: Assumptions, member: Member, indexation: float = 0.0) -> float:
+    """Give `annuity_factors` for one member."""
+    return float(annuity_factors(assumptions, Members.of(member), indexation)[0])
+
+
+def annuity_payments(
+    assumptions: Assumptions, member: Member, indexation: float = 0.0
+) -> tuple[Floats, Floats] | None:
+    """Give the years after retirement and the expected payments of a pension of 1 a year.
+
+    Their value on any curve is the annuity factor on it. None if the factor is simply stated.
+    """
+    annuity = assumptions.annuity
+    if annuity is None or annuity.years is None:
+        return None
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    years = (nodes + 1) * annuity.years / 2
+    intensity = assumptions.mortality.intensity if assumptions.mortality else 0.0
+    return years, weights * annuity.years / 2 * np.exp((np.log1p(indexation) - intensity) * years)

@@ -22,7 +22,7 @@ from pensionsim.fields import (
     or_word,
     pairs,
 )
-from pensionsim.schedule import Schedule, varying
+from pensionsim.schedule import Schedule, value_for, varying
 from pensionsim.values import Named, Value
 
 Timing = Literal["continuous", "year_start", "year_end"]
@@ -105,6 +105,15 @@ class Account(Value):
         self._one_of("contribution_rate", "single_premium", "annual_premium", required=False)
         if any(later <= earlier for (earlier, _), (later, _) in pairwise(self.match or ())):
             raise InputError("the tiers must increase", "match")
+
+    def share_of_pay(self, age: float, service: float) -> float:
+        """Give the whole contribution rate: the plan's, the member's and the match."""
+        rate = self.contribution_rate or 0.0
+        if isinstance(rate, EquivalentContribution):
+            raise InputError(
+                "refers to another plan, so it has no value alone", "contribution_rate"
+            )
+        return value_for(rate, age, service) + self.member_contribution_rate + self.matched_rate
 
     @property
     def matched_rate(self) -> float:

@@ -86,6 +86,11 @@ class DefinedBenefit(Value):
         if self.early_reduction and self.normal_retirement_age is None:
             raise InputError("is required with early_reduction", "normal_retirement_age")
 
+    def early_factor(self, retirement_age: float) -> float:
+        """Give the share of the pension that is left if it starts at this age."""
+        years_early = max((self.normal_retirement_age or 0.0) - retirement_age, 0.0)
+        return max(1 - self.early_reduction * years_early, 0.0)
+
 
 class FinalSalary(DefinedBenefit):
     """A pension on pay at leaving. See `DefinedBenefit` for the parameters."""

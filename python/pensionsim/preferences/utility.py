@@ -11,7 +11,7 @@ from pensionsim.fields import MONEY, Money, Number, Positive, check, or_table
 from pensionsim.member import Member
 from pensionsim.outcome import Outcome
 from pensionsim.preferences.base import Preference
-from pensionsim.schedule import Floats, Schedule, value_at, varying
+from pensionsim.schedule import Floats, Schedule, value_for, varying
 from pensionsim.values import Value
 
 
@@ -28,7 +28,7 @@ class Power(Preference):
     risk_aversion: Annotated[float | Schedule, check(varying(Number(0, 100)))]
 
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
-        order = 1 - float(value_at(self.risk_aversion, member.age, member.service))
+        order = 1 - value_for(self.risk_aversion, member.age, member.service)
         return outcome.mean() if order == 1 else outcome.power_mean(order)
 
 
@@ -116,7 +116,7 @@ class MeanVariance(Preference):
     variance_penalty: Annotated[float | Schedule, check(varying(Number(0, 1e6)))]
 
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
-        penalty = float(value_at(self.variance_penalty, member.age, member.service))
+        penalty = value_for(self.variance_penalty, member.age, member.service)
         return outcome.mean() - outcome.variance() * penalty
 
 

@@ -7,6 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from pensionsim.estimate import Estimate
+
 Function = Callable[[float], float]
 
 
@@ -89,6 +91,29 @@ def find_peak(
     ]
     best = max([*places, *refined], key=function)
     return Peak(best, function(best))
+
+
+def root_estimate(
+    function: Callable[[float], Estimate], root: float, low: float, high: float
+) -> Estimate:
+    """Give a root the error that the function's own error there implies."""
+    left, right = max(root - 1e-3 * (high - low), low), min(root + 1e-3 * (high - low), high)
+    rise = function(right).value - function(left).value
+    return function(root).through(root, (left - right) / rise if rise else 0.0)
+
+
+def peak_estimate(
+    function: Callable[[float], Estimate], peak: float, low: float, high: float
+) -> Estimate:
+    """Give the place of a peak the error that the error of the function's slope implies."""
+    reach = min(0.05 * (high - low), peak - low, high - peak)
+    if reach < 1e-3 * (high - low):
+        return Estimate(peak, bound=reach)
+    left, middle, right = (function(peak + side * reach) for side in (-1, 0, 1))
+    bend = 2 * middle.value - left.value - right.value
+    if bend <= 0:  # flat, so any place is as good
+        return Estimate(peak, bound=high - low)
+    return (right - left).through(peak, reach / (2 * bend))
 
 
 def _turns(function: Function, places: list[float]) -> list[tuple[float, float, float]]:

@@ -1,0 +1,181 @@
+"""Where two plans score the same, and how best to split between them."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, Any
+
+import numpy as np
+
+from pensionsim.engines.valuation import Valuation
+from pensionsim.errors import InputError
+from pensionsim.estimate import Estimate, columns
+from pensionsim.fields import Number, check
+from pensionsim.member import years_to_retirement
+from pensionsim.plans import plan_named
+from pensionsim.plans.combined import Mix, TwoPlans
+from pensionsim.result import Unit
+from pensionsim.solvers.roots import find_peak, find_roots, peak_estimate, root_estimate
+from pensionsim.values import Value
+from pensionsim.wording import listed
+
+_POINTS = 13
+_End = Annotated[float, check(Number(percent=True))]
+
+
+class Indifference(Value):
+    """A search for every value of an input at which two plans score the same.
+
+    Parameters
+    ----------
+    between : (str, str)
+        The two plans.
+    vary : str
+        The dotted key of any numeric input, such as ``"career.job_moves"``. One that varies with
+        age is replaced by a constant, and matched contributions and references follow it.
+    range : (float, float)
+    """
+
+    between: TwoPlans
+    vary: str
+    range: tuple[_End, _End]
+
+    def _check(self) -> None:
+        if self.range[1] <= self.range[0]:
+            raise InputError(f"must rise, got {list(self.range)}", "range")
+
+
+class BestMix(Value):
+    """A search for the split between two plans that scores highest.
+
+    Parameters
+    ----------
+    between : (str, str)
+        The two plans; the share is the part in the first.
+    """
+
+    between: TwoPlans
+
+
+def indifference_tables(
+    valuation: Valuation, search: Indifference
+) -> dict[str, list[dict[str, Any]]]:
+    """Give the roots under each preference, and the scores over the range."""
+    _check_search(valuation, search.between, "indifference")
+
+    @cache
+    def varied(value: float) -> Valuation:
+        try:
+            return valuation.varied(search.vary, value)
+        except InputError as error:
+            key = "vary" if "unknown" in error.problem or "no " in error.problem else "range"
+            raise InputError(
+                f"with {search.vary} = {value:g}: {error}", f"indifference.{key}"
+            ) from None
+
+    roots, curve = [], []
+    for name, preference in valuation.study.preferences.items():
+        roots += _root_rows(varied, search, name)
+        curve += [
+            {"preference": name, "plan": plan, "measure": preference.measure, "value": value}
+            | columns(certainty_equivalent=varied(value).score(plan, name).estimate)
+            for plan in search.between
+            for value in np.linspace(*search.range, _POINTS).tolist()
+        ]
+    return {"indifference": roots, "indifference_curve": curve}
+
+
+def _root_rows(
+    varied: Callable[[float], Valuation], search: Indifference, preference: str
+) -> list[dict[str, Any]]:
+    first, second = search.between
+
+    def lead(value: float) -> Estimate:
+        one, other = (varied(value).score(plan, preference).estimate for plan in search.between)
+        is_tie = abs(one.value - other.value) <= 1e-12 * abs(one.value)
+        return Estimate(0.0) if is_tie else one - other
+
+    roots = find_roots(
+        lambda value: lead(value).value, *search.range, points=_POINTS, tolerance=1e-8
+    )
+    rows = []
+    for root in roots.found or (None,):
+        value = root_estimate(lead, root.value, *search.range) if root else None
+        row: dict[str, Any] = {"preference": preference, **columns(value=value)}
+        if search.vary == "career.job_moves":
+            horizon = years_to_retirement(varied(search.range[0]).study.member)
+            row |= columns(career_moves=value and value * horizon)
+        if root:
+            below, above = (second, first) if root.rising else (first, second)
+            rows.append(row | {"better_below": below, "better_above": above, "note": None})
+        else:
+            better = {1: first, -1: second}.get(roots.sign or 0)
+            note = f"{better} is better" if better else "the plans score the same"
+            note += f" from {search.range[0]:g} to {search.range[1]:g}"
+            rows.append(row | {"better_below": better, "better_above": better, "note": note})
+    return rows
+
+
+def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> list[str]:
+    """Say in words where the better plan changes."""
+    clauses: dict[str, list[str]] = {}
+    for row in rows:
+        if row["value"] is None:
+            clauses.setdefault(f"Whatever {search.vary} is, {row['note']}", []).append(
+                f"under {row['preference']}"
+            )
+        elif "career_moves" in row:
+            clauses.setdefault(f"{row['better_above']} becomes better above", []).append(
+                f"{row['value']:.3g} job moves a year ({row['career_moves']:.1f} in the career) "
+                f"under {row['preference']}"
+            )
+        else:
+            clauses.setdefault(
+                f"{row['better_above']} becomes better as {search.vary} passes", []
+            ).append(f"{row['value']:.4g} under {row['preference']}")
+    return [
+        f"{'' if opening.startswith('Whatever') else 'Plan '}{opening} {listed(endings)}."
+        for opening, endings in clauses.items()
+    ]
+
+
+def unit_of_input(key: str) -> dict[str, Unit]:
+    """Give the unit of the `value` column when the input `key` is varied."""
+    name = key.rpartition(".")[2]
+    if ".invest." in key or name.endswith(
+        ("rate", "volatility", "drift", "growth", "share", "fee")
+    ):
+        return {"value": "rate"}
+    return {"value": "years"} if name.endswith(("age", "years", "service")) else {}
+
+
+def best_mix_rows(valuation: Valuation, search: BestMix) -> list[dict[str, Any]]:
+    """Give the best share in the first plan under each preference."""
+    _check_search(valuation, search.between, "best_mix")
+    name = "+".join(valuation.given.plans)  # longer than any plan's own name
+
+    @cache
+    def mixed(share: float) -> Valuation:
+        plans = {**valuation.given.plans, name: Mix(between=search.between, share=share)}
+        return Valuation(valuation.given.replace(plans=plans), valuation)
+
+    def row(preference: str) -> dict[str, Any]:
+        def score(share: float) -> Estimate:
+            return mixed(share).score(name, preference).estimate
+
+        peak = find_peak(lambda share: score(share).value, 0, 1, tolerance=1e-4)
+        return {
+            "preference": preference,
+            "measure": valuation.study.preferences[preference].measure,
+            **columns(
+                share=peak_estimate(score, peak.value, 0, 1), certainty_equivalent=score(peak.value)
+            ),
+        }
+
+    return [row(preference) for preference in valuation.study.preferences]
+
+
+def _check_search(valuation: Valuation, between: tuple[str, str], section: str) -> None:
+    for plan in between:
+        plan_named(valuation.study.plans, plan, f"{section}.between")
+    if not valuation.study.preferences:
+        raise InputError(f"at least one is required with [{section}]", "preferences")

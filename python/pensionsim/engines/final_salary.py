@@ -1,0 +1,162 @@
+"""The exact law of a final-salary benefit: lognormal pay, cut by a share at each job move."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pension_core import series
+from pensionsim.engines.annuities import annuity_factor
+from pensionsim.engines.coverage import lognormal_world, only
+from pensionsim.engines.exact_law import ExactLaw
+from pensionsim.engines.pay_paths import final_pay, moves_continuously
+from pensionsim.engines.timeline import periods_of
+from pensionsim.errors import NotCovered
+from pensionsim.estimate import Estimate
+from pensionsim.member import years_to_retirement
+from pensionsim.outcome import Certain, Measure, Outcome
+from pensionsim.plans.defined_benefit import FinalSalary
+from pensionsim.schedule import Floats, Schedule, accumulated, changes_at, value_at
+from pensionsim.study import Study
+
+# Moments are inverted on the line 0.5 + i * frequency, where no retained share can blow them up.
+_LINE, _FREQUENCY_STEP = 0.5, 0.08
+_MOST_WORK = 20_000_000  # terms of the series, or of the transform
+
+
+@dataclass(frozen=True, eq=False)
+class JumpLaw(ExactLaw):
+    """``exp(centre + spread * Z) * product(retained ** N)``, for Poisson counts N.
+
+    Attributes
+    ----------
+    centre, spread : float
+    moves : array
+        The expected number of moves that keep each share.
+    retained : array
+        Distinct shares below 1.
+    """
+
+    centre: float
+    spread: float
+    moves: Floats
+    retained: Floats
+
+    @property
+    def method(self) -> str:
+        return "series"
+
+    def _log_power_mean(self, order: float) -> float:
+        cuts = np.log(self.retained)
+        with np.errstate(over="ignore"):  # the power mean is then 0
+            losses = np.expm1(order * cuts) / order if order else cuts
+        return self.centre + order * self.spread**2 / 2 + float(self.moves @ losses)
+
+    def power_mean(self, order: float) -> Estimate:
+        return Estimate(math.exp(self._log_power_mean(order)))
+
+    @cached_property
+    def _mean(self) -> Estimate:
+        return self.power_mean(1)
+
+    def mean(self) -> Estimate:
+        return self._mean
+
+    def variance(self) -> Estimate:
+        excess = self.spread**2 + float(self.moves @ (1 - self.retained) ** 2)
+        return Estimate(self._mean.value**2 * math.expm1(excess))
+
+    def shortfall(self, level: float, order: int) -> Estimate:
+        if level <= 0:
+            return Estimate(0.0)
+        terms = series.term_count(self.moves)
+        # The moments fall at least as fast as the lognormal's, to 1e-16 at the last frequency.
+        frequencies = 8.6 / (self.spread * _FREQUENCY_STEP) if self.spread else math.inf
+        transform_work = frequencies * (1 + len(self.moves))
+        if min(terms, transform_work) > _MOST_WORK:
+            raise NotCovered("the series method needs some pay risk with so many retained shares")
+        if terms <= transform_work:
+            return self.by_series(level, order)
+        return self.by_transform(level, order)
+
+    def by_series(self, level: float, order: int) -> Estimate:
+        """Sum a lognormal shortfall over the counts of moves, one nested sum for each share."""
+        value, omitted = series.shortfall_series(
+            self.centre, self.spread, self.moves, self.retained, level, order
+        )
+        return Estimate(value, bound=omitted)
+
+    def by_transform(self, level: float, order: int) -> Estimate:
+        """Invert the complex moments, at a cost that is linear in the number of shares."""
+        value = series.invert_shortfall(self._log_moments, _LINE, _FREQUENCY_STEP, level, order)
+        rounding = 1e-14 * level**order * (1 + math.sqrt(self._mean.value / level))
+        return Estimate(max(value, 0.0), bound=rounding)
+
+    @cached_property
+    def _log_moments(self) -> NDArray[np.complex128]:
+        powers = (_LINE + 1j * np.arange(0, 8.6 / self.spread, _FREQUENCY_STEP)).astype(complex)
+        return series.log_moments(self.centre, self.spread, self.moves, self.retained, powers)
+
+
+def jump_law(study: Study, name: str, measure: Measure) -> JumpLaw:
+    """Give the law of a final-salary plan of a resolved study, if it is not worthless."""
+    plan, member, assumptions = study.plans[name], study.member, study.assumptions
+    if not isinstance(plan, FinalSalary):
+        raise NotCovered("the series method covers only final-salary plans")
+    lognormal_world(study, "series")
+    only(member, "series", "age", "retirement_age", "salary", "service", "average_salary", "sex")
+    # Vesting, revaluation and the member's contributions matter only to those who withdraw.
+    only(
+        plan,
+        "series",
+        *("accrual_rate", "retained_on_move", "max_service", "indexation", "early_reduction"),
+        *("normal_retirement_age", "vesting_years", "revaluation", "member_contribution_rate"),
+    )
+    moves, retained = _moves_by_share(study, plan)
+    horizon = years_to_retirement(member)
+    service = min(member.service + horizon, plan.max_service or math.inf)
+    factor = (plan.accrual_rate or 0.0) * service * plan.early_factor(member.age + horizon)
+    factor *= annuity_factor(assumptions, member, plan.indexation)
+    if factor == 0:
+        raise NotCovered("the series method needs a positive benefit")
+    if measure == "replacement_ratio":
+        return JumpLaw(math.log(factor / annuity_factor(assumptions, member)), 0.0, moves, retained)
+    risky_years = horizon if moves_continuously(assumptions) else len(periods_of(member)) - 1
+    spread = (assumptions.pay.volatility if assumptions.pay else 0.0) * math.sqrt(risky_years)
+    centre = math.log(factor * final_pay(assumptions, member, plan)) - spread**2 / 2
+    return JumpLaw(centre, spread, moves, retained)
+
+
+def series_outcome(study: Study, name: str, measure: Measure) -> Outcome:
+    """Give the outcome of a final-salary plan of a resolved study."""
+    law = jump_law(study, name, measure)
+    return law if law.spread or len(law.moves) else Certain(law.mean())
+
+
+def _moves_by_share(study: Study, plan: FinalSalary) -> tuple[Floats, Floats]:
+    """Give the expected number of moves for each distinct share retained, and those shares."""
+    member, career, retained = study.member, study.assumptions.career, plan.retained_on_move
+    intensity, horizon = career.job_moves if career else 0.0, years_to_retirement(member)
+    if isinstance(retained, Schedule):
+        knots = [
+            t
+            for each in (intensity, retained)
+            for t in changes_at(each, member.age, member.service)
+        ]
+        edges = np.unique(np.clip([*knots, *range(math.ceil(horizon) + 1)], 0, horizon))
+        # Gauss's points are exact for steps, and all but exact for a share that slopes.
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        times = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+        at = (member.age + times.ravel(), member.service + times.ravel())
+        shares, which = np.unique(retained.at(*at), return_inverse=True)
+        years = (np.diff(edges)[:, None] * weights / 2).ravel()
+        moves = np.bincount(which, value_at(intensity, *at) * years).astype(float)
+    else:
+        moves = accumulated(intensity, member.age, member.service, np.array([horizon]))
+        if retained is None and moves[0]:
+            raise NotCovered("the series method needs retained_on_move")
+        shares = np.array([retained or 1.0])
+    matters = (moves > 0) & (shares < 1)
+    return moves[matters], shares[matters]

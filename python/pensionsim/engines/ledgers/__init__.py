@@ -1,0 +1,1 @@
+"""Each plan's rules, applied step by step along every path."""

@@ -1,0 +1,140 @@
+"""Interest rates along each path.
+
+A random short rate is today's forward rate, plus the drift that makes discounting reprice today's
+curve, plus an Ornstein-Uhlenbeck deviation from 0. Each step draws the deviation and its integral
+from their exact joint law, so the step size adds no bias.
+"""
+
+import math
+
+import numpy as np
+
+from pension_core.paths import exp
+from pensionsim.assumptions import Assumptions
+from pensionsim.assumptions.rates import Rates
+from pensionsim.engines.annuities import annuity_factor, annuity_payments
+from pensionsim.engines.curves import discount, flat_rate, rates_are_random
+from pensionsim.engines.shocks import Quantity, Shocks
+from pensionsim.engines.timeline import Period, Step
+from pensionsim.member import Member
+
+
+class RatePaths:
+    """Rates that follow today's curve. Random rates add their deviation to these answers."""
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        self.assumptions = assumptions
+
+    def advance(self, step: Step) -> None:
+        """Move the rates over a step; every earlier step must have been taken."""
+
+    def log_growth(self, step: Step) -> Quantity:
+        """Give the integral of the short rate over a step."""
+        rate = flat_rate(self.assumptions)
+        if rate is not None:
+            return rate * step.length
+        start, end = discount(self.assumptions, [step.start, step.end])
+        return math.log(start / end)
+
+    def bond(self, number: int, time: float, term: float) -> Quantity:
+        """Give the price at `time`, when `number` steps are done, of 1 paid `term` years later."""
+        now, later = discount(self.assumptions, [time, time + term])
+        return float(later / now)
+
+    def par_yield(self, period: Period, years: int) -> Quantity:
+        """Give the par yield, with yearly coupons, at the start of a period."""
+        done = period.number * period.step_count
+        bonds = [self.bond(done, period.start, term + 1.0) for term in range(years)]
+        return (1 - bonds[-1]) / sum(bonds)
+
+    def annuity(self, member: Member, last: Period, indexation: float = 0.0) -> Quantity:
+        """Give the value of a pension of 1 a year at the end of the member's `last` period."""
+        return annuity_factor(self.assumptions, member, indexation)
+
+
+class RandomRatePaths(RatePaths):
+    """Gaussian rates under the real-world measure or, if `pricing`, the risk-neutral one."""
+
+    def __init__(self, assumptions: Assumptions, shocks: Shocks, pricing: bool) -> None:
+        super().__init__(assumptions)
+        rates = assumptions.rates
+        assert rates is not None
+        assert not isinstance(rates, Rates)
+        self._shocks = shocks
+        self._speed, self._volatility = rates.mean_reversion, rates.volatility
+        self._premium = 0.0 if pricing else rates.price_of_risk * rates.volatility
+        # By the number of steps done and the time, since members' steps differ in length.
+        self._deviations: dict[tuple[int, float], Quantity] = {(0, 0.0): 0.0}
+        self._integrals: dict[Step, Quantity] = {}
+
+    def log_growth(self, step: Step) -> Quantity:
+        self.advance(step)
+        convexity = integral_variance(self._speed, step.end) - integral_variance(
+            self._speed, step.start
+        )
+        drift = super().log_growth(step) + self._volatility**2 * convexity / 2
+        return drift + self._integrals[step]
+
+    def advance(self, step: Step) -> None:
+        if step in self._integrals:
+            return
+        speed, length = self._speed, step.length
+        deviation = self._deviations[step.number, step.start]
+        push = self._shocks.normal("rates", step.number) * (self._volatility * math.sqrt(length))
+        push += self._premium * length
+        # The integral's shock is a multiple of the Brownian increment, plus an independent rest.
+        share = _decayed_twice(speed, length) / length
+        rest = math.sqrt(max(integral_variance(speed, length) - share**2 * length, 0.0))
+        shock = push * share
+        shock += self._shocks.normal("rate integral", step.number) * (self._volatility * rest)
+        self._integrals[step] = deviation * duration(speed, length) + shock
+        moved = deviation * math.exp(-speed * length) + push - shock * speed
+        self._deviations[step.number + 1, step.end] = moved
+
+    def bond(self, number: int, time: float, term: float) -> Quantity:
+        reach = duration(self._speed, term)
+        convexity = duration(self._speed, time) ** 2 + duration(2 * self._speed, time) * reach
+        excess = self._deviations[number, time] + self._volatility**2 * convexity / 2
+        return super().bond(number, time, term) * exp(excess * -reach)
+
+    def annuity(self, member: Member, last: Period, indexation: float = 0.0) -> Quantity:
+        payments = annuity_payments(self.assumptions, member, indexation)
+        if payments is None:
+            return super().annuity(member, last, indexation)
+        done = (last.number + 1) * last.step_count
+        terms, amounts = (column.tolist() for column in payments)
+        value: Quantity = 0.0
+        for term, amount in zip(terms, amounts, strict=True):
+            value += self.bond(done, last.end, term) * amount
+        return value
+
+
+def rate_paths(assumptions: Assumptions, shocks: Shocks, pricing: bool) -> RatePaths:
+    """Make the rates of a run."""
+    if rates_are_random(assumptions):
+        return RandomRatePaths(assumptions, shocks, pricing)
+    return RatePaths(assumptions)
+
+
+def duration(speed: float, years: float) -> float:
+    """Give the integral of ``exp(-speed * t)`` over `years`."""
+    return -math.expm1(-speed * years) / speed if speed * years > 1e-300 else years
+
+
+def _decayed_twice(speed: float, years: float) -> float:
+    """Give the integral of `duration` over `years`."""
+    if speed * years > 0.5:
+        return (years - duration(speed, years)) / speed
+    return years**2 * float(np.polyval(_TWICE_SERIES, -speed * years))
+
+
+def integral_variance(speed: float, years: float) -> float:
+    """Give the variance of the deviation's integral over `years`, at unit volatility."""
+    if speed * years > 0.5:
+        return (years - 2 * duration(speed, years) + duration(2 * speed, years)) / speed**2
+    return years**3 * float(np.polyval(_VARIANCE_SERIES, -speed * years))
+
+
+# Taylor series, highest power first, for where the closed forms cancel.
+_TWICE_SERIES = [1 / math.factorial(n + 2) for n in range(16, -1, -1)]
+_VARIANCE_SERIES = [(2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(18, -1, -1)]

@@ -1,0 +1,169 @@
+"""Ask about a plan's outcome, and get the answer from the best engine that has it."""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+
+from pensionsim.engines.account_grid import grid_outcome
+from pensionsim.engines.final_salary import series_outcome
+from pensionsim.engines.moments import moment_outcome
+from pensionsim.engines.projection import certain_outcome, simulate
+from pensionsim.engines.shocks import DEFAULT_PATHS
+from pensionsim.engines.terms import resolve
+from pensionsim.errors import InputError, NotCovered
+from pensionsim.estimate import Estimate
+from pensionsim.outcome import Measure, Outcome, Sample
+from pensionsim.plans.accounts import Account
+from pensionsim.plans.combined import Combined, Mix
+from pensionsim.study import Study
+
+Question = Callable[[Outcome], Estimate]
+_EXACT_ENGINES = (series_outcome, grid_outcome, moment_outcome, certain_outcome)
+_REMEMBERED_PATHS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An estimate, and the method that gave it."""
+
+    estimate: Estimate
+    method: str
+
+
+class Valuation:
+    """A study's outcomes, each computed when first needed.
+
+    Attributes
+    ----------
+    given : Study
+    study : Study
+        The same, resolved.
+    methods : dict
+        The methods used so far, as keys in order; for simulation under "auto", the reason.
+    """
+
+    def __init__(self, study: Study, relative: "Valuation | None" = None) -> None:
+        self.given, self.study = study, resolve(study)
+        self.methods: dict[str, str] = relative.methods if relative else {}
+        self._known: dict[Hashable, Outcome | NotCovered] = relative._known if relative else {}
+        self._keys: dict[str, Hashable] = {}
+
+    @property
+    def paths(self) -> int:
+        """The number of paths simulated so far for each outcome, or 0."""
+        return next((len(s.values) for s in self._known.values() if isinstance(s, Sample)), 0)
+
+    def varied(self, key: str, value: object) -> "Valuation":
+        """Change one input. The paths stay the same, and what is unaffected is not redone."""
+        return Valuation(self.given.varied(key, value), self)
+
+    def score(self, plan: str, preference: str) -> Answer:
+        """Give a plan's certainty equivalent."""
+        scorer, member = self.study.preferences[preference], self.study.member
+        try:
+            return self.ask(
+                plan, scorer.measure, lambda law: scorer.certainty_equivalent(law, member)
+            )
+        except InputError as error:
+            if error.key in type(scorer).model_fields:
+                raise error.under("preferences", preference) from None
+            raise
+
+    def ask(self, plan: str, measure: Measure, question: Question) -> Answer:
+        """Answer a question, refusing if only simulation could and the method is "exact"."""
+        try:
+            return self._ask(plan, measure, question)
+        except NotCovered as reason:
+            problem = (
+                f'"exact" has no answer for plan {plan!r}: {reason}; use "auto" or "simulation"'
+            )
+            raise InputError(problem, "engine.method") from None
+
+    def ask_if_able(self, plan: str, measure: Measure, question: Question) -> Estimate | None:
+        """Answer a question, or give None if only simulation could and the method is "exact"."""
+        try:
+            return self._ask(plan, measure, question).estimate
+        except NotCovered:
+            return None
+
+    def _ask(self, plan: str, measure: Measure, question: Question) -> Answer:
+        reasons: list[str] = []
+        for outcome in self._exact_outcomes(plan, measure):
+            if isinstance(outcome, NotCovered):
+                reasons.append(str(outcome))
+                continue
+            try:
+                answer = Answer(question(outcome), outcome.method)
+            except NotCovered as reason:
+                reasons.append(str(reason))
+            else:
+                self.methods.setdefault(outcome.method, "")
+                return answer
+        if self.study.engine.method == "exact":
+            raise NotCovered("; ".join(reasons))
+        self.methods.setdefault("simulation", "; ".join(reasons))
+        return Answer(question(self.sample(plan, measure)), "simulation")
+
+    def _exact_outcomes(self, name: str, measure: Measure) -> Iterator[Outcome | NotCovered]:
+        plan = self.study.plans[name]
+        if isinstance(plan, Mix) and plan.share in (0, 1):
+            yield from self._exact_outcomes(plan.between[plan.share == 0], measure)
+            return
+        for engine in _EXACT_ENGINES if self.study.engine.method != "simulation" else ():
+            key = (engine, measure, self._key(name))
+            if key not in self._known:
+                try:
+                    self._known[key] = engine(self.study, name, measure)
+                except NotCovered as reason:
+                    self._known[key] = reason.with_traceback(None)
+            yield self._known[key]
+
+    def sample(self, name: str, measure: Measure) -> Sample:
+        """Simulate a plan's outcome."""
+        plan, engine = self.study.plans[name], self.study.engine
+        if isinstance(plan, Mix):  # so that every share is read off the same two samples
+            first, second = (self.sample(part, measure) for part in plan.between)
+            return replace(
+                first, values=plan.share * first.values + (1 - plan.share) * second.values
+            )
+        key = (simulate, measure, self._key(name))
+        if key not in self._known:
+            self._make_room()
+            # When all plans are simulated anyway, one pass generates the economy for them all.
+            wanted = [
+                each
+                for each, other in self.study.plans.items()
+                if each == name or (engine.method == "simulation" and not isinstance(other, Mix))
+                if (simulate, measure, self._key(each)) not in self._known
+            ]
+            for each, sample in simulate(self.study, wanted, measure).items():
+                self._known[simulate, measure, self._key(each)] = sample
+        found = self._known[key] = self._known.pop(key)  # last in line to be dropped
+        assert isinstance(found, Sample)
+        return found
+
+    def _make_room(self) -> None:
+        samples = [key for key, outcome in self._known.items() if isinstance(outcome, Sample)]
+        kept = max(_REMEMBERED_PATHS // (self.study.engine.paths or DEFAULT_PATHS), 2)
+        for key in samples[:-kept]:
+            del self._known[key]
+
+    def _key(self, name: str) -> Hashable:
+        """Gather all that a plan's outcome depends on."""
+        if name not in self._keys:
+            study, plan = self.study, self.study.plans[name]
+            assumptions = study.assumptions
+            if isinstance(plan, Account) and not plan.vesting_years and assumptions.career:
+                career = assumptions.career.model_copy(update={"job_moves": 0.0})
+                assumptions = assumptions.model_copy(update={"career": career})
+            parts = tuple(map(self._key, plan.between)) if isinstance(plan, Combined) else ()
+            self._keys[name] = _Key((plan, parts, study.member, assumptions, study.engine))
+        return self._keys[name]
+
+
+class _Key(tuple[Hashable, ...]):
+    """A tuple that is hashed only once."""
+
+    def __hash__(self) -> int:
+        if "hash" not in self.__dict__:
+            self.hash = super().__hash__()
+        return self.hash
