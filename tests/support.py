@@ -1,6 +1,8 @@
 """Helpers shared by the tests."""
 
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -21,3 +23,8 @@ def row(table, **where):
         table = table[table[column] == value]
     assert len(table) == 1, f"{len(table)} rows match {where}"
     return table.iloc[0]
+
+
+def example_script(name):
+    """Import a script of examples/ without running it."""
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / f"{name}.py")))

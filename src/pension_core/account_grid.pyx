@@ -22,7 +22,9 @@ cdef extern from "account_grid.h" nogil:
     )
 
 
-def log_moments(const double[::1] nodes not None, const double[:, ::1] steps not None, powers, payoff):
+def log_moments(
+    const double[::1] nodes not None, const double[:, ::1] steps not None, powers, payoff
+):
     """Give ``log E[n ** power * payoff(w)]`` at the end, starting from the middle node.
 
     `steps` has a row for each time step: the share unpaid, the variances of the fund and of pay,

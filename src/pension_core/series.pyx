@@ -143,7 +143,11 @@ def log_moments(
 
 
 def invert_shortfall(
-    const double complex[::1] log_moments not None, double real, double step, double level, int order
+    const double complex[::1] log_moments not None,
+    double real,
+    double step,
+    double level,
+    int order,
 ):
     """Give ``E[(level - x) ** order; x < level]`` for any positive x, from its moments.
 
@@ -151,7 +155,7 @@ def invert_shortfall(
     or between 0 and 1. The integral along that line is taken by the trapezoid rule.
     """
     if not (0 <= order <= 2 and real < 1 and real != 0 and level > 0):
-        raise ValueError("the order must be 0, 1 or 2, the line below 1 and off 0, the level positive")
+        raise ValueError("need an order of 0, 1 or 2, a line below 1 and off 0, and a level above 0")
     cdef double total = 0, log_level = log(level), phase, size, along, across, frequency
     cdef Py_ssize_t k
     cdef int pole

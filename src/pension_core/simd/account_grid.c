@@ -47,8 +47,9 @@ static inline void eliminate(const row r, const pc_powers *restrict z,
         double ci = pc_fma(zz->imag[k], r.reaction, zi * r.tilt.centre);
         cr = pc_fma(li, last_upper->imag[k], pc_fma(-lr, last_upper->real[k], cr));
         ci = pc_fma(-li, last_upper->real[k], pc_fma(-lr, last_upper->imag[k], ci));
-        const double vr = pc_fma(li, last_rest->imag[k], pc_fma(-lr, last_rest->real[k], value->real[k]));
-        const double vi = pc_fma(-li, last_rest->real[k], pc_fma(-lr, last_rest->imag[k], value->imag[k]));
+        const double rr = last_rest->real[k], ri = last_rest->imag[k];
+        const double vr = pc_fma(li, ri, pc_fma(-lr, rr, value->real[k]));
+        const double vi = pc_fma(-li, rr, pc_fma(-lr, ri, value->imag[k]));
         const double scale = 1 / pc_fma(cr, cr, ci * ci);
         upper->real[k] = pc_fma(ur, cr, ui * ci) * scale;
         upper->imag[k] = pc_fma(ui, cr, -ur * ci) * scale;

@@ -1,0 +1,124 @@
+"""Recorded programs against the same arithmetic in NumPy."""
+
+import operator
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pension_core import draws, paths
+
+pytestmark = pytest.mark.usefixtures("each_target")
+
+
+def run(recorder, outputs, count, inputs=None, first=0):
+    out = np.empty((len(outputs), count))
+    recorder.compile(outputs).run(out, 7, first, inputs)
+    return out
+
+
+def applied(function, values):
+    recorder = paths.Recorder()
+    return run(recorder, [function(recorder.input(0))], len(values), np.array([values]))[0]
+
+
+def ulps(got, exact):
+    return np.abs((got - exact) / np.spacing(np.abs(exact).astype(float))).max()
+
+
+def test_exp_and_log_are_within_a_few_ulp():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(-708, 709, 50_000), rng.uniform(-1, 1, 50_000)])
+    assert ulps(applied(paths.exp, x), np.exp(x.astype(np.longdouble))) < 3
+    y = np.concatenate([np.exp(x), 1 + rng.uniform(-1e-6, 1e-6, 1000)])
+    assert ulps(applied(paths.log, y), np.log(y.astype(np.longdouble))) < 4
+
+
+def test_the_short_exponential_of_a_bounded_value_is_as_accurate():
+    recorder = paths.Recorder()
+    x = recorder.uniform(0) * 0.25 + recorder.uniform(1) * 0.2
+    values, up, down = run(recorder, [x, paths.exp(x), paths.exp(-x)], 50_000)
+    assert ulps(up, np.exp(values.astype(np.longdouble))) < 4
+    assert ulps(down, np.exp(-values.astype(np.longdouble))) < 4
+
+
+def test_exp_and_log_at_their_edges():
+    assert_array_equal(
+        applied(paths.exp, [-np.inf, -800, 0, 800, np.inf, np.nan]),
+        [0, 0, 1, np.inf, np.inf, np.nan],
+    )
+    assert_array_equal(
+        applied(paths.log, [-1, 0, 1, np.inf, np.nan]), [np.nan, -np.inf, 0, np.inf, np.nan]
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_random_program_agrees_with_numpy(seed):
+    """Covers the dropping of unused work and the reuse of registers."""
+    rng, recorder, count = np.random.default_rng(seed), paths.Recorder(), 401
+    normals = [iter(draws.normals(80, count, seed=7, stream=s, first_path=5)) for s in (1, 2)]
+    uniforms = iter(draws.uniforms(80, count, seed=7, stream=3, first_path=5))
+    operations = [
+        (operator.add, operator.add),
+        (operator.sub, operator.sub),
+        (lambda x, y: (x * 0.3 + 0.1) * (0.2 - y * 0.1),) * 2,
+        (lambda x, y: x / (2 + y * y),) * 2,
+        (paths.maximum, np.maximum),
+        (paths.minimum, np.minimum),
+        (lambda x, y: x * paths.exp(-y * y), lambda x, y: x * np.exp(-y * y)),
+        (lambda x, y: paths.log(1 + x * x), lambda x, y: np.log(1 + x * x)),
+        (lambda x, y: paths.below(x, y + 0.123), lambda x, y: 1.0 * (x < y + 0.123)),
+    ]
+    pairs = [(0.5, np.full(count, 0.5)), (recorder.path_index() / 400, np.arange(5, 406) / 400)]
+    for _ in range(80):
+        choice = rng.integers(len(operations) + 5) - 5
+        if choice == -1:
+            pairs.append((recorder.uniform(3), next(uniforms)))
+        elif choice == -2:
+            (x, a), z, c = pairs[rng.integers(len(pairs))], recorder.normal(1), next(normals[0])
+            small = paths.exp(z * 0.04 + 0.01), np.exp(c * 0.04 + 0.01)
+            pairs += [(x * small[0], a * small[1])] + [small] * rng.integers(2)
+        elif choice < 0:
+            pairs.append((recorder.normal(1 + choice % 2), next(normals[choice % 2])))
+        else:
+            (x, a), (y, b) = (pairs[i] for i in rng.integers(len(pairs), size=2))
+            pairs.append((operations[choice][0](x, y), operations[choice][1](a, b)))
+    chosen = [pairs[i] for i in rng.integers(len(pairs), size=12)]
+    got = run(recorder, [value for value, _ in chosen], count, first=5)
+    assert_allclose(got, [expected for _, expected in chosen], rtol=1e-11, atol=1e-12)
+
+
+def test_tables():
+    places = [-3, 0, 0.9, 1, 2.5, 99, np.nan]
+    assert_array_equal(applied(lambda x: paths.lookup([5, 6, 7], x), places), [5, 5, 5, 6, 7, 7, 5])
+    assert_array_equal(
+        applied(lambda x: paths.steps(x, [0.5, 2], [5, 6, 7]), places), [5, 5, 6, 6, 7, 7, 5]
+    )
+
+
+def test_registers_do_not_grow_with_the_number_of_steps():
+    def registers(steps):
+        recorder, pay, balance = paths.Recorder(), 1.0, 0.0
+        for _ in range(steps):
+            pay *= paths.exp(recorder.normal(0) * 0.01)
+            balance = (balance + pay) * paths.exp(recorder.normal(1) * 0.01)
+        return recorder.compile([balance]).register_count
+
+    assert registers(10_000) == registers(10) < 10
+
+
+def test_misuse_is_refused():
+    recorder = paths.Recorder()
+    program = recorder.compile([recorder.input(2)])
+    with pytest.raises(ValueError, match="3 rows of 4 paths"):
+        program.run(np.empty((1, 4)), 0, 0, np.zeros((2, 4)))
+    with pytest.raises(ValueError, match="1 rows"):
+        program.run(np.empty((2, 4)), 0)
+    with pytest.raises(ValueError, match="contiguous"):
+        program.run(np.empty((1, 8))[:, ::2], 0)
+    with pytest.raises(ValueError, match="different recorder"):
+        recorder.normal(0) + paths.Recorder().normal(0)
+    with pytest.raises(TypeError, match="neither true nor false"):
+        bool(recorder.normal(0))
+    with pytest.raises(TypeError, match="come from a Recorder"):
+        paths.exp(paths.PathValue.__new__(paths.PathValue))
