@@ -2,8 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pensionsim.fields import Finite, Rate, Speed, Volatility, by_kind, check
+from pensionsim.assumptions.curves import AnyCurve
+from pensionsim.fields import Number, Rate, Speed, Volatility, by_kind, check
 from pensionsim.values import Value
+
+_PriceOfRisk = Annotated[float, check(Number(-5, 5, percent=True))]
 
 
 class Rates(Value):
@@ -15,14 +18,43 @@ class Rates(Value):
         A flat rate, continuously compounded.
     interest_rate : float, optional
         A flat rate, annual effective.
+    curve : dict or path, optional
+        A rate for each term (see `pensionsim.assumptions.curves`). Future rates are its forwards.
     """
 
     kind: Literal["fixed"] = "fixed"
     short_rate: Rate | None = None
     interest_rate: Rate | None = None
+    curve: AnyCurve | None = None
 
     def _check(self) -> None:
-        self._one_of("short_rate", "interest_rate")
+        self._one_of("short_rate", "interest_rate", "curve")
+
+
+class HullWhite(Value):
+    """A Gaussian short rate that is fitted to today's curve.
+
+    Parameters
+    ----------
+    curve : dict or path
+        See `pensionsim.assumptions.curves`.
+    mean_reversion : float
+        The yearly speed at which a shock dies away; it may be 0.
+    volatility : float
+        The yearly standard deviation of the rate's shocks.
+    price_of_risk : float, default 0
+        The real-world drift of the rate exceeds the pricing drift by this times `volatility`.
+    initial_short_rate : float, optional
+        Start here instead of on the curve, continuously compounded. The gap dies away like a
+        shock, so today's prices then differ from the curve's.
+    """
+
+    kind: Literal["hull_white"] = "hull_white"
+    curve: AnyCurve
+    mean_reversion: Speed
+    volatility: Volatility
+    price_of_risk: _PriceOfRisk = 0.0
+    initial_short_rate: Rate | None = None
 
 
 class Vasicek(Value):
@@ -47,7 +79,9 @@ class Vasicek(Value):
     long_run_rate: Rate | None = None
     mean_reversion: Speed
     volatility: Volatility
-    price_of_risk: Finite = 0.0
+    price_of_risk: _PriceOfRisk = 0.0
 
 
-AnyRates = Annotated[Rates | Vasicek, check(by_kind(Rates, Vasicek, default=Rates))]
+AnyRates = Annotated[
+    Rates | HullWhite | Vasicek, check(by_kind(Rates, HullWhite, Vasicek, default=Rates))
+]

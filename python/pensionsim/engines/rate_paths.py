@@ -7,13 +7,12 @@ from their exact joint law, so the step size adds no bias.
 
 import math
 
-import numpy as np
-
 from pension_core.paths import exp
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.rates import Rates
 from pensionsim.engines.annuities import annuity_factor, annuity_payments
-from pensionsim.engines.curves import discount, flat_rate, rates_are_random
+from pensionsim.engines.curves import discount, flat_rate, forward_rate, rates_are_random
+from pensionsim.engines.reversion import duration, duration_integral, integral_variance
 from pensionsim.engines.shocks import Quantity, Shocks
 from pensionsim.engines.timeline import Period, Step
 from pensionsim.member import Member
@@ -35,6 +34,10 @@ class RatePaths:
             return rate * step.length
         start, end = discount(self.assumptions, [step.start, step.end])
         return math.log(start / end)
+
+    def short_rate(self, number: int, time: float) -> Quantity:
+        """Give the continuously compounded rate at `time`, when `number` steps are done."""
+        return float(forward_rate(self.assumptions, time))
 
     def bond(self, number: int, time: float, term: float) -> Quantity:
         """Give the price at `time`, when `number` steps are done, of 1 paid `term` years later."""
@@ -83,13 +86,17 @@ class RandomRatePaths(RatePaths):
         push = self._shocks.normal("rates", step.number) * (self._volatility * math.sqrt(length))
         push += self._premium * length
         # The integral's shock is a multiple of the Brownian increment, plus an independent rest.
-        share = _decayed_twice(speed, length) / length
+        share = duration_integral(speed, length) / length
         rest = math.sqrt(max(integral_variance(speed, length) - share**2 * length, 0.0))
-        shock = push * share
-        shock += self._shocks.normal("rate integral", step.number) * (self._volatility * rest)
+        own = self._shocks.normal("rate integral", step.number) * (self._volatility * rest)
+        shock = push * share + own
         self._integrals[step] = deviation * duration(speed, length) + shock
         moved = deviation * math.exp(-speed * length) + push - shock * speed
         self._deviations[step.number + 1, step.end] = moved
+
+    def short_rate(self, number: int, time: float) -> Quantity:
+        convexity = (self._volatility * duration(self._speed, time)) ** 2 / 2
+        return self._deviations[number, time] + (super().short_rate(number, time) + convexity)
 
     def bond(self, number: int, time: float, term: float) -> Quantity:
         reach = duration(self._speed, term)
@@ -114,27 +121,3 @@ def rate_paths(assumptions: Assumptions, shocks: Shocks, pricing: bool) -> RateP
     if rates_are_random(assumptions):
         return RandomRatePaths(assumptions, shocks, pricing)
     return RatePaths(assumptions)
-
-
-def duration(speed: float, years: float) -> float:
-    """Give the integral of ``exp(-speed * t)`` over `years`."""
-    return -math.expm1(-speed * years) / speed if speed * years > 1e-300 else years
-
-
-def _decayed_twice(speed: float, years: float) -> float:
-    """Give the integral of `duration` over `years`."""
-    if speed * years > 0.5:
-        return (years - duration(speed, years)) / speed
-    return years**2 * float(np.polyval(_TWICE_SERIES, -speed * years))
-
-
-def integral_variance(speed: float, years: float) -> float:
-    """Give the variance of the deviation's integral over `years`, at unit volatility."""
-    if speed * years > 0.5:
-        return (years - 2 * duration(speed, years) + duration(2 * speed, years)) / speed**2
-    return years**3 * float(np.polyval(_VARIANCE_SERIES, -speed * years))
-
-
-# Taylor series, highest power first, for where the closed forms cancel.
-_TWICE_SERIES = [1 / math.factorial(n + 2) for n in range(16, -1, -1)]
-_VARIANCE_SERIES = [(2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(18, -1, -1)]
