@@ -1,10 +1,12 @@
 """Where a data file is, and how to read it."""
 
 import hashlib
+import numbers
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -34,8 +36,34 @@ def _existing_file(given: object) -> Path:
     return path
 
 
+def _wanted(given: object) -> object:
+    values = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not values or not all(isinstance(each, str | numbers.Real | date) for each in values):
+        raise InputError(f"must be a text, number or date, or a list of them, got {given!r}")
+    return values if isinstance(given, list | tuple) else given
+
+
+def _delimiter(given: object) -> str:
+    if not isinstance(given, str) or len(given) != 1 or given not in ",;\t|:~^ ":
+        raise InputError(f"must be a tab, a space or one of , ; | : ~ ^, got {given!r}")
+    return given
+
+
+def _encoding(given: Any) -> str:
+    try:
+        "".encode(given)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f'must name an encoding, such as "cp1250", got {given!r}') from None
+    return str(given)
+
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["day_first", "month_first"]
 FilePath = Annotated[Path, check(_existing_file)]
-_wanted = by_name(lambda given: tuple(given) if isinstance(given, list) else given)
+Filter = Annotated[Mapping[str, Any], check(by_name(_wanted))]
+ColumnNames = Annotated[Mapping[str, str], check(by_name(str))]
+Delimiter = Annotated[str, check(_delimiter)]
+Encoding = Annotated[str, check(_encoding)]
 
 
 class DataFile(Value):
@@ -53,13 +81,25 @@ class DataFile(Value):
         The file's own name for each column that pensionsim needs.
     unit : {"fraction", "percent"}, optional
         How rates are written, where the file does not say.
+    decimal : {".", ","}, optional
+        The decimal mark, where the numbers do not show it.
+    date_order : {"day_first", "month_first"}, optional
+        How to read 03/04/1980, where the other dates do not show it.
+    delimiter : str, optional
+        What separates the cells of a text file; a space stands for any run of blanks.
+    encoding : str, optional
+        Of a text file that is not Unicode; by default Windows-1252.
     """
 
     file: FilePath
     sheet: str | None = None
-    where: Annotated[Mapping[str, Any], check(_wanted)] = Named()
-    columns: Annotated[Mapping[str, str], check(by_name(str))] = Named()
+    where: Filter = Named()
+    columns: ColumnNames = Named()
     unit: Literal["fraction", "percent"] | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    delimiter: Delimiter | None = None
+    encoding: Encoding | None = None
 
 
 def data_file(cls: type[Value] = DataFile) -> Parser:

@@ -1,0 +1,59 @@
+"""Small steps between Arrow columns and NumPy."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Column: TypeAlias = Any  # a pyarrow.Array; text is trimmed, and "" where blank
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.int64]
+
+# How people and programs write "no value" where a number or a date belongs.
+_MISSING = "|-|--|\u2013|\u2014|.|..|n/a|#n/a|na|n.a.|nan|none|null"
+
+
+def text_column(cells: Iterable[str]) -> Column:
+    """Make a column of text."""
+    return pc.utf8_trim_whitespace(pa.array(list(cells), pa.string()))
+
+
+def is_text(column: Column) -> bool:
+    """Tell text from the typed columns of Parquet files and DataFrames."""
+    return bool(pa.types.is_string(column.type))
+
+
+def as_text(column: Column) -> Column:
+    """Give any column as text, with "" for what is missing."""
+    if pa.types.is_timestamp(column.type):
+        column = pc.cast(pc.local_timestamp(column), pa.date32(), safe=False)
+    return column if is_text(column) else pc.cast(column, pa.string()).fill_null("")
+
+
+def mask(flags: Column) -> Mask:
+    """Turn Arrow booleans into NumPy's."""
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(column: Column, pattern: str) -> Mask:
+    """Mark the cells that match all of a regular expression, whatever their case."""
+    return mask(pc.match_substring_regex(column, f"^(?:{pattern})$", ignore_case=True))
+
+
+def among(column: Column, texts: Iterable[str]) -> Mask:
+    """Mark the cells that equal one of `texts`."""
+    return mask(pc.is_in(column, value_set=pa.array(list(texts), pa.string())))
+
+
+def missing(column: Column) -> Mask:
+    """Mark the cells of text that are blank, or say that they have no value."""
+    return among(pc.ascii_lower(column), _MISSING.split("|"))
+
+
+def distinct(column: Column) -> tuple[Column, Positions]:
+    """Give the different cells, and which of them each row has."""
+    encoded = pc.dictionary_encode(column)
+    return encoded.dictionary, encoded.indices.to_numpy()
