@@ -14,7 +14,7 @@ from pensionsim.files.conventions import DECIMAL, usual_in
 from pensionsim.files.delimited import TextFile
 from pensionsim.files.faults import BadCells, Faults
 from pensionsim.files.numerals import read_numbers
-from pensionsim.files.rows import HEAD_ROWS, Row, hint_count
+from pensionsim.files.rows import HEAD_ROWS, Row, hint_counts
 from pensionsim.files.source import DataFile
 from pensionsim.files.text import MAX_WHOLE_BYTES, check_size, kind_of
 from pensionsim.files.workbook import MAX_SHEET_CELLS, Workbook
@@ -158,7 +158,7 @@ def _best_sheet(source: DataFile, hints: Sequence[str]) -> tuple[str | None, lis
     with Workbook.open(source.file) as book:
         for name in book.visible if source.sheet is None else [book.find(source.sheet)]:
             rows = [Row(at, cells) for at, cells in enumerate(book.rows(name), 1) if any(cells)]
-            score = max((hint_count(row, hints) for row in rows[:HEAD_ROWS]), default=-1)
+            score = max(hint_counts(rows[:HEAD_ROWS], hints), default=-1)
             if score > best_score:
                 best, best_score = (name, rows), score
             if rows and not hints:

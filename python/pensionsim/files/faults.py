@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -38,6 +38,7 @@ class Faults:
         self.place = place
         self.line_word = line_word
         self.found: list[BadCells] = []
+        self._unlisted = 0
 
     def __bool__(self) -> bool:
         return bool(self.found)
@@ -47,13 +48,31 @@ class Faults:
         if len(bad.lines):
             self.found.append(bad)
 
+    def absorb(self, later: "Faults") -> None:
+        """Take over the faults of a later chunk, only counting those that will not be listed."""
+        if sum(len(bad.lines) for bad in self.found) < MAX_LISTED:
+            self.found += later.found
+        else:
+            self._unlisted += sum(len(bad.lines) for bad in later.found)
+
+    def forget(self, lines: Positions) -> None:
+        """Drop what was found on some lines."""
+        found, self.found = self.found, []
+        for bad in found:
+            keep = ~np.isin(bad.lines, lines)
+            self.add(replace(bad, lines=bad.lines[keep], cells=bad.cells.filter(keep)))
+
+    def clear(self) -> None:
+        """Drop all that was found."""
+        self.found, self._unlisted = [], 0
+
     def lines(self) -> Positions:
         """Give the lines that have a bad cell."""
         return np.unique(np.concatenate([np.empty(0, np.int64), *(b.lines for b in self.found)]))
 
     def refuse(self, advice: str = "") -> None:
         """Raise one `InputError` that lists the bad cells, if there are any."""
-        count = sum(len(bad.lines) for bad in self.found)
+        count = self._unlisted + sum(len(bad.lines) for bad in self.found)
         if count == 0:
             return
         merged: Iterable[tuple[int, str]] = heapq.merge(*map(self._described, self.found))

@@ -20,10 +20,11 @@ from pensionsim.files.cells import check_settings, column_letters, read_cells
 from pensionsim.files.conventions import usual_in
 from pensionsim.files.delimited import TextFile
 from pensionsim.files.numerals import looks_numeric
-from pensionsim.files.rows import HEAD_ROWS, Batch, Row, batch_of, find_header, simplified
+from pensionsim.files.rows import HEAD_ROWS, Batch, Row, batch_of, find_header
 from pensionsim.files.source import DataFile
 from pensionsim.files.text import FALLBACK_ENCODING, check_size, kind_of
 from pensionsim.files.workbook import cell_text, sheet_names
+from pensionsim.wording import simplified
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +45,7 @@ class Layout:
     line_word: str = "row"
     header_line: int | None = None
     titles: list[str] = field(default_factory=list)  # the text above the header
+    head: list[Row] = field(default_factory=list)  # the first rows, titles included
     usual: dict[str, str | None] = field(default_factory=dict)  # conventions, by setting
     notes: tuple[str, ...] = ()
 
@@ -150,6 +152,7 @@ def _text_layout(source: DataFile, hints: Sequence[str]) -> Layout:
         line_word="line",
         header_line=head.header_line,
         titles=head.titles,
+        head=rows,
         usual=usual_in(head.data, text.delimiter),
         notes=(f"{source.file.name} {note}",) if guessed else (),
     )
@@ -169,6 +172,7 @@ def _sheet_layout(source: DataFile, hints: Sequence[str]) -> Layout:
         batches=lambda positions: iter([batch_of(data, positions, len(head.header))]),
         header_line=head.header_line,
         titles=head.titles,
+        head=rows[:HEAD_ROWS],
         usual=usual_in(head.data, None),
         notes=(f"{source.file.name} {note}",) if len(sheets) > 1 else (),
     )

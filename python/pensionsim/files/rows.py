@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from pensionsim.files.arrays import Column, Mask, Positions, among, mask, matches
 from pensionsim.files.faults import shortened
 from pensionsim.files.numerals import looks_numeric
+from pensionsim.wording import simplified
 
 MAX_COLUMNS = 20_000
 HEAD_ROWS = 200  # the header is looked for among these
@@ -67,19 +68,15 @@ def joined(batches: Sequence[Batch]) -> Batch:
     )
 
 
-def simplified(name: str) -> str:
-    """Reduce a column's name to its letters and digits, in lower case."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
 def is_total(label: str) -> bool:
     """Tell whether the label of a row or a column may announce a total."""
     return bool(re.fullmatch(f"{_TOTAL}|{_MAYBE_TOTAL}", label, re.IGNORECASE))
 
 
-def hint_count(row: Row, hints: Iterable[str]) -> int:
-    """Count the expected column names that are in a row."""
-    return len({simplified(cell) for cell in row.cells} & set(map(simplified, hints)) - {""})
+def hint_counts(rows: Sequence[Row], hints: Iterable[str]) -> list[int]:
+    """Count the expected column names that are in each row."""
+    names = set(map(simplified, hints)) - {""}
+    return [len(names.intersection(map(simplified, row.cells))) if names else 0 for row in rows]
 
 
 def find_header(rows: Sequence[Row], hints: Sequence[str]) -> int:
@@ -95,8 +92,9 @@ def find_header(rows: Sequence[Row], hints: Sequence[str]) -> int:
         for at, row in enumerate(rows)
         if 2 * filled[at] > usual and not next(filter(None, row.cells)).endswith(":")
     ] or [0]
-    best = max(full, key=lambda at: (hint_count(rows[at], hints), filled[at] >= usual))
-    if hint_count(rows[best], hints):
+    hinted = hint_counts(rows, hints)
+    best = max(full, key=lambda at: (hinted[at], filled[at] >= usual))
+    if hinted[best]:
         return best
     numeric = [any(map(looks_numeric, rows[at].cells)) for at in full]
     for place in range(len(full) - 1):

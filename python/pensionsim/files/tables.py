@@ -88,11 +88,7 @@ class TableReader:
         self.settled: dict[tuple[str, int], str] = {}  # by setting and column
         self.filtered_out = 0
         self._mapped = {name: layout.position(own) for name, own in columns.items()}
-        self._where = [
-            (self.position(name), wanted if isinstance(wanted, tuple) else (wanted,))
-            for name, wanted in where.items()
-        ]
-        self._sieve = self._new_sieve()
+        self.keep_only(where)
         self._held: list[Batch] | None = None
 
     @classmethod
@@ -106,6 +102,18 @@ class TableReader:
             decimal=source.decimal,
             date_order=source.date_order,
         )
+
+    def keep_only(self, where: Mapping[str, Any]) -> None:
+        """Set the filter."""
+        self._where = [
+            (self.position(name), wanted if isinstance(wanted, tuple) else (wanted,))
+            for name, wanted in where.items()
+        ]
+        self._sieve = self._new_sieve()
+
+    def name(self, name: str) -> str:
+        """Give the file's name for a column that must be there."""
+        return self.layout.names[self.position(name)]
 
     def position(self, name: str) -> int:
         """Find a column by a name that `columns` maps, or by its own."""

@@ -1,0 +1,254 @@
+"""An age-by-service grid of head counts and pay, as valuation reports print it.
+
+Each cell that has people in it becomes one weighted row, at the middle of its two bands. The pay
+may be under the count, beside it, in the same cell, in a second block or on a second sheet.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pensionsim.census.columns import role_of
+from pensionsim.errors import InputError
+from pensionsim.files.arrays import missing, text_column
+from pensionsim.files.layout import Layout
+from pensionsim.files.numerals import looks_numeric
+from pensionsim.files.rows import Row, batch_of, is_total
+from pensionsim.files.source import DataFile
+from pensionsim.files.tables import (
+    Band,
+    Cells,
+    parse_band,
+    parse_bands,
+    parse_numbers,
+    read_cells,
+    sheet_names,
+)
+from pensionsim.files.workbook import cell_text
+
+_HEADER = ["id", "age", "service", "count", "pay", "age_band", "service_band"]
+_PAY = re.compile(r"pay|salar|compensation|earning|wage", re.IGNORECASE)
+_COUNT = re.compile(r"count|number|\bno\b|lives|members|#", re.IGNORECASE)
+_TOTAL_PAY = re.compile(rf"(total|aggregate|sum of)\W+(\w+\W+)?({_PAY.pattern})|payroll", re.I)
+_AVERAGE = re.compile(r"average|avg|mean", re.IGNORECASE)
+_LOWEST_AGE = 15
+_NOTE = (
+    "Each cell of the grid is valued at the middle of its age band and of its service band; "
+    "an open band is taken to be as wide as its neighbour."
+)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One figure of the grid, with the words that stand nearest to it."""
+
+    text: str
+    line: int
+    label: str
+
+
+_Entries = dict[tuple[str, str], list[_Entry]]  # by the labels of the row and of the column
+
+
+def is_grid(layout: Layout) -> bool:
+    """Tell a grid by the band labels across its top, or down its columns of age and service."""
+    if any(_band_columns(row.cells) for row in layout.head[:20]):
+        roles = {role_of(name) for name in layout.header}
+        return not {"salary", "birth_date"} & roles or bool(_band_columns(layout.header))
+    return _list_columns(layout.header) is not None and any(
+        _is_range(cell) for row in layout.head[-5:] for cell in row.cells
+    )
+
+
+def grid_layout(source: DataFile) -> Layout:
+    """Read a grid as a table with a row for each cell that has people in it."""
+    cells = read_cells(source)
+    entries = _entries(cells)
+    if source.sheet is None and all(len(each) < 2 for each in entries.values()):
+        entries = defaultdict(list)
+        for sheet in sheet_names(source.file) or [None]:  # type: ignore[list-item]
+            for key, found in _entries(read_cells(source.replace(sheet=sheet))).items():
+                entries[key] += found
+    if not entries:
+        raise InputError(
+            f"{cells.place} has no grid: that needs a row of bands such as '0-4', '5-9' and "
+            "'10+', over rows that each start with a band"
+        )
+    rows = list(_rows(cells, entries))
+    return Layout(
+        place=cells.place,
+        description="a grid of age by service",
+        header=_HEADER,
+        batches=lambda positions: iter([batch_of(rows, positions, len(_HEADER))]),
+        line_word=cells.line_word,
+        usual={"decimal": "."},
+        notes=(_NOTE,),
+    )
+
+
+def _is_range(label: str) -> bool:
+    return parse_band(label) is not None and not re.fullmatch(r"[\d.,]+", label)
+
+
+def _band_columns(cells: Sequence[str]) -> dict[int, str]:
+    """Give the band of each column, if this row is the header of a grid."""
+    bands = {at: cell for at, cell in enumerate(cells) if parse_band(cell) is not None}
+    ranges = sum(map(_is_range, bands.values()))
+    is_list_row = len(bands) > 1 and min(bands) == 0 and ranges < len(bands) - 1
+    numbers = sum(looks_numeric(cell) for at, cell in enumerate(cells) if at not in bands)
+    return bands if ranges > 1 and not is_list_row and not numbers else {}
+
+
+def _list_columns(header: Sequence[str]) -> list[int] | None:
+    """Find the age, service, count and pay of a grid that is written with a row for each cell."""
+    found = []
+    for pattern in (r"(?<![a-z])age", "service", _COUNT.pattern, _PAY.pattern):
+        free = (at for at in range(len(header)) if at not in found)
+        found.append(next((at for at in free if re.search(pattern, header[at], re.I)), -1))
+    return None if -1 in found else found
+
+
+def _entries(cells: Cells) -> _Entries:
+    entries: _Entries = defaultdict(list)
+    for at, header in enumerate(cells.rows[:20]):
+        if columns := _list_columns(header):
+            age, service, *figures = columns
+            for row, line in zip(cells.rows[at + 1 :], cells.lines[at + 1 :], strict=True):
+                if _is_row_of_bands(cells, line, row[age], row[service], row[figures[0]]):
+                    entries[row[age], row[service]] += [
+                        _Entry(row[each], line, header[each]) for each in figures
+                    ]
+            return entries
+    for key, entry in _crossed_entries(cells):
+        entries[key].append(entry)
+    return entries
+
+
+def _is_row_of_bands(cells: Cells, line: int, age: str, service: str, count: str) -> bool:
+    if is_total(age) or is_total(service) or not (count or service):
+        return False
+    for label in (age, service):
+        if parse_band(label) is None:
+            raise _no_band(cells, line, label)
+    return True
+
+
+def _no_band(cells: Cells, line: int, label: str) -> InputError:
+    return InputError(
+        f"{cells.place}, {cells.line_word} {line}: {label!r} must be a band, such as '25-29', "
+        "'Under 25' or '65+', or a total"
+    )
+
+
+def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
+    """Walk down the file, giving each figure the band of its row and of its column."""
+    across: dict[int, str] = {}
+    heading, down, below_header, was_heading = cells.sheet or "", None, [], True
+    for row, line in zip(cells.rows, cells.lines, strict=True):
+        if bands := _band_columns(row):
+            across, down, below_header = _spread(cells, line, row, bands), None, [""] * len(row)
+            heading += " " + " ".join(row[: min(bands)])
+            continue
+        first = min(across, default=len(row))
+        stub = [cell for cell in row[:first] if cell]
+        figures = any(looks_numeric(row[at].partition("\n")[0]) for at in across)
+        band = next((cell for cell in stub if parse_band(cell) is not None), None)
+        names_figure = stub and (_PAY.search(stub[0]) or _COUNT.search(stub[0]))
+        if band is None and not figures and (stub or down is None) and not (names_figure and down):
+            if across and down is None and any(_PAY.search(row[at]) for at in across):
+                below_header = row
+            else:
+                heading = (heading if was_heading else "") + " " + " ".join(row)
+            was_heading = True
+            continue
+        if band is not None:
+            down = band
+        elif stub and is_total(stub[0]) and not _is_pay_of_band(stub[0]):
+            down = None
+        elif not figures and len(stub) == 1 and len(stub[0].split()) > 2:
+            heading, down, was_heading = stub[0], None, True
+        elif stub and not names_figure and not _AVERAGE.search(stub[0]):
+            raise _no_band(cells, line, stub[0])
+        if down is None or not across:
+            continue
+        was_heading = False
+        for at, label in across.items():
+            nearest = (below_header[at], *(cell for cell in stub if cell != band), heading)
+            words = next((each for each in nearest if _PAY.search(each) or _COUNT.search(each)), "")
+            for text in re.split(r"\s*\n\s*|\s+/\s+", row[at]):
+                yield (down, label), _Entry(text, line, words)
+
+
+def _is_pay_of_band(label: str) -> bool:
+    """Tell "Average pay" under a band's count from the row of totals."""
+    return bool(_PAY.search(label) or re.fullmatch(r"count|avg\.?|average", label, re.IGNORECASE))
+
+
+def _spread(cells: Cells, line: int, header: list[str], bands: dict[int, str]) -> dict[int, str]:
+    """Give a band the unnamed column after it too, where counts and pay stand side by side."""
+    for label in header[min(bands) :]:
+        if parse_band(label) is None and re.search(r"\d", label) and not is_total(label):
+            raise _no_band(cells, line, label)
+    if not all(at + 1 < len(header) and not header[at + 1] for at in bands):
+        return bands
+    in_use = [at for at in bands if any(row[at + 1] for row in cells.rows)]
+    return dict(sorted({**bands, **{at + 1: bands[at] for at in in_use}}.items()))
+
+
+def _rows(cells: Cells, entries: _Entries) -> Iterator[Row]:
+    down, across = (_middles([key[axis] for key in entries]) for axis in (0, 1))
+    age_is_down = min(down.values()) >= min(across.values())
+    if max(min(down.values()), min(across.values())) < _LOWEST_AGE - 5:
+        raise InputError(f"{cells.place}: neither the rows nor the columns of the grid are ages")
+    texts = [entry.text for found in entries.values() for entry in found]
+    values = parse_numbers(texts, decimal=cells.source.decimal or cells.decimal)
+    value_of = dict(zip(texts, values.tolist(), strict=True))
+    is_blank = dict(zip(texts, missing(text_column(texts)) | (values == 0), strict=True))
+    filled = {
+        key: found for key, found in entries.items() if not all(is_blank[e.text] for e in found)
+    }
+    for (row, column), found in filled.items():
+        if len(found) > 2:
+            raise InputError(
+                f"{cells.place} has {len(found)} figures for {row!r} by {column!r}; a grid has "
+                "two, the head count and the pay"
+            )
+    pairs = [[value_of[entry.text] for entry in found] for found in filled.values()]
+    sums = np.nansum([pair for pair in pairs if len(pair) == 2] or [[0, 0]], axis=0)
+    if pairs and not sums.all():
+        raise InputError(f"{cells.place}: a grid needs both head counts and pay, and has only one")
+    for (row, column), found in filled.items():
+        found = found if sums[0] <= sums[1] else found[::-1]  # pay is the larger figure
+        count, pay = (*found, _Entry("", found[0].line, ""))[:2]
+        people, amount = value_of[count.text], value_of.get(pay.text, math.nan)
+        if _TOTAL_PAY.search(pay.label) and not _AVERAGE.search(pay.label) and people > 0:
+            amount /= people
+        age, service = (row, column) if age_is_down else (column, row)
+        middles = (down[row], across[column]) if age_is_down else (across[column], down[row])
+        figures = [
+            entry.text if math.isnan(value) else cell_text(value)
+            for entry, value in ((count, people), (pay, amount))
+        ]
+        label = f"age {age}, service {service}"
+        yield Row(count.line, [label, *map(cell_text, middles), *figures, age, service])
+
+
+def _middles(labels: list[str]) -> dict[str, float]:
+    """Give the middle of each band; an open one is as wide as its neighbour, or starts at 0."""
+    labels = list(dict.fromkeys(labels))
+    bands: list[Band] = [band for band in parse_bands(labels) if band is not None]
+    widths = sorted((b.low, b.high - b.low) for b in bands if math.isfinite(b.high - b.low))
+    first, last = (widths[0][1], widths[-1][1]) if widths else (5, 5)
+
+    def middle(band: Band) -> float:
+        if band.high == math.inf:
+            return band.low + last / 2
+        if band.low == -math.inf:
+            return band.high / 2 if band.high < _LOWEST_AGE else band.high - first / 2
+        return (band.low + band.high) / 2
+
+    return {label: float(middle(band)) for label, band in zip(labels, bands, strict=True)}
