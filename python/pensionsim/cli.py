@@ -1,6 +1,5 @@
 """The `pensionsim` command: parse, call, print."""
 
-import json
 import sys
 import tomllib
 import warnings
@@ -32,7 +31,7 @@ def main() -> None:
     "outputs",
     multiple=True,
     type=click.Path(path_type=Path),
-    help="Also write the result, in the format that the extension names.",
+    help="Also write the result, as .xlsx, .json, .csv or .parquet.",
 )
 @click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override an input of the file."
@@ -41,18 +40,46 @@ def run(file: Path, as_json: bool, outputs: tuple[Path, ...], settings: tuple[st
     """Run a scenario file."""
     from rich.console import Console
 
+    from pensionsim.progress import on_terminal
     from pensionsim.report.text import print_result
+    from pensionsim.result import write_json
+    from pensionsim.saving import check_output, save_result
     from pensionsim.scenario import load
 
     with _reporting_faults():
-        result = load(file, dict(map(_setting, settings))).run()
+        scenario = load(file, dict(map(_setting, settings)))
+        inputs = [file, *(file.parent / text for text in _texts(scenario.data))]
         for output in outputs:
-            for written in result.save(output):
-                click.echo(f"Wrote {written}", err=True)
+            check_output(output, inputs)
+        with on_terminal():
+            result = scenario.run()
+            written = [path for output in outputs for path in save_result(result, output, [file])]
+    for path in written:
+        click.echo(f"Wrote {path}", err=True)
     if as_json:
-        click.echo(json.dumps(result.to_dict(), allow_nan=False))
+        write_json(result, sys.stdout)
     else:
         print_result(result, Console())
+
+
+@main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A key of a data file or a census, such as sheet=Actives or columns.salary=Pay.",
+)
+def inspect(file: Path, settings: tuple[str, ...]) -> None:
+    """Show how a data file is read, or the census of a scenario file."""
+    from rich.console import Console
+
+    from pensionsim.inspection import inspect_file, print_section
+
+    with _reporting_faults():
+        for section in inspect_file(file, dict(map(_setting, settings))):
+            print_section(section, Console(markup=False, emoji=False, highlight=False))
 
 
 @main.command()
@@ -83,6 +110,15 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key.strip(), value.strip()
+
+
+def _texts(data: object) -> list[str]:
+    """List the texts of a scenario, among which are the paths of its data files."""
+    if isinstance(data, dict):
+        data = list(data.values())
+    if isinstance(data, list):
+        return [text for part in data for text in _texts(part)]
+    return [data] if isinstance(data, str) else []
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TextIO
 
 import numpy as np
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+_BLOCK = 10_000  # rows turned into Python objects at a time
 
 # "rate" is any fraction shown as a percentage. "measure" is money or a rate, as the row's own
 # `measure` column says. A name with no unit is shown as a plain number.
@@ -80,13 +83,30 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data, as ``--json`` prints it."""
         data = {each.name: getattr(self, each.name) for each in fields(self)}
-        data["tables"] = {name: rows.to_dict("records") for name, rows in self.tables.items()}
+        data["tables"] = {}
+        data["columns"] = {name: dict(rows.dtypes.map(str)) for name, rows in self.tables.items()}
         plain: dict[str, Any] = _plain({"format": FORMAT, "analysis": self.analysis, **data})
+        plain["tables"] = {name: list(plain_rows(rows)) for name, rows in self.tables.items()}
         return plain
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
-        """Write the result in the format that the extension names, and list the files written."""
-        raise NotImplementedError
+        """Write the result in the format that the extension names, and list the files written.
+
+        A .json or .xlsx file holds all of it. A .csv or .parquet file holds the main table, which
+        is `members` if there is one and else the first; the other tables and the summary go
+        beside it, as in out_groups.csv. Files appear whole or not at all, and an input of the
+        run is never replaced.
+        """
+        from pensionsim.saving import save_result
+
+        return save_result(self, Path(path))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Result:
+        """Read a result that was saved as JSON."""
+        from pensionsim.loading import load_result
+
+        return load_result(Path(path))
 
 
 def unit_of(result: Result, name: str, table: str = "summary") -> Unit | None:
@@ -100,6 +120,30 @@ def table(rows: Iterable[Mapping[str, Any]] | Mapping[str, Any]) -> pd.DataFrame
     import pandas as pd
 
     return pd.DataFrame(dict(rows) if isinstance(rows, Mapping) else list(rows))
+
+
+def plain_rows(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Give the rows of a table as plain data, with None for what does not exist."""
+    names = [str(name) for name in rows.columns]
+    for start in range(0, len(rows), _BLOCK):
+        block = rows.iloc[start : start + _BLOCK]
+        columns = [map(_plain, cells.tolist()) for _, cells in block.items()]
+        yield from (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def write_json(result: Result, file: TextIO) -> None:
+    """Write `Result.to_dict` as JSON, without holding all the rows as Python objects."""
+    data = replace(result, tables={name: t.iloc[:0] for name, t in result.tables.items()}).to_dict()
+    del data["tables"]
+    file.write(json.dumps(data, allow_nan=False).removesuffix("}") + ', "tables": {')
+    for place, (name, table) in enumerate(result.tables.items()):
+        file.write(f"{', ' * bool(place)}{json.dumps(name)}: [")
+        rows, separator = plain_rows(table), ""
+        while block := list(islice(rows, _BLOCK)):
+            file.write(separator + json.dumps(block, allow_nan=False)[1:-1])
+            separator = ", "
+        file.write("]")
+    file.write("}}\n")
 
 
 def _plain(value: Any) -> Any:

@@ -67,6 +67,7 @@ ROLES = {
         *_spellings("numberof|noof", "members|employees|lives"),
     ],
 }
+USUAL_NAMES = [name for names in ROLES.values() for name in names]
 _ROLE_OF = {simplified(name): role for role, names in ROLES.items() for name in names}
 _CURRENCY = re.compile(r"(?:in)?(?:usd|eur|gbp|chf|cad|aud)$")
 

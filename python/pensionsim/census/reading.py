@@ -12,7 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pensionsim.census import CensusRows
-from pensionsim.census.columns import ALLOWED, PERIODS_A_YEAR, ROLES, period_named, recognised
+from pensionsim.census.columns import (
+    ALLOWED,
+    PERIODS_A_YEAR,
+    ROLES,
+    USUAL_NAMES,
+    period_named,
+    recognised,
+)
 from pensionsim.census.grid import grid_layout, is_grid
 from pensionsim.census.repeats import Repeats
 from pensionsim.errors import InputError
@@ -118,7 +125,7 @@ class CensusReader:
 
     def _checked(self, tables: Iterable[Table]) -> Iterator[CensusRows]:
         """Give each chunk once the next is read, so that the last can carry the notes."""
-        refused = Faults(self.table.layout.place, self.table.layout.line_word)
+        refused = self.table.faults()
         ready: Members | None = None
         rejected: list[pd.DataFrame] = []
         for table in tables:
@@ -272,8 +279,7 @@ def _layout(census: Census) -> Layout:
     source = census.source()
     if census.layout == "grid":
         return grid_layout(source)
-    usual = [name for names in ROLES.values() for name in names]
-    layout = file_layout(source, [*usual, *census.columns.values(), *census.where])
+    layout = file_layout(source, [*USUAL_NAMES, *census.columns.values(), *census.where])
     return grid_layout(source) if census.layout is None and is_grid(layout) else layout
 
 

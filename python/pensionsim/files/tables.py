@@ -156,6 +156,10 @@ class TableReader:
         if any(len(each.lines) for each in waiting):
             yield Table(self, joined(waiting))
 
+    def faults(self) -> Faults:
+        """Start gathering bad cells."""
+        return Faults(self.layout.place, self.layout.line_word)
+
     def notes(self) -> list[str]:
         """Say what was assumed and which rows were left out, once all rows have been read."""
         notes, sieve, word = list(self.layout.notes), self._sieve, self.layout.line_word
@@ -278,7 +282,7 @@ class Table:
 
     def faults(self) -> Faults:
         """Start gathering bad cells."""
-        return Faults(self.place, self.reader.layout.line_word)
+        return self.reader.faults()
 
     def cells(self, name: str) -> Column:
         """Give a column as Arrow text."""
