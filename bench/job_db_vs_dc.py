@@ -1,0 +1,193 @@
+"""A DC account by simulation, and the 28 indifference points of Chen and Uzelac's Table 1."""
+
+import math
+import runpy
+from collections.abc import Iterator
+from pathlib import Path
+
+import numba
+import numpy as np
+from scipy import optimize, special, stats
+
+import pensionsim as ps
+from harness import Row, race
+
+paper = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "db_vs_dc_tables.py"))
+
+PATHS, STEPS, STEP = 1_000_000, 300, 1 / 12
+SALARY, PAY_DRIFT, PAY_VOLATILITY, RATE = 1000.0, 0.015, 0.13, 0.0806136
+DRIFT, VOLATILITY = 0.02 + 0.57 * 0.035, 0.57 * 0.25
+EXACT = 3131.623  # the certainty equivalent at risk aversion 2
+PAY_MEAN, PAY_SPREAD = (PAY_DRIFT - PAY_VOLATILITY**2 / 2) * STEP, PAY_VOLATILITY * STEP**0.5
+FUND_MEAN, FUND_SPREAD = (DRIFT - VOLATILITY**2 / 2) * STEP, VOLATILITY * STEP**0.5
+HALF_DEPOSIT = RATE * STEP / 2
+
+
+def simulated(**engine: object) -> float:
+    inputs = paper["benchmark"](job_moves=0)
+    inputs["plans"] = {"dc": inputs["plans"]["dc"].replace(contribution_rate=RATE)}
+    result = ps.compare(
+        **inputs,
+        preferences={"power": ps.Power(risk_aversion=2)},
+        engine={"method": "simulation", "paths": PATHS, "threads": 1} | engine,
+    )
+    return result.scores.certainty_equivalent[0]
+
+
+def generator() -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(1))  # NumPy's fastest
+
+
+def in_numpy(block: int = 8000) -> float:
+    """Work in place, on blocks that stay in cache."""
+    rng, factor, total = generator(), np.empty(block), 0.0
+
+    def grow(values: np.ndarray, mean: float, spread: float) -> None:
+        rng.standard_normal(out=factor)
+        np.multiply(factor, spread, out=factor)
+        np.add(factor, mean, out=factor)
+        values *= np.exp(factor, out=factor)
+
+    for _ in range(PATHS // block):
+        deposit, balance = np.full(block, HALF_DEPOSIT * SALARY), np.full(block, RATE * SALARY)
+        for _ in range(STEPS):
+            balance += deposit
+            grow(balance, FUND_MEAN, FUND_SPREAD)
+            grow(deposit, PAY_MEAN, PAY_SPREAD)
+            balance += deposit
+        total += (1 / balance).sum()
+    return PATHS / total
+
+
+@numba.njit(fastmath=True)
+def in_numba(rng: np.random.Generator, paths: int) -> float:
+    total = 0.0
+    for _ in range(paths):
+        deposit, balance = HALF_DEPOSIT * SALARY, RATE * SALARY
+        for _ in range(STEPS):
+            balance = (balance + deposit) * math.exp(
+                FUND_MEAN + FUND_SPREAD * rng.standard_normal()
+            )
+            deposit *= math.exp(PAY_MEAN + PAY_SPREAD * rng.standard_normal())
+            balance += deposit
+        total += 1 / balance
+    return paths / total
+
+
+def utilities(mean: float, power_means: dict, shortfalls: tuple, reference: float) -> list[float]:
+    """Give numbers that rank outcomes as the table's seven preferences do."""
+    gain = mean + shortfalls[0]
+    return [
+        *power_means.values(),
+        *(gain - reference - penalty * loss for loss in shortfalls for penalty in (2.25, 5)),
+    ]
+
+
+def db_utilities(job_moves: float, reference: float) -> list[float]:
+    moves, spread = np.arange(120), PAY_VOLATILITY * 5
+    chances = np.exp(
+        special.xlogy(moves, 25 * job_moves) - 25 * job_moves - special.gammaln(moves + 1)
+    )
+    centres = np.log(0.2 * 22.407761 * SALARY * 0.95**moves) + 25 * PAY_DRIFT - spread**2 / 2
+    moments = {p: np.exp(p * centres + (p * spread) ** 2 / 2) for p in (-3, -1, 0, 1, 2)}
+    edge = (math.log(reference) - centres) / spread
+    part = [chances @ (moments[p] * special.ndtr(edge - p * spread)) for p in range(3)]
+    shortfalls = (
+        reference * part[0] - part[1],
+        reference**2 * part[0] - 2 * reference * part[1] + part[2],
+    )
+    powers = {0: chances @ centres} | {p: math.log(chances @ moments[p]) / p for p in (-1, -3)}
+    return utilities(chances @ moments[1], powers, shortfalls, reference)
+
+
+def table_in_numpy(paths: int = 100_000) -> np.ndarray:
+    """The paper's method: monthly Euler steps, one run for each equity share."""
+    rng, reference, columns = generator(), 5 * RATE * SALARY * math.exp(0.5), []
+    factor = np.empty(paths)
+
+    def factors(drift: float, volatility: float) -> np.ndarray:
+        rng.standard_normal(out=factor)
+        np.multiply(factor, volatility * STEP**0.5, out=factor)
+        return np.add(factor, 1 + drift * STEP, out=factor)
+
+    for share in paper["EQUITY_SHARES"]:
+        deposit, balance = np.full(paths, RATE * SALARY * STEP), np.full(paths, RATE * SALARY)
+        for _ in range(STEPS):
+            balance *= factors(0.02 + share * 0.035, share * 0.25)
+            balance += deposit
+            deposit *= factors(PAY_DRIFT, PAY_VOLATILITY)
+        gap = np.maximum(reference - balance, 0)
+        powers = {0: np.log(balance).mean()} | {
+            p: math.log((balance**p).mean()) / p for p in (-1, -3)
+        }
+        scores = utilities(balance.mean(), powers, (gap.mean(), (gap**2).mean()), reference)
+        columns.append(
+            [
+                optimize.brentq(
+                    lambda x, i=i, s=s: db_utilities(x, reference)[i] - s, 0, 2, xtol=1e-6
+                )
+                for i, s in enumerate(scores)
+            ]
+        )
+    return np.array(columns).T
+
+
+def measure() -> Iterator[Row]:
+    in_numba(generator(), 1), simulated(paths=1000)  # compile and import
+    ours, two, *peers = race(
+        simulated,
+        lambda: simulated(threads=2),
+        lambda: in_numba(generator(), PATHS),
+        in_numpy,
+        rounds=2,
+    )
+    job = "DC account, 1,000,000 paths of 300 steps"
+    for name, peer, target in zip(("Numba", "NumPy"), peers, (5, None), strict=True):
+        errors = [f"{each.answer / EXACT - 1:+.2%}" for each in (ours, peer)]
+        accuracy = f"certainty equivalent off by {errors[0]}; peer {errors[1]}"
+        yield Row(
+            job=job,
+            peer=name,
+            ours=ours.seconds,
+            theirs=peer.seconds,
+            target=target,
+            accuracy=accuracy,
+        )
+    yield Row(
+        job="The same on two threads",
+        peer="one thread",
+        ours=two.seconds,
+        theirs=ours.seconds,
+        target=1.8,
+        accuracy="the same bits" if two.answer == ours.answer else "DIFFERENT BITS",
+    )
+
+    ours, peer = race(paper["job_moves_table"], table_in_numpy)
+    miss = np.abs(peer.answer - ours.answer.to_numpy()).max()
+    yield Row(
+        job="28 indifference points",
+        peer="NumPy, the paper's method",
+        ours=ours.seconds,
+        theirs=peer.seconds,
+        target=10,
+        accuracy=f"noise-free; peer up to {miss:.4f} away",
+    )
+
+    for paths in (4096, 65_536):
+        random, sobol = race(
+            *(
+                lambda paths=paths, sampling=sampling: stats.tvar(
+                    [simulated(paths=paths, sampling=sampling, seed=seed) for seed in range(40)]
+                )
+                for sampling in ("random", "sobol")
+            ),
+            rounds=1,
+        )
+        gain = random.answer / sobol.answer
+        yield Row(
+            job=f"Sobol sampling, {paths:,} paths",
+            peer="random sampling to the same error",
+            ours=sobol.seconds / 40,
+            theirs=random.seconds / 40 * gain,
+            accuracy=f"{gain:,.0f} times less variance over 40 seeds (target 100)",
+        )
