@@ -29,7 +29,8 @@ from pensionsim.study import Study
 Complexes: TypeAlias = NDArray[np.complex128]
 
 _COARSEST_NODES = 20  # on each side of the middle
-_FIRST_LEVEL, _LAST_LEVEL = 2, 4
+_FIRST_LEVEL = 2
+_LAST_FOR_A_LINE, _LAST_FOR_A_POWER = 4, 6
 _AIM, _LIMIT = 1e-5, 1e-3  # relative errors: refine above the first, give up above the second
 _BATCH, _MOST_FREQUENCIES = 16, 320
 
@@ -38,13 +39,16 @@ def _extrapolated(at_level: Callable[[int], float], level: int) -> Estimate:
     """Remove the second-order error, and estimate what is left from the level before."""
     coarse, middle, fine = (at_level(level - back) for back in (2, 1, 0))
     best, previous = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
-    return Estimate(best, bound=abs(best - previous) / 2)
+    # The second term guards against two extrapolations that agree by accident.
+    return Estimate(best, bound=abs(best - previous) / 2 + abs(fine - middle) / 100)
 
 
-def _refined(at_level: Callable[[int], float], scale: Callable[[float], float]) -> Estimate:
+def _refined(
+    at_level: Callable[[int], float], scale: Callable[[float], float], last: int = _LAST_FOR_A_POWER
+) -> Estimate:
     """Extrapolate on ever finer grids, until the error is small beside `scale(value)`."""
     at_level = cache(at_level)
-    for level in range(_FIRST_LEVEL, _LAST_LEVEL + 1):
+    for level in range(_FIRST_LEVEL, last + 1):
         estimate = _extrapolated(at_level, level)
         if estimate.bound <= _AIM * scale(estimate.value):
             break
@@ -140,10 +144,7 @@ class GridLaw(ExactLaw):
             # The slope of the log moment half way, by a complex step, loses no digits near 0.
             return float(self._log_moments(np.array([order / 2 + 1e-20j]), level)[0].imag) * 1e20
 
-        estimate = _refined(log_power_mean, lambda _: 1.0) + self._account_mean.log().through(
-            0.0, 1.0
-        )
-        return estimate.exp()
+        return _refined(log_power_mean, lambda _: 1.0).exp()
 
     def shortfall(self, level: float, order: int) -> Estimate:
         if (level, order) not in self._answers:
@@ -163,32 +164,40 @@ class GridLaw(ExactLaw):
             return series.invert_shortfall(self._along_line(level), line, step, amount, order)
 
         floor = (1e-3 if order else 1.0) * amount**order
-        estimate = _refined(at_level, lambda value: abs(value) + floor)
-        return Estimate(max(estimate.value, 0.0), bound=estimate.bound + 1e-9 * amount**order)
+        estimate = _refined(at_level, lambda value: abs(value) + floor, _LAST_FOR_A_LINE)
+        # Add the size of the last term, for those left out, and the aliasing of the trapezoid rule.
+        logs = self._lines[max(self._lines)]
+        last = math.exp(logs[-1].real - line * math.log(amount))
+        last /= max(step * len(logs), 1.0) ** order
+        return Estimate(
+            max(estimate.value, 0.0), bound=estimate.bound + (last + 1e-9) * amount**order
+        )
 
     @cached_property
     def _line(self) -> tuple[float, float]:
         """The real part of the powers and their imaginary step, which aliases at exp(-22)."""
         if self.log_spread() < 1e-6:
             raise NotCovered("the grid method needs some risk to give shortfalls")
+        if self._pension is not None and len(self._pension[0]) > 1:
+            widest_gap = np.diff(np.sort(np.log(self._pension[0]))).max()
+            if self._over_pay or self._flows(0).pay_variance.sum() < widest_gap**2:
+                raise NotCovered("the grid method needs pay risk to smooth the cuts at job moves")
         line = -0.5 / self.log_spread()
         return line, -line / 3.5
 
     def _along_line(self, level: int) -> Complexes:
-        """Solve for higher frequencies until the moments have died away."""
+        """Solve for ever higher frequencies, until the moments die away or turn to noise."""
         line, step = self._line
-        while level not in self._lines or not _has_died_away(self._lines[level]):
-            known = self._lines.get(level, np.empty(0, complex))
-            if len(known) >= _MOST_FREQUENCIES:
+        logs = np.empty(0, complex)
+        while level not in self._lines:
+            if len(logs) >= _MOST_FREQUENCIES:
                 raise NotCovered("the grid method cannot resolve so uneven a law")
-            numbers = np.arange(len(known), max(len(known) + _BATCH, 3 * _BATCH))
-            more = self._log_moments(line + 1j * step * numbers, level)
-            self._lines[level] = np.append(known, more)
+            numbers = np.arange(len(logs), max(len(logs) + _BATCH, 3 * _BATCH))
+            logs = np.append(logs, self._log_moments(line + 1j * step * numbers, level))
+            falls = np.diff(logs.real) < 0
+            if not falls.all() or logs[-1].real - logs[0].real < math.log(1e-7):
+                self._lines[level] = logs if falls.all() else logs[: falls.argmin() + 1]
         return self._lines[level]
-
-
-def _has_died_away(logs: Complexes) -> bool:
-    return bool(logs[-4:].real.max() - logs[0].real < math.log(1e-6))
 
 
 def grid_outcome(study: Study, name: str, measure: Measure) -> Outcome:
@@ -201,8 +210,8 @@ def grid_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         weight, pension = shares[name], _amounts(jump_law(study, other, "lump_sum"), shares[other])
     flows = AccountFlows(study, name)
     coarse = flows.at(0)
-    if not weight * coarse.worth.sum():
-        raise NotCovered("the grid method needs a positive account")
+    if not weight * coarse.worth.sum() or (pension and not pension[0].all()):
+        raise NotCovered("the grid method needs positive benefits")
     over_pay = measure == "replacement_ratio"
     if over_pay:
         scale = 1 / (annuity_factor(assumptions, member) * final_pay(assumptions, member, plan))
