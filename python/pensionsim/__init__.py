@@ -21,6 +21,7 @@ _MODULES = {
     "assumptions.mortality": ["Mortality"],
     "assumptions.pay": ["Pay", "ProductivityPay"],
     "assumptions.rates": ["HullWhite", "Rates", "Vasicek"],
+    "assumptions.recorded": ["ReturnHistory", "ScenarioSet"],
     "census": ["Census"],
     "engine": ["Engine"],
     "errors": ["AccuracyWarning", "InputError"],
@@ -38,6 +39,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pensionsim")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"pensionsim.{module}"), name)

@@ -31,4 +31,4 @@ class Study(Value):
             assumptions = assumptions.replace(career={})
         if getattr(assumptions, name) is None:
             raise InputError(f"cannot be varied, because there is no [{name}] section", key)
-        return self.replace(assumptions=with_input(assumptions, key, value))
+        return self.model_copy(update={"assumptions": with_input(assumptions, key, value)})

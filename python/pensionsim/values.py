@@ -1,7 +1,7 @@
 """The base of every input: a small immutable value, checked when made."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -53,10 +53,11 @@ class Value(BaseModel):
 
     def _given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
+        fields, passed = self.__pydantic_fields__, self.__pydantic_fields_set__
         return {
             name: value
-            for name, field in type(self).model_fields.items()
-            if not _same(value := getattr(self, name), field.default)
+            for name, value in self.__dict__.items()
+            if name in passed and not _same(value, fields[name].default)
         }
 
     def _one_of(self, *names: str, required: bool = True) -> None:
@@ -81,7 +82,7 @@ def with_input(tree: Any, key: str, new: object) -> Any:
     name, _, rest = key.partition(".")
     if not isinstance(tree, Value | Mapping):
         raise InputError(f"has no part named {name!r}")
-    parts = dict(tree)
+    parts = vars(tree) if isinstance(tree, Value) else tree
     if name not in parts:
         raise InputError(unknown("key", name, parts))
     if rest:
@@ -102,11 +103,22 @@ def as_data(value: object) -> Any:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if hasattr(value, "as_data"):
+        return value.as_data()
     if hasattr(value, "isoformat"):
         return value.isoformat()
     if hasattr(value, "shape"):
         return f"<{type(value).__name__} of shape {value.shape}, given in Python>"
     return f"<{getattr(value, '__name__', type(value).__name__)}, given in Python>"
+
+
+def parts_of(value: object) -> Iterator[object]:
+    """Go through an input and everything inside it."""
+    yield value
+    if isinstance(value, Value | Mapping):
+        value = tuple(dict(value).values())
+    for part in value if isinstance(value, tuple) else ():
+        yield from parts_of(part)
 
 
 def _same(value: object, default: object) -> bool:

@@ -15,8 +15,10 @@ from pensionsim.analyses.indifference import (
 from pensionsim.assumptions import Assumptions
 from pensionsim.engine import DEFAULT_ENGINE, Engine
 from pensionsim.engines.annuities import annuity_factor
+from pensionsim.engines.costs import sponsor_views
 from pensionsim.engines.terms import fair_member_rate, replacement_rate
 from pensionsim.engines.valuation import Valuation
+from pensionsim.errors import NotCovered
 from pensionsim.estimate import Estimate, columns
 from pensionsim.member import Member, years_to_retirement
 from pensionsim.outcome import Measure, Outcome
@@ -37,12 +39,12 @@ _TERMS = (
 )
 _UNITS: dict[str, Unit] = {
     **dict.fromkeys(_TERMS, "rate"),
-    **dict.fromkeys(("mean", "sd"), "money"),
+    **dict.fromkeys(("mean", "sd", "cost_value", "lump_sum"), "money"),
+    **dict.fromkeys(("share", "cost"), "rate"),
+    **dict.fromkeys(("years_to_retirement", "age", "service"), "years"),
     **dict.fromkeys(("certainty_equivalent", "reference", "gap", *_QUANTILES), "measure"),
     "distribution.mean": "measure",
     "distribution.sd": "measure",
-    "share": "rate",
-    "years_to_retirement": "years",
     "paths": "count",
 }
 
@@ -76,8 +78,8 @@ def compare(
     Returns
     -------
     Result
-        With the tables `plans`, `distribution` and `scores` and, if asked for, `indifference`,
-        `indifference_curve` and `best_mix`.
+        With the tables `plans`, `distribution`, `scores` and `leavers` and, if asked for,
+        `indifference`, `indifference_curve` and `best_mix`.
 
     References
     ----------
@@ -97,6 +99,7 @@ def compare(
         ],
         "scores": [row for name in preferences for row in _score_rows(valuation, name)],
     }
+    notes = _add_sponsor_view(valuation, rows)
     sentences = list(_verdict(rows["plans"], rows["scores"]))
     units = dict(_UNITS)
     if indifference:
@@ -119,7 +122,7 @@ def compare(
         tables={name: table(each) for name, each in rows.items() if each},
         units=units,
         method=", ".join(valuation.methods),
-        notes=tuple(_notes(valuation, rows["scores"])),
+        notes=(*_notes(valuation, rows["scores"]), *notes),
     )
 
 
@@ -137,6 +140,25 @@ def _plan_row(valuation: Valuation, name: str) -> dict[str, Any]:
         **columns(mean=mean.estimate, sd=deviation.estimate),
         "method": mean.method,
     }
+
+
+def _add_sponsor_view(valuation: Valuation, rows: dict[str, list[dict[str, Any]]]) -> list[str]:
+    """Add each plan's cost, and the table of leavers; give a note on what is missing."""
+    member = valuation.study.member
+    try:
+        views, method = sponsor_views(valuation.study)
+    except NotCovered:
+        return ['Costs and leavers need simulation here, which method = "exact" rules out.']
+    valuation.methods.setdefault(method, "")
+    for row in rows["plans"]:
+        row |= columns(cost=views[row["plan"]].cost, cost_value=views[row["plan"]].cost_value)
+    rows["leavers"] = [
+        {"plan": name, "age": member.age + years, "service": member.service + years}
+        | columns(lump_sum=lump_sum)
+        for name, view in views.items()
+        for years, lump_sum in view.leavers.items()
+    ]
+    return [] if valuation.study.assumptions.rates else ["Costs need [rates] to discount with."]
 
 
 def _terms(valuation: Valuation, name: str) -> dict[str, float | None]:

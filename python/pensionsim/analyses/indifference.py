@@ -67,7 +67,10 @@ def indifference_tables(
         try:
             return valuation.varied(search.vary, value)
         except InputError as error:
-            key = "vary" if "unknown" in error.problem or "no " in error.problem else "range"
+            is_number = error.problem.startswith(
+                ("must be a number", "must be above", "must be at")
+            )
+            key = "range" if is_number else "vary"
             raise InputError(
                 f"with {search.vary} = {value:g}: {error}", f"indifference.{key}"
             ) from None
@@ -95,7 +98,7 @@ def _root_rows(
         return Estimate(0.0) if is_tie else one - other
 
     roots = find_roots(
-        lambda value: lead(value).value, *search.range, points=_POINTS, tolerance=1e-8
+        lambda value: lead(value).value, *search.range, points=_POINTS, tolerance=1e-7
     )
     rows = []
     for root in roots.found or (None,):

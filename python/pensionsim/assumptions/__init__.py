@@ -9,6 +9,8 @@ from pensionsim.assumptions.funds import Fund, check_links
 from pensionsim.assumptions.mortality import Mortality
 from pensionsim.assumptions.pay import Pay, ProductivityPay
 from pensionsim.assumptions.rates import AnyRates
+from pensionsim.assumptions.recorded import ScenarioSet
+from pensionsim.errors import InputError
 from pensionsim.fields import by_kind, by_name, check, section
 from pensionsim.values import Named, Value
 
@@ -42,3 +44,21 @@ class Assumptions(Value):
 
     def _check(self) -> None:
         check_links(self.funds)
+        for name, fund in self.funds.items():
+            for key, linked in (("pay", fund.pay_correlation), ("rates", fund.rate_correlation)):
+                if linked and f"{key}.scenarios" in self.scenario_sets:
+                    problem = f"cannot be correlated with {key}.scenarios; give it scenarios too"
+                    raise InputError(problem, f"funds.{name}")
+
+    @property
+    def has_recorded_paths(self) -> bool:
+        """Whether anything follows a history or a scenario set instead of a model."""
+        return bool(self.scenario_sets) or any(fund.history for fund in self.funds.values())
+
+    @property
+    def scenario_sets(self) -> dict[str, ScenarioSet]:
+        """The paths that come from the user's own generator, by key."""
+        owners: dict[str, object] = {"pay": self.pay, "rates": self.rates}
+        owners |= {f"funds.{name}": fund for name, fund in self.funds.items()}
+        found = {key: getattr(owner, "scenarios", None) for key, owner in owners.items()}
+        return {f"{key}.scenarios": each for key, each in found.items() if each}

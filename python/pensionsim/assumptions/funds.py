@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated
 
+from pensionsim.assumptions.recorded import History, Scenarios
 from pensionsim.errors import InputError, unknown
 from pensionsim.fields import (
     CORRELATION,
@@ -14,13 +15,13 @@ from pensionsim.fields import (
     chances,
     check,
 )
-from pensionsim.values import Named, Value
+from pensionsim.values import Named, Value, given_beyond
 
 _RETURN = Number(-1, 3, exclude=(-1,), percent=True)
 
 
 class Fund(Value):
-    """A fund with lognormal returns (`volatility`) or a discrete yearly law (`returns`).
+    """A fund that is lognormal (`volatility`), discrete (`returns`) or follows data.
 
     Parameters
     ----------
@@ -30,6 +31,10 @@ class Fund(Value):
         The yearly standard deviation of the log return.
     returns : list of (return, probability), optional
         The law of a year's return, annual effective, independent from year to year.
+    history : ReturnHistory or path, optional
+        Past returns, to be replayed in blocks.
+    scenarios : ScenarioSet, array or path, optional
+        Paths of returns from another generator.
     moves_with : str, optional
         Another fund, with which this one shares its draw.
     pay_correlation, rate_correlation : float, default 0
@@ -44,14 +49,18 @@ class Fund(Value):
     returns: (
         Annotated[tuple[tuple[float, float], ...], check(chances(_RETURN, "return"))] | None
     ) = None
+    history: History | None = None
+    scenarios: Scenarios | None = None
     moves_with: str | None = None
     pay_correlation: Correlation = 0.0
     rate_correlation: Correlation = 0.0
     correlations: Annotated[Mapping[str, float], check(by_name(CORRELATION))] = Named()
 
     def _check(self) -> None:
-        self._one_of("volatility", "returns")
+        self._one_of("volatility", "returns", "history", "scenarios")
         self._one_of("returns", "drift", required=False)
+        for name in given_beyond(self, "history", "scenarios") if self.is_recorded else ():
+            raise InputError("does not apply to a fund that follows data", name)
         if self.pay_correlation**2 + self.rate_correlation**2 > 1 + 1e-12:
             raise InputError(
                 "the squares of pay_correlation and rate_correlation must add up to at most 1",
@@ -60,6 +69,11 @@ class Fund(Value):
         for name in ("pay_correlation", "rate_correlation", "correlations"):
             if self.moves_with and getattr(self, name):
                 raise InputError(f"is set by {self.moves_with!r}, which this fund moves with", name)
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether returns come from data instead of a model."""
+        return self.history is not None or self.scenarios is not None
 
     @property
     def is_yearly(self) -> bool:
@@ -76,6 +90,8 @@ def check_links(funds: Mapping[str, Fund]) -> None:
             key = f"funds.{name}.{field}"
             if other == name or other not in funds:
                 raise InputError(unknown("other fund", other, set(funds) - {name}), key)
+            if funds[other].is_recorded:
+                raise InputError(f"{other!r} follows data, so it has no shock to share", key)
             if funds[other].moves_with:
                 raise InputError(f"{other!r} moves with another fund; name that one instead", key)
             stated = funds[other].correlations.get(name)

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from pensionsim.assumptions.banded import BandedTable, by_age_and_service
+from pensionsim.assumptions.recorded import Scenarios
 from pensionsim.errors import InputError
 from pensionsim.fields import RATE, Age, Rate, Speed, Volatility, chances, check
 from pensionsim.schedule import Schedule, varying
@@ -10,7 +11,7 @@ from pensionsim.values import Value
 
 
 class Pay(Value):
-    """Pay that moves continuously (`drift`) or at each birthday (`growth` or `raises`).
+    """Pay that moves continuously (`drift`) or at each birthday (`growth`, `raises`, `scenarios`).
 
     Parameters
     ----------
@@ -20,6 +21,8 @@ class Pay(Value):
         The expected raise, annual effective, at the birthday that ends each year of age.
     raises : list of (raise, probability), optional
         The law of each birthday's raise, independent from year to year.
+    scenarios : ScenarioSet, array or path, optional
+        Paths of raises from another generator.
     volatility : float, default 0
         The yearly standard deviation of log pay, with `drift` or `growth`.
     """
@@ -28,12 +31,13 @@ class Pay(Value):
     drift: Annotated[float | Schedule, check(varying(RATE))] | None = None
     growth: Annotated[float | Schedule | BandedTable, check(by_age_and_service(RATE))] | None = None
     raises: Annotated[tuple[tuple[float, float], ...], check(chances(RATE, "raise"))] | None = None
+    scenarios: Scenarios | None = None
     volatility: Volatility = 0.0
 
     def _check(self) -> None:
-        self._one_of("drift", "growth", "raises")
-        if self.raises and self.volatility:
-            raise InputError("give raises or volatility, not both", "volatility")
+        self._one_of("drift", "growth", "raises", "scenarios")
+        if self.volatility and self.drift is None and self.growth is None:
+            raise InputError("applies only with drift or growth", "volatility")
 
 
 class ProductivityPay(Value):

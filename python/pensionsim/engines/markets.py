@@ -11,6 +11,7 @@ from pension_core.paths import exp, maximum, steps
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.funds import Fund, correlation, drift_of, leader
 from pensionsim.engines.rate_paths import rate_paths
+from pensionsim.engines.recorded import Bootstrap, over_period, scenario_growth
 from pensionsim.engines.shocks import Quantity, Shocks
 from pensionsim.engines.timeline import INSTANT, Period, Step
 from pensionsim.errors import InputError
@@ -59,11 +60,15 @@ class Markets:
         """Give a growth factor with this log mean, for a Gaussian `shock` of this variance."""
         if self.euler:
             return maximum(1 + log_mean + shock, _LEAST_GROWTH)
+        return self.exact_lognormal(log_mean, shock, variance)
+
+    def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
+        """Give the same for a jump, such as a raise, which no time step approximates."""
         return exp(shock + (log_mean - variance / 2))
 
     def period_shock(self, loadings: Mapping[str, float], period: Period) -> Quantity:
         """Give a standard normal for a whole period: the sum of its steps' shocks, rescaled."""
-        total = sum(self._shock(loadings, step) for step in period.steps())
+        total = sum(self.shock(loadings, step) for step in period.steps())
         return total / math.sqrt(period.step_count)
 
     def _once(self, compute: Callable[..., Quantity], *arguments: Hashable) -> Quantity:
@@ -72,7 +77,8 @@ class Markets:
             self._known[key] = compute(*arguments)
         return self._known[key]
 
-    def _shock(self, loadings: Mapping[str, float], step: Step) -> Quantity:
+    def shock(self, loadings: Mapping[str, float], step: Step) -> Quantity:
+        """Give a step's standard normals, weighted by factor and added up."""
         return sum(
             self.shocks.normal(factor, step.number) * load for factor, load in loadings.items()
         )
@@ -89,7 +95,7 @@ class Markets:
             cash = cash_share(portfolio)
         if cash:
             log_mean += self.rates.log_growth(step) * cash
-        shock = self._shock(exposure, step) * math.sqrt(step.length)
+        shock = self.shock(exposure, step) * math.sqrt(step.length)
         variance = step.length * sum(load**2 for load in exposure.values())
         return self.lognormal(log_mean, shock, variance)
 
@@ -120,14 +126,24 @@ class Markets:
     def _yearly_growth(self, name: str, period: Period) -> Quantity:
         if self.pricing:
             raise InputError(
-                "market values need a pricing model, which a table or history of returns is not; "
-                "give the fund a volatility",
+                "market values need a pricing model, which a table, history or set of returns "
+                "is not; give the fund a volatility",
                 f"funds.{name}",
             )
-        returns = self.assumptions.funds[name].returns
-        assert returns is not None
-        law = growth_law(returns, period.length)
-        return self.drawn_from(law, self.period_shock(self._loadings[name], period))
+        fund = self.assumptions.funds[name]
+        if fund.returns is not None:
+            law = growth_law(fund.returns, period.length)
+            return self.drawn_from(law, self.period_shock(self._loadings[name], period))
+        if fund.scenarios is None:
+            return over_period(self._bootstrap.growth(name, period.number), period)
+        key = f"funds.{name}.scenarios"
+        return over_period(scenario_growth(fund.scenarios, key, period.number, self.shocks), period)
+
+    @cached_property
+    def _bootstrap(self) -> Bootstrap:
+        funds = self.assumptions.funds
+        histories = {name: fund.history for name, fund in funds.items() if fund.history}
+        return Bootstrap(histories, self.shocks)
 
     def drawn_from(self, law: Law, normal: Quantity) -> Quantity:
         """Read a discrete law at a standard normal, so that its outcomes rise with the normal."""
@@ -141,6 +157,23 @@ class Markets:
     @cached_property
     def _loadings(self) -> dict[str, dict[str, float]]:
         return fund_loadings(self.assumptions.funds)
+
+
+class ExpectedMarkets(Markets):
+    """Markets in which every growth factor equals its mean, for certain rates.
+
+    A benefit that is linear in independent years' growth then equals its own mean.
+    """
+
+    def shock(self, loadings: Mapping[str, float], step: Step) -> Quantity:
+        return 0.0
+
+    def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
+        return exp(log_mean)
+
+    def drawn_from(self, law: Law, normal: Quantity) -> Quantity:
+        outcomes, chances = np.array(law).T
+        return float(np.average(outcomes, weights=chances))
 
 
 def cash_share(portfolio: Portfolio) -> float:

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pension_core.paths import exp
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.banded import rate_at
 from pensionsim.assumptions.pay import Pay, ProductivityPay
 from pensionsim.engines.markets import Markets
 from pensionsim.engines.productivity import log_fair_wage
+from pensionsim.engines.recorded import scenario_growth, yearly_growth
 from pensionsim.engines.shocks import Quantity
 from pensionsim.engines.timeline import INSTANT, Period, Step, whole_years
 from pensionsim.member import Member, salary_of, years_to_retirement
@@ -53,6 +53,10 @@ def _mean_raises(pay: Pay, member: Member, ages: ArrayLike) -> Floats:
     if pay.raises is not None:
         raises, chances = np.array(pay.raises).T
         return np.full(np.shape(ages), np.average(raises, weights=chances))
+    if pay.scenarios is not None:
+        levels = yearly_growth(pay.scenarios, "pay.scenarios").cumprod(axis=0).mean(axis=1)
+        years = np.clip(np.subtract(ages, whole_years(member.age)), 0, len(levels) - 1)
+        return np.asarray((levels / np.append(1.0, levels[:-1]))[years] - 1)
     assert pay.growth is not None
     return rate_at(pay.growth, ages, np.maximum(member.service + np.subtract(ages, member.age), 0))
 
@@ -121,7 +125,7 @@ class PayPath:
         self.opening = self.closing
         if self.is_continuous:
             spread = pay.volatility * math.sqrt(step.length)
-            shock = markets.shocks.normal("pay", step.number) * spread if spread else 0.0
+            shock = markets.shock({"pay": spread}, step) if spread else 0.0
             log_mean = self._log_means[step.number % step.period.step_count]
             self.closing *= markets.lognormal(log_mean, shock, spread**2)
 
@@ -134,9 +138,13 @@ class PayPath:
         if pay.raises is not None:
             shock = self._markets.period_shock({"pay": 1.0}, period)
             return 1 + self._markets.drawn_from(pay.raises, shock)
+        if pay.scenarios is not None:
+            return scenario_growth(
+                pay.scenarios, "pay.scenarios", period.number, self._markets.shocks
+            )
         age = whole_years(self._member.age + period.start)
         factor = 1 + float(_mean_raises(pay, self._member, age))
         if not pay.volatility:
             return factor
         shock = self._markets.period_shock({"pay": 1.0}, period) * pay.volatility
-        return exp(shock - pay.volatility**2 / 2) * factor
+        return self._markets.exact_lognormal(math.log(factor), shock, pay.volatility**2)

@@ -9,12 +9,13 @@ from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.funds import balance_fund
 from pensionsim.assumptions.pay import ProductivityPay
 from pensionsim.engine import Engine
-from pensionsim.engines.career_paths import CareerPath, Stage
+from pensionsim.engines.career_paths import CareerPath
 from pensionsim.engines.ledgers.account import AccountLedger, Holding, Investments
 from pensionsim.engines.ledgers.base import Ledger, Membership, Setting
-from pensionsim.engines.ledgers.pension import pension_ledger
+from pensionsim.engines.ledgers.pension import PensionLedger, pension_ledger
 from pensionsim.engines.markets import Markets
 from pensionsim.engines.pay_paths import PayPath
+from pensionsim.engines.recorded import for_scenarios
 from pensionsim.engines.shocks import DEFAULT_PATHS, Quantity, shocks_for
 from pensionsim.engines.timeline import periods_of
 from pensionsim.errors import InputError, NotCovered
@@ -36,6 +37,34 @@ class Benefit:
 
     lump_sum: Callable[[], Quantity]
     pay: PayPath | None
+    ledger: AccountLedger | PensionLedger | None = None  # of a single plan
+    combination: Mix | Switch | GreaterOf | None = None
+    parts: tuple["Benefit", ...] = ()
+
+    def combined(self, amount: Callable[[AccountLedger | PensionLedger], Quantity]) -> Quantity:
+        """Combine an amount from each single plan within, as their benefits are combined."""
+        if self.ledger is not None:
+            return amount(self.ledger)
+        assert self.combination is not None
+        return _combine(self.combination, *(part.combined(amount) for part in self.parts))
+
+    def ledgers(self) -> list[tuple[float, AccountLedger | PensionLedger]]:
+        """List the single plans within, each with the share of it that is paid for."""
+        if self.ledger is not None:
+            return [(1.0, self.ledger)]
+        plan = self.combination
+        shares = (plan.share, 1 - plan.share) if isinstance(plan, Mix) else (1.0, 1.0)
+        return [
+            (share * inner, ledger)
+            for share, part in zip(shares, self.parts, strict=True)
+            for inner, ledger in part.ledgers()
+        ]
+
+
+def _combine(plan: Mix | Switch | GreaterOf, first: Quantity, second: Quantity) -> Quantity:
+    if isinstance(plan, Mix):
+        return first * plan.share + second * (1 - plan.share)
+    return maximum(first, second) if isinstance(plan, GreaterOf) else first + second
 
 
 class Projection:
@@ -81,7 +110,7 @@ class Projection:
             else pension_ledger(plan, setting)
         )
         self.ledgers.append(ledger)
-        return Benefit(ledger.lump_sum, setting.pay)
+        return Benefit(ledger.lump_sum, setting.pay, ledger)
 
     def _open_both(self, plan: Mix | Switch | GreaterOf, membership: Membership) -> Benefit:
         early = late = membership
@@ -94,13 +123,9 @@ class Projection:
         second = self.open(self.plans[plan.between[1]], late)
 
         def lump_sum() -> Quantity:
-            if isinstance(plan, Mix):
-                return first.lump_sum() * plan.share + second.lump_sum() * (1 - plan.share)
-            if isinstance(plan, GreaterOf):
-                return maximum(first.lump_sum(), second.lump_sum())
-            return first.lump_sum() + second.lump_sum()
+            return _combine(plan, first.lump_sum(), second.lump_sum())
 
-        return Benefit(lump_sum, first.pay)
+        return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second))
 
     def _pay(self, plan: Plan) -> PayPath | None:
         if self.member.salary is None:
@@ -113,15 +138,14 @@ class Projection:
     def _annuity(self, indexation: float) -> Quantity:
         return self.markets.rates.annuity(self.member, self.periods[-1], indexation)
 
-    def advance(self, number: int) -> Stage:
-        """Go through the period with this number, and return its last stage."""
+    def advance(self, number: int) -> None:
+        """Go through the period with this number."""
         for stage in self._career.stages(self.periods[number]):
             self.markets.rates.advance(stage.step)
             for pay in self._pays.values():
                 pay.advance(stage.step)
             for ledger in self.ledgers:
                 ledger.advance(stage)
-        return stage
 
     def outcome(self, benefit: Benefit, measure: Measure) -> Quantity:
         """Give all that the member has at retirement: the benefit, the balance and other income."""
@@ -141,9 +165,9 @@ class Projection:
 
 
 def steps_per_year(assumptions: Assumptions, engine: Engine) -> int:
-    """Choose the step: as set, or monthly unless some fund has only yearly returns."""
+    """Choose the step: as set, or monthly unless some returns are known only by year."""
     is_yearly = any(fund.is_yearly for fund in assumptions.funds.values())
-    return engine.steps_per_year or (1 if is_yearly else 12)
+    return engine.steps_per_year or (1 if is_yearly or assumptions.scenario_sets else 12)
 
 
 def markets_for(
@@ -159,7 +183,8 @@ def markets_for(
     if steps > _MAX_STEPS:
         most = _MAX_STEPS // periods
         raise InputError(f"must be at most {most:,} over this career", "engine.steps_per_year")
-    return Markets(assumptions, shocks_for(engine, steps, default_paths), pricing=pricing)
+    shocks = shocks_for(for_scenarios(engine, assumptions), steps, default_paths)
+    return Markets(assumptions, shocks, pricing=pricing)
 
 
 def projection_of(study: Study, *, pricing: bool = False) -> Projection:

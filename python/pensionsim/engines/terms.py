@@ -16,6 +16,7 @@ from pensionsim.plans.defined_benefit import BoughtPension, DefinedBenefit
 from pensionsim.preferences.base import Preference
 from pensionsim.preferences.utility import ContributionReference, LossAverse
 from pensionsim.study import Study
+from pensionsim.values import Named
 
 
 def resolve(study: Study) -> Study:
@@ -26,7 +27,7 @@ def resolve(study: Study) -> Study:
         name: _resolve_preference(study, plans, name, preference)
         for name, preference in study.preferences.items()
     }
-    return study.replace(plans=plans, preferences=preferences)
+    return study.model_copy(update={"plans": Named(plans), "preferences": Named(preferences)})
 
 
 def full_service(study: Study) -> float:

@@ -86,7 +86,7 @@ def _text(value: object, name: str) -> str:
         return label(value) if name in ("kind", "measure") else value or _MISSING
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return _MISSING if pd.api.types.is_scalar(value) and pd.isna(value) else str(value)  # type: ignore[call-overload]
+    return _MISSING if pd.api.types.is_scalar(value) and pd.isna(value) else str(value)
 
 
 def _decimals(values: list[float], unit: Unit | None) -> int:

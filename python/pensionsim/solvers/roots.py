@@ -97,9 +97,12 @@ def root_estimate(
     function: Callable[[float], Estimate], root: float, low: float, high: float
 ) -> Estimate:
     """Give a root the error that the function's own error there implies."""
-    left, right = max(root - 1e-3 * (high - low), low), min(root + 1e-3 * (high - low), high)
-    rise = function(right).value - function(left).value
-    return function(root).through(root, (left - right) / rise if rise else 0.0)
+    at_root = function(root)
+    if not at_root.error:
+        return Estimate(root)
+    reach = 1e-3 * (high - low) * (1 if root < (low + high) / 2 else -1)
+    rise = function(root + reach).value - at_root.value
+    return at_root.through(root, -reach / rise if rise else 0.0)
 
 
 def peak_estimate(

@@ -4,11 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from pension_core.paths import maximum, steps
+from pension_core.paths import maximum
 from pensionsim.engines.career_paths import Stage
-from pensionsim.engines.ledgers.base import Setting, capped, never
+from pensionsim.engines.ledgers.base import NOTHING, Deposit, Setting, capped, never
 from pensionsim.engines.markets import Markets, Portfolio
 from pensionsim.engines.shocks import Quantity
 from pensionsim.engines.timeline import INSTANT, Period, Step
@@ -80,20 +78,6 @@ class _Pot:
         self.due = after
 
 
-@dataclass(frozen=True, slots=True)
-class _Deposit:
-    """What is paid in at one moment, and how much of that is the member's own."""
-
-    total: Quantity = 0.0
-    own: Quantity = 0.0
-
-    def __add__(self, other: "_Deposit") -> "_Deposit":
-        return _Deposit(self.total + other.total, self.own + other.own)
-
-
-_NOTHING = _Deposit()
-
-
 class AccountLedger:
     """Contributions, credited growth, fees and vesting."""
 
@@ -106,14 +90,17 @@ class AccountLedger:
         self._credit: Quantity = 1.0  # for each step, where it is set once a period
         self._multiple: Quantity = 1.0
         self._paid_period = -1
-        self._earned = _NOTHING  # towards the contribution at the year's end
+        self._earned = NOTHING  # towards the contribution at the year's end
+        self.deposits = NOTHING, NOTHING  # at the two ends of the last step
+        self.growth: Quantity = 1.0  # over the last step, after fees
+        self.forfeited: Quantity = 0.0  # so far
 
     def advance(self, stage: Stage) -> None:
         step = stage.step
         if step.period != self._period:
             self._open(step.period)
-        before, after = self._deposits(stage)
-        growth = self._growth(step) * (1 - self.plan.fee) ** step.length
+        before, after = self.deposits = self._deposits(stage)
+        growth = self.growth = self._growth(step) * (1 - self.plan.fee) ** step.length
         vesting = self.plan.vesting_years
         if not vesting:
             self._safe.grow(before.total, growth, after.total)
@@ -132,6 +119,11 @@ class AccountLedger:
         settled = flag * (self._at_risk.balance - staying)
         self._safe.invested += settled * vested
         self._at_risk.invested -= settled
+        self.forfeited += settled * (1 - vested)
+
+    def balance(self, vested: Quantity = 1.0) -> Quantity:
+        """Give the balance, less the part at risk where the flag `vested` is 0."""
+        return self._safe.balance + self._at_risk.balance * vested
 
     def lump_sum(self) -> Quantity:
         return self._safe.balance  # whoever leaves or retires has been settled
@@ -155,22 +147,21 @@ class AccountLedger:
             credit = maximum(shared, (1 + plan.guaranteed_rate) ** period.length)
             self._credit = credit ** (1 / period.step_count)
         elif isinstance(plan, DefinedContribution) and plan.contribution_multiples:
-            multiples, chances = np.array(plan.contribution_multiples).T
-            draw = markets.shocks.uniform("profits", period.number)
-            self._multiple = steps(draw, np.cumsum(chances)[:-1], multiples)
+            profits = markets.period_shock({"profits": 1.0}, period)
+            self._multiple = markets.drawn_from(plan.contribution_multiples, profits)
 
     def _growth(self, step: Step) -> Quantity:
         if isinstance(self.plan, DefinedContribution):
             return self._investments.growth(step)
         return self._credit
 
-    def _deposits(self, stage: Stage) -> tuple[_Deposit, _Deposit]:
+    def _deposits(self, stage: Stage) -> tuple[Deposit, Deposit]:
         """Give what is paid in at the start of the step, and at its end."""
         step, membership, pay = stage.step, self.setting.membership, self.setting.pay
         first, last = membership.part_of(step)
         years = (last - first) * step.length
         opening, closing = (pay.opening, pay.closing) if pay else (0.0, 0.0)
-        before = after = _NOTHING
+        before = after = NOTHING
         if years and not self._has_joined:
             self._has_joined = True
             before = self._on_joining(stage, opening)
@@ -188,11 +179,11 @@ class AccountLedger:
             if years:
                 self._earned += self._contribution(stage, (opening + closing) / 2, years)
             if step.ends_period:
-                after, self._earned = self._earned, _NOTHING
+                after, self._earned = self._earned, NOTHING
         return before, after
 
-    def _on_joining(self, stage: Stage, pay: Quantity) -> _Deposit:
-        deposit = _Deposit(stage.paid * (self.plan.single_premium or 0.0))
+    def _on_joining(self, stage: Stage, pay: Quantity) -> Deposit:
+        deposit = Deposit(stage.paid * (self.plan.single_premium or 0.0))
         if isinstance(self.plan, DefinedContribution) and self.plan.opening_deposit_years:
             membership, horizon = self.setting.membership, self.setting.horizon
             share = (min(membership.leaves, horizon) - membership.joins) / horizon
@@ -202,7 +193,7 @@ class AccountLedger:
 
     def _contribution(
         self, stage: Stage, pay: Quantity, years: float, *, at_random: bool = True
-    ) -> _Deposit:
+    ) -> Deposit:
         """Give what is due for `years` at this rate of pay."""
         plan, step = self.plan, stage.step
         # Yearly contributions take the rate of the year's start; continuous ones, of the moment.
@@ -214,4 +205,4 @@ class AccountLedger:
         counted = stage.paid * capped(pay, plan.max_pay) * years
         total = counted * (fixed + (whole - fixed) * multiple)
         total += stage.paid * ((plan.annual_premium or 0.0) * years)
-        return _Deposit(total, counted * plan.member_contribution_rate)
+        return Deposit(total, counted * plan.member_contribution_rate)

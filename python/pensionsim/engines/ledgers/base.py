@@ -54,6 +54,20 @@ class Setting:
     annuity: Callable[[float], Quantity]  # the factor at retirement, for a rate of indexation
 
 
+@dataclass(frozen=True, slots=True)
+class Deposit:
+    """What is paid in at one moment, and how much of that is the member's own."""
+
+    total: Quantity = 0.0
+    own: Quantity = 0.0
+
+    def __add__(self, other: "Deposit") -> "Deposit":
+        return Deposit(self.total + other.total, self.own + other.own)
+
+
+NOTHING = Deposit()
+
+
 def capped(amount: Quantity, cap: float | None) -> Quantity:
     """Limit an amount, if there is a cap."""
     return amount if cap is None else minimum(amount, cap)

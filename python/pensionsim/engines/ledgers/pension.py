@@ -8,7 +8,7 @@ import numpy as np
 
 from pension_core.paths import below, exp, poisson
 from pensionsim.engines.career_paths import Stage
-from pensionsim.engines.ledgers.base import Setting, capped, never
+from pensionsim.engines.ledgers.base import NOTHING, Deposit, Setting, capped, never
 from pensionsim.engines.shocks import Quantity
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.plans.defined_benefit import (
@@ -50,7 +50,9 @@ class PensionLedger:
         self.accrual = rules.accrual_rate or 0.0
         self.spell = self.past_spell() if setting.membership.is_first else Spell()
         self.deferred: Quantity = 0.0  # pensions from closed spells, as they will be at retirement
+        self.closed: Quantity = 0.0  # the same before revaluation
         self.refunds: Quantity = 0.0
+        self.deposits = NOTHING, NOTHING  # the member's, at the two ends of the last step
         self._log_retained: Quantity = 0.0
         self._is_frozen = setting.membership.leaves <= INSTANT
         if self._is_frozen:
@@ -84,6 +86,7 @@ class PensionLedger:
         self.average = (self.opening + self.closing) / 2
 
     def advance(self, stage: Stage) -> None:
+        self.deposits = NOTHING, NOTHING
         if self._is_frozen:
             return
         self.note_pay(stage)
@@ -91,6 +94,12 @@ class PensionLedger:
         first, last = self.setting.membership.part_of(step)
         if first == last:
             return
+        if self.rules.member_contribution_rate:
+            half = stage.paid * (
+                self.rules.member_contribution_rate * (last - first) * step.length / 2
+            )
+            before, after = half * self.opening, half * self.closing
+            self.deposits = Deposit(before, before), Deposit(after, after)
         opening = self.spell
         self.spell = self._served(opening, stage, last - first)
         if stage.expected_moves:
@@ -136,6 +145,7 @@ class PensionLedger:
         """Turn a spell into a deferred pension, or a refund, on the paths where `flag` is 1."""
         self.deferred += flag * vested * pension * self.revaluation_from(time)
         self.refunds += flag * (1 - vested) * spell.paid_in
+        self.closed += flag * vested * pension
 
     def revaluation_from(self, time: Quantity) -> Quantity:
         """Give the growth of a deferred pension from `time` to retirement."""
@@ -148,6 +158,23 @@ class PensionLedger:
 
     def lump_sum(self) -> Quantity:
         return self.deferred * exp(self._log_retained) * self.conversion() + self.refunds
+
+    def _open_pension(self, stage: Stage) -> Quantity:
+        """Give the pension of the present spell, on the paths where there still is one."""
+        if self._is_frozen:
+            return 0.0
+        return (stage.paid - stage.leaving) * self.accrued(self.spell, stage, 1.0)
+
+    def pension(self, stage: Stage) -> Quantity:
+        """Give the pension accrued by the end of `stage`, before any revaluation."""
+        return (self.closed + self._open_pension(stage)) * exp(self._log_retained)
+
+    def on_leaving(self, stage: Stage, vested: Quantity) -> tuple[Quantity, Quantity]:
+        """Give the pension at retirement, and the refund, for leaving at the end of `stage`."""
+        kept = vested * self._open_pension(stage) * self.revaluation_from(stage.step.end)
+        is_open = 0.0 if self._is_frozen else stage.paid - stage.leaving
+        refund = self.refunds + is_open * (1 - vested) * self.spell.paid_in
+        return (self.deferred + kept) * exp(self._log_retained), refund
 
     def counted(self, spell: Spell) -> Quantity:
         """Give the service that earns a pension."""

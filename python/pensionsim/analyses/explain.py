@@ -1,0 +1,154 @@
+"""One member's projection year by year, for whoever has to check it."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from pensionsim.analyses.definition import analysis
+from pensionsim.assumptions import Assumptions
+from pensionsim.engine import DEFAULT_ENGINE, Engine
+from pensionsim.engines.mortality import survival
+from pensionsim.engines.statements import Key, Lines, expected_lines, path_lines
+from pensionsim.engines.timeline import periods_of
+from pensionsim.engines.valuation import Valuation
+from pensionsim.errors import InputError, NotCovered
+from pensionsim.estimate import Estimate, columns
+from pensionsim.fields import Whole, check
+from pensionsim.member import Member, Members
+from pensionsim.plans import Plans
+from pensionsim.result import Result, Unit, table
+from pensionsim.study import Study
+
+# Each year's flow is the rise in a running total of the statements.
+_FLOWS = {
+    "pay": "pay_to_date",
+    "contributions": "contributions_to_date",
+    "member_contributions": "own_to_date",
+    "forfeited": "forfeited_to_date",
+}
+_MONEY = (
+    *("pay", "contributions", "member_contributions", "credited", "forfeited", "balance"),
+    "accrued_pension",
+)
+_TOTALS = ("benefit", "other_resources", "lump_sum", "compared", "difference")
+_UNITS: dict[str, Unit] = {
+    **dict.fromkeys((*_MONEY, *_TOTALS), "money"),
+    **dict.fromkeys(("in_service", "survival"), "rate"),
+    **dict.fromkeys(("age", "service"), "years"),
+}
+
+
+@analysis
+def explain(
+    plans: Plans,
+    *,
+    member: Member,
+    assumptions: Assumptions,
+    path: Annotated[int, check(Whole(0, 50_000_000))] | None = None,
+    engine: Engine = DEFAULT_ENGINE,
+) -> Result:
+    """Project one member's pay, contributions, balance and pension, year by year.
+
+    Parameters
+    ----------
+    plans : dict of plans
+    member : Member
+    assumptions : Assumptions
+    path : int, optional
+        Show this simulated path, counted from 0, instead of expected values.
+    engine : Engine, optional
+
+    Returns
+    -------
+    Result
+        `projection` has a row for each plan and year, with the age and the amounts at the year's
+        end. `reconciliation` sets the lump sum that follows beside the one that `compare` uses.
+    """
+    if path is not None and (engine.sampling != "random" or engine.method == "exact"):
+        raise InputError("needs a simulation with random sampling", "explain.path")
+    valuation = Valuation(Study(member=member, assumptions=assumptions, plans=plans, engine=engine))
+    try:
+        amounts, method = (
+            expected_lines(valuation.study, _yearly)
+            if path is None
+            else (path_lines(valuation.study, _yearly, path), "simulation")
+        )
+    except NotCovered as reason:
+        raise InputError(f'"exact" has no answer: {reason}', "engine.method") from None
+
+    periods = periods_of(member)
+    alive = survival(assumptions, Members.of(member), np.array([each.end for each in periods]))[0]
+    projection = [
+        {
+            "plan": name,
+            "age": member.age + period.end,
+            "service": member.service + period.end,
+            **columns(
+                **{
+                    line: amounts.get((name, period.number, line))
+                    for line in (*_MONEY, "in_service")
+                }
+            ),
+            "survival": alive[period.number],
+        }
+        for name in plans
+        for period in periods
+    ]
+    totals = [_reconciled(valuation, name, amounts, path) for name in plans]
+    basis = "On average" if path is None else f"On path {path}"
+    sums = "; ".join(f"{row['plan']} pays {row['lump_sum']:,.6g}" for row in totals)
+    return Result(
+        conclusion=f"{basis}, as a lump sum at age {member.retirement_age:g}: {sums}.",
+        summary={},
+        tables={"projection": table(projection), "reconciliation": table(totals)},
+        units=_UNITS,
+        method=method,
+        notes=("Amounts are for a member who lives to retire; survival is shown, not applied.",),
+    )
+
+
+def _yearly(lines: Lines) -> Lines:
+    """Turn running totals into each year's flows; `credited` is growth after fees."""
+    yearly = {
+        key: amount for key, amount in lines.items() if key[2] in (*_MONEY, "in_service", "outcome")
+    }
+    for name, number, _ in [key for key in lines if key[2] == "in_service"]:
+        rise = {
+            line: lines[name, number, line] - lines.get((name, number - 1, line), 0.0)
+            for line in (*_FLOWS.values(), "deposited_to_date", "balance")
+            if (name, number, line) in lines
+        }
+        yearly |= {
+            (name, number, flow): rise[line] for flow, line in _FLOWS.items() if line in rise
+        }
+        if "balance" in rise:
+            credited = rise["balance"] - rise["deposited_to_date"] + rise["forfeited_to_date"]
+            yearly[name, number, "credited"] = credited
+        if (name, number, "outcome") in lines:
+            benefit = yearly[name, number, "benefit"] = lines[name, number, "leaver_lump_sum"]
+            yearly[name, number, "other_resources"] = lines[name, number, "outcome"] - benefit
+    return yearly
+
+
+def _reconciled(
+    valuation: Valuation, name: str, amounts: dict[Key, Estimate], path: int | None
+) -> dict[str, Any]:
+    last = len(periods_of(valuation.study.member)) - 1
+    lump_sum = amounts[name, last, "outcome"]
+    if path is None:
+        compared = valuation.ask(name, "lump_sum", lambda outcome: outcome.mean()).estimate
+    else:
+        values = valuation.sample(name, "lump_sum").values
+        if path >= len(values):
+            raise InputError(f"must be below the {len(values):,} paths, got {path}", "explain.path")
+        compared = Estimate(float(values[path]))
+    return {
+        "plan": name,
+        **columns(
+            benefit=amounts[name, last, "benefit"],
+            other_resources=amounts[name, last, "other_resources"],
+            lump_sum=lump_sum,
+            compared=compared,
+            difference=lump_sum - compared,
+        ),
+    }

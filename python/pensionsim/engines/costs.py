@@ -1,0 +1,63 @@
+"""What each plan costs the sponsor, and what a leaver takes at each length of service."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pensionsim.engines.career_paths import staying_chances
+from pensionsim.engines.statements import Lines, expected_lines
+from pensionsim.engines.timeline import periods_of
+from pensionsim.estimate import Estimate
+from pensionsim.study import Study
+
+
+@dataclass(frozen=True)
+class SponsorView:
+    """One plan's expected cost and leavers' benefits.
+
+    Attributes
+    ----------
+    cost_value : Estimate or None
+        The present value of what the sponsor pays for service from today; None without rates.
+    cost : Estimate or None
+        The same as a level share of pay; None without a salary.
+    leavers : dict
+        By years from today, the lump sum at retirement of a member who leaves then.
+    """
+
+    cost_value: Estimate | None
+    cost: Estimate | None
+    leavers: dict[float, Estimate]
+
+
+def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
+    """Give the view of each plan of a resolved study, and the method.
+
+    One unbroken career gives the result of leaving at the end of each year, and these are
+    weighted by the chances of withdrawal. Job moves concern later employers, and are left out.
+    """
+    periods = periods_of(study.member)
+    chances = (
+        -np.diff(staying_chances(study.assumptions, study.member, periods), append=0)
+    ).tolist()
+
+    def read(lines: Lines) -> Lines:
+        wanted = {key: amount for key, amount in lines.items() if key[2] == "leaver_lump_sum"}
+        for name in study.plans:
+            for line in ("leaver_cost", "pay_value"):
+                weighted = (lines[name, n, line] * chance for n, chance in enumerate(chances))
+                wanted[name, 0, line] = sum(weighted)
+        return wanted
+
+    unbroken = study.assumptions.model_copy(update={"career": None})
+    means, method = expected_lines(study.model_copy(update={"assumptions": unbroken}), read)
+    views = {}
+    for name in study.plans:
+        value = means[name, 0, "leaver_cost"] if study.assumptions.rates else None
+        pay = means[name, 0, "pay_value"]
+        views[name] = SponsorView(
+            value,
+            value / pay if value and pay.value else None,
+            {each.end: means[name, each.number, "leaver_lump_sum"] for each in periods},
+        )
+    return views, method
