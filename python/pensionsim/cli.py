@@ -1,5 +1,6 @@
 """The `pensionsim` command: parse, call, print."""
 
+import io
 import sys
 import tomllib
 import warnings
@@ -21,6 +22,8 @@ def main() -> None:
 
     To start: pensionsim example db_vs_dc > study.toml; pensionsim run study.toml
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a file may not fit the console
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @main.command()

@@ -139,7 +139,7 @@ def _kind(sample: Table, name: str) -> str:
     if any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in sample.text(name)):
         return "text"
     for kind in ("number", "date"):
-        if np.isnan(_read(sample, name, kind)).mean() < 0.5:
+        if np.isnan(_read(sample, name, kind)).mean() <= 0.5:
             return kind
     return "text"
 

@@ -15,6 +15,7 @@ import numpy as np
 from pensionsim.census.columns import role_of
 from pensionsim.errors import InputError
 from pensionsim.files.arrays import missing, text_column
+from pensionsim.files.cells import all_sheets
 from pensionsim.files.layout import Layout
 from pensionsim.files.numerals import looks_numeric
 from pensionsim.files.rows import Row, batch_of, is_total
@@ -26,7 +27,6 @@ from pensionsim.files.tables import (
     parse_bands,
     parse_numbers,
     read_cells,
-    sheet_names,
 )
 from pensionsim.files.workbook import cell_text
 
@@ -35,6 +35,9 @@ _PAY = re.compile(r"pay|salar|compensation|earning|wage", re.IGNORECASE)
 _COUNT = re.compile(r"count|number|\bno\b|lives|members|#", re.IGNORECASE)
 _TOTAL_PAY = re.compile(rf"(total|aggregate|sum of)\W+(\w+\W+)?({_PAY.pattern})|payroll", re.I)
 _AVERAGE = re.compile(r"average|avg|mean", re.IGNORECASE)
+_FIGURE_WORDS = re.compile(
+    rf"({_PAY.pattern}|{_COUNT.pattern}|{_AVERAGE.pattern}|total)[a-z.]*", re.I
+)
 _LOWEST_AGE = 15
 _NOTE = (
     "Each cell of the grid is valued at the middle of its age band and of its service band; "
@@ -49,6 +52,11 @@ class _Entry:
     text: str
     line: int
     label: str
+
+    @property
+    def is_total(self) -> bool:
+        """Whether it is the pay of all the cell's members together."""
+        return bool(_TOTAL_PAY.search(self.label) and not _AVERAGE.search(self.label))
 
 
 _Entries = dict[tuple[str, str], list[_Entry]]  # by the labels of the row and of the column
@@ -68,10 +76,10 @@ def grid_layout(source: DataFile) -> Layout:
     """Read a grid as a table with a row for each cell that has people in it."""
     cells = read_cells(source)
     entries = _entries(cells)
-    if source.sheet is None and all(len(each) < 2 for each in entries.values()):
+    if cells.sheet and source.sheet is None and all(len(each) < 2 for each in entries.values()):
         entries = defaultdict(list)
-        for sheet in sheet_names(source.file) or [None]:  # type: ignore[list-item]
-            for key, found in _entries(read_cells(source.replace(sheet=sheet))).items():
+        for sheet in all_sheets(source):
+            for key, found in _entries(sheet).items():
                 entries[key] += found
     if not entries:
         raise InputError(
@@ -79,6 +87,8 @@ def grid_layout(source: DataFile) -> Layout:
             "'10+', over rows that each start with a band"
         )
     rows = list(_rows(cells, entries))
+    has_totals = any(entry.is_total for found in entries.values() for entry in found)
+    meaning = "the total of its members" if has_totals else "the average of its members"
     return Layout(
         place=cells.place,
         description="a grid of age by service",
@@ -86,21 +96,28 @@ def grid_layout(source: DataFile) -> Layout:
         batches=lambda positions: iter([batch_of(rows, positions, len(_HEADER))]),
         line_word=cells.line_word,
         usual={"decimal": "."},
-        notes=(_NOTE,),
+        notes=(_NOTE, f"The pay in each cell of the grid is read as {meaning}."),
     )
 
 
 def _is_range(label: str) -> bool:
-    return parse_band(label) is not None and not re.fullmatch(r"[\d.,]+", label)
+    return not re.fullmatch(r"[\d.,]+", label) and parse_band(label) is not None
+
+
+def _is_figure(cell: str) -> bool:
+    return looks_numeric(cell) and not any(map(str.isalpha, cell))
 
 
 def _band_columns(cells: Sequence[str]) -> dict[int, str]:
     """Give the band of each column, if this row is the header of a grid."""
+    cells = [_FIGURE_WORDS.sub("", cell).strip(" :()_") for cell in cells]
+    if sum(map(_is_range, cells)) < 2:
+        return {}
     bands = {at: cell for at, cell in enumerate(cells) if parse_band(cell) is not None}
     ranges = sum(map(_is_range, bands.values()))
     is_list_row = len(bands) > 1 and min(bands) == 0 and ranges < len(bands) - 1
-    numbers = sum(looks_numeric(cell) for at, cell in enumerate(cells) if at not in bands)
-    return bands if ranges > 1 and not is_list_row and not numbers else {}
+    numbers = any(_is_figure(cell) for at, cell in enumerate(cells) if at not in bands)
+    return bands if not is_list_row and not numbers else {}
 
 
 def _list_columns(header: Sequence[str]) -> list[int] | None:
@@ -147,40 +164,38 @@ def _no_band(cells: Cells, line: int, label: str) -> InputError:
 def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
     """Walk down the file, giving each figure the band of its row and of its column."""
     across: dict[int, str] = {}
-    heading, down, below_header, was_heading = cells.sheet or "", None, [], True
+    down: str | None = None
+    heading, above, in_heading = cells.sheet or "", cells.rows[0], True
     for row, line in zip(cells.rows, cells.lines, strict=True):
         if bands := _band_columns(row):
-            across, down, below_header = _spread(cells, line, row, bands), None, [""] * len(row)
+            across, down, above = _spread(cells, line, row, bands), None, row
             heading += " " + " ".join(row[: min(bands)])
             continue
-        first = min(across, default=len(row))
-        stub = [cell for cell in row[:first] if cell]
-        figures = any(looks_numeric(row[at].partition("\n")[0]) for at in across)
+        stub = [cell for cell in row[: min(across, default=0)] if cell]
         band = next((cell for cell in stub if parse_band(cell) is not None), None)
-        names_figure = stub and (_PAY.search(stub[0]) or _COUNT.search(stub[0]))
-        if band is None and not figures and (stub or down is None) and not (names_figure and down):
-            if across and down is None and any(_PAY.search(row[at]) for at in across):
-                below_header = row
+        if band is None and not any(looks_numeric(row[at].partition("\n")[0]) for at in across):
+            if any(_names_figure(row[at]) for at in across):
+                above = row
             else:
-                heading = (heading if was_heading else "") + " " + " ".join(row)
-            was_heading = True
+                heading, in_heading = f"{heading if in_heading else ''} {' '.join(row)}", True
             continue
-        if band is not None:
-            down = band
-        elif stub and is_total(stub[0]) and not _is_pay_of_band(stub[0]):
+        if band is not None or not stub or _is_pay_of_band(stub[0]):
+            down = band or down
+        elif is_total(stub[0]):
             down = None
-        elif not figures and len(stub) == 1 and len(stub[0].split()) > 2:
-            heading, down, was_heading = stub[0], None, True
-        elif stub and not names_figure and not _AVERAGE.search(stub[0]):
+        elif not _names_figure(stub[0]):
             raise _no_band(cells, line, stub[0])
-        if down is None or not across:
+        if down is None:
             continue
-        was_heading = False
+        in_heading = False
         for at, label in across.items():
-            nearest = (below_header[at], *(cell for cell in stub if cell != band), heading)
-            words = next((each for each in nearest if _PAY.search(each) or _COUNT.search(each)), "")
+            words = next(filter(_names_figure, (above[at], *stub, heading)), "")
             for text in re.split(r"\s*\n\s*|\s+/\s+", row[at]):
                 yield (down, label), _Entry(text, line, words)
+
+
+def _names_figure(label: str) -> bool:
+    return bool(_PAY.search(label) or _COUNT.search(label))
 
 
 def _is_pay_of_band(label: str) -> bool:
@@ -190,8 +205,8 @@ def _is_pay_of_band(label: str) -> bool:
 
 def _spread(cells: Cells, line: int, header: list[str], bands: dict[int, str]) -> dict[int, str]:
     """Give a band the unnamed column after it too, where counts and pay stand side by side."""
-    for label in header[min(bands) :]:
-        if parse_band(label) is None and re.search(r"\d", label) and not is_total(label):
+    for at, label in enumerate(header):
+        if at > min(bands) and at not in bands and re.search(r"\d", label) and not is_total(label):
             raise _no_band(cells, line, label)
     if not all(at + 1 < len(header) and not header[at + 1] for at in bands):
         return bands
@@ -225,7 +240,7 @@ def _rows(cells: Cells, entries: _Entries) -> Iterator[Row]:
         found = found if sums[0] <= sums[1] else found[::-1]  # pay is the larger figure
         count, pay = (*found, _Entry("", found[0].line, ""))[:2]
         people, amount = value_of[count.text], value_of.get(pay.text, math.nan)
-        if _TOTAL_PAY.search(pay.label) and not _AVERAGE.search(pay.label) and people > 0:
+        if pay.is_total and people > 0:
             amount /= people
         age, service = (row, column) if age_is_down else (column, row)
         middles = (down[row], across[column]) if age_is_down else (across[column], down[row])

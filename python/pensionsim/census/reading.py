@@ -23,7 +23,7 @@ from pensionsim.census.columns import (
 from pensionsim.census.grid import grid_layout, is_grid
 from pensionsim.census.repeats import Repeats
 from pensionsim.errors import InputError
-from pensionsim.files.arrays import Column, among, distinct
+from pensionsim.files.arrays import Column, blanks, distinct
 from pensionsim.files.dates import Dates
 from pensionsim.files.layout import Layout, file_layout, frame_layout
 from pensionsim.files.tables import Faults, Table, TableReader
@@ -202,14 +202,16 @@ class CensusReader:
         if "id" not in self.columns:
             return np.arange(self._rows + 1, self._rows + len(table) + 1).astype(str).astype(object)
         cells = table.cells(self.columns["id"])
-        table.flag(self.columns["id"], among(cells, [""]), "is blank", faults)
+        table.flag(self.columns["id"], blanks(cells), "is blank", faults)
         return np.asarray(cells.to_numpy(zero_copy_only=False))
 
     def _sexes(self, table: Table) -> NDArray[Any] | None:
         if "sex" not in self.columns:
             return None
         cells, which = distinct(table.cells(self.columns["sex"]))
-        return np.array([_SEXES.get(cell.casefold()) for cell in cells.to_pylist()], object)[which]
+        sexes = np.array([_SEXES.get(cell.casefold()) for cell in cells.to_pylist()], object)
+        self._no_sex += int(pd.isna(sexes)[which].sum())
+        return sexes[which]
 
     def _funds(self, table: Table) -> NDArray[Any] | None:
         default = self._census.balance_fund
@@ -221,8 +223,6 @@ class CensusReader:
         """Keep count of what the notes will mention."""
         if "id" in self.columns:
             self._repeats.add(table.cells(self.columns["id"]))
-        if members.sex is not None:
-            self._no_sex += int(pd.isna(members.sex).sum())
         self._low_pay += int((members.salary < _LOWEST_LIKELY_PAY).sum())
 
     def _notes(self) -> Iterator[str]:

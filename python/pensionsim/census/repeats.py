@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.files.arrays import Column
+from pensionsim.files.arrays import Column, text_bytes
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 _EXAMPLES = 5
 
 
@@ -41,13 +42,21 @@ class Repeats:
 
 
 def _hashes(ids: Column) -> NDArray[np.uint64]:
-    """Hash each text as a polynomial in its bytes, modulo 2**64."""
-    _, offsets, data = ids.buffers()
-    ends = np.frombuffer(offsets, np.int32)[ids.offset : ids.offset + len(ids) + 1]
-    text, starts, lengths = np.frombuffer(data or b"", np.uint8), ends[:-1], np.diff(ends)
-    hashes = lengths.astype(np.uint64)
-    rows = np.arange(len(ids))
-    for place in range(lengths.max(initial=0)):
+    """Hash each text eight bytes at a time; texts that are no longer never collide."""
+    text, edges = text_bytes(ids)
+    padded = np.concatenate([text, np.zeros(8, np.uint8)])
+    word_at = np.ndarray(len(text) + 1, "<u8", padded, strides=1)
+
+    def word(starts: NDArray[np.int32], left: NDArray[np.int32]) -> NDArray[np.uint64]:
+        return np.asarray(word_at[starts] & _FIRST_BYTES[np.minimum(left, 8)])
+
+    starts, lengths = edges[:-1], np.diff(edges)
+    hashes, rows = word(starts, lengths), np.arange(len(ids))
+    for place in range(8, lengths.max(initial=0), 8):
         rows = rows[lengths[rows] > place]
-        hashes[rows] = hashes[rows] * _MULTIPLIER + text[starts[rows] + place]
+        mixed = hashes[rows]
+        for _ in range(2):
+            mixed ^= mixed >> np.uint64(32)
+            mixed *= _MULTIPLIER
+        hashes[rows] = mixed ^ word(starts[rows] + place, lengths[rows] - place)
     return hashes

@@ -1,6 +1,7 @@
 """Small steps between Arrow columns and NumPy."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,26 @@ def text_column(cells: Iterable[str]) -> Column:
     return pc.utf8_trim_whitespace(pa.array(list(cells), pa.string()))
 
 
+def text_bytes(column: Column) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """View a column of text as its UTF-8 bytes, and the edges of the cells in them."""
+    _, offsets, data = column.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
+    return np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]], edges - edges[0]
+
+
+def blanks(column: Column) -> Mask:
+    """Mark the empty cells of a column of text."""
+    _, edges = text_bytes(column)
+    return np.asarray(edges[1:] == edges[:-1])
+
+
+def trimmed(column: Column) -> Column:
+    """Take the white space off both ends of each cell."""
+    text, _ = text_bytes(column)
+    has_none = text.view(np.int8).min(initial=127) > ord(" ")
+    return column if has_none else pc.utf8_trim_whitespace(column)
+
+
 def is_text(column: Column) -> bool:
     """Tell text from the typed columns of Parquet files and DataFrames."""
     return bool(pa.types.is_string(column.type))
@@ -30,6 +51,9 @@ def as_text(column: Column) -> Column:
     """Give any column as text, with "" for what is missing."""
     if pa.types.is_timestamp(column.type):
         column = pc.cast(pc.local_timestamp(column), pa.date32(), safe=False)
+    if pa.types.is_float64(column.type):
+        with suppress(pa.ArrowInvalid):  # long whole numbers, such as ids, get no exponent
+            column = pc.cast(column, pa.int64())
     return column if is_text(column) else pc.cast(column, pa.string()).fill_null("")
 
 

@@ -1,6 +1,6 @@
 """A file as bare rows of text, for layouts that are not one header over columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -133,6 +133,22 @@ def read_cells(source: DataFile, hints: Sequence[str] = ()) -> Cells:
         text = TextFile.sniff(source.file, source.encoding, source.delimiter)
         delimiter = text.delimiter
         rows = list(islice((row for row in text.rows() if any(row.cells)), MAX_ROWS + 1))
+    return _cells(source, rows, sheet, delimiter)
+
+
+def all_sheets(source: DataFile) -> Iterator[Cells]:
+    """Read each visible sheet of a workbook that is not empty."""
+    with Workbook.open(source.file) as book:
+        for name in book.visible:
+            if rows := _filled_rows(book, name):
+                yield _cells(source, rows, name, None)
+
+
+def _filled_rows(book: Workbook, sheet: str) -> list[Row]:
+    return [Row(at, cells) for at, cells in enumerate(book.rows(sheet), 1) if any(cells)]
+
+
+def _cells(source: DataFile, rows: list[Row], sheet: str | None, delimiter: str | None) -> Cells:
     if not rows:
         raise InputError(f"{source.file} is empty" + (f" on sheet {sheet!r}" if sheet else ""))
     width = max(len(row.cells) for row in rows)
@@ -157,7 +173,7 @@ def _best_sheet(source: DataFile, hints: Sequence[str]) -> tuple[str | None, lis
     best_score = -2
     with Workbook.open(source.file) as book:
         for name in book.visible if source.sheet is None else [book.find(source.sheet)]:
-            rows = [Row(at, cells) for at, cells in enumerate(book.rows(name), 1) if any(cells)]
+            rows = _filled_rows(book, name)
             score = max(hint_counts(rows[:HEAD_ROWS], hints), default=-1)
             if score > best_score:
                 best, best_score = (name, rows), score

@@ -1,19 +1,21 @@
 """Text files of cells with commas, semicolons, tabs or blanks between them."""
 
 import csv
+import functools
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from pensionsim.errors import InputError
+from pensionsim.files.arrays import Column, blanks, trimmed
 from pensionsim.files.numerals import looks_numeric
 from pensionsim.files.rows import MAX_COLUMNS, Batch, Row, batch_of
 from pensionsim.files.text import encoding_of, open_text
@@ -22,8 +24,9 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 MAX_LINE = 1_000_000  # characters
-BLOCK = 1 << 21  # characters parsed at a time
+BLOCK = 1 << 21  # bytes parsed at a time
 _SAMPLE = 1 << 16
+_SPARE = 16  # empty cells that the rows may have beyond the header
 _DELIMITERS = "\t;,|"
 
 
@@ -55,25 +58,51 @@ class TextFile:
         Arrow parses a block in which each line is one whole row. Any other block is parsed row
         by row, which keeps the line numbers right.
         """
+        line, blocks = first_line, self._blocks(first_line)
+        for block in blocks:
+            if len(positions) > 50 and block.count(b"\n") * len(positions) > 10 * BLOCK:
+                raise InputError(
+                    f"{self.path}, from line {line}: the rows are far shorter than the header"
+                )
+            batch = self._regular_batch(block, line, positions, width)
+            if batch is not None:
+                line += len(batch.lines)
+            else:
+                rows, line = self._rows_of_block(block, blocks, line)
+                batch = batch_of(rows, positions, width)
+            yield batch
+
+    def _blocks(self, first_line: int) -> Iterator[bytes]:
+        """Give whole lines in UTF-8; a file that is written so already is not decoded."""
         with open_text(self.path, self.encoding) as file:
             lines = self._lines(file)
+            head = list(islice(lines, first_line))
+            if self.encoding != "utf-8" or file.newlines not in ("\n", "\r\n"):
+                yield "".join([*head[-1:], file.read(BLOCK), next(lines, "")]).encode()
+                while text := file.read(BLOCK):
+                    yield (text + next(lines, "")).encode()
+                return
+            raw = file.buffer
+            raw.seek(0)
+            raw.seek(len(BOM_UTF8) if raw.read(len(BOM_UTF8)) == BOM_UTF8 else 0)
             for _ in range(first_line - 1):
-                next(lines, None)
-            line = first_line
-            while block := file.read(BLOCK):
-                block = (block + next(lines, "")).removesuffix("\n")
-                batch = self._regular_batch(block, line, positions, width)
-                if batch is not None:
-                    line += len(batch.lines)
-                else:
-                    rows, line = self._rows_of_block(block, lines, line)
-                    batch = batch_of(rows, positions, width)
-                yield batch
+                raw.readline()
+            while block := raw.read(BLOCK):
+                rest = raw.readline(MAX_LINE)
+                if len(rest) == MAX_LINE:
+                    raise self._too_long()
+                block += rest
+                if not block.isascii():
+                    block.decode()  # refuses what is not UTF-8
+                yield block
+
+    def _too_long(self) -> InputError:
+        return InputError(f"{self.path} has a line of over {MAX_LINE:,} characters")
 
     def _lines(self, file: TextIO) -> Iterator[str]:
         while line := file.readline(MAX_LINE):
             if len(line) == MAX_LINE:
-                raise InputError(f"{self.path} has a line of over {MAX_LINE:,} characters")
+                raise self._too_long()
             yield line
 
     def _parse(self, lines: Iterable[str], first_line: int) -> Iterator[tuple[Row, int]]:
@@ -98,62 +127,75 @@ class TextFile:
                 f"{csv.field_size_limit():,} characters"
             ) from None
 
-    def _rows_of_block(self, block: str, rest: Iterator[str], line: int) -> tuple[list[Row], int]:
-        """Parse a block, reading on if its last row goes on, and give the line that is next."""
-        own = [text + "\n" for text in block.split("\n")]
-        rows, end = [], line + len(own)
-        for row, following in self._parse(chain(own, rest), line):
+    def _rows_of_block(
+        self, block: bytes, rest: Iterator[bytes], line: int
+    ) -> tuple[list[Row], int]:
+        """Parse a block, and the next if a row runs on into it; give the line that follows."""
+        end = line
+
+        def lines() -> Iterator[str]:
+            nonlocal end
+            for each in chain([block], rest):
+                own = each.splitlines()
+                end += len(own)
+                yield from (text.decode() + "\n" for text in own)
+
+        rows = []
+        for row, following in self._parse(lines(), line):
             rows.append(row)
-            if following >= end:
-                return rows, following
+            if following == end:
+                break
         return rows, end
 
     def _regular_batch(
-        self, block: str, line: int, positions: Sequence[int], width: int
+        self, block: bytes, line: int, positions: Sequence[int], width: int
     ) -> Batch | None:
-        if self.delimiter == " " or ('"' in block and f'{self.delimiter} "' in block):
+        """Parse a block with Arrow, unless its lines are not simply its rows."""
+        is_quoted = b'"' in block
+        if self.delimiter == " " or (is_quoted and f'{self.delimiter} "'.encode() in block):
             return None
-        data = (block + "\n").encode()
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        block = block if block.endswith(b"\n") else block + b"\n"
+        lines = functools.cache(block.splitlines)
 
-        def cells(row: int) -> list[str]:
-            text = data[ends[row - 1] + 1 if row else 0 : ends[row] + 1].decode()
-            return next(_reader([text], self.delimiter), [])
+        def cells(text: bytes) -> list[str]:
+            return next(_reader([text.decode() + "\n"], self.delimiter), [])
 
         try:
-            count, last = len(cells(0)), cells(len(ends) - 1)
-            if not width <= count <= width + 16 or any("\n" in cell for cell in last):
+            count = len(cells(block[: block.index(b"\n")].rstrip(b"\r\n")))
+            last = cells(block[block.rfind(b"\n", 0, -1) + 1 :].rstrip(b"\r\n"))
+            if not width <= count <= width + _SPARE or any("\n" in cell for cell in last):
                 return None
-            spare = range(width, count)
-            names = [str(position) for position in (*positions, *spare)]
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(data),
-                pyarrow.csv.ReadOptions(
-                    column_names=[str(position) for position in range(count)],
-                    use_threads=False,
-                    block_size=len(data) + 1,
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=names,
-                    column_types=dict.fromkeys(names, pa.string()),
-                    check_utf8=False,
-                ),
-            )
+            columns = self._arrow_columns(block, count, [*positions, *range(width, count)])
+            rows = len(columns[positions[0]])
+            if is_quoted and rows != np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")):
+                return None
         except (pa.ArrowInvalid, csv.Error):
             return None
-        columns = {
-            int(name): pc.utf8_trim_whitespace(table[name].combine_chunks()) for name in names
-        }
-        overflows = any(pc.max(pc.binary_length(columns.pop(each))).as_py() for each in spare)
-        if len(table) != len(ends) or overflows or np.diff(ends, prepend=0).max() > _SAMPLE:
+        if not all(blanks(columns.pop(at)).all() for at in range(width, count)):
             return None
-        return Batch(
-            columns,
-            line + np.arange(len(ends)),
-            np.zeros(len(ends), bool),
-            lambda row: [cell.strip() for cell in cells(row)],
+
+        def whole_row(row: int) -> list[str]:
+            return next(self._parse([lines()[row].decode()], line + row))[0].cells
+
+        return Batch(columns, line + np.arange(rows), np.zeros(rows, bool), whole_row)
+
+    def _arrow_columns(self, block: bytes, count: int, wanted: Sequence[int]) -> dict[int, Column]:
+        names = [str(at) for at in wanted]
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(block),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(at) for at in range(count)],
+                use_threads=False,
+                block_size=len(block) + 1,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                include_columns=names,
+                column_types=dict.fromkeys(names, pa.string()),
+                check_utf8=False,
+            ),
         )
+        return {at: trimmed(table[str(at)].combine_chunks()) for at in wanted}
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> "Reader":

@@ -25,6 +25,8 @@ def parse_band(label: str) -> Band | None:
     "25 to 29" runs from 25 up to 30, "30" from 30 up to 31, and "≤ 20" up to 21. "Over 65" starts
     at 66. Use `parse_bands` for all the labels of an axis, which can show another meaning.
     """
+    if not re.search(r"\d", label):
+        return None
     text = re.sub("[\u2010-\u2015\u2212]", "-", label[:80].casefold())
     text = " ".join(_UNITS.sub(" ", text).split()).lstrip("'")
 

@@ -101,7 +101,8 @@ def frame_layout(frame: pd.DataFrame) -> Layout:
             )
 
     def batches(positions: Sequence[int]) -> Iterator[Batch]:
-        yield _typed_batch({at: column(at) for at in positions}, 1)
+        batch = _typed_batch({at: column(at) for at in positions}, 1)
+        yield batch.take(frame.notna().any(axis=1).to_numpy())
 
     header = [_one_line(str(name)) for name in frame.columns]
     return Layout(place="the DataFrame", description="a DataFrame", header=header, batches=batches)
@@ -211,6 +212,8 @@ def _tidy(column: Column) -> Column:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type
+    if pa.types.is_nested(kind):
+        return pa.repeat(f"<{kind}>", len(column))
     if pa.types.is_floating(kind):
         return pc.if_else(pc.is_nan(column), None, column)
     typed = (pa.types.is_integer, pa.types.is_decimal, pa.types.is_date, pa.types.is_timestamp)

@@ -13,7 +13,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pensionsim.files.arrays import Column, Mask, as_text, distinct, is_text, matches, missing
+from pensionsim.files.arrays import (
+    Column,
+    Mask,
+    as_text,
+    blanks,
+    distinct,
+    is_text,
+    matches,
+    missing,
+    text_bytes,
+)
 
 _CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|SEK|NOK|DKK|PLN|CZK|ZAR|INR|HKD|SGD|BRL|MXN|CNY"
 _CURRENCY = rf"(?:(?:US|CA|AU|NZ|HK|[ACRS])?[$€£¥₹]|{_CODES}|kr\.?|Fr\.|zł|Kč)"
@@ -102,7 +112,8 @@ def _plain_numbers(column: Column, stated: str | None) -> Numbers | None:
     if is_text(column):
         if stated == ",":
             return None
-        column = pc.if_else(pc.equal(column, ""), None, column)
+        if (blank := blanks(column)).any():
+            column = pc.if_else(blank, None, column)
     elif not (pa.types.is_integer(kind) or pa.types.is_float64(kind)):
         return None
     try:
@@ -110,7 +121,7 @@ def _plain_numbers(column: Column, stated: str | None) -> Numbers | None:
         values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    if is_text(column) and stated is None:
+    if is_text(column) and stated is None and ord(".") in text_bytes(column)[0]:
         third_last = pc.equal(pc.binary_length(column), pc.add(pc.find_substring(column, "."), 4))
         if matches(column.filter(third_last), _IN_DOUBT).any():
             return None

@@ -14,10 +14,8 @@ AnyPath = str | os.PathLike[str]
 
 def check_destination(path: Path, inputs: Iterable[AnyPath] = ()) -> None:
     """Refuse a path that cannot be written, or that is one of `inputs` under any name."""
-    for each in inputs:
-        with suppress(OSError, ValueError):
-            if path.samefile(each):
-                raise InputError(f"{path} is an input of this run; choose another name")
+    if any(_is_same_file(path, each) for each in inputs):
+        raise InputError(f"{path} is an input of this run; choose another name")
     with _writing(path):
         folder = path.resolve().parent
         if not folder.is_dir():
@@ -51,6 +49,13 @@ def replacing(paths: Sequence[Path], inputs: Iterable[AnyPath] = ()) -> Iterator
         for draft in drafts:
             with suppress(OSError):
                 draft.unlink()
+
+
+def _is_same_file(path: Path, other: AnyPath) -> bool:
+    try:
+        return path.samefile(other)
+    except (OSError, ValueError):  # one of them does not exist
+        return False
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pensionsim.files.arrays import Column, Mask, Positions, among, mask, matches
+from pensionsim.files.arrays import Column, Mask, Positions, among, blanks, matches
 from pensionsim.files.faults import shortened
 from pensionsim.files.numerals import looks_numeric
 from pensionsim.wording import simplified
@@ -19,7 +19,8 @@ MAX_COLUMNS = 20_000
 HEAD_ROWS = 200  # the header is looked for among these
 
 _TOTAL = r"(?:grand |sub-? ?)?totals?:?|totaal|totale|gesamt|gesamtergebnis|summe|insgesamt"
-_MAYBE_TOTAL = rf"(?:{_TOTAL})\W.*|.*\W(?:{_TOTAL})|(?:sum|average|avg|mean|count|all)(?:\W.*)?"
+_STATISTIC = r"sum|averages?|avg|mean|median"
+_MAYBE_TOTAL = rf"(?:{_TOTAL})\W.*|.*\W(?:{_TOTAL})|(?:{_STATISTIC}|count|all)(?:\W.*)?"
 _REMARK = r"[#*].*|.*:|.*: .*|(?:notes?|source)\b.*"
 
 
@@ -153,12 +154,11 @@ class Sieve:
 
     def _stand_out(self, batch: Batch) -> Mask:
         lead = batch.columns[self.lead]
-        blanks = sum(mask(pc.equal(each, "")).astype(int) for each in batch.columns.values())
-        odd = among(lead, ["", *self._header[:1]]) | (2 * blanks >= len(batch.columns))
+        odd = blanks(lead) | (2 * sum(map(blanks, batch.columns.values())) >= len(batch.columns))
         if not pc.all(pc.ascii_is_decimal(lead)).as_py():
             labels = pc.unique(lead)
             labels = labels.filter(matches(labels, f"{_TOTAL}|{_MAYBE_TOTAL}|{_REMARK}"))
-            odd |= among(lead, labels.to_pylist())
+            odd |= among(lead, [*labels.to_pylist(), *self._header[:1]])
         return np.asarray(odd)
 
     def _is_total(self, filled: list[str]) -> bool:
@@ -172,7 +172,11 @@ class Sieve:
         if any(re.fullmatch(_TOTAL, cell, re.IGNORECASE) for cell in candidates):
             return True
         # A department may be called Total Rewards, but its members have more than numbers.
-        return has_blanks and labels == filled[:1] and is_total(filled[0])
+        if labels != filled[:1]:
+            return False
+        return (
+            is_total(filled[0]) if has_blanks else bool(re.fullmatch(_STATISTIC, filled[0], re.I))
+        )
 
     def _is_remark(self, filled: list[str]) -> bool:
         first = filled[0]

@@ -1,16 +1,18 @@
 """What kind of file this is, and its text whatever the encoding."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import BinaryIO, Literal, TextIO
 
 from pensionsim.errors import InputError
 
 MAX_WHOLE_BYTES = 50_000_000  # of a text file that is held in memory as text or as cells
 FALLBACK_ENCODING = "cp1252"
 
+_STRAY = re.compile("[\udc80-\udcff]")
 _BYTE_ORDER_MARKS = (  # UTF-32 first, because its mark starts like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,16 +62,32 @@ def encoding_of(path: Path, stated: str | None = None) -> str:
             if 2 * high_bytes.count(0) > len(high_bytes):
                 return encoding
         if b"\0" in start:
-            raise InputError(f"{path} is not a text file, an Excel workbook or a Parquet file")
+            raise InputError(f"{path} has NUL bytes: it is not a text file, a workbook or Parquet")
         file.seek(0)
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block := file.read(1 << 18):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return FALLBACK_ENCODING
-    return "utf-8"
+        return "utf-8" if _is_utf8(path, file) else FALLBACK_ENCODING
+
+
+def _is_utf8(path: Path, file: BinaryIO) -> bool:
+    """Tell UTF-8 from a code page, and refuse UTF-8 that has stray bytes in it."""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    start = accents = 0
+    while block := file.read(1 << 18):
+        if not block.isascii() or decoder.getstate()[0]:
+            text = decoder.decode(block, final=len(block) < 1 << 18)
+            strays = _STRAY.findall(text)
+            accents += len(text) - len(text.encode("ascii", "ignore")) - len(strays)
+            if strays and accents > len(strays):
+                file.seek(0)
+                line = sum(file.read(1 << 18).count(b"\n") for _ in range(start >> 18))
+                line += text.count("\n", 0, text.index(strays[0])) + 1
+                raise InputError(
+                    f"{path}, line {line}: a character is not UTF-8 like the rest of the file; "
+                    "type it again, or set encoding"
+                )
+            if strays:
+                return False
+        start += len(block)
+    return True
 
 
 @contextmanager

@@ -14,10 +14,10 @@ from pensionsim.errors import InputError, unknown
 from pensionsim.files.text import check_size, kind_of
 
 MAX_UNPACKED_BYTES = 500_000_000
-MAX_SHEET_CELLS = 20_000_000  # from A1 to the last row and column in use
+MAX_SHEET_CELLS = 10_000_000  # from A1 to the last row and column in use
 
-_CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)""")
-_CELL_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d+)""")
+# The place of each cell that is not empty, and of each row that is beyond any worksheet.
+_CELL = re.compile(rb""" r=["']([A-Za-z]{1,9}|(?=\d{8}))(\d{1,19})[^<>]{0,200}+(?<!/)>""")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -112,7 +112,7 @@ def _check_archive(path: Path) -> None:
         for part in archive.infolist():
             with archive.open(part) as content:
                 rows, columns = _extent(content)
-            if part.filename.endswith(".xml") and rows * columns > MAX_SHEET_CELLS:
+            if rows * columns > MAX_SHEET_CELLS:
                 raise InputError(
                     f"{path} has a sheet of {rows:,} rows by {columns:,} columns, and a sheet may "
                     f"have at most {MAX_SHEET_CELLS:,} cells; delete the unused rows and "
@@ -121,13 +121,14 @@ def _check_archive(path: Path) -> None:
 
 
 def _extent(content: IO[bytes]) -> tuple[int, int]:
-    """Find the last row and the last column that the XML of a sheet refers to."""
+    """Find the last row and the last column that have a value in the XML of a sheet."""
     rows = columns = 0
     block = b""
     while more := content.read(1 << 20):
-        block = block[-64:] + more
-        rows = max([rows, *(int(row[:20]) for row in set(_CELL_ROW.findall(block)))])
-        for letters in set(_CELL_COLUMN.findall(block)):
-            places = enumerate(reversed(letters[:8].upper()))
+        block = block[-256:] + more
+        cells = _CELL.findall(block)
+        rows = max([rows, *map(int, {row for _, row in cells})])
+        for letters in {letters for letters, _ in cells}:
+            places = enumerate(reversed(letters.upper() or b"A"))
             columns = max(columns, sum((letter - 64) * 26**place for place, letter in places))
     return rows, columns
