@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 from pensionsim.errors import InputError
-from pensionsim.fields import AGE, SHARE, Number, Parser, Share, Whole, check, or_word
+from pensionsim.fields import AGE, SHARE, Number, Parser, Share, Whole, check, or_word, section
 from pensionsim.files.life_tables import (
     ImprovementScale,
     MortalityTable,
@@ -57,14 +57,6 @@ def _by_sex(parser: Parser) -> Parser:
     return parse
 
 
-def _law(given: Any) -> GompertzMakeham:
-    if isinstance(given, GompertzMakeham):
-        return given
-    if not isinstance(given, Mapping):
-        raise InputError(f"must be a table with constant, level and ageing, got {given!r}")
-    return GompertzMakeham(**{str(key): part for key, part in given.items()})
-
-
 def _rate_or_file(given: Any) -> Any:
     is_file = isinstance(given, str | os.PathLike | Mapping | DataFile)
     if is_file and not str(given).strip().endswith("%"):
@@ -109,7 +101,11 @@ class Mortality(Value):
 
     table: _Tables | None = None
     gompertz_makeham: (
-        Annotated[GompertzMakeham | Mapping[str, GompertzMakeham], check(_by_sex(_law))] | None
+        Annotated[
+            GompertzMakeham | Mapping[str, GompertzMakeham],
+            check(_by_sex(section(GompertzMakeham))),
+        ]
+        | None
     ) = None
     intensity: Annotated[float | Mapping[str, float], check(_by_sex(SHARE))] | None = None
     before_retirement: _Tables | None = None

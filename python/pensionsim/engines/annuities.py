@@ -9,12 +9,12 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.annuity import Annuity
 from pensionsim.assumptions.rates import Rates
 from pensionsim.engines.curves import discount, flat_rate, rates_are_random
+from pensionsim.engines.many_lives import for_many
 from pensionsim.engines.mortality import by_sex
 from pensionsim.engines.pension_payments import Payments, Pension
 from pensionsim.errors import InputError
@@ -22,8 +22,6 @@ from pensionsim.member import Member, Members
 from pensionsim.schedule import Floats
 
 _BLOCK_CELLS = 50_000  # lives times payments, few enough to stay in cache
-_MONTH_POINTS = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, from 0 to 1
-_CUBIC_THROUGH = np.linalg.inv(np.vander(_MONTH_POINTS))
 _CONDENSED_PAYMENTS = 12
 
 
@@ -34,10 +32,11 @@ def annuity_factors(assumptions: Assumptions, members: Members, indexation: floa
     if (same_for_all := _closed_form(assumptions, terms, indexation)) is not None:
         return np.full(len(members), same_for_all)
     _check_retirement_ages(members)
-    factors = np.empty(len(members))
+    factors, is_flat = np.empty(len(members)), flat_rate(assumptions) is not None
     for sex, rows in by_sex(members):
         pension = Pension(assumptions, terms, sex, indexation)
-        factors[rows] = _factors_of_many(pension, members.age[rows], members.retirement_age[rows])
+        ages = members.age[rows], members.retirement_age[rows]
+        factors[rows] = for_many(pension, *ages, _factors, by_generation=is_flat)[:, 0]
     return factors
 
 
@@ -48,7 +47,7 @@ def annuity_factor(assumptions: Assumptions, member: Member, indexation: float =
     if (factor := _closed_form(assumptions, terms, indexation)) is not None:
         return factor
     pension = Pension(assumptions, terms, member.sex, indexation)
-    return float(_factors(pension, *_ages_of(member))[0])
+    return float(_factors(pension, *_ages_of(member))[0, 0])
 
 
 def annuity_payments(
@@ -88,19 +87,10 @@ def payments_by_year(
     for sex, rows in by_sex(members):
         pension = Pension(assumptions, terms, sex, indexation or terms.indexation)
         age, retirement_age = members.age[rows], members.retirement_age[rows]
-        age, retirement_age, life = _distinct(_cohort_age(age, retirement_age), retirement_age)
-        retiring = np.maximum(age, retirement_age)
-        start = pension.start(retiring)
-        width = math.ceil((start - retiring).max() + math.ceil(pension.lifespan(start).max())) + 1
-        totals = np.zeros((len(age), width))
-        for block, payments in _in_blocks(pension, age, retirement_age):
-            cells = payments.year_number + width * np.arange(len(payments.amounts))[:, None]
-            sums = np.bincount(cells.astype(np.intp).ravel(), payments.amounts.ravel())
-            totals[block].ravel()[: len(sums)] = sums
-        parts.append((rows, life, np.flatnonzero(totals.any(axis=0)).max(initial=0) + 1, totals))
-    by_year = np.zeros((len(members), max((used for _, _, used, _ in parts), default=0)))
-    for rows, life, used, totals in parts:
-        by_year[rows, :used] = totals[life, :used]
+        parts.append((rows, for_many(pension, age, retirement_age, _by_year, by_generation=True)))
+    by_year = np.zeros((len(members), max((part.shape[1] for _, part in parts), default=0)))
+    for rows, part in parts:
+        by_year[rows, : part.shape[1]] = np.maximum(part, 0.0)
     return by_year
 
 
@@ -158,60 +148,6 @@ def _flow(force: float, years: float) -> float:
     return -math.expm1(-force * years) / force if abs(force) > 1e-300 else years
 
 
-def _factors_of_many(pension: Pension, age: Floats, retirement_age: Floats) -> Floats:
-    """Value each distinct life once, however finely ages are given.
-
-    Within a month of age the factor is smooth, so all who share the month are read off one cubic.
-    """
-    retiring = np.maximum(age, retirement_age)
-    is_active = age < retirement_age
-    on_flat_rate = flat_rate(pension.assumptions) is not None
-    if on_flat_rate:
-        age = _cohort_age(age, retirement_age)
-    # The age that varies: at retirement if today's only fixes the generation, or else today's.
-    by_retirement = is_active & on_flat_rate
-    varying = np.where(by_retirement, retirement_age, age)
-    month, part = np.divmod(varying * 12, 1)
-    is_smooth = (np.abs(part - 0.5) < 0.5 - 1e-7) & (
-        month != (pension.terms.start_age or 0) * 12 // 1
-    )
-    is_smooth &= pension.member.retired.longest(pension.start(retiring)) > 10
-    if not on_flat_rate:  # with two ages that vary, members seldom share a month
-        is_smooth &= ~is_active | (np.abs(retirement_age * 12 % 1 - 0.5) > 0.5 - 1e-7)
-
-    factors = np.empty(len(age))
-    if (rows := ~is_smooth).any():
-        *lives, life = _distinct(age[rows], retirement_age[rows])
-        factors[rows] = _factors(pension, *lives)[life]
-    for rows, moves_retirement in ((is_smooth & by_retirement, 1), (is_smooth & ~by_retirement, 0)):
-        if not rows.any():
-            continue
-        fixed = age[rows]
-        if not moves_retirement:  # of a past retirement, only the whole age matters
-            fixed = np.where(is_active, retirement_age, np.floor(retirement_age + 1e-9))[rows]
-        months, fixed, life = _distinct(month[rows], fixed)
-        moved = ((months[:, None] + _MONTH_POINTS) / 12).ravel()
-        ages = (moved, np.repeat(fixed, len(_MONTH_POINTS)))
-        values = _factors(pension, *(ages[::-1] if moves_retirement else ages))
-        cubics = np.einsum("ij,kj->ik", _CUBIC_THROUGH, values.reshape(len(months), -1))
-        factors[rows] = np.polyval(cubics[:, life], part[rows])
-    return factors
-
-
-def _cohort_age(age: Floats, retirement_age: Floats) -> Floats:
-    """Round down the age of those who have yet to retire, which only fixes their generation."""
-    return np.where(age < retirement_age, np.floor(age + 1e-9), age)
-
-
-def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
-    """Give the distinct pairs, and which of them each pair is."""
-    import pandas as pd
-
-    (rows, firsts), (columns, seconds) = pd.factorize(first), pd.factorize(second)
-    which, pairs = pd.factorize(rows * len(seconds) + columns)
-    return firsts[pairs // len(seconds)], seconds[pairs % len(seconds)], which
-
-
 def _in_blocks(
     pension: Pension, age: Floats, retirement_age: Floats
 ) -> Iterator[tuple[slice, Payments]]:
@@ -224,7 +160,8 @@ def _in_blocks(
 
 
 def _factors(pension: Pension, age: Floats, retirement_age: Floats) -> Floats:
-    assumptions, factors = pension.assumptions, np.empty(len(age))
+    """Give the factors as a column."""
+    assumptions, factors = pension.assumptions, np.empty((len(age), 1))
     for block, payments in _in_blocks(pension, age, retirement_age):
         if flat_rate(assumptions) is None:
             wait = np.maximum(retirement_age[block] - age[block], 0.0)[:, None]
@@ -232,10 +169,23 @@ def _factors(pension: Pension, age: Floats, retirement_age: Floats) -> Floats:
         else:
             prices = discount(assumptions, payments.years)
         # Summed in order, so that the zeros that pad a row to its block's length change no bit.
-        factors[block] = np.cumsum(payments.amounts * prices, axis=1)[:, -1]
+        factors[block] = np.cumsum(payments.amounts * prices, axis=1)[:, -1:]
     if not (factors > 0).all():
         raise InputError("has no value, because nobody lives to the first payment", "annuity")
     return factors
+
+
+def _by_year(pension: Pension, age: Floats, retirement_age: Floats) -> Floats:
+    retiring = np.maximum(age, retirement_age)
+    start = pension.start(retiring)
+    width = math.ceil((start - retiring).max()) + math.ceil(pension.lifespan(start).max()) + 1
+    totals = np.zeros((len(age), width))
+    for block, payments in _in_blocks(pension, age, retirement_age):
+        rows = np.arange(len(payments.amounts))[:, None]
+        cells = (payments.periods + 1e-9).astype(np.intp) + width * rows
+        sums = np.bincount(cells.ravel(), payments.amounts.ravel(), len(rows) * width)
+        totals[block] = sums.reshape(len(rows), width)
+    return totals[:, : np.flatnonzero(totals.any(axis=0)).max(initial=0) + 1]
 
 
 def _condensed(

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.mortality import SEXES, Mortality
 from pensionsim.engines.lifetimes import Law, Tabulated, improvement_factors, tabulate
-from pensionsim.errors import InputError
+from pensionsim.errors import AccuracyWarning, InputError
 from pensionsim.files.life_tables import MortalityTable
 from pensionsim.files.parsed import edition
 from pensionsim.files.source import DataFile
@@ -20,6 +21,7 @@ from pensionsim.schedule import Floats
 
 _FILES = ("table", "before_retirement", "improvement")
 _BY_SEX = (*_FILES, "gompertz_makeham", "intensity", "scaling", "set_back")
+_RATE_AT_A_NATURAL_END = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,9 @@ class Basis:
         if (rows := career > 0).any():
             spans = np.minimum(years[rows], career[rows, None])
             today = age[rows]
-            chances[rows] = self._living(self.working, today, today * 0 + np.inf, today, spans)
+            chances[rows] = self._living(
+                self.working, today, np.full(len(today), np.inf), today, spans
+            )
         if (rows := career < years.max(axis=1, initial=0.0)).any():
             spans = np.maximum(years[rows] - career[rows, None], 0.0)
             retiring = (age + career)[rows]
@@ -118,6 +122,17 @@ def depends_on_sex(mortality: Mortality) -> str | None:
     return next((name for name, a, b in zip(_FILES, male, female, strict=True) if a != b), None)
 
 
+def sexes_in(mortality: Mortality) -> list[str]:
+    """List the sexes for which no input is missing; both, if one is missing for each."""
+    return [sex for sex in SEXES if not _missing(mortality, sex)] or list(SEXES)
+
+
+def _missing(mortality: Mortality, sex: str) -> str | None:
+    given = (name for name in _BY_SEX if getattr(mortality, name) is not None)
+    lacking = (name for name in given if mortality.given_for(sex, name) is None)
+    return next((name for name in lacking if name not in ("scaling", "set_back")), None)
+
+
 def basis_for(
     mortality: Mortality | None, sex: str | None, uniform_deaths: bool, key: str = "mortality"
 ) -> Basis:
@@ -140,9 +155,8 @@ def _basis(
         problem = f'is required, because {key}.{name} differs by sex; give "male" or "female"'
         raise InputError(problem, "member.sex")
     sex = sex or SEXES[0]
-    for name in _BY_SEX[:-2]:
-        if getattr(mortality, name) is not None and mortality.given_for(sex, name) is None:
-            raise InputError(f"is required for a {sex} life", f"{name}.{sex}")
+    if name := _missing(mortality, sex):
+        raise InputError(f"is required for a {sex} life", f"{name}.{sex}")
     scaling = mortality.given_for(sex, "scaling") or 1.0
     set_back = mortality.given_for(sex, "set_back") or 0
     table, employee = mortality.table_for(sex), mortality.table_for(sex, "before_retirement")
@@ -151,6 +165,9 @@ def _basis(
     tables: list[tuple[MortalityTable, float]]
     if table is not None:
         tables = [(table, scaling)]
+        if table.rates[-1] < _RATE_AT_A_NATURAL_END:
+            advice = "A table for employees belongs in before_retirement."
+            warnings.warn(f"{table.closing_note} {advice}", AccuracyWarning, stacklevel=2)
     elif employee is None and scale is None:
         law = _law(mortality, sex, scaling, set_back, uniform_deaths)
         return Basis(law, law)

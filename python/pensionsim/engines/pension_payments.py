@@ -15,7 +15,7 @@ from pensionsim.errors import InputError
 from pensionsim.schedule import Floats
 
 LONGEST = 5000  # years, for a pension that no age brings to an end
-_GAUSS_POINTS = 6
+GAUSS_POINTS = 6
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,22 @@ class Payments:
 
     years: Floats  # after retirement; a single row if all lives share it
     amounts: Floats
-    year_number: Floats  # the year after retirement that each belongs to, counted from 0
+    periods: Floats  # likewise, but a time within the period that each pays for
 
 
 class Pension:
     """A pension on the terms of `assumptions.annuity`, for members of one sex."""
 
     def __init__(
-        self, assumptions: Assumptions, terms: Annuity, sex: str | None, indexation: float
+        self,
+        assumptions: Assumptions,
+        terms: Annuity,
+        sex: str | None,
+        indexation: float,
+        points: int = GAUSS_POINTS,
     ) -> None:
         self.assumptions, self.terms, self.indexation = assumptions, terms, indexation
+        self.points = points
         evenly = terms.within_year == "uniform_deaths"
         self.member = basis_for(assumptions.mortality, sex, evenly)
         self.spouse: Basis | None = None
@@ -78,7 +84,7 @@ class Pension:
             paid = np.where(periods < self.terms.guaranteed_years, 1.0, paid)
         if wait.any():
             paid *= self.member.in_retirement(age, retirement_age, retiring, wait)
-        return Payments(wait + times, paid * sizes, np.floor(wait + periods + 1e-9))
+        return Payments(wait + times, paid * sizes, wait + periods)
 
     def _instalments(
         self, years: int, start: Floats, wait: Floats
@@ -89,7 +95,7 @@ class Pension:
         exact_years = terms.guaranteed_years if terms.within_year == "woolhouse" else years
         length = min(exact_years, terms.years or math.inf)
         if is_continuous:
-            times, sizes = self._flow(length, start, wait)
+            times, sizes = gauss_between_birthdays(length, [-start[:, None], -wait], self.points)
             periods = times
         else:
             count = terms.payments_per_year
@@ -112,18 +118,6 @@ class Pension:
             )
         return times, periods, sizes * growth ** (times if is_continuous else np.floor(periods))
 
-    def _flow(self, length: float, start: Floats, wait: Floats) -> tuple[Floats, Floats]:
-        """Integrate by Gauss's rule between the birthdays and anniversaries, where it is smooth."""
-        cuts = [cut for cut in ((-start[:, None]) % 1, (-wait) % 1) if cut.any()]
-        in_year = np.sort(np.hstack(np.broadcast_arrays(np.zeros((1, 1)), *cuts)), axis=1)
-        whole = np.arange(math.ceil(length))
-        edges = (whole[:, None] + in_year[:, None, :]).reshape(len(in_year), -1)
-        edges = np.minimum(edges, length)
-        widths = np.diff(edges, append=length)[:, :, None]
-        nodes, weights = _gauss_rule()
-        times, sizes = edges[:, :, None] + widths * nodes, widths * weights
-        return times.reshape(len(edges), -1), sizes.reshape(len(edges), -1)
-
     def _fading_years(self) -> float:
         """Give the years after which discounting and a constant force leave nothing."""
         if self.assumptions.mortality is None:
@@ -144,7 +138,25 @@ class Pension:
         return NEGLIGIBLE / force
 
 
+def gauss_between_birthdays(
+    length: float, cuts: list[Floats], points: int = GAUSS_POINTS
+) -> tuple[Floats, Floats]:
+    """Give nodes and weights for an integral from 0 to `length`: a row for each life.
+
+    It is cut at whole years, and at each anniversary of each column in `cuts`, so that every
+    piece is smooth.
+    """
+    parts = np.broadcast_arrays(np.zeros((1, 1)), *(cut % 1 for cut in cuts if (cut % 1).any()))
+    in_year = np.sort(np.hstack(parts), axis=1)
+    edges = np.arange(math.ceil(length))[:, None] + in_year[:, None, :]
+    edges = np.minimum(edges.reshape(len(in_year), -1), length)
+    widths = np.diff(edges, append=length)[:, :, None]
+    nodes, weights = _gauss_rule(points)
+    times, sizes = edges[:, :, None] + widths * nodes, widths * weights
+    return times.reshape(len(edges), -1), sizes.reshape(len(edges), -1)
+
+
 @functools.cache
-def _gauss_rule() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+def _gauss_rule(points: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes + 1) / 2, weights / 2

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.errors import InputError
-from pensionsim.files.life_layouts import Layout, read_layout
 from pensionsim.files.parsed import parsed_once
 from pensionsim.files.source import DataFile
 from pensionsim.files.xtbml import Place, RateBlock
@@ -38,6 +37,16 @@ class MortalityTable:
         """The last age that has a rate."""
         return self.first_age + len(self.rates) - 1
 
+    @property
+    def closing_note(self) -> str | None:
+        """Say how the table is closed, if it ends with survivors."""
+        if self.rates[-1] == 1:
+            return None
+        return (
+            f"The table ends at age {self.last_age} with a rate of {self.rates[-1]:g}, so all who "
+            f"reach {self.last_age + 1} are taken to die within that year."
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class ImprovementScale:
@@ -55,18 +64,21 @@ class ImprovementScale:
 @parsed_once
 def read_mortality(source: DataFile) -> Mapping[str | None, MortalityTable]:
     """Read a mortality table for each sex that a file has, or one under None."""
-    return _by_sex(source, read_layout(source, by_year=False), _mortality_table)
+    return _by_sex(source, _mortality_table, over_time=False)
 
 
 @parsed_once
 def read_improvement(source: DataFile) -> Mapping[str | None, ImprovementScale]:
     """Read an improvement scale for each sex that a file has, or one under None."""
-    return _by_sex(source, read_layout(source, by_year=True), _improvement_scale)
+    return _by_sex(source, _improvement_scale, over_time=True)
 
 
 def _by_sex(
-    source: DataFile, layout: Layout, build: Callable[[str, str, tuple[RateBlock, ...]], T]
+    source: DataFile, build: Callable[[str, str, tuple[RateBlock, ...]], T], *, over_time: bool
 ) -> dict[str | None, T]:
+    from pensionsim.files.life_layouts import read_layout  # which loads Arrow
+
+    layout = read_layout(source, over_time=over_time)
     try:
         return {sex: build(each.name, each.content, each.blocks) for sex, each in layout.items()}
     except InputError as error:
@@ -81,15 +93,17 @@ def _mortality_table(name: str, content: str, blocks: tuple[RateBlock, ...]) -> 
         raise InputError(_which_table(blocks))
     if _is_select(ultimate):
         raise InputError("has select rates, but no ultimate rates to follow them")
+    if sorted(ultimate.axes) == ["age", "year"]:
+        ultimate = _only_year(ultimate)
     if ultimate.axes != ("age",):
         raise InputError(f"has rates by {' and '.join(ultimate.axes)}; they must be by age")
     first_age, rates = _by_age(ultimate.rates, ultimate.axes)
     _check_chances(ultimate.rates)
     if rates[-1] < rates[0] / 2 and len(rates) > 30 and np.all(np.diff(rates) <= 0):
-        raise InputError("has rates that only fall with age, like survivors and unlike deaths")
+        raise InputError("has rates that only fall with age, so they are not chances of dying")
     if not selects:
         return MortalityTable(name, first_age, rates)
-    cells = {place: rate for block in selects for place, rate in block.rates.items()}
+    cells = {place: rate for block in selects for place, rate in _by_selection(block).items()}
     if len(cells) < sum(len(block.rates) for block in selects):
         raise InputError(_which_table(blocks))
     _check_chances(cells)
@@ -122,6 +136,24 @@ def _improvement_scale(name: str, content: str, blocks: tuple[RateBlock, ...]) -
     for age, year in np.argwhere(np.isnan(rates))[:1]:
         raise InputError(f"has no rate for age {first_age + age} in {first_year + year}")
     return ImprovementScale(name, first_age, first_year, rates)
+
+
+def _only_year(block: RateBlock) -> RateBlock:
+    at = block.axes.index("year")
+    years = sorted({place[at] for place in block.rates})
+    if len(years) > 1:
+        choice = f"choose one, as in where = {{ year = {years[-1]} }}"
+        raise InputError(f"has the years {years[0]} to {years[-1]}; {choice}")
+    rates = {(place[1 - at],): rate for place, rate in block.rates.items()}
+    return RateBlock(block.description, ("age",), rates)
+
+
+def _by_selection(block: RateBlock) -> dict[Place, float]:
+    """Index select rates by the age at selection; some British tables use the age attained."""
+    if "q[x-t]+t" not in block.description:
+        return block.rates
+    first = min(duration for _, duration in block.rates)
+    return {(age - since + first, since): rate for (age, since), rate in block.rates.items()}
 
 
 def _is_select(block: RateBlock) -> bool:

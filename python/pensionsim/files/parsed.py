@@ -11,6 +11,7 @@ from pensionsim.errors import InputError
 from pensionsim.files.source import DataFile, fingerprints
 
 T = TypeVar("T")
+Source = TypeVar("Source", bound=DataFile)
 _COARSEST_CLOCK_NS = 2_000_000_000
 
 
@@ -27,15 +28,15 @@ def edition(path: Path) -> Hashable:
     return key
 
 
-def parsed_once(parse: Callable[[DataFile], T]) -> Callable[[DataFile], T]:
+def parsed_once(parse: Callable[[Source], T]) -> Callable[[Source], T]:
     """Remember what `parse` makes of each file, which callers must therefore leave unchanged."""
 
     @functools.lru_cache(maxsize=64)
-    def parse_edition(source: DataFile, _: Hashable) -> T:
+    def parse_edition(source: Source, _: Hashable) -> T:
         return parse(source)
 
     @functools.wraps(parse)
-    def read(source: DataFile) -> T:
+    def read(source: Source) -> T:
         return parse_edition(source, edition(source.file))
 
     return read

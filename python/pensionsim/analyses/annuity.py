@@ -1,0 +1,165 @@
+"""What a pension of 1 a year is worth today."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+
+from pensionsim.analyses.definition import analysis
+from pensionsim.assumptions import Assumptions
+from pensionsim.assumptions.annuity import Annuity
+from pensionsim.assumptions.mortality import SEXES, Mortality, Sex
+from pensionsim.engines.annuity_values import AnnuityValue, value_today
+from pensionsim.engines.mortality import depends_on_sex, sexes_in
+from pensionsim.errors import InputError
+from pensionsim.estimate import columns
+from pensionsim.fields import AGE, check
+from pensionsim.member import Member
+from pensionsim.result import Result, Unit, table
+from pensionsim.wording import listed
+
+_MAX_AGES = 2000
+_UNITS: dict[str, Unit] = {
+    **dict.fromkeys(("age", "start_age", "attained_age", "year"), "years"),
+    **dict.fromkeys(("life_expectancy", "duration"), "years"),
+    **dict.fromkeys(("survival_to_start", "survival"), "rate"),
+}
+
+
+def _ages(given: Any) -> tuple[float, ...]:
+    is_list = np.iterable(given) and not isinstance(given, str | Mapping)
+    ages = tuple(dict.fromkeys(map(AGE, given if is_list else [given])))
+    if not 0 < len(ages) <= _MAX_AGES:
+        raise InputError(f"must list from 1 to {_MAX_AGES:,} ages, got {len(ages):,}")
+    return ages
+
+
+@analysis
+def annuity(
+    ages: Annotated[Sequence[float] | float, check(_ages)] | None = None,
+    *,
+    assumptions: Assumptions,
+    sex: Sex | None = None,
+    member: Member | None = None,
+) -> Result:
+    """Value a pension of 1 a year, for people of some ages today.
+
+    Parameters
+    ----------
+    ages : list of float, optional
+        Each retires at ``annuity.start_age``, or today if that is past or not given.
+    assumptions : Assumptions
+        Its `rates`, `mortality` and `annuity`, which by default is yearly in advance for life.
+    sex : {"male", "female"}, optional
+        By default, each sex that the mortality tells apart.
+    member : Member, optional
+        Gives the retirement age, and the age and sex unless `ages` and `sex` do.
+
+    Returns
+    -------
+    Result
+        With the tables `annuities` and `payments`.
+
+    Notes
+    -----
+    The factor is the sum, over the payments, of the amount times the chance that it is paid
+    times today's price of 1 on that date.
+    """
+    terms = assumptions.annuity or Annuity()
+    if terms.factor is not None:
+        raise InputError("leaves nothing to work out; give mortality instead", "annuity.factor")
+    if ages is None and member is None:
+        raise InputError("is required, as in ages = [55, 65], without a [member]", "annuity.ages")
+    retirement_age = terms.start_age or 0.0
+    if member is not None:
+        ages, sex = ages or [member.age], sex or member.sex
+        retirement_age = member.retirement_age or retirement_age
+
+    rows, payments = [], []
+    for each_sex in [sex] if sex else _sexes(assumptions.mortality, terms):
+        for age in _ages(ages):
+            who = {"age": age} | ({"sex": each_sex} if each_sex else {})
+            value = value_today(assumptions, terms, age, retirement_age, each_sex)
+            rows.append(who | _annuity_row(value))
+            payments += [who | row for row in _payment_rows(age, value)]
+    only = {name: rows[0][name] for name in ("factor", "factor_error") if len(rows) == 1}
+    return Result(
+        conclusion=_conclusion(terms, rows),
+        summary=only,
+        tables={"annuities": table(rows), "payments": table(payments)},
+        units=_UNITS,
+        method="quadrature" if terms.timing == "continuous" else "sum of payments",
+        notes=tuple(dict.fromkeys(_notes(assumptions.mortality, terms, rows))),
+    )
+
+
+def _sexes(mortality: Mortality | None, terms: Annuity) -> Sequence[str | None]:
+    if mortality and depends_on_sex(mortality):
+        return sexes_in(mortality)
+    spouse = terms.survivor
+    if spouse and spouse.mortality and not spouse.sex and depends_on_sex(spouse.mortality):
+        return SEXES
+    return [None]
+
+
+def _annuity_row(value: AnnuityValue) -> dict[str, Any]:
+    row = {
+        "start_age": value.start_age,
+        **columns(factor=value.factor),
+        "survival_to_start": value.survival_to_start,
+        "life_expectancy": value.life_expectancy,
+        "duration": value.duration,
+    }
+    if value.life_expectancy is None:
+        row["note"] = "nobody dies, so there is no life expectancy"
+    return row
+
+
+def _payment_rows(age: float, value: AnnuityValue) -> Iterator[dict[str, Any]]:
+    yearly = np.column_stack([value.survival, value.payments, value.present_values])
+    for year, (alive, paid, worth) in enumerate(yearly.tolist()):
+        yield {
+            "year": year,
+            "attained_age": age + year,
+            "survival": alive,
+            "expected_payment": paid,
+            "present_value": worth,
+        }
+
+
+def _conclusion(terms: Annuity, rows: list[dict[str, Any]]) -> str:
+    often = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
+    count = terms.payments_per_year
+    how = f"{often.get(count, f'{count} times a year')} in {terms.timing}"
+    if terms.timing == "continuous":
+        how = "continuously"
+    shown = rows if len(rows) <= 6 else [rows[0], rows[-1]]
+    worth = [
+        f"{row['factor']:.3f} "
+        + {"male": "to a man of", "female": "to a woman of"}.get(row.get("sex", ""), "at age")
+        + f" {row['age']:g}"
+        + (f" (paid from {row['start_age']:g})" if row["start_age"] > row["age"] else "")
+        for row in shown
+    ]
+    return f"A pension of 1 a year, paid {how}, is worth {listed(worth)}."
+
+
+def _notes(
+    mortality: Mortality | None, terms: Annuity, rows: list[dict[str, Any]]
+) -> Iterator[str]:
+    if any(row["start_age"] > row["age"] for row in rows):
+        yield "Nothing is paid for a member who dies before the pension starts."
+    if mortality is None:
+        yield "There is no [mortality], so every payment is certain."
+        return
+    for sex in SEXES:
+        if (life_table := mortality.table_for(sex)) is None:
+            continue
+        if life_table.closing_note:
+            yield life_table.closing_note
+        if life_table.select is not None and mortality.selected == "today":
+            yield "The select period starts today; mortality.selected sets another start."
+        if terms.within_year is None and (
+            terms.payments_per_year > 1 or terms.timing == "continuous"
+        ):
+            yield "Deaths are spread evenly between birthdays."
