@@ -103,7 +103,7 @@ def _sexes(mortality: Mortality | None, terms: Annuity) -> Sequence[str | None]:
 
 
 def _annuity_row(value: AnnuityValue) -> dict[str, Any]:
-    row = {
+    row: dict[str, Any] = {
         "start_age": value.start_age,
         **columns(factor=value.factor),
         "survival_to_start": value.survival_to_start,

@@ -19,6 +19,7 @@ _HINTS = ("age", "service", "years of service", "attained age", "rate")
 _FIRST = r"(?<![a-z])(from|min|minimum|low|lower|start)(?![a-z])"
 _LAST = r"(?<![a-z])(to|max|maximum|high|upper|end)(?![a-z])"
 _EVERYONE = Band(-math.inf, math.inf)
+_MAX_BANDS = 500
 _YOUNGEST_WORKER = 14
 _YOUNGEST_USUAL_HIRE = 21
 
@@ -162,13 +163,10 @@ def _labels(table: Table, names: list[str]) -> list[str]:
 
 def _arranged(entries: list[_Entry], between: str | None) -> BandedRates:
     """Cut both axes at every edge, so that bands of service may differ from age to age."""
-    edges = [
-        np.unique([end for each in entries for end in (band(each).low, band(each).high)])
-        for band in (lambda each: each.age, lambda each: each.service)
-    ]
-    if max(map(len, edges)) > 500:
-        raise InputError("may have at most 500 bands of age, and as many of service")
-    ages, services = edges
+    ages = np.unique([(each.age.low, each.age.high) for each in entries])
+    services = np.unique([(each.service.low, each.service.high) for each in entries])
+    if max(len(ages), len(services)) > _MAX_BANDS:
+        raise InputError(f"may have at most {_MAX_BANDS} bands of age, and as many of service")
     rates = np.full((len(ages) - 1, len(services) - 1), np.nan)
     covered = np.zeros(rates.shape, dtype=bool)
     for each in entries:
@@ -181,7 +179,7 @@ def _arranged(entries: list[_Entry], between: str | None) -> BandedRates:
             )
         rates[rows, columns], covered[rows, columns] = each.rate, True
 
-    has_age, has_service = covered.any(axis=1), covered.any(axis=0)
+    has_age, has_service = covered.sum(axis=1) > 0, covered.sum(axis=0) > 0
     for column in range(1, rates.shape[1]):  # reports leave out service too long for the age
         too_long = ages[1:] - services[column] <= _YOUNGEST_USUAL_HIRE
         blank = too_long & np.isnan(rates[:, column])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.errors import InputError, unknown
-from pensionsim.files.rows import HEAD_ROWS, simplified
+from pensionsim.files.rows import HEAD_ROWS
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
     Cells,
@@ -23,6 +23,7 @@ from pensionsim.files.tables import (
 from pensionsim.files.text import kind_of
 from pensionsim.files.xtbml import Export, Place, RateBlock, check_unscaled, is_xml, read_xtbml
 from pensionsim.values import given_beyond
+from pensionsim.wording import simplified
 
 BySex = dict[str | None, Export]  # under None if the file does not tell the sexes apart
 

@@ -144,7 +144,7 @@ def _only_year(block: RateBlock) -> RateBlock:
     if len(years) > 1:
         choice = f"choose one, as in where = {{ year = {years[-1]} }}"
         raise InputError(f"has the years {years[0]} to {years[-1]}; {choice}")
-    rates = {(place[1 - at],): rate for place, rate in block.rates.items()}
+    rates: dict[Place, float] = {(place[1 - at],): rate for place, rate in block.rates.items()}
     return RateBlock(block.description, ("age",), rates)
 
 
