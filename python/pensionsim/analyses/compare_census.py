@@ -1,0 +1,122 @@
+"""Which plan is better for each member of a census."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pensionsim.analyses import workforce
+from pensionsim.analyses.workforce import Block, Valued, Words
+from pensionsim.assumptions import Assumptions
+from pensionsim.census import Census
+from pensionsim.engine import Engine
+from pensionsim.engines.appraisal import Answers, Appraisal, Columns
+from pensionsim.engines.payoffs import Figure, highest, risk_neutral
+from pensionsim.engines.payouts import Payout, Request
+from pensionsim.member import Members
+from pensionsim.plans import Plan
+from pensionsim.plans.defined_benefit import DefinedBenefit
+from pensionsim.preferences.base import Preference
+from pensionsim.result import Result, Unit
+from pensionsim.wording import listed
+
+_LABELS = ("preference", "plan", "measure")
+_UNITS: dict[str, Unit] = {
+    **workforce.UNITS,
+    **dict.fromkeys(
+        ("mean", "sd", "certainty_equivalent", "gap", "p05", "median", "p95"), "measure"
+    ),
+    **dict.fromkeys(("average_mean", "average_certainty_equivalent"), "measure"),
+    "best_for": "count",
+}
+
+
+def compare_census(
+    plans: Mapping[str, Plan],
+    census: Census,
+    assumptions: Assumptions,
+    preferences: Mapping[str, Preference],
+    engine: Engine,
+) -> Result:
+    """Score every plan for every member, and count the members for whom each is best."""
+    request = Request(
+        groups=tuple((Payout(name),) for name in plans),
+        plans=plans,
+        assumptions=assumptions,
+        preferences=preferences or {"mean": risk_neutral()},
+        engine=engine,
+    )
+    return workforce.run_census(Comparison(workforce.for_census(request)), census)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The comparison, as a job for any chunk of members."""
+
+    request: Request
+
+    def questions(self, appraisal: Appraisal) -> dict[str, Figure]:
+        """Work out each member's figures for every plan."""
+        figures: dict[str, Figure] = {}
+        for plan in self.request.plans:
+            payoff = appraisal.payoffs[Payout(plan)]
+            score = payoff.score(appraisal.preference)
+            own = {"mean": payoff.mean, "sd": payoff.sd, "certainty_equivalent": score}
+            figures |= {f"{plan}/{name}": each for name, each in (own | payoff.tails(None)).items()}
+        scores = [figures[f"{plan}/certainty_equivalent"] for plan in self.request.plans]
+        best = highest(scores)
+        return figures | {
+            f"{plan}/gap": best - score
+            for plan, score in zip(self.request.plans, scores, strict=True)
+        }
+
+    def blocks(self, members: Members, answers: Answers) -> list[Block]:
+        """Give the rows of each preference and plan."""
+        note = Words.first_true({workforce.RETIRED: workforce.is_retired(members)})
+        return [block for each in answers.columns.items() for block in self._blocks(*each, note)]
+
+    def _blocks(self, preference: str, numbers: Columns, note: Words) -> Iterator[Block]:
+        measure = self.request.preferences[preference].measure
+        for plan in self.request.plans:
+            own = workforce.of_plan(numbers, plan)
+            terms = {
+                "best_for": own["gap"] <= 1e-12 * np.abs(own["certainty_equivalent"]),
+                **workforce.summed(
+                    own, average_mean="mean", average_certainty_equivalent="certainty_equivalent"
+                ),
+            }
+            labels = {"preference": preference, "plan": plan, "measure": measure}
+            yield Block(labels, own, {"note": note}, terms)
+
+    def result(self, found: Valued) -> Result:
+        """Report on a whole census."""
+        tables = workforce.total_tables(found, _LABELS)
+        totals = tables["totals"]
+        summary = workforce.head_counts(found, totals)
+        notes = list(workforce.census_notes(found, summary))
+        if len({isinstance(plan, DefinedBenefit) for plan in self.request.plans.values()}) > 1:
+            notes.append(
+                "A DB benefit includes past service, and an account only contributions from "
+                "today. To compare future service alone, use plan_change."
+            )
+        return Result(
+            conclusion=" ".join(
+                _sentence(str(preference), rows.to_dict("records"))
+                for preference, rows in totals.groupby("preference", sort=False)
+            ),
+            summary=summary,
+            tables={**tables, "members": found.rows},
+            units=_UNITS,
+            method=", ".join(found.methods),
+            notes=tuple(notes),
+        )
+
+
+def _sentence(preference: str, rows: list[Any]) -> str:
+    first, *others = sorted(rows, key=lambda row: -row["best_for"])
+    counts = [
+        f"{first['plan']} is best for {first['best_for']:,.0f} of {first['valued']:,.0f} members"
+    ]
+    counts += [f"{row['plan']} for {row['best_for']:,.0f}" for row in others]
+    return f"Under {preference}, {listed(counts)}."

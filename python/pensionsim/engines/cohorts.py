@@ -1,0 +1,169 @@
+"""Members sorted into cohorts, each of which shares its tables by year of age."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.assumptions import Assumptions
+from pensionsim.assumptions.banded import BandedTable, rate_at
+from pensionsim.assumptions.pay import Pay
+from pensionsim.engines.timeline import INSTANT
+from pensionsim.member import Members
+from pensionsim.plans import Plan
+from pensionsim.plans.accounts import Account
+from pensionsim.plans.defined_benefit import CareerAverage
+from pensionsim.schedule import Floats, Schedule
+
+_MEMBERS_AT_ONCE = 65_536
+_COHORTS_AT_ONCE = 2_048
+
+
+class Cohorts:
+    """Tables with a row for each cohort and a column for each period to retirement.
+
+    Pay is expected pay over today's. A row never depends on which other members are present.
+
+    Attributes
+    ----------
+    index : array
+        Each member's cohort.
+    first_length, elapsed : array
+        For each member, the length of the first period and the time since the last birthday.
+    years, starts, ends, services : array
+        The whole age in each period, the ages at its two ends, and the service at its start.
+    """
+
+    def __init__(
+        self, assumptions: Assumptions, members: Members, index: NDArray[np.int64], is_exact: bool
+    ) -> None:
+        self.assumptions, self.members, self.index = assumptions, members, index
+        birthdays = np.floor(members.age + INSTANT)
+        self.elapsed = members.age - birthdays
+        self.first_length = np.minimum(birthdays + 1, members.retirement_age) - members.age
+
+        chosen = np.empty((index.max() + 1, 1), dtype=int)  # any one member of each cohort
+        chosen[index, 0] = np.arange(len(members))
+        self._birthday, self._salary = birthdays[chosen], members.salary[chosen]
+        self._age = members.age[chosen] if is_exact else self._birthday
+        self._service = members.service[chosen] * is_exact
+        self.retirement_age = members.retirement_age[chosen]
+        counts = np.ceil(self.retirement_age - INSTANT) - self._birthday
+        self.period_counts = np.maximum(counts[:, 0], 1).astype(np.int64)
+        self.numbers = np.arange(self.period_counts.max())
+        self.years = self._birthday + self.numbers
+        self.starts = np.minimum(np.maximum(self.years, self._age), self.retirement_age)
+        self.ends = np.minimum(self.years + 1, self.retirement_age)
+        self.services = self._service + (self.starts - self._age)
+
+    @cached_property
+    def staying(self) -> Floats:
+        """The chance of not withdrawing over a whole year."""
+        career = self.assumptions.career
+        return 1 - rate_at(career.withdrawal if career else 0.0, self.years, self.services)
+
+    @cached_property
+    def _pay(self) -> Floats:
+        return _running_product(self._raises(self.years[:, :-1]))
+
+    def pay(self, cap: float | None = None) -> Floats:
+        """Give pay in each period, up to a cap in money."""
+        return self._capped(self._pay, cap)
+
+    def past_pay(self, years: int, cap: float | None = None) -> Floats:
+        """Give pay in the current year of age and then in each of the `years` before it."""
+        raises = self._raises(self._birthday - np.arange(1, years + 1))
+        return self._capped(1 / _running_product(raises), cap)
+
+    def final_pay(self) -> Floats:
+        """Give each member's expected pay in the last period, in money."""
+        last = self._pay[np.arange(len(self._pay)), self.period_counts - 1]
+        return np.asarray(last[self.index] * self.members.salary)
+
+    def sum_back(self, by_year: Floats, years: Floats) -> Floats:
+        """Integrate a table laid out like `past_pay` over each member's last `years`."""
+        totals = np.cumsum(by_year, axis=1) - by_year
+
+        def back_to(time: Floats) -> Floats:  # measured back from the next birthday
+            cell = self.index, time.astype(int)
+            return np.asarray(totals[cell] + (time - cell[1]) * by_year[cell])
+
+        return back_to(1 - self.elapsed + years) - back_to(1 - self.elapsed)
+
+    def _raises(self, ages: Floats) -> Floats:
+        """Give the factor by which pay is expected to rise at the end of each year of age."""
+        pay = self.assumptions.pay
+        if not isinstance(pay, Pay):
+            return np.ones_like(ages)
+        if pay.raises is not None:
+            raises, chances = np.array(pay.raises).T
+            return np.full_like(ages, 1 + np.average(raises, weights=chances))
+        assert pay.growth is not None
+        return 1 + rate_at(pay.growth, ages, np.maximum(self._service + (ages - self._age), 0))
+
+    def _capped(self, pay: Floats, cap: float | None) -> Floats:
+        return pay if cap is None else np.minimum(pay, cap / self._salary)
+
+
+def cohorts_of(
+    assumptions: Assumptions, plans: Iterable[Plan], members: Members
+) -> Iterator[Cohorts]:
+    """Go through the members in order, as many at a time as keeps the tables small."""
+    plans = list(plans)
+    is_exact = _needs_exact_age(assumptions, plans)
+    has_cap = any(getattr(plan, "max_pay", None) for plan in plans)
+
+    def numbered(some: Members) -> NDArray[np.int64]:
+        keys = [some.age, some.service] if is_exact else [np.floor(some.age + INSTANT)]
+        return number_rows([*keys, some.retirement_age, *([some.salary] if has_cap else [])])
+
+    for first in range(0, len(members), _MEMBERS_AT_ONCE):
+        some = members.take(slice(first, first + _MEMBERS_AT_ONCE))
+        index = numbered(some)
+        if index.max() < _COHORTS_AT_ONCE:
+            yield Cohorts(assumptions, some, index, is_exact)
+            continue
+        for start in range(0, len(some), _COHORTS_AT_ONCE):
+            few = some.take(slice(start, start + _COHORTS_AT_ONCE))
+            yield Cohorts(assumptions, few, numbered(few), is_exact)
+
+
+def number_rows(columns: list[NDArray[np.generic]]) -> NDArray[np.int64]:
+    """Number the distinct rows of some columns from 0, in order of appearance."""
+    import pandas as pd
+
+    index = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        if len(column) and not (column[-1] == column[0] and np.all(column == column[0])):
+            codes, values = pd.factorize(column, use_na_sentinel=False)
+            combined = pd.factorize(index * len(values) + codes)[0] if index.any() else codes
+            index = combined.astype(np.int64, copy=False)
+    return index
+
+
+def steps_on_birthdays(value: object) -> bool:
+    """Say whether an input is smooth between birthdays."""
+    if not isinstance(value, Schedule):
+        return True
+    return value.form.endswith("age") and all(age == int(age) for age, _ in value.points)
+
+
+def _needs_exact_age(assumptions: Assumptions, plans: list[Plan]) -> bool:
+    """Say whether any table depends on service, or on the time since the last birthday."""
+    for rate in (
+        getattr(assumptions.pay, "growth", None),
+        getattr(assumptions.career, "withdrawal", None),
+    ):
+        if isinstance(rate, BandedTable) or (isinstance(rate, Schedule) and "service" in rate.form):
+            return True
+    accounts = [plan for plan in plans if isinstance(plan, Account)]
+    rules = [rule for plan in accounts for rule in (plan.contribution_rate, *plan.invest.values())]
+    return any(
+        isinstance(rule, Schedule) and not (rule.from_age and steps_on_birthdays(rule))
+        for rule in rules
+    ) or any(isinstance(plan, CareerAverage) and plan.max_service for plan in plans)
+
+
+def _running_product(factors: Floats) -> Floats:
+    return np.cumprod(np.hstack([np.ones((len(factors), 1)), factors]), axis=1, dtype=float)

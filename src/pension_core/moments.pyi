@@ -1,0 +1,17 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def benefit_moments(
+    *,
+    cohorts: NDArray[np.int64],
+    first_length: NDArray[np.float64],
+    past_service: NDArray[np.float64],
+    period_counts: NDArray[np.int64],
+    periods: NDArray[np.float64],
+    pieces: NDArray[np.float64],
+    piece_periods: NDArray[np.float64],
+    pairs: NDArray[np.int64],
+    joint_deposits: NDArray[np.float64],
+    joint_growth: NDArray[np.float64],
+    extra_year: bool,
+) -> NDArray[np.float64]: ...
