@@ -1,0 +1,156 @@
+"""Least-squares Monte Carlo: an American put, and the option to leave a fund."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+import pensionsim as ps
+from harness import Row, race
+from pension_core.paths import exp
+from pensionsim.engines.exits import terms
+from pensionsim.engines.exits.choice import ExitDates, Question
+from pensionsim.engines.exits.setting import setting_of
+from pensionsim.engines.exits.simulation import choose_by_simulation
+from pensionsim.engines.shocks import Shocks
+
+SPOT, STRIKE, RATE, VOLATILITY = 36.0, 40.0, 0.06, 0.2
+DATES, PATHS, TRUE_PUT = 50, 100_000, 4.478
+TREND, DEVIATION = (RATE - VOLATILITY**2 / 2) / DATES, VOLATILITY / math.sqrt(DATES)
+ONE_CORE = ps.Engine(threads=1)
+
+SETTING = setting_of(
+    ps.Scheme(
+        working_years=40, retired_years=20, accrual_rate=0.0175, smoothing=0.5, invest={"fund": 1}
+    ),
+    ps.Assumptions(rates=ps.Rates(short_rate=0.02), funds={"fund": ps.Fund(volatility=0.15)}),
+)
+TRUE_ENTRY_VALUE = 0.7488
+
+
+def our_put():
+    """Simulate, fit a cubic in the money, and value in sample."""
+    shocks = Shocks(ONE_CORE, PATHS)
+    prices = [SPOT]
+    for date in range(DATES):
+        prices.append(prices[-1] * exp(shocks.normal("price", date) * DEVIATION + TREND))
+    payoffs = shocks.run([STRIKE - price for price in prices[1:]])  # they serve as states too
+    discounts = np.exp(-RATE * np.arange(1, DATES + 1) / DATES)
+    return ps.optimal_stopping(
+        payoffs, payoffs, discounts=discounts, fresh_share=0, threads=1
+    ).value
+
+
+def polynomial_fit(states, targets, degree):
+    """Fit by the normal equations, which is several times faster than polyfit or lstsq."""
+    powers = np.empty((degree + 1, len(states)))
+    powers[0] = 1
+    for power in range(degree):
+        np.multiply(powers[power], states, out=powers[power + 1])
+    return np.linalg.solve(powers @ powers.T, powers @ targets) @ powers
+
+
+def numpy_put():
+    prices = np.random.default_rng(0).standard_normal((DATES, PATHS))
+    last = SPOT
+    for row in prices:
+        last = row[:] = last * np.exp(row * DEVIATION + TREND)
+    cash = np.maximum(STRIKE - last, 0)
+    for row in prices[-2::-1]:
+        cash *= math.exp(-RATE / DATES)
+        in_money = np.flatnonzero(row < STRIKE)
+        states = row[in_money]
+        payoffs = STRIKE - states
+        stop = np.flatnonzero(payoffs > polynomial_fit(states / STRIKE, cash[in_money], 3))
+        cash[in_money[stop]] = payoffs[stop]
+    return cash.mean() * math.exp(-RATE / DATES)
+
+
+def quantlib_put():
+    """Fit on all the paths. It values on others, so give it few of those: the fit is the work."""
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
+    days = ql.Actual365Fixed()
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(SPOT)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, days)),
+        ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(today, ql.NullCalendar(), VOLATILITY, days)
+        ),
+    )
+    option = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, STRIKE), ql.AmericanExercise(today, today + 365)
+    )
+    option.setPricingEngine(
+        ql.MCAmericanEngine(
+            process,
+            "pseudorandom",
+            timeSteps=DATES,
+            polynomOrder=3,
+            nCalibrationSamples=PATHS,
+            requiredSamples=2_000,
+            seed=1,
+        )
+    )
+    return option.NPV()
+
+
+def our_entry_value():
+    question = Question(0.0, 1.0, np.zeros(1), np.ones(1))
+    value = choose_by_simulation(SETTING, ExitDates(0.1), question, ONE_CORE).value
+    return value.value, value.error
+
+
+def numpy_entry_value(paths=20_000, step=0.1, dates=280):
+    """The paper's method: whole cash flows on a quadratic, in the money, to 28 years' service."""
+    times = np.append(step * np.arange(dates + 1), 40)
+    rights, level, slope = terms.stake(SETTING, 0, times).T
+    members = terms.population(SETTING, 0)
+    rate, speed, volatility = SETTING.rate, SETTING.scheme.recovery_speed, SETTING.volatility
+    funding = np.ones((dates + 1, paths))
+    rng = np.random.default_rng(0)
+    for now, later in pairwise(funding):
+        shock = volatility * math.sqrt(step) * rng.standard_normal(paths)
+        growth = np.exp(shock + (rate - volatility**2 / 2) * step)
+        later[:] = now * growth + (speed - (speed + rate) * now) * step
+    cash = level[dates] + slope[dates] * funding[dates]
+    for date in range(dates - 1, -1, -1):
+        now = funding[date]
+        cash *= math.exp(-rate * step)
+        cash -= (members.base_contribution - members.funding_relief * now) * step
+        transfer = np.minimum(now, 1) * rights[date]
+        in_money = np.flatnonzero(transfer > level[date] + slope[date] * now)
+        if date and len(in_money) > 10:
+            going_on = polynomial_fit(now[in_money], cash[in_money], 2)
+            stop = in_money[transfer[in_money] > going_on]
+            cash[stop] = transfer[stop]
+    return cash.mean(), cash.std() / math.sqrt(paths)
+
+
+def measure():
+    ours, numpy = race(our_put, numpy_put, rounds=5)
+    (quantlib,) = race(quantlib_put, rounds=1)
+    for name, peer, target in (("NumPy", numpy, 5), ("QuantLib", quantlib, 30)):
+        yield Row(
+            job="American put, 100,000 paths, 50 dates, cubic",
+            peer=name,
+            ours=ours.seconds,
+            theirs=peer.seconds,
+            target=target,
+            accuracy=f"{ours.answer:.3f} and {peer.answer:.3f}; true {TRUE_PUT}",
+        )
+
+    ours, plain = race(our_entry_value, numpy_entry_value)
+    (value, error), (plain_value, plain_error) = ours.answer, plain.answer
+    yield Row(
+        job="Option to leave, time to the same standard error",
+        peer="plain method in NumPy, time scaled by variance",
+        ours=ours.seconds,
+        theirs=plain.seconds * (plain_error / error) ** 2,
+        target=100,
+        accuracy=(
+            f"{value:.4f} ({error:.4f}) and {plain_value:.3f} ({plain_error:.3f}); "
+            f"true {TRUE_ENTRY_VALUE}"
+        ),
+    )

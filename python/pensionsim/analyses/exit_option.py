@@ -1,0 +1,369 @@
+"""If members may leave a collective fund, when do they go, and does the fund survive?"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from pensionsim.analyses.definition import analysis
+from pensionsim.assumptions import Assumptions
+from pensionsim.engine import DEFAULT_ENGINE, Engine
+from pensionsim.engines.exits.choice import Choice, ExitDates, Question, Region, places_of
+from pensionsim.engines.exits.outlook import Outlook, long_run_funding
+from pensionsim.engines.exits.setting import Setting, setting_of
+from pensionsim.engines.exits.terms import population
+from pensionsim.engines.exits.valuation import Chain, ExitValuation
+from pensionsim.errors import InputError
+from pensionsim.estimate import Estimate, columns
+from pensionsim.fields import Number, Years, check, or_word
+from pensionsim.plans.scheme import Scheme
+from pensionsim.result import Result, Unit, table
+from pensionsim.schedule import Floats
+
+_FUNDING = Number(0.01, 10, percent=True)
+_DATE = Number(1e-6, 130)
+_MOST_DATES = 10_000
+_SAFE = 0.9
+_QUANTILES = ("p05", "median", "p95")
+_BANDS = [f"{name}_{level}" for name in ("funding", "contribution") for level in _QUANTILES]
+_RATES = (
+    *("fair_contribution_rate", "equilibrium_contribution_rate", "funding", "barrier"),
+    *("entry_threshold", "entry_threshold_without_exit", "collapse_level", "probability"),
+    *("lower", "upper", "in_the_money_lower", "in_the_money_upper", "pension_on_leaving"),
+    *("lower_if_youngest", "upper_if_youngest", *_BANDS, *(f"long_run_{name}" for name in _BANDS)),
+)
+_TIMES = ("service", "years", "collapse_service", "youngest_stayer_service", "safe_years")
+_UNITS: dict[str, Unit] = {**dict.fromkeys(_RATES, "rate"), **dict.fromkeys(_TIMES, "years")}
+
+Row = dict[str, Any]
+
+
+def _dates(given: Any) -> tuple[float, ...]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise InputError(f"must be a list of years from now, got {given!r}")
+    dates = tuple(sorted({_DATE(date) for date in given}))
+    if len(dates) > _MOST_DATES:
+        raise InputError(f"may have at most {_MOST_DATES:,} dates, got {len(dates):,}")
+    return dates
+
+
+@dataclass
+class _Findings:
+    """The parts of the result, as they are found."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    sentences: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@analysis
+def exit_option(
+    scheme: Scheme,
+    *,
+    assumptions: Assumptions,
+    every: Annotated[
+        float | Literal["continuous"], check(or_word(Number(0.002, 130), "continuous"))
+    ]
+    | None = None,
+    dates: Annotated[tuple[float, ...], check(_dates)] | None = None,
+    funding: Annotated[float, check(_FUNDING)] | None = None,
+    service: Years = 0.0,
+    barrier: Annotated[float, check(_FUNDING)] | None = None,
+    regression: Literal["accurate", "plain"] = "accurate",
+    engine: Engine = DEFAULT_ENGINE,
+) -> Result:
+    """Value the right to leave a collective fund with the funded part of one's rights.
+
+    Parameters
+    ----------
+    scheme : Scheme
+    assumptions : Assumptions
+        `rates` (flat or `Vasicek`), `funds` and, for wage risk, ``Pay(drift=0, volatility=...)``.
+    every : float or "continuous", optional
+        The years between exit dates, counted from now. Give this or `dates`.
+    dates : list of float, optional
+        The exit dates, in years from now. An empty list means no exit.
+    funding : float, optional
+        Today's funding ratio; by default the scheme's target.
+    service : float, default 0
+        Today's service of the member whom `thresholds` and `values` follow.
+    barrier : float, optional
+        The funding ratio that the fund must keep to survive; by default the collapse level.
+    regression : {"accurate", "plain"}, default "accurate"
+        "plain" simulates by the textbook method, which is far noisier.
+    engine : Engine, optional
+        "auto" uses a grid unless interest rates move.
+
+    Returns
+    -------
+    Result
+        With the tables `thresholds`, `values`, `cohorts`, `projection` and `survival`. Values are
+        in annual wages.
+
+    References
+    ----------
+    Damiaan Chen (2015), "Voluntary participation in a defined benefit pension scheme: an option
+    pricing approach".
+    """
+    if service >= scheme.working_years:
+        raise InputError(
+            f"must be below scheme.working_years ({scheme.working_years:g}), got {service:g}",
+            "exit_option.service",
+        )
+    if service and not scheme.members[0] <= service <= scheme.members[1]:
+        raise InputError(
+            f"must be 0 or within scheme.participating, {list(scheme.members)}; got {service:g}",
+            "exit_option.service",
+        )
+    setting = setting_of(scheme, assumptions)
+    exits = _exit_dates(every, dates, scheme)
+    valuation = ExitValuation(setting, exits, engine, plain=regression == "plain")
+    funding = scheme.target_funding if funding is None else funding
+
+    found = _Findings(summary=asdict(valuation.terms()), notes=list(_notes(valuation)))
+    question = _question(valuation, 0.0, funding)
+    entrant = valuation.choice(question), valuation.last_chance(question)
+    _add_entry(found, funding, *entrant)
+    if service:
+        later = _question(valuation, service, funding)
+        _add_member(found, valuation, later, valuation.choice(later), valuation.last_chance(later))
+    else:
+        _add_member(found, valuation, question, *entrant)
+    by_year = dict(zip(question.years.tolist(), entrant[0].regions, strict=True))
+    collapse_level = _add_chain(found, valuation, funding, by_year)
+    _add_outlook(found, valuation, funding, Estimate(barrier) if barrier else collapse_level)
+    return Result(
+        conclusion=" ".join(found.sentences),
+        summary=found.summary,
+        tables={name: table(rows) for name, rows in found.tables.items() if rows},
+        units=_UNITS,
+        method=valuation.method,
+        notes=tuple(found.notes),
+    )
+
+
+def _exit_dates(
+    every: float | str | None, dates: tuple[float, ...] | None, scheme: Scheme
+) -> ExitDates | None:
+    if every is not None and dates is not None:
+        raise InputError("give every or dates, not both", "exit_option.dates")
+    if every is None and dates is None:
+        raise InputError("needs one of every, dates", "exit_option")
+    if dates and dates[-1] > scheme.working_years:
+        raise InputError(
+            f"must be years from now, at most scheme.working_years ({scheme.working_years:g}); "
+            f"got {dates[-1]:g}",
+            "exit_option.dates",
+        )
+    return None if isinstance(every, str) else ExitDates(every, dates or ())
+
+
+def _question(valuation: ExitValuation, service: float, funding: float) -> Question:
+    """Ask about now, each whole year of service and each listed date, over the likely ratios."""
+    setting = valuation.setting
+    end = setting.scheme.working_years - service
+    whole = np.arange(math.floor(service) + 1, setting.scheme.working_years) - service
+    listed = valuation.exits.dates if valuation.exits else ()
+    years = np.unique(np.round([0.0, *whole, *listed], 9))
+    reach = math.exp(min(3 * setting.spread, 1.5))
+    low, high = setting.scheme.target_funding / reach, setting.scheme.target_funding * reach
+    spacing = next((each for each in (0.01, 0.02, 0.05, 0.1, 0.2) if high - low < 25 * each), 0.5)
+    fundings = np.arange(math.ceil(low / spacing), high / spacing) * spacing
+    return Question(service, funding, years[(years < end - 1e-9) | (years == 0)], fundings.round(9))
+
+
+def _add_entry(found: _Findings, funding: float, choice: Choice, last_chance: Choice) -> None:
+    value, without, region = choice.value, last_chance.value, choice.regions[0]
+    assert value is not None
+    assert without is not None
+    found.summary |= columns(
+        entry_threshold=region.upper,
+        entry_threshold_without_exit=last_chance.regions[0].upper,
+        entry_value=value,
+        entry_value_without_exit=without,
+        option_value=value - without,
+    )
+    if choice.upper_bound:
+        found.summary |= columns(entry_value_lower_bound=value)
+        found.summary |= columns(entry_value_upper_bound=choice.upper_bound)
+    found.sentences.append(
+        f"At {funding:.0%} funding, joining is worth {value.value:.2f} years' wages, against "
+        f"{without.value:.2f} with no right to leave."
+    )
+    if region.upper:
+        lower = region.lower.value if region.lower else 0
+        where = f"between {lower:.1%} and" if lower else "below"
+        found.sentences.append(f"A newcomer stays out at funding {where} {region.upper.value:.1%}.")
+    for name, each in (("", region), ("_without_exit", last_chance.regions[0])):
+        if not each.upper:
+            start = f" It starts at {each.lower.value:.1%}." if each.lower else ""
+            found.notes.append(f"There is no entry_threshold{name}. {each.note}{start}")
+
+
+def _add_member(
+    found: _Findings, valuation: ExitValuation, question: Question, choice: Choice, last: Choice
+) -> None:
+    """Follow one member to retirement: thresholds yearly, and values at each quarter of the way."""
+    scheme, years = valuation.setting.scheme, question.years
+    services = np.round(question.service + years, 9).tolist()
+    found.tables["thresholds"] = [
+        {
+            "service": service,
+            **columns(lower=region.lower, upper=region.upper),
+            **columns(in_the_money_lower=in_money.lower, in_the_money_upper=in_money.upper),
+            "note": region.note or in_money.note,
+        }
+        for service, region, in_money in zip(services, choice.regions, last.regions, strict=True)
+    ]
+    rows = found.tables["values"] = []
+    quarters = np.arange(4) / 4 * (scheme.working_years - question.service)
+    for place in np.unique(np.abs(years - quarters[:, None]).argmin(axis=1)):
+        price = valuation.pension_price(services[place], years[place])
+        for column, funding in enumerate(question.fundings.tolist()):
+            stay, without = (
+                Estimate(each.stay[place, column], bound=each.stay_error[place, column])
+                for each in (choice, last)
+            )
+            pension = min(funding, 1) * scheme.accrual_rate * services[place]
+            if math.isfinite(stay.value + without.value):
+                rows.append(
+                    {"service": services[place], "funding": funding}
+                    | columns(stay=stay, stay_without_exit=without)
+                    | {"leave": pension * price, "pension_on_leaving": pension}
+                )
+
+
+def _add_chain(
+    found: _Findings, valuation: ExitValuation, funding: float, entrant: Mapping[float, Region]
+) -> Estimate | None:
+    """Follow the exits of today's workers, youngest first, and give the collapse level."""
+    setting, services = valuation.setting, valuation.cohorts()
+    found.summary |= columns(
+        collapse_level=None, collapse_service=None, youngest_stayer_service=None
+    )
+    if setting.moving_rates or not services.size:
+        reason = "interest rates move" if setting.moving_rates else "the fund has no workers yet"
+        found.notes.append(f"There is no chain of exits or collapse level, because {reason}.")
+        return None
+    if _meets_the_same_future(valuation, services) and entrant.keys() >= set(services):
+        regions = [entrant[service] for service in services.tolist()]
+    else:
+        regions = valuation.regions_today(services, funding, youngest=False)
+    rest = valuation.regions_today(services[1:], funding, youngest=True)
+    chain = Chain(services, [regions[0], *rest])
+    found.tables["cohorts"] = [
+        {
+            "service": service,
+            **columns(lower=region.lower, upper=region.upper),
+            **columns(lower_if_youngest=alone.lower, upper_if_youngest=alone.upper),
+            "note": region.note or alone.note,
+        }
+        for service, region, alone in zip(services.tolist(), regions, chain.regions, strict=True)
+    ]
+    level, last_out = chain.collapse() or (None, None)
+    stayer = chain.youngest_stayer(funding)
+    found.summary |= columns(
+        collapse_level=level, collapse_service=last_out, youngest_stayer_service=stayer
+    )
+    if level:
+        found.sentences.append(
+            f"Below {level.value:.1%}, all workers leave, one cohort after another."
+        )
+    else:
+        found.sentences.append("No funding ratio was found at which all workers leave.")
+        found.notes.append("There is no collapse level: see the notes in the cohorts table.")
+    if stayer is None:
+        found.sentences.append("That happens at today's funding.")
+        found.notes.append("There is no youngest stayer, because all workers leave today.")
+    elif stayer.value > services[0]:
+        found.sentences.append(f"Today, those with under {stayer.value:.1f} years' service leave.")
+    return level
+
+
+def _meets_the_same_future(valuation: ExitValuation, services: Floats) -> bool:
+    """Say whether today's workers face what an entrant will face on reaching their service."""
+    if not valuation.setting.scheme.is_full:
+        return False
+    every = valuation.exits.every if valuation.exits else 1.0
+    return every is not None and np.allclose(services / every, np.round(services / every), rtol=0)
+
+
+def _add_outlook(
+    found: _Findings, valuation: ExitValuation, funding: float, barrier: Estimate | None
+) -> None:
+    setting = valuation.setting
+    years = np.arange(max(math.ceil(setting.scheme.lifetime), 10) + 1.0)
+    outlook = valuation.outlook(funding, barrier or Estimate(0.0), years)
+    members = population(setting, years)
+    counts = {"workers": members.workers, "retirees": members.retirees}
+    if not setting.moving_rates:
+        counts["liabilities"] = members.liabilities
+    bands = np.concatenate([outlook.funding, outlook.contribution], axis=2).transpose(1, 2, 0)
+    found.tables["projection"] = [
+        {"years": year}
+        | {name: round(float(column[place]), 9) for name, column in counts.items()}
+        | columns(
+            **{name: _estimate(pair) for name, pair in zip(_BANDS, bands[place], strict=True)}
+        )
+        for place, year in enumerate(years.tolist())
+    ]
+    found.summary |= _long_run_bands(setting)
+    found.summary |= columns(barrier=barrier, safe_years=barrier and _safe_years(outlook))
+    if barrier is None:
+        found.notes.append("Survival needs a collapse level, or else exit_option.barrier.")
+        return
+    found.tables["survival"] = [
+        {"years": year, **columns(probability=_estimate(outlook.survival[:, place]))}
+        for year, place in zip(years.tolist(), places_of(years, outlook.times), strict=True)
+    ]
+    found.sentences.append(
+        f"The chance that funding is at least {barrier.value:.1%} at every exit date for ten years "
+        f"is {found.tables['survival'][10]['probability']:.0%}."
+    )
+    if found.summary["safe_years"] is None:
+        found.notes.append(
+            f"The chance of survival stays above {_SAFE:.0%} for {years[-1]:g} years."
+        )
+
+
+def _estimate(pair: Floats) -> Estimate:
+    return Estimate(float(pair[0]), bound=float(pair[1]))
+
+
+def _safe_years(outlook: Outlook) -> Estimate | None:
+    """Find the first check at which the chance of survival is below `_SAFE`."""
+    chance, error = outlook.survival
+    if chance[-1] >= _SAFE:
+        return None
+    soonest, first, latest = (
+        outlook.times[np.argmax(np.append((chance + side * error)[:-1] < _SAFE, True))]
+        for side in (-1, 0, 1)
+    )
+    return Estimate(float(first), bound=float(max(first - soonest, latest - first)))
+
+
+def _long_run_bands(setting: Setting) -> dict[str, float]:
+    funding = long_run_funding(setting)
+    if funding is None:
+        return {}
+    full = population(setting, setting.scheme.lifetime)
+    contribution = np.sort(full.base_contribution - full.funding_relief * funding)
+    quantiles = zip(_BANDS, [*funding, *contribution], strict=True)
+    return {f"long_run_{name}": float(value) for name, value in quantiles}
+
+
+def _notes(valuation: ExitValuation) -> Iterator[str]:
+    yield (
+        "Values and liabilities are in annual wages. Chances and bands are under the pricing "
+        "measure, in which every fund earns the short rate, so no drift or price of risk enters."
+    )
+    yield "Contribution rates have no floor or cap, and may be negative."
+    if valuation.setting.moving_rates:
+        yield "Thresholds and values at later dates are at the mean short rate of that date."
+    if valuation.exits is None:
+        yield "Exit at any time is extrapolated from ever closer exit dates."
+    if valuation.engine.step == "euler":
+        yield "The Euler step is biased, and the errors shown leave that bias out."

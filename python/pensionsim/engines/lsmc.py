@@ -1,0 +1,295 @@
+"""Optimal stopping by least-squares Monte Carlo.
+
+`fit_rule` goes back through the dates, regressing what each path goes on to receive on its state.
+Where the shocks that move the states are known, the regression also explains the part of each
+receipt that is due to the next shock. That part is a martingale increment. Taking it off removes
+most of the noise, and on fresh paths (`follow_rule`) it turns hindsight into an upper bound.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pension_core.lsmc import MAX_KNOTS, MAX_TERMS, MAX_VARIABLES, Regressors
+from pensionsim.engine import Engine
+from pensionsim.engines.threads import in_threads, thread_count
+from pensionsim.errors import InputError
+from pensionsim.estimate import Estimate
+from pensionsim.schedule import Floats
+
+__all__ = ["MAX_KNOTS", "Basis", "Date", "Fit", "Paths", "fit_rule", "follow_rule", "mean_of"]
+
+Answer = TypeVar("Answer")
+
+_CHUNK_WORK = 16_000_000  # paths x products of regressors: a few milliseconds at most
+_PATHS_PER_COEFFICIENT = 25  # a spline loses knots to keep this many
+_TAIL_PATHS = 50  # lie beyond each end knot
+_KNOT_SAMPLE, _SCALING_SAMPLE = 4096, 256  # paths that place the end knots, or only set a scale
+
+
+@dataclass(frozen=True)
+class Date:
+    """The paths at one date, and on their way to the next. Each array has a number for each path.
+
+    Attributes
+    ----------
+    states : list of arrays
+    payoffs : array, optional
+        What stopping pays, in this date's money. Without it, nobody may stop.
+    shocks : list of arrays
+        Independent standard normals that move the states to the next date.
+    discount : float or array
+        From the next date back to this one.
+    flows : array, optional
+        What going on pays until the next date, in this date's money.
+    """
+
+    states: Sequence[Floats]
+    payoffs: Floats | None = None
+    shocks: Sequence[Floats] = ()
+    discount: Floats | float = 1.0
+    flows: Floats | None = None
+
+    def part(self, paths: slice) -> "Date":
+        """Take some of the paths."""
+        return Date(
+            [row[paths] for row in self.states],
+            None if self.payoffs is None else self.payoffs[paths],
+            [row[paths] for row in self.shocks],
+            self.discount[paths] if isinstance(self.discount, np.ndarray) else self.discount,
+            None if self.flows is None else self.flows[paths],
+        )
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A stopping problem.
+
+    Attributes
+    ----------
+    dates : list of Date
+    final : array or float
+        What a path that never stops receives, after the last date.
+    least : float
+        Stopping is known not to pay unless the payoff is above this: it is then in the money.
+    """
+
+    dates: Sequence[Date]
+    final: Floats | float = 0.0
+    least: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.dates[0].states[0])
+
+    def part(self, paths: slice) -> "Paths":
+        """Take some of the paths."""
+        final = self.final[paths] if isinstance(self.final, np.ndarray) else self.final
+        return Paths([date.part(paths) for date in self.dates], final, self.least)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Polynomials up to a total `degree` in the states and shocks.
+
+    With `knots`, the first state enters through a linear spline instead.
+    """
+
+    degree: int
+    knots: int = 0
+    in_the_money: bool = False  # fit on those paths alone
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The value of going on from one date, as a function of the states."""
+
+    basis: Basis
+    states: int
+    centres: Floats
+    scales: Floats
+    regressors: Regressors
+    coefficients: Floats
+    moments: Floats
+
+    def going_on(self, states: Sequence[Floats]) -> Floats:
+        """Give the fitted value at some states."""
+        no_shocks = [np.zeros(len(states[0]))] * (len(self.centres) - self.states)
+        return np.asarray(self.regressors.values(self.coefficients, [*states, *no_shocks])[0])
+
+    def error(self, states: Sequence[Floats]) -> Floats:
+        """Give the standard error of the fit near some states, plus what a spline's chords miss."""
+        recipe, state_terms = _recipe(self.basis, self.states, len(self.centres))
+        terms, width = len(recipe), self.moments.shape[1] - 1
+        upper = np.triu(self.moments[:, :, : width + 1])
+        products = upper + np.triu(upper, 1).transpose(0, 2, 1)
+        by_cell = np.lib.stride_tricks.sliding_window_view(self.coefficients, width)[::terms]
+        weights = np.column_stack([by_cell, np.full(len(by_cell), -1.0)])
+        misses = np.maximum(np.einsum("ci,cij,cj->c", weights, products, weights), 0)
+        counts = products[:, :width:terms, :width:terms].sum(axis=(1, 2))
+        errors = np.sqrt(misses * state_terms * width / terms) / np.maximum(counts, 1)
+        if self.basis.knots < 3:
+            return np.full(len(states[0]), errors[0])
+        knots = np.arange(self.basis.knots)
+        positions = (states[0] - self.centres[0]) * self.scales[0]
+        bends = np.abs(np.diff(self.going_on(self._at_knots(states)), 2))
+        noise = np.interp(positions, knots[1:] - 0.5, errors)
+        return np.asarray(noise + np.interp(positions, knots[1:-1], bends) / 12)
+
+    def _at_knots(self, states: Sequence[Floats]) -> list[Floats]:
+        first = self.centres[0] + np.arange(self.basis.knots) / (self.scales[0] or math.inf)
+        return [first, *(np.full(len(first), row.mean()) for row in states[1:])]
+
+
+def fit_rule(paths: Paths, basis: Basis, engine: Engine) -> tuple[list[Fit | None], Floats]:
+    """Fit a stopping rule, and give what each path receives under it, at the first date.
+
+    A date has no fit if it needs none, having neither payoffs nor shocks.
+    """
+    engine = engine.replace(threads=thread_count(engine))
+    cash = np.full(len(paths), paths.final)
+    fits: list[Fit | None] = []
+    for date in reversed(paths.dates):
+        _bring_back(date, cash)
+        fit = None
+        if date.payoffs is not None or date.shocks:
+            fit = _fit_date(date, cash, paths.least, basis, engine)
+            _decide(fit, date, paths.least, cash, None, engine)
+        fits.append(fit)
+    return fits[::-1], cash
+
+
+def follow_rule(fits: Sequence[Fit | None], paths: Paths, engine: Engine) -> Floats:
+    """Give two rows, whose means on fresh paths bound the true value from below and above."""
+    engine = engine.replace(threads=thread_count(engine))
+    cash = np.full((2, len(paths)), paths.final)
+    if not cash.size:
+        return cash
+    for fit, date in zip(reversed(fits), reversed(paths.dates), strict=True):
+        _bring_back(date, cash)
+        if fit:
+            _decide(fit, date, paths.least, cash[0], cash[1], engine)
+    return cash
+
+
+def mean_of(values: Floats) -> Estimate:
+    """Give the mean of independent values, with its standard error."""
+    mean, count = float(values.mean()), len(values)
+    return Estimate(mean, (values - mean) / math.sqrt(count * max(count - 1, 1)))
+
+
+def _bring_back(date: Date, cash: Floats) -> None:
+    if isinstance(date.discount, np.ndarray) or date.discount != 1:
+        cash *= date.discount
+    if date.flows is not None:
+        cash += date.flows
+
+
+def _fit_date(date: Date, cash: Floats, least: float, basis: Basis, engine: Engine) -> Fit:
+    states = len(date.states)
+    variables = [*date.states, *date.shocks]
+    recipe, state_terms = _recipe(basis, states, len(variables))
+    if basis.knots:
+        knots = min(basis.knots, len(cash) // (_PATHS_PER_COEFFICIENT * len(recipe)))
+        basis = replace(basis, knots=knots if knots >= 4 else 0)
+    if date.payoffs is None:
+        basis = replace(basis, in_the_money=False)
+    payoffs = date.payoffs if basis.in_the_money else None
+    centres, scales = _scaling(date, payoffs, least, basis.knots)
+    regressors = Regressors(recipe, state_terms, centres, scales, basis.knots)
+
+    def add(part: slice) -> Floats:
+        chosen_by = None if payoffs is None else payoffs[part]
+        return regressors.moments([row[part] for row in variables], cash[part], chosen_by, least)
+
+    moments = functools.reduce(np.add, _in_chunks(add, len(cash), len(recipe), engine))
+    if payoffs is not None and moments[:, 0, 0].sum() <= state_terms:
+        # So few paths would be fitted exactly, and stop with hindsight.
+        return _fit_date(date, cash, least, replace(basis, in_the_money=False), engine)
+
+    return Fit(basis, states, centres, scales, regressors, regressors.solve(moments), moments)
+
+
+def _decide(
+    fit: Fit, date: Date, least: float, cash: Floats, hindsight: Floats | None, engine: Engine
+) -> None:
+    regressors = fit.regressors
+    payoffs, least = (
+        (np.zeros(len(cash)), math.inf) if date.payoffs is None else (date.payoffs, least)
+    )
+
+    def decide(part: slice) -> None:
+        regressors.decide(
+            fit.coefficients,
+            [row[part] for row in (*date.states, *date.shocks)],
+            payoffs[part],
+            least,
+            cash[part],
+            None if hindsight is None else hindsight[part],
+            fit.basis.in_the_money,
+        )
+
+    _in_chunks(decide, len(cash), math.isqrt(fit.moments.shape[1]), engine)
+
+
+def _in_chunks(
+    work: Callable[[slice], Answer], paths: int, terms: int, engine: Engine
+) -> list[Answer]:
+    size = max(_CHUNK_WORK // (terms + 8) ** 2, 1024)
+    parts = [slice(first, first + size) for first in range(0, paths, size)]
+    return in_threads(work, parts, engine)
+
+
+def _scaling(date: Date, payoffs: Floats | None, least: float, knots: int) -> Floats:
+    """Give a centre and a scale for each variable. A state that does not vary gets scale 0."""
+    paths = len(date.states[0])
+    stride = math.ceil(paths / (_KNOT_SAMPLE if knots else _SCALING_SAMPLE))
+    sample: slice | NDArray[np.intp] = slice(0, paths, stride)
+    if payoffs is not None:
+        chosen = np.flatnonzero(payoffs[sample] > least) * stride
+        chosen = chosen if len(chosen) >= _TAIL_PATHS else np.flatnonzero(payoffs > least)
+        sample = chosen if len(chosen) else sample
+    scaling = [(0.0, 1.0)] * (len(date.states) + len(date.shocks))
+    for index, row in enumerate(date.states):
+        values = row[sample]
+        if knots and index == 0:
+            tail = min(len(values) * _TAIL_PATHS // paths + 1, len(values) // 20)
+            centre, top = np.sort(values)[[tail, -1 - tail]]
+            spread = (top - centre) / (knots - 1)
+        else:
+            centre = values.sum() / len(values)
+            spread = 1.25 * np.abs(values - centre).sum() / len(values)  # a normal's deviation
+        scaling[index] = (centre, 1 / spread if spread > 1e-12 * abs(centre) + 1e-300 else 0.0)
+    return np.array(scaling).T
+
+
+@functools.cache
+def _recipe(basis: Basis, states: int, variables: int) -> tuple[NDArray[np.int32], int]:
+    """List the terms for the core, and count those, listed first, that hold no shock."""
+    used = range(1 if basis.knots else 0, variables)
+    count = math.comb(len(used) + basis.degree, basis.degree)
+    if count > MAX_TERMS or variables > MAX_VARIABLES:
+        raise InputError(
+            f"{variables} states and shocks at degree {basis.degree} make {count:,} terms; "
+            f"the limits are {MAX_VARIABLES} and {MAX_TERMS}",
+            "degree",
+        )
+    products = [
+        product
+        for degree in range(basis.degree + 1)
+        for product in itertools.combinations_with_replacement(used, degree)
+    ]
+    known = [product for product in products if all(each < states for each in product)]
+    terms = known + [product for product in products if product and product[-1] >= states]
+    place = {term: index for index, term in enumerate(terms)}
+    rows = [(0, 0, 0, 0)]
+    for term in terms[1:]:
+        # Shocks enter by Hermite polynomials, so that each of their terms has mean 0.
+        order = term.count(term[-1]) - 1 if term[-1] >= states else 0
+        rows.append((term[-1], place[term[:-1]], place[term[:-2]], order))
+    return np.array(rows, dtype=np.int32), len(known)

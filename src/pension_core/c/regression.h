@@ -1,0 +1,74 @@
+/* Least squares for optimal stopping, on the caller's buffers and without global state.
+ *
+ * The regressors are products of powers or Hermite polynomials of scaled variables. The first
+ * `state_terms` hold only what is known at the date, and make up the value of going on. Each of
+ * the rest holds a coming standard normal shock, so together they are a martingale increment.
+ * With `knots`, each term is multiplied by a linear spline in variable 0, whose scaled value is
+ * the position in knots; the end pieces go on as straight lines.
+ *
+ * Add paths to zeroed moments with pc_regression_add, in as many parts as suit; then solve.
+ */
+#ifndef PC_REGRESSION_H
+#define PC_REGRESSION_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "target.h"
+
+#define PC_REGRESSION_BLOCK 256
+
+/* term = variable * parent - order * grandparent, both earlier terms. Term 0 is the constant. */
+typedef struct {
+    int32_t variable, parent, grandparent, order;
+} pc_term;
+
+typedef struct {
+    size_t variables, terms, state_terms;
+    size_t knots; /* 0, or at least 2 */
+    const pc_term *recipe;
+    const double *centres, *scales; /* scaled = (variable - centre) * scale */
+} pc_basis;
+
+/* The moments are a matrix for each cell between knots: the upper triangle of the sums of
+ * products of the `width` regressors that are not zero there, and of the target, which is last. */
+static inline size_t pc_cells(const pc_basis *b) { return b->knots ? b->knots - 1 : 1; }
+static inline size_t pc_width(const pc_basis *b) { return b->knots ? 2 * b->terms : b->terms; }
+static inline size_t pc_stride(const pc_basis *b) { return (pc_width(b) + 4) / 4 * 4; }
+static inline size_t pc_coefficients(const pc_basis *b) {
+    return b->knots ? b->knots * b->terms : b->terms;
+}
+
+/* The doubles of work space that any function below needs. */
+static inline size_t pc_regression_work(const pc_basis *b) {
+    return (b->variables + b->terms + 2 + pc_stride(b)) * PC_REGRESSION_BLOCK +
+           pc_coefficients(b) * (3 * b->terms + 1);
+}
+
+/* Add paths `first` up to `last`; with `payoffs`, only those whose payoff exceeds `least`. */
+PC_DECLARE(pc_regression_add,
+           (const pc_basis *basis, const double *const *variables, const double *targets,
+            const double *payoffs, double least, size_t first, size_t last, double *moments,
+            double *work),
+           (basis, variables, targets, payoffs, least, first, last, moments, work))
+
+/* Find the coefficients, by knot and then by term, and return the rank. A term that adds nothing
+ * to the earlier ones gets 0, as do the last terms if there are under two paths to a term. */
+size_t pc_regression_solve(const pc_basis *basis, const double *moments, double *coefficients,
+                           double *work);
+
+/* Give the value of going on and the martingale increment of n <= PC_REGRESSION_BLOCK paths. */
+PC_DECLARE(pc_regression_values,
+           (const pc_basis *basis, const double *coefficients, const double *const *variables,
+            size_t first, size_t n, double *going_on, double *increments, double *work),
+           (basis, coefficients, variables, first, n, going_on, increments, work))
+
+/* Take n paths back over one date. A path stops if its payoff exceeds both `least` and the value
+ * of going on. `cash` follows that rule and `hindsight`, unless NULL, stops at the best date; both
+ * lose the increments. A payoff or state that is not finite makes the path's cash NaN. */
+PC_DECLARE(pc_decide,
+           (const double *payoffs, double least, const double *going_on, const double *increments,
+            size_t n, double *cash, double *hindsight),
+           (payoffs, least, going_on, increments, n, cash, hindsight))
+
+#endif

@@ -1,0 +1,252 @@
+#include "regression.h"
+
+#include "vmath.h"
+
+enum { BLOCK = PC_REGRESSION_BLOCK, LANES = 16 };
+
+/* The work space holds a row of BLOCK paths for each scaled variable, then for each term. */
+static double *term_rows(const pc_basis *basis, double *work) {
+    return work + basis->variables * BLOCK;
+}
+
+static void scale_row(const double *restrict from, double centre, double scale, size_t n,
+                      double *restrict to) {
+    for (size_t i = 0; i < n; i++) to[i] = (from[i] - centre) * scale;
+}
+
+static void next_term(const double *restrict variable, const double *restrict parent,
+                      const double *restrict grandparent, double order, size_t n,
+                      double *restrict term) {
+    if (order == 0)
+        for (size_t i = 0; i < n; i++) term[i] = variable[i] * parent[i];
+    else
+        for (size_t i = 0; i < n; i++)
+            term[i] = pc_fma(-order, grandparent[i], variable[i] * parent[i]);
+}
+
+static void fill_terms(const pc_basis *basis, size_t n, double *work) {
+    double *terms = term_rows(basis, work);
+    for (size_t i = 0; i < n; i++) terms[i] = 1;
+    for (size_t j = 1; j < basis->terms; j++) {
+        const pc_term term = basis->recipe[j];
+        next_term(work + term.variable * BLOCK, terms + term.parent * BLOCK,
+                  terms + term.grandparent * BLOCK, term.order, n, terms + j * BLOCK);
+    }
+}
+
+/* Split positions among the knots into cells and the shares of the way across. NaN is in cell 0. */
+static void locate(double *restrict positions, size_t knots, size_t n, int32_t *restrict cells) {
+    const double last = (double)(knots - 2);
+    for (size_t i = 0; i < n; i++) {
+        const double above = positions[i] > 0 ? positions[i] : 0;
+        cells[i] = (int32_t)(above < last ? above : last);
+        positions[i] -= cells[i];
+    }
+}
+
+/* n is a multiple of LANES. The lanes are separate sums, so that the loop vectorises. */
+static double dot(const double *restrict a, const double *restrict b, size_t n) {
+    double sums[LANES] = {0};
+    for (const double *end = a + n; a < end; a += LANES, b += LANES)
+        for (size_t lane = 0; lane < LANES; lane++)
+            sums[lane] = pc_fma(a[lane], b[lane], sums[lane]);
+    for (size_t lane = 0; lane < 4; lane++)
+        sums[lane] = (sums[lane] + sums[lane + 4]) + (sums[lane + 8] + sums[lane + 12]);
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+/* `rows` are the terms and then the target. */
+static void add_polynomial(const pc_basis *basis, double *rows, size_t n, double *moments) {
+    const size_t count = basis->terms + 1, stride = pc_stride(basis);
+    const size_t padded = (n + LANES - 1) / LANES * LANES;
+    for (size_t j = 0; j < count; j++)
+        for (size_t i = n; i < padded; i++) rows[j * BLOCK + i] = 0;
+    moments[0] += (double)n;
+    for (size_t j = 0; j < count; j++)
+        for (size_t k = j ? j : 1; k < count; k++)
+            moments[j * stride + k] += dot(rows + j * BLOCK, rows + k * BLOCK, padded);
+}
+
+/* Add a path's products in runs of four, which may start left of the diagonal. */
+static inline void add_products(const double *restrict path, size_t count, size_t stride,
+                                double *restrict sums) {
+    for (size_t k = 0; k < stride; k += 4) {
+        const double run[4] = {path[k], path[k + 1], path[k + 2], path[k + 3]};
+        const size_t rows = k + 4 < count ? k + 4 : count;
+        double *sum = sums + k;
+        for (size_t j = 0; j < rows; j++, sum += stride)
+            for (size_t lane = 0; lane < 4; lane++)
+                sum[lane] = pc_fma(path[j], run[lane], sum[lane]);
+    }
+}
+
+static void add_spline(const pc_basis *basis, double *work, size_t n, double *moments) {
+    const size_t terms = basis->terms, count = 2 * terms + 1, stride = pc_stride(basis);
+    const double *rows = term_rows(basis, work), *shares = work;
+    double *by_path = term_rows(basis, work) + (terms + 1) * BLOCK;
+    int32_t cells[BLOCK];
+    locate(work, basis->knots, n, cells);
+    for (size_t j = 0; j < terms; j++) {
+        for (size_t i = 0; i < n; i++) {
+            const double term = rows[j * BLOCK + i], right = term * shares[i];
+            by_path[i * stride + j] = term - right;
+            by_path[i * stride + terms + j] = right;
+        }
+    }
+    for (size_t i = 0; i < n; i++) by_path[i * stride + 2 * terms] = rows[terms * BLOCK + i];
+    for (size_t j = count; j < stride; j++)
+        for (size_t i = 0; i < n; i++) by_path[i * stride + j] = 0;
+    for (size_t i = 0; i < n; i++)
+        add_products(by_path + i * stride, count, stride, moments + cells[i] * count * stride);
+}
+
+/* List up to BLOCK paths that count, from `*next` on, and move `*next` past those looked at. */
+static size_t choose(const double *payoffs, double least, size_t *next, size_t last,
+                     size_t *restrict chosen) {
+    size_t n = 0, path = *next;
+    while (n + LANES <= BLOCK && path < last) {
+        const size_t end = last - path < BLOCK - n ? last : path + BLOCK - n;
+        for (; path < end; path++) {
+            chosen[n] = path;
+            n += !payoffs || payoffs[path] > least;
+        }
+    }
+    *next = path;
+    return n;
+}
+
+/* The classic basis, 1, x, x^2 and x^3 or fewer of them, has fused loops of its own. */
+static int is_cubic(const pc_basis *basis) {
+    if (basis->knots || basis->variables != 1) return 0;
+    if (basis->terms > 4 || basis->state_terms != basis->terms) return 0;
+    for (size_t j = 1; j < basis->terms; j++)
+        if (basis->recipe[j].parent != (int32_t)j - 1 || basis->recipe[j].order) return 0;
+    return 1;
+}
+
+/* Its moments are sums of powers. Add runs of four paths, and return how many paths that was. */
+static size_t add_cubic(const pc_basis *basis, const double *restrict states,
+                        const double *restrict targets, const double *restrict payoffs,
+                        double least, size_t n, double *moments) {
+    const double centre = basis->centres[0], scale = basis->scales[0];
+    double powers[7][4] = {{0}}, products[4][4] = {{0}}, squares[4] = {0};
+    for (size_t run = 0; run < n / 4; run++, states += 4, targets += 4, payoffs += 4) {
+#pragma GCC unroll 1
+        for (size_t lane = 0; lane < 4; lane++) {
+            const double one = payoffs[lane] > least ? 1 : 0, y = targets[lane] * one;
+            const double x = (states[lane] - centre) * scale * one, xx = x * x, xxx = xx * x;
+            powers[0][lane] += one;
+            powers[1][lane] += x;
+            powers[2][lane] += xx;
+            powers[3][lane] += xxx;
+            powers[4][lane] = pc_fma(xx, xx, powers[4][lane]);
+            powers[5][lane] = pc_fma(xxx, xx, powers[5][lane]);
+            powers[6][lane] = pc_fma(xxx, xxx, powers[6][lane]);
+            products[0][lane] += y;
+            products[1][lane] = pc_fma(x, y, products[1][lane]);
+            products[2][lane] = pc_fma(xx, y, products[2][lane]);
+            products[3][lane] = pc_fma(xxx, y, products[3][lane]);
+            squares[lane] = pc_fma(y, y, squares[lane]);
+        }
+    }
+    const size_t terms = basis->terms, stride = pc_stride(basis);
+    for (size_t lane = 0; lane < 4; lane++) {
+        for (size_t j = 0; j < terms; j++) {
+            for (size_t k = j; k < terms; k++) moments[j * stride + k] += powers[j + k][lane];
+            moments[j * stride + terms] += products[j][lane];
+        }
+        moments[terms * stride + terms] += squares[lane];
+    }
+    return n / 4 * 4;
+}
+
+static void cubic_values(const pc_basis *basis, const double *coefficients,
+                         const double *restrict states, size_t n, double *restrict going_on,
+                         double *restrict increments) {
+    const double centre = basis->centres[0], scale = basis->scales[0];
+    double c[4] = {0};
+    memcpy(c, coefficients, basis->terms * sizeof *c);
+    for (size_t i = 0; i < n; i++) {
+        const double x = (states[i] - centre) * scale;
+        going_on[i] = pc_fma(pc_fma(pc_fma(c[3], x, c[2]), x, c[1]), x, c[0]);
+        increments[i] = 0;
+    }
+}
+
+void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *variables,
+                                  const double *targets, const double *payoffs, double least,
+                                  size_t first, size_t last, double *moments, double *work) {
+    double *rows = term_rows(basis, work), *target_row = rows + basis->terms * BLOCK;
+    size_t chosen[BLOCK];
+    if (payoffs && is_cubic(basis))
+        first += add_cubic(basis, variables[0] + first, targets + first, payoffs + first, least,
+                           last - first, moments);
+    while (first < last) {
+        const size_t n = choose(payoffs, least, &first, last, chosen);
+        for (size_t v = 0; v < basis->variables; v++) {
+            const double *from = variables[v], centre = basis->centres[v], scale = basis->scales[v];
+            for (size_t i = 0; i < n; i++) work[v * BLOCK + i] = (from[chosen[i]] - centre) * scale;
+        }
+        for (size_t i = 0; i < n; i++) target_row[i] = targets[chosen[i]];
+        fill_terms(basis, n, work);
+        if (basis->knots)
+            add_spline(basis, work, n, moments);
+        else
+            add_polynomial(basis, rows, n, moments);
+    }
+}
+
+static void add_multiple(const double *restrict term, double multiple, size_t n,
+                         double *restrict sum) {
+    for (size_t i = 0; i < n; i++) sum[i] = pc_fma(multiple, term[i], sum[i]);
+}
+
+static void add_spline_multiple(const double *restrict term, const double *restrict at_knots,
+                                size_t step, const int32_t *restrict cells,
+                                const double *restrict shares, size_t n, double *restrict sum) {
+    for (size_t i = 0; i < n; i++) {
+        const double *left = at_knots + cells[i] * step;
+        sum[i] = pc_fma(pc_fma(left[step] - left[0], shares[i], left[0]), term[i], sum[i]);
+    }
+}
+
+void PC_KERNEL(pc_regression_values)(const pc_basis *basis, const double *coefficients,
+                                     const double *const *variables, size_t first, size_t n,
+                                     double *going_on, double *increments, double *work) {
+    if (is_cubic(basis)) {
+        cubic_values(basis, coefficients, variables[0] + first, n, going_on, increments);
+        return;
+    }
+    const double *terms = term_rows(basis, work);
+    int32_t cells[BLOCK];
+    for (size_t v = 0; v < basis->variables; v++)
+        scale_row(variables[v] + first, basis->centres[v], basis->scales[v], n, work + v * BLOCK);
+    fill_terms(basis, n, work);
+    if (basis->knots) locate(work, basis->knots, n, cells);
+    for (size_t i = 0; i < n; i++) going_on[i] = increments[i] = 0;
+    for (size_t j = 0; j < basis->terms; j++) {
+        double *sum = j < basis->state_terms ? going_on : increments;
+        if (basis->knots)
+            add_spline_multiple(terms + j * BLOCK, coefficients + j, basis->terms, cells, work, n,
+                                sum);
+        else
+            add_multiple(terms + j * BLOCK, coefficients[j], n, sum);
+    }
+}
+
+void PC_KERNEL(pc_decide)(const double *restrict payoffs, double least,
+                          const double *restrict going_on, const double *restrict increments,
+                          size_t n, double *restrict cash, double *restrict hindsight) {
+    for (size_t i = 0; i < n; i++) {
+        const double hurdle = going_on[i] > least ? going_on[i] : least;
+        const double later = cash[i] - increments[i], payoff = payoffs[i];
+        const double zero_if_finite = 0 * (payoff + going_on[i] + later);
+        cash[i] = (payoff > hurdle ? payoff : later) + zero_if_finite;
+    }
+    if (!hindsight) return;
+    for (size_t i = 0; i < n; i++) {
+        const double later = hindsight[i] - increments[i], payoff = payoffs[i];
+        const double hurdle = later > least ? later : least;
+        hindsight[i] = payoff > hurdle ? payoff : later;
+    }
+}
