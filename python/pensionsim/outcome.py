@@ -1,18 +1,25 @@
 """The law of what a plan pays."""
 
 import math
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pensionsim.errors import NotCovered
+from pension_core.weighting import decision_weights
+from pensionsim.errors import AccuracyWarning, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.schedule import Floats
 
 Measure = Literal["lump_sum", "replacement_ratio"]
+
+_EXTREMES = 8  # the chance of a level that fewer paths than this reach is not known
+_BATCHES = 16  # for the errors of what is no average
+_RANK_GROUPS = 1024
 
 
 class Outcome:
@@ -59,6 +66,17 @@ class Outcome:
         return NotCovered(f"the {self.method} method does not give {what}")
 
 
+@dataclass(frozen=True)
+class TailSlope:
+    """How fast the log of an outcome's size grows with its normal score; 0 if it is bounded.
+
+    For a lognormal, both slopes are the standard deviation of its log.
+    """
+
+    near: float = 0.0  # where the computed law ends
+    far: float = 0.0  # in the limit
+
+
 @dataclass(frozen=True, kw_only=True)
 class WeightedTail:
     """The integral of ``weight(P(side * (x - reference) > z))`` over ``z ** curvature``, z > 0."""
@@ -68,6 +86,41 @@ class WeightedTail:
     curvature: float
     weighting: Literal["prelec", "tversky_kahneman"]
     exponent: float
+
+    @property
+    def start(self) -> float:
+        """The reference, moved past mere rounding, of which a small power would make much."""
+        return self.reference + self.side * 1e-13 * abs(self.reference)
+
+    def diverges(self, slope: TailSlope) -> bool:
+        """Say whether the weights fall too slowly for the integral to be finite."""
+        if self.weighting != "prelec" or self.exponent > 0.5 or not slope.far:
+            return False
+        return self.exponent < 0.5 or self.curvature * slope.far * math.sqrt(2) >= 1
+
+    def beyond(self, gap: float, chance: float, slope: TailSlope) -> Estimate:
+        """Give the part of the integral above a `gap` that is passed with this small chance."""
+        if gap <= 0 or not slope.far:
+            return Estimate(0.0)
+        near, far = (
+            gap**self.curvature
+            * _lognormal_rest(self.weighting, self.exponent, self.curvature * each, chance)
+            for each in (min(slope.near, slope.far), slope.far)
+        )
+        return Estimate((near + far) / 2, bound=(far - near) / 2 if far < math.inf else 0.0)
+
+
+@lru_cache(maxsize=64)
+def _lognormal_rest(weighting: str, exponent: float, slope: float, chance: float) -> float:
+    """Integrate the weight over ``exp(slope * t)``, t being the normal score beyond `chance`."""
+    from scipy.special import log_ndtr, ndtri
+
+    logs, step = np.linspace(-12, 20, 1600, retstep=True)
+    further = np.exp(logs)
+    surprise = -log_ndtr(ndtri(max(chance, 1e-300)) - further)
+    log_weights = -(surprise**exponent) if weighting == "prelec" else -exponent * surprise
+    with np.errstate(over="ignore"):  # a value beyond 1e308 is as good as infinite
+        return float(slope * step * np.exp(log_weights + slope * further + logs).sum())
 
 
 @dataclass(frozen=True)
@@ -102,8 +155,39 @@ class Certain(Outcome):
         return Estimate(float(function(np.array([self.amount.value]))[0]))
 
     def weighted_tail(self, tail: WeightedTail) -> Estimate:
-        gap = tail.side * (self.amount.value - tail.reference)
-        return Estimate(max(gap, 0.0) ** tail.curvature)
+        gap = tail.side * (self.amount.value - tail.start)
+        if gap <= 0:
+            return Estimate(0.0)
+        return self.amount.through(
+            gap**tail.curvature, tail.curvature * gap ** (tail.curvature - 1)
+        )
+
+
+@dataclass(frozen=True)
+class Scaled(Outcome):
+    """``scale * outcome + shift``, for a `scale` other than 0."""
+
+    outcome: Outcome
+    scale: float
+    shift: float
+
+    @property
+    def method(self) -> str:
+        return self.outcome.method
+
+    def mean(self) -> Estimate:
+        return self.outcome.mean() * self.scale + self.shift
+
+    def shortfall(self, level: float, order: int) -> Estimate:
+        if self.scale < 0:
+            raise self._cannot("shortfalls of a liability")
+        below = self.outcome.shortfall((level - self.shift) / self.scale, order)
+        return below * math.pow(self.scale, order)
+
+    def weighted_tail(self, tail: WeightedTail) -> Estimate:
+        side: Literal[1, -1] = 1 if tail.side * self.scale > 0 else -1
+        unscaled = replace(tail, side=side, reference=(tail.reference - self.shift) / self.scale)
+        return self.outcome.weighted_tail(unscaled) * math.pow(abs(self.scale), tail.curvature)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +202,14 @@ class Sample(Outcome):
     scrambles : int
         If not 0, the paths are this many equal runs of Sobol points, one after the other, and
         errors come from the differences between the runs.
+    slopes : (TailSlope, TailSlope), optional
+        Of the lower and the upper tail, if the paths were drawn so as to reach far into both.
     """
 
     values: Floats
     weights: Floats | None = None
     scrambles: int = 0
+    slopes: tuple[TailSlope, TailSlope] | None = None
 
     @property
     def method(self) -> str:
@@ -135,11 +222,7 @@ class Sample(Outcome):
         if self.weights is not None:
             noise *= self.weights / self.weights.mean()
         if self.scrambles:
-            from scipy.special import ndtri, stdtrit
-
-            # Widened, so that 1.96 errors cover 95% although the runs are few.
-            widening = stdtrit(self.scrambles - 1, 0.975) / ndtri(0.975)
-            noise = noise.reshape(self.scrambles, -1).mean(axis=1) * widening
+            noise = noise.reshape(self.scrambles, -1).mean(axis=1) * _widening(self.scrambles)
         noise *= 1 / math.sqrt(len(noise) * max(len(noise) - 1, 1))
         return Estimate(mean, noise)
 
@@ -184,8 +267,7 @@ class Sample(Outcome):
         """The values in order and, if weighted, the probability up to each."""
         if self.weights is None:
             return np.sort(self.values), None
-        order = np.argsort(self.values)
-        return self.values[order], np.cumsum(self.weights[order]) / self.weights.sum()
+        return self.values[self._order], np.cumsum(self.weights[self._order]) / self.weights.sum()
 
     def _value_at(self, probability: float) -> float:
         ranked, below = self._ranked
@@ -204,3 +286,78 @@ class Sample(Outcome):
 
     def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
         return self.average(function(self.values))
+
+    @cached_property
+    def _order(self) -> NDArray[np.intp]:
+        return np.argsort(self.values)
+
+    @cached_property
+    def _tails(self) -> dict[WeightedTail, Estimate]:
+        return {}
+
+    def weighted_tail(self, tail: WeightedTail) -> Estimate:
+        if tail not in self._tails:
+            self._tails[tail] = self._weighted_tail(tail)
+        return self._tails[tail]
+
+    def _weighted_tail(self, tail: WeightedTail) -> Estimate:
+        slope = self.slopes[tail.side > 0] if self.slopes else TailSlope()
+        if tail.diverges(slope):
+            return Estimate(math.inf)
+        order = self._order[:: tail.side]
+        gaps = tail.side * (self.values[order] - tail.start)
+        masses = np.ones(len(order)) if self.weights is None else self.weights[order]
+        weights = decision_weights(masses, tail.weighting, tail.exponent)
+        sizes = np.maximum(gaps, 0) ** tail.curvature
+
+        cut = max(len(order) - _EXTREMES, 0)
+        rest = Estimate(0.0)
+        if slope.far:  # the extreme paths give way to a lognormal tail
+            chance = float(masses[cut:].sum() / masses.sum())
+            rest = tail.beyond(float(gaps[cut]), chance, slope)
+            if rest.value < math.inf:  # so few paths fix its normal score only to about 0.05
+                rest += Estimate(0.0, bound=0.05 * tail.curvature * slope.far * rest.value)
+            sizes[cut:] = sizes[cut]
+        value = float((weights * sizes).sum())
+        unsure = float(weights[cut:] @ (sizes[cut:] - sizes[cut]))
+        is_thin = unsure > 1e-3 * value if self.slopes else gaps[cut] < gaps[-1]
+        if is_thin and tail.exponent < 1:
+            warnings.warn(
+                "probability weighting stresses outcomes too rare for these paths to show, so a "
+                "prospect value may be off by far more than its stated error, or be infinite",
+                AccuracyWarning,
+                stacklevel=1,
+            )
+        return Estimate(value, self._jackknife(tail, order, masses, sizes), unsure) + rest
+
+    def _jackknife(
+        self, tail: WeightedTail, order: NDArray[np.intp], masses: Floats, sizes: Floats
+    ) -> Floats:
+        """Give the noise of a weighted tail, by leaving out each batch of paths in turn.
+
+        Paths of nearly the same rank are pooled for this, except at the two ends.
+        """
+        paths = len(order)
+        batches = self.scrambles or min(_BATCHES, paths)
+        angles = np.linspace(0, math.pi / 2, _RANK_GROUPS, endpoint=False)
+        starts = np.unique((paths * np.sin(angles) ** 2).astype(int))
+        counts = np.diff(starts, append=paths)
+        cells = np.repeat(np.arange(len(starts)), counts) + order * batches // paths * len(starts)
+        by_batch = np.bincount(cells, masses, batches * len(starts)).reshape(batches, -1)
+        pooled, total = np.add.reduceat(sizes, starts) / counts, by_batch.sum(axis=0)
+        values = np.array(
+            [
+                (decision_weights(total - own, tail.weighting, tail.exponent) * pooled).sum()
+                for own in by_batch
+            ]
+        )
+        return np.asarray(
+            (values.mean() - values) * math.sqrt(1 - 1 / batches) * _widening(batches)
+        )
+
+
+def _widening(runs: int) -> float:
+    """Give the factor on an error at which 1.96 errors cover 95%, although the runs are few."""
+    from scipy.special import ndtri, stdtrit
+
+    return float(stdtrit(runs - 1, 0.975) / ndtri(0.975))

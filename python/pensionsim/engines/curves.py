@@ -10,8 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.curves import Curve, ExponentialCurve, FlatCurve, SvenssonCurve
+from pensionsim.assumptions.curves import (
+    Curve,
+    ExponentialCurve,
+    FlatCurve,
+    QuotedCurve,
+    SvenssonCurve,
+)
 from pensionsim.assumptions.rates import AnyRates, HullWhite, Rates, Vasicek
+from pensionsim.engines.quoted_curves import fitted_curve
 from pensionsim.engines.reversion import duration, integral_variance
 from pensionsim.errors import AccuracyWarning, InputError
 from pensionsim.schedule import Floats
@@ -64,8 +71,7 @@ class _Forwards(Protocol):
 
 @dataclass(frozen=True)
 class _Exponentials:
-    """A level, plus a ``size * exp(-decay * t)`` for each slope, and that times ``decay * t`` for
-    each hump."""
+    """A level, with slopes of ``size * exp(-decay * t)`` and humps of that times ``decay * t``."""
 
     level: float
     slopes: tuple[tuple[float, float], ...] = ()
@@ -150,6 +156,8 @@ def _forwards(rates: AnyRates) -> _Forwards:
 
 
 def _curve_forwards(curve: Curve) -> _Forwards:
+    if isinstance(curve, QuotedCurve):
+        return fitted_curve(curve)
     if isinstance(curve, ExponentialCurve):
         return _Exponentials(curve.level, tuple(zip(curve.coefficients, curve.decays, strict=True)))
     if isinstance(curve, SvenssonCurve):

@@ -11,12 +11,13 @@ from pension_core import series
 from pensionsim.engines.annuities import annuity_factor
 from pensionsim.engines.coverage import lognormal_world, only
 from pensionsim.engines.exact_law import ExactLaw
+from pensionsim.engines.lattice import Cells, Lattice, LatticeLaw, normal_lattice
 from pensionsim.engines.pay_paths import final_pay, moves_continuously
 from pensionsim.engines.timeline import periods_of
 from pensionsim.errors import NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.member import years_to_retirement
-from pensionsim.outcome import Certain, Measure, Outcome
+from pensionsim.outcome import Certain, Measure, Outcome, WeightedTail
 from pensionsim.plans.defined_benefit import FinalSalary
 from pensionsim.schedule import Floats, Schedule, accumulated, changes_at, value_at
 from pensionsim.study import Study
@@ -24,6 +25,8 @@ from pensionsim.study import Study
 # Moments are inverted on the line 0.5 + i * frequency, where no retained share can blow them up.
 _LINE, _FREQUENCY_STEP = 0.5, 0.08
 _MOST_WORK = 20_000_000  # terms of the series, or of the transform
+_MOST_ATOMS, _MOST_NODES = 300_000, 40_000
+_DEEPEST_CUT = 40.0  # in logs; nothing that counts is left beyond it
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +101,45 @@ class JumpLaw(ExactLaw):
     def _log_moments(self) -> NDArray[np.complex128]:
         powers = (_LINE + 1j * np.arange(0, 8.6 / self.spread, _FREQUENCY_STEP)).astype(complex)
         return series.log_moments(self.centre, self.spread, self.moves, self.retained, powers)
+
+    def weighted_tail(self, tail: WeightedTail) -> Estimate:
+        return self._lattice_law.weighted_tail(tail)
+
+    @cached_property
+    def _lattice_law(self) -> LatticeLaw:
+        cuts = [_cut_law(*each) for each in zip(self.moves, self.retained, strict=True)]
+        if not self.spread and math.prod(len(logs) for logs, _ in cuts) <= _MOST_ATOMS:
+            atoms = self._atoms(cuts)
+            return LatticeLaw(lambda _: atoms)
+        return LatticeLaw(lambda fineness: self._cells(cuts, fineness))
+
+    def _atoms(self, cuts: list[tuple[Floats, Floats]]) -> Cells:
+        logs, masses = np.array([self.centre]), np.ones(1)
+        for more, chances in cuts:
+            logs, masses = np.add.outer(logs, more).ravel(), np.outer(masses, chances).ravel()
+        order = np.argsort(logs)
+        between = np.column_stack([masses[order], np.zeros(len(order))]).ravel()[:-1]
+        return Cells.of(np.repeat(np.exp(logs[order]), 2), between, 0.0)
+
+    def _cells(self, cuts: list[tuple[Floats, Floats]], fineness: int) -> Cells:
+        reach = min(max((-logs[-1] for logs, _ in cuts), default=0.0), _DEEPEST_CUT)
+        nodes = _MOST_NODES / math.sqrt(1 + len(cuts))
+        spacing = max(min(self.spread, 1.0) / 32, reach / nodes) / fineness
+        law = normal_lattice(self.spread / spacing)
+        for logs, chances in cuts:
+            law = Lattice.spread(logs / spacing, chances).plus(law)
+            law = law.held_above(-math.ceil((_DEEPEST_CUT + 40 * self.spread) / spacing))
+        return Cells.of(np.exp(self.centre + law.edges(spacing)), law.masses, self.spread)
+
+
+def _cut_law(moves: float, retained: float) -> tuple[Floats, Floats]:
+    """Give the log of the share that is kept after each count of moves, and its chance."""
+    from scipy.special import gammaln
+
+    counts = np.arange(math.ceil(moves + 40 * math.sqrt(moves) + 200))
+    logs = counts * math.log(moves) - moves - gammaln(counts + 1)
+    counts, logs = counts[logs > -640], logs[logs > -640]
+    return np.maximum(counts * math.log(retained), -_DEEPEST_CUT), np.exp(logs)
 
 
 def jump_law(study: Study, name: str, measure: Measure) -> JumpLaw:

@@ -12,7 +12,12 @@ from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.rates import Rates
 from pensionsim.engines.annuities import annuity_factor, annuity_payments
 from pensionsim.engines.curves import discount, flat_rate, forward_rate, rates_are_random
-from pensionsim.engines.reversion import duration, duration_integral, integral_variance
+from pensionsim.engines.reversion import (
+    bond_convexity,
+    duration,
+    duration_integral,
+    integral_variance,
+)
 from pensionsim.engines.shocks import Quantity, Shocks
 from pensionsim.engines.timeline import Period, Step
 from pensionsim.member import Member
@@ -99,10 +104,9 @@ class RandomRatePaths(RatePaths):
         return self._deviations[number, time] + (super().short_rate(number, time) + convexity)
 
     def bond(self, number: int, time: float, term: float) -> Quantity:
-        reach = duration(self._speed, term)
-        convexity = duration(self._speed, time) ** 2 + duration(2 * self._speed, time) * reach
-        excess = self._deviations[number, time] + self._volatility**2 * convexity / 2
-        return super().bond(number, time, term) * exp(excess * -reach)
+        convexity = self._volatility**2 * bond_convexity(self._speed, time, term)
+        excess = self._deviations[number, time] + convexity
+        return super().bond(number, time, term) * exp(excess * -duration(self._speed, term))
 
     def annuity(self, member: Member, last: Period, indexation: float = 0.0) -> Quantity:
         payments = annuity_payments(self.assumptions, member, indexation)

@@ -28,6 +28,14 @@ def integral_variance(speed: float, years: float) -> float:
     return years**3 * _polynomial(_VARIANCE_SERIES, -speed * years)
 
 
+def bond_convexity(speed: float, time: float, term: float) -> float:
+    """Give what, times the variance rate, adds to the deviation in a future bond's price.
+
+    The price at `time` is today's forward price times ``exp(-duration(term) * that sum)``.
+    """
+    return (duration(speed, time) ** 2 + duration(2 * speed, time) * duration(speed, term)) / 2
+
+
 def _polynomial(coefficients: Sequence[float], x: float) -> float:
     total = 0.0
     for coefficient in coefficients:

@@ -30,6 +30,11 @@ def stream_of(factor: str) -> int:
     return int.from_bytes(hashlib.blake2b(factor.encode(), digest_size=8).digest(), "little")
 
 
+def sobol_size(paths: int) -> int:
+    """Round a number of paths up, so that each scramble has a power of two."""
+    return SCRAMBLES << max(math.ceil(math.log2(paths / SCRAMBLES)), 0)
+
+
 class Shocks:
     """Independent draws for each risk factor, numbered by step or year.
 
@@ -93,7 +98,7 @@ class SobolShocks(Shocks):
 
     def __init__(self, engine: Engine, steps: int, default_paths: int = DEFAULT_PATHS) -> None:
         super().__init__(engine, default_paths)
-        self.paths = SCRAMBLES * 2 ** max(math.ceil(math.log2(self.paths / SCRAMBLES)), 0)
+        self.paths = sobol_size(self.paths)
         self._steps = steps
         self._bridges: dict[str, list[Quantity]] = {}
         self._firsts: dict[str, Quantity] = {}

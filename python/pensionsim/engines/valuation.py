@@ -1,10 +1,13 @@
 """Ask about a plan's outcome, and get the answer from the best engine that has it."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from pensionsim.engines.account_grid import grid_outcome
+from pensionsim.engines.account_law import convolved_outcome
 from pensionsim.engines.final_salary import series_outcome
+from pensionsim.engines.importance import IMPORTANCE_SAMPLING, tail_sample
 from pensionsim.engines.moments import moment_outcome
 from pensionsim.engines.projection import certain_outcome, simulate
 from pensionsim.engines.shocks import DEFAULT_PATHS
@@ -14,19 +17,22 @@ from pensionsim.estimate import Estimate
 from pensionsim.outcome import Measure, Outcome, Sample
 from pensionsim.plans.accounts import Account
 from pensionsim.plans.combined import Combined, Mix
+from pensionsim.preferences.prospect import Prospect, why_infinite
 from pensionsim.study import Study
 
 Question = Callable[[Outcome], Estimate]
 _EXACT_ENGINES = (series_outcome, grid_outcome, moment_outcome, certain_outcome)
+_EXACT_TAIL_ENGINES = (series_outcome, convolved_outcome, certain_outcome)
 _REMEMBERED_PATHS = 20_000_000
 
 
 @dataclass(frozen=True)
 class Answer:
-    """An estimate, and the method that gave it."""
+    """An estimate, the method that gave it and, if it is infinite, why."""
 
     estimate: Estimate
     method: str
+    note: str | None = None
 
 
 class Valuation:
@@ -60,23 +66,31 @@ class Valuation:
         """Give a plan's certainty equivalent."""
         scorer, member = self.study.preferences[preference], self.study.member
         try:
-            return self.ask(
-                plan, scorer.measure, lambda law: scorer.certainty_equivalent(law, member)
+            answer = self.ask(
+                plan,
+                scorer.measure,
+                lambda law: scorer.certainty_equivalent(law, member),
+                tails=isinstance(scorer, Prospect),
             )
         except InputError as error:
             if error.key in type(scorer).model_fields:
                 raise error.under("preferences", preference) from None
             raise
+        if isinstance(scorer, Prospect) and not math.isfinite(answer.estimate.value):
+            return replace(answer, note=why_infinite(preference, plan))
+        return answer
 
-    def ask(self, plan: str, measure: Measure, question: Question) -> Answer:
-        """Answer a question, refusing if only simulation could and the method is "exact"."""
+    def ask(
+        self, plan: str, measure: Measure, question: Question, *, tails: bool = False
+    ) -> Answer:
+        """Answer a question, refusing if only simulation could and the method is "exact".
+
+        With `tails`, only engines that get very rare outcomes right are asked.
+        """
         try:
-            return self._ask(plan, measure, question)
+            return self._ask(plan, measure, question, tails)
         except NotCovered as reason:
-            problem = (
-                f'"exact" has no answer for plan {plan!r}: {reason}; use "auto" or "simulation"'
-            )
-            raise InputError(problem, "engine.method") from None
+            raise no_exact_answer(f"plan {plan!r}", reason) from None
 
     def ask_if_able(self, plan: str, measure: Measure, question: Question) -> Estimate | None:
         """Answer a question, or give None if only simulation could and the method is "exact"."""
@@ -85,9 +99,9 @@ class Valuation:
         except NotCovered:
             return None
 
-    def _ask(self, plan: str, measure: Measure, question: Question) -> Answer:
+    def _ask(self, plan: str, measure: Measure, question: Question, tails: bool = False) -> Answer:
         reasons: list[str] = []
-        for outcome in self._exact_outcomes(plan, measure):
+        for outcome in self._exact_outcomes(plan, measure, tails):
             if isinstance(outcome, NotCovered):
                 reasons.append(str(outcome))
                 continue
@@ -100,15 +114,21 @@ class Valuation:
                 return answer
         if self.study.engine.method == "exact":
             raise NotCovered("; ".join(reasons))
+        if tails:
+            self.methods.setdefault(IMPORTANCE_SAMPLING, "; ".join(reasons))
+            return Answer(question(self._tail_sample(plan, measure)), IMPORTANCE_SAMPLING)
         self.methods.setdefault("simulation", "; ".join(reasons))
         return Answer(question(self.sample(plan, measure)), "simulation")
 
-    def _exact_outcomes(self, name: str, measure: Measure) -> Iterator[Outcome | NotCovered]:
+    def _exact_outcomes(
+        self, name: str, measure: Measure, tails: bool
+    ) -> Iterator[Outcome | NotCovered]:
         plan = self.study.plans[name]
         if isinstance(plan, Mix) and plan.share in (0, 1):
-            yield from self._exact_outcomes(plan.between[plan.share == 0], measure)
+            yield from self._exact_outcomes(plan.between[plan.share == 0], measure, tails)
             return
-        for engine in _EXACT_ENGINES if self.study.engine.method != "simulation" else ():
+        engines = _EXACT_TAIL_ENGINES if tails else _EXACT_ENGINES
+        for engine in engines if self.study.engine.method != "simulation" else ():
             key = (engine, measure, self._key(name))
             if key not in self._known:
                 try:
@@ -141,6 +161,15 @@ class Valuation:
         assert isinstance(found, Sample)
         return found
 
+    def _tail_sample(self, name: str, measure: Measure) -> Outcome:
+        key = (tail_sample, measure, self._key(name))
+        if key not in self._known:
+            self._make_room()
+            self._known[key] = tail_sample(self.study, name, measure)
+        found = self._known[key]
+        assert isinstance(found, Sample)
+        return found
+
     def _make_room(self) -> None:
         samples = [key for key, outcome in self._known.items() if isinstance(outcome, Sample)]
         kept = max(_REMEMBERED_PATHS // (self.study.engine.paths or DEFAULT_PATHS), 2)
@@ -158,6 +187,12 @@ class Valuation:
             parts = tuple(map(self._key, plan.between)) if isinstance(plan, Combined) else ()
             self._keys[name] = _Key((plan, parts, study.member, assumptions, study.engine))
         return self._keys[name]
+
+
+def no_exact_answer(what: str, reason: NotCovered) -> InputError:
+    """Refuse the method "exact" where only simulation would do."""
+    problem = f'"exact" has no answer for {what}: {reason}; use "auto" or "simulation"'
+    return InputError(problem, "engine.method")
 
 
 class _Key(tuple[Hashable, ...]):

@@ -1,0 +1,321 @@
+"""How an employer and a worker would split the premiums between two plans."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from pensionsim.analyses.definition import analysis
+from pensionsim.analyses.market_values import MARKET_UNITS, market_columns, term_estimate
+from pensionsim.assumptions import Assumptions
+from pensionsim.engine import DEFAULT_ENGINE, Engine
+from pensionsim.engines.guarantees import NoFairTerm, fair_term
+from pensionsim.engines.positions import Position, Split, member_position, sponsor_position
+from pensionsim.engines.valuation import Valuation, no_exact_answer
+from pensionsim.errors import InputError, NotCovered, unknown
+from pensionsim.estimate import Estimate, columns
+from pensionsim.fields import SHARE, Rate, check
+from pensionsim.member import Member, years_to_retirement
+from pensionsim.plans import Plans, plan_named
+from pensionsim.plans.accounts import Account, EquivalentContribution
+from pensionsim.plans.combined import TwoPlans
+from pensionsim.preferences import Preferences
+from pensionsim.preferences.prospect import Prospect, why_infinite
+from pensionsim.result import Result, Unit, table
+from pensionsim.solvers.roots import find_peak, peak_estimate
+from pensionsim.study import Study
+from pensionsim.values import given_beyond
+
+Rule = Literal["additive", "nash"]
+_RULES: tuple[Rule, ...] = ("additive", "nash")
+_TERMS = ("guaranteed_rate", "participation", "crediting_rate")
+_LISTED = [tenths / 10 for tenths in range(11)]
+_SCANNED = [percent / 100 for percent in range(101)]
+_WEIGHTS = tuple(twentieths / 20 for twentieths in range(21))
+_WORST = -1e100  # stands in for an infinite loss during a search
+_UNITS: dict[str, Unit] = {
+    **dict.fromkeys((*_TERMS, "share", "employer_weight", "additive_share", "nash_share"), "rate"),
+    **MARKET_UNITS,
+    "years_to_retirement": "years",
+    "paths": "count",
+}
+
+
+def _weights(given: Any) -> tuple[float, ...]:
+    is_list = hasattr(given, "__len__") and not isinstance(given, str | Mapping)
+    if not is_list or not 0 < len(given) <= 1001:
+        raise InputError(f"must be a list of 1 to 1,001 weights from 0 to 1, got {given!r}")
+    return tuple(dict.fromkeys(map(SHARE, given)))
+
+
+@analysis
+def bargain(
+    plans: Plans,
+    *,
+    member: Member,
+    assumptions: Assumptions,
+    preferences: Preferences,
+    between: TwoPlans,
+    employer: str = "employer",
+    worker: str = "worker",
+    worker_target_rate: Rate,
+    employer_weights: Annotated[Any, check(_weights)] = _WEIGHTS,
+    engine: Engine = DEFAULT_ENGINE,
+) -> Result:
+    """Find the split between two account plans that serves employer and worker best.
+
+    The worker's outcome is the benefit less a target. The employer's is the surplus of the part
+    in a cash balance plan: its assets less its benefit.
+
+    Parameters
+    ----------
+    plans : dict of plans
+    member : Member
+    assumptions : Assumptions
+    preferences : dict of Prospect
+    between : (str, str)
+        Two account plans. A share is the part of the premiums in the first.
+    employer, worker : str
+        The name of each party's preference.
+    worker_target_rate : float
+        The target is the premiums grown at this rate, annual effective.
+    employer_weights : list of float, default 0, 0.05, ..., 1
+        The employer's bargaining power; the worker has the rest.
+    engine : Engine, optional
+
+    Returns
+    -------
+    Result
+        With the tables `plans`, `values` and `mix`.
+
+    Notes
+    -----
+    With prospect values E and W and a weight q, the additive rule maximises ``q E + (1 - q) W``.
+    Nash's maximises ``E ** q * W ** (1 - q)`` where both are positive.
+
+    References
+    ----------
+    Vanessa Hanna and Pierre Devolder (2023), Risks 11, 135.
+    """
+    _check_inputs(plans, member, preferences, between, {"employer": employer, "worker": worker})
+    study = Study(
+        member=member,
+        assumptions=assumptions,
+        plans={name: plans[name] for name in _needed(plans, between)},
+        preferences=preferences,
+        engine=engine,
+    )
+    summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(member)}
+    try:
+        valuation = Valuation(study)
+    except NoFairTerm as none:
+        return _no_bargain(study, between, employer_weights, summary, none)
+
+    study = valuation.study
+    accounts = [plan for name in between if isinstance(plan := study.plans[name], Account)]
+    parties = (
+        _Party(study, "employer", employer, [sponsor_position(plan) for plan in accounts]),
+        _Party(study, "worker", worker, [member_position(p, worker_target_rate) for p in accounts]),
+    )
+    mix = cache(lambda rule, weight: _mix_row(parties, rule, weight))
+    for rule in _RULES:
+        summary |= {f"{rule}_{key}": mix(rule, 0.5)[key] for key in ("share", "share_error")}
+    if paths := max(party.split.paths for party in parties):
+        summary["paths"] = paths
+    plan_rows = [_plan_row(valuation, name) for name in between]
+    return Result(
+        conclusion=" ".join(_sentences(mix, between[0])),
+        summary=summary,
+        tables={
+            "plans": table(plan_rows),
+            "values": table({"share": share, **_values(parties, share)} for share in _LISTED),
+            "mix": table(mix(rule, weight) for rule in _RULES for weight in employer_weights),
+        },
+        units=_UNITS,
+        method=", ".join(dict.fromkeys(party.split.method for party in parties)),
+        notes=tuple(_notes(parties, plan_rows, between[0])),
+    )
+
+
+def _check_inputs(
+    plans: Plans,
+    member: Member,
+    preferences: Preferences,
+    between: tuple[str, str],
+    parties: Mapping[str, str],
+) -> None:
+    for name in between:
+        plan = plan_named(plans, name, "bargain.between")
+        if not isinstance(plan, Account):
+            problem = f"must name plans that pay out an account, but {name!r} is {plan.kind}"
+            raise InputError(problem, "bargain.between")
+        for key in given_beyond(plan, *Account.model_fields, *_TERMS):
+            raise InputError("is not covered by the worker's target", f"plans.{name}.{key}")
+    for key in ("balance", "other_income"):
+        if getattr(member, key):
+            problem = "must be 0: the worker's outcome is the gain on the premiums alone"
+            raise InputError(problem, f"member.{key}")
+    for party, name in parties.items():
+        if name not in preferences:
+            raise InputError(unknown("preference", name, preferences), f"bargain.{party}")
+        if not isinstance(preferences[name], Prospect):
+            problem = 'must be "prospect": a party\'s outcome is a gain or a loss'
+            raise InputError(problem, f"preferences.{name}.kind")
+        if preferences[name].measure != "lump_sum":
+            raise InputError('must be "lump_sum" in a bargain', f"preferences.{name}.measure")
+
+
+def _needed(plans: Plans, between: tuple[str, str]) -> list[str]:
+    """List the plans that matter, so that a term without a solution elsewhere stops nothing."""
+    rates = [getattr(plans[name], "contribution_rate", None) for name in between]
+    linked = [rate.equivalent_to for rate in rates if isinstance(rate, EquivalentContribution)]
+    return [name for name in plans if name in (*between, *linked) or not fair_term(plans[name])]
+
+
+class _Party:
+    """The employer's or the worker's prospect value at any share."""
+
+    def __init__(
+        self, study: Study, role: str, name: str, positions: list[Position | None]
+    ) -> None:
+        preference = study.preferences[name]
+        assert isinstance(preference, Prospect)
+        try:
+            self.split = Split(study, positions)
+        except NotCovered as reason:
+            raise no_exact_answer(f"the {role}", reason) from None
+        self.value = cache(lambda share: preference.value(self.split.at(share)))
+        self.why_infinite = why_infinite(name, f"the {role}'s outcome")
+        heights = [self.value(share).value for share in (0.0, 0.5, 1.0)]
+        self.is_finite = all(map(math.isfinite, heights))
+        self.has_best = all(height < math.inf for height in heights)
+        self.is_indifferent = len(set(heights)) == 1
+
+    def height(self, share: float) -> float:
+        return max(self.value(share).value, _WORST)
+
+
+_Parties = tuple[_Party, _Party]
+
+
+def _values(parties: _Parties, share: float) -> dict[str, Any]:
+    employer, worker = (
+        value if math.isfinite((value := party.value(share)).value) else None for party in parties
+    )
+    notes = [
+        p.why_infinite for p, value in zip(parties, (employer, worker), strict=True) if not value
+    ]
+    return {**columns(employer=employer, worker=worker), "note": " ".join(notes) or None}
+
+
+def _empty_mix_row(rule: Rule, weight: float, note: str) -> dict[str, Any]:
+    cells = columns(share=None, employer=None, worker=None)
+    return {"rule": rule, "employer_weight": weight, **cells, "note": note}
+
+
+def _mix_row(parties: _Parties, rule: Rule, weight: float) -> dict[str, Any]:
+    """Find the best share. A party with no weight drops out, whatever its value."""
+    heard = [(party, w) for party, w in zip(parties, (weight, 1 - weight), strict=True) if w]
+    is_product = rule == "nash" and len(heard) == 2
+    for party, _ in heard:
+        if not party.has_best:
+            return _empty_mix_row(rule, weight, party.why_infinite)
+
+    def height(share: float) -> float:
+        if not is_product:
+            return sum(party.height(share) * power for party, power in heard)
+        employer, worker = parties[0].height(share), parties[1].height(share)
+        if min(employer, worker) <= 0:  # continued so that a search can find its way in
+            return min(employer, worker)
+        return math.pow(employer, weight) * math.pow(worker, 1 - weight)
+
+    def objective(share: float) -> Estimate:
+        level = height(share)
+        total = Estimate(level)
+        for party, power in heard:
+            slope = power * level / party.height(share) if is_product and level > 0 else power
+            total += party.value(share).through(0.0, slope)
+        return total
+
+    if is_sampled := any(party.split.paths for party, _ in heard):  # each value takes a sort
+        best = max(_SCANNED, key=height)
+    else:
+        best = find_peak(height, 0.0, 1.0, points=51, tolerance=1e-4).value
+    if is_product and height(best) <= 0:
+        note = "Nash's rule is undefined: no share gives both parties a positive value."
+        return _empty_mix_row(rule, weight, note)
+    if all(party.is_indifferent for party, _ in heard):
+        return _empty_mix_row(rule, weight, "Every share is as good as any other.")
+    if is_sampled:
+        share = peak_estimate(lambda share: objective(round(share, 2)), best, 0.0, 1.0)
+    else:
+        share = peak_estimate(objective, best, 0.0, 1.0)
+    share = Estimate(best, bound=min(share.error + (0.005 if is_sampled else 1e-4), 1.0))
+    return {
+        "rule": rule,
+        "employer_weight": weight,
+        **columns(share=share),
+        **_values(parties, best),
+    }
+
+
+def _plan_row(valuation: Valuation, name: str) -> dict[str, Any]:
+    terms = {term: term_estimate(valuation, name, term) for term in _TERMS}
+    kind = valuation.study.plans[name].kind
+    return {"plan": name, "kind": kind, **columns(**terms), **market_columns(valuation, name)}
+
+
+def _no_bargain(
+    study: Study,
+    between: tuple[str, str],
+    weights: tuple[float, ...],
+    summary: dict[str, Any],
+    none: NoFairTerm,
+) -> Result:
+    """Lay out a result whose every answer is missing for the same reason."""
+    note = none.problem
+
+    def plan_row(name: str) -> dict[str, Any]:
+        plan = study.plans[name]
+        given = {term: getattr(plan, term, None) for term in _TERMS}
+        terms = {term: Estimate(x) if isinstance(x, float) else None for term, x in given.items()}
+        cells = columns(**terms, **dict.fromkeys(MARKET_UNITS))
+        return {"plan": name, "kind": plan.kind, **cells, "note": note}
+
+    no_values = {**columns(employer=None, worker=None), "note": note}
+    return Result(
+        conclusion=f"{note} So there is no split to bargain over.",
+        summary={**summary, **columns(additive_share=None, nash_share=None), "note": note},
+        tables={
+            "plans": table(map(plan_row, between)),
+            "values": table({"share": share, **no_values} for share in _LISTED),
+            "mix": table(
+                _empty_mix_row(rule, weight, note) for rule in _RULES for weight in weights
+            ),
+        },
+        units=_UNITS,
+        method="market prices",
+        notes=(note,),
+    )
+
+
+def _sentences(mix: Callable[[Rule, float], dict[str, Any]], plan: str) -> Iterator[str]:
+    cases: list[tuple[str, Rule, float]] = [
+        ("The worker alone would put", "additive", 0.0),
+        ("The employer alone would put", "additive", 1.0),
+        ("At equal weights, the additive rule puts", "additive", 0.5),
+        ("Nash's rule puts", "nash", 0.5),
+    ]
+    rows = [(words, mix(rule, weight)) for words, rule, weight in cases]
+    for words, row in rows:
+        if row["share"] is not None:
+            yield f"{words} {row['share']:.0%} in {plan}."
+    yield from dict.fromkeys(row["note"] for _, row in rows[2:] if row["share"] is None)
+
+
+def _notes(parties: _Parties, plans: list[dict[str, Any]], first: str) -> Iterator[str]:
+    yield f"A share is the part of the premiums in {first}."
+    yield from (party.why_infinite for party in parties if not party.is_finite)
+    one, other = (row["premium_value"] for row in plans)
+    if one and other and not math.isclose(one, other, rel_tol=0.01):
+        yield "The plans' premiums differ in value, so the share also changes what is paid in."
