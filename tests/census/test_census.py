@@ -91,7 +91,7 @@ def test_typed_and_mixed_columns_of_a_dataframe():
 
 def test_bad_rows_are_refused_together(census):
     for read in (Census.read, lambda each: list(each.chunks(2))):
-        with pytest.raises(InputError, match='6 bad cells.*bad_rows = "set_aside"') as caught:
+        with pytest.raises(InputError, match=r'6 bad cells.*bad_rows = "set_aside"') as caught:
             read(census(BAD))
         assert [line.partition(":")[0] for line in str(caught.value).split("\n  ")[1:]] == [
             "line 3, column 'age'",

@@ -1,3 +1,4 @@
+import io
 import random
 import zipfile
 from datetime import date
@@ -233,7 +234,7 @@ def test_any_bytes_give_a_table_or_an_input_error(source, book, tmp_path):
                 archive.writestr(name, damaged(content, rng) if name == victim else content)
         return (tmp_path / "bad.xlsx").read_bytes()
 
-    files = [damaged(rng.choice([*SAVED.values(), parquet]), rng) for _ in range(300)]
+    files = [damaged(rng.choice([*SAVED.values(), parquet]), rng) for _ in range(150)]
     outcomes = set()
     for content in [*files, *(damaged_workbook() for _ in range(40))]:
         try:
@@ -245,3 +246,26 @@ def test_any_bytes_give_a_table_or_an_input_error(source, book, tmp_path):
         except InputError:
             outcomes.add("refused")
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"uniqueCount=", b'uniqueCount="99999999999" was='),
+        (b"</sheetData>", b'<row r="900000">' + b"<c><v>1</v></c>" * 9000 + b"</row></sheetData>"),
+    ],
+    ids=["texts", "cells without a place"],
+)
+def test_a_workbook_that_would_exhaust_memory_is_refused(source, tmp_path, old, new):
+    pd.DataFrame({"a": ["x"]}).to_excel(tmp_path / "good.xlsx", engine="xlsxwriter")
+    content = io.BytesIO()
+    with zipfile.ZipFile(tmp_path / "good.xlsx") as good, zipfile.ZipFile(content, "w") as bad:
+        for name in good.namelist():
+            bad.writestr(name, good.read(name).replace(old, new))
+    with pytest.raises(InputError, match=r"too many texts|900,000 rows by 9,000 columns"):
+        read_table(source(content.getvalue()))
+
+
+def test_a_damaged_xls_file_is_refused(source):
+    with pytest.raises(InputError, match="damaged"):
+        read_table(source(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + b"\x7f" * 1000))

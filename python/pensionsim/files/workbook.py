@@ -1,6 +1,9 @@
 """The sheets of an Excel workbook, as text."""
 
+import functools
 import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,11 +17,25 @@ from pensionsim.errors import InputError, unknown
 from pensionsim.files.text import check_size, kind_of
 
 MAX_UNPACKED_BYTES = 500_000_000
+MAX_XLS_BYTES = 100_000_000
 MAX_SHEET_CELLS = 10_000_000  # from A1 to the last row and column in use
 
-# The place of each cell that is not empty, and of each row that is beyond any worksheet.
-_CELL = re.compile(rb""" r=["']([A-Za-z]{1,9}|(?=\d{8}))(\d{1,19})[^<>]{0,200}+(?<!/)>""")
+_ROW_OR_CELL = re.compile(  # either may leave its place out, and then follows the one before
+    rb"""<(?:\w{1,20}:)?(?:(row)|c)(?=[\s/>])"""
+    rb"""(?:[^<>]*?\sr\s*=\s*["']([A-Za-z]{0,9})(\d{0,19}))?[^<>]*?(/?)>"""
+)
+_TEXT_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,20})""")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_TRIAL = """
+import sys, python_calamine
+if sys.platform == "linux":
+    import resource
+    _, most = resource.getrlimit(resource.RLIMIT_AS)
+    if not 0 <= most <= 2**30:
+        resource.setrlimit(resource.RLIMIT_AS, (2**30, most))
+with open(sys.argv[1], "rb") as file:
+    python_calamine.CalamineWorkbook.from_filelike(file)
+"""
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -49,6 +66,8 @@ class Workbook:
         with _refusing_damage(path), path.open("rb") as file:
             if file.read(2) == b"PK":
                 _check_archive(path)
+            else:
+                _check_binary(path)
             file.seek(0)
             book = CalamineWorkbook.from_filelike(file)
         with book:
@@ -98,6 +117,14 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
+def _check_binary(path: Path) -> None:
+    """Try an .xls file in another process first, because a damaged one can abort the reader."""
+    check_size(path, MAX_XLS_BYTES)
+    trial = [sys.executable, "-P", "-c", _TRIAL, str(path)]
+    if subprocess.run(trial, capture_output=True, timeout=60, check=False).returncode:
+        raise ValueError("it is damaged, too large or protected")
+
+
 def _check_archive(path: Path) -> None:
     """Refuse what would exhaust memory, which the reader does not survive."""
     with zipfile.ZipFile(path) as archive:
@@ -122,13 +149,22 @@ def _check_archive(path: Path) -> None:
 
 def _extent(content: IO[bytes]) -> tuple[int, int]:
     """Find the last row and the last column that have a value in the XML of a sheet."""
-    rows = columns = 0
-    block = b""
+    rows = columns = row = column = 0
+    rest = b""
     while more := content.read(1 << 20):
-        block = block[-256:] + more
-        cells = _CELL.findall(block)
-        rows = max([rows, *map(int, {row for _, row in cells})])
-        for letters in {letters for letters, _ in cells}:
-            places = enumerate(reversed(letters.upper() or b"A"))
-            columns = max(columns, sum((letter - 64) * 26**place for place, letter in places))
+        block, _, rest = (rest[-1000:] + more).rpartition(b">")
+        if any(int(count) > MAX_SHEET_CELLS for count in _TEXT_COUNT.findall(block)):
+            raise ValueError("it claims to hold too many texts")
+        for is_row, letters, digits, is_empty in _ROW_OR_CELL.findall(block + b">"):
+            if is_row:
+                row, column = int(digits or row + 1), 0
+                continue
+            column = _column_number(letters) if letters else column + 1
+            if not is_empty:
+                rows, columns = max(rows, int(digits or row)), max(columns, column)
     return rows, columns
+
+
+@functools.lru_cache(maxsize=1024)
+def _column_number(letters: bytes) -> int:
+    return functools.reduce(lambda number, letter: 26 * number + letter - 64, letters.upper(), 0)
