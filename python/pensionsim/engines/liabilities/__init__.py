@@ -1,0 +1,1 @@
+"""Market values and hedges of defined benefits, and the choice of when to retire."""

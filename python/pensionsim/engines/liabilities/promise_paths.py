@@ -1,0 +1,128 @@
+"""What members who retire at a fixed age are promised, by simulating the plan's own ledger."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pensionsim.engine import Engine
+from pensionsim.engines.career_paths import CareerPath, Stage
+from pensionsim.engines.ledgers.base import Membership, Setting
+from pensionsim.engines.ledgers.pension import PensionLedger, pension_ledger
+from pensionsim.engines.liabilities.accruals import Accrual, Promise
+from pensionsim.engines.liabilities.pay_columns import Formula, View
+from pensionsim.engines.liabilities.pay_risk import PayRisk
+from pensionsim.engines.pay_paths import PayPath
+from pensionsim.engines.projection import markets_for, steps_per_year
+from pensionsim.engines.shocks import Quantity
+from pensionsim.engines.timeline import INSTANT, Step, periods_of
+from pensionsim.estimate import Estimate
+from pensionsim.member import Member, Members
+from pensionsim.plans.defined_benefit import DefinedBenefit
+from pensionsim.progress import report_progress
+from pensionsim.schedule import Floats
+
+DEFAULT_PATHS = 20_000
+_BUMP = 1e-6
+Mark = Callable[[float], float]  # what to add to the log of future pay that is set at a time
+
+
+class WorkingLife:
+    """One member's simulated career, with ledgers that count a pension of 1 a year as 1."""
+
+    def __init__(self, plan: Formula, member: Member, risk: PayRisk, engine: Engine) -> None:
+        if isinstance(plan, DefinedBenefit):
+            plan = plan.model_copy(update={"early_reduction": 0.0})
+        self.plan, self.member = plan, member
+        self.periods = periods_of(member, steps_per_year(risk.assumptions, engine))
+        self.markets = markets_for(
+            risk.assumptions, engine, len(self.periods), default_paths=DEFAULT_PATHS
+        )
+        self.pay = PayPath(member, self.markets, plan)
+        self._pays = [self.pay]
+        self._ledgers: list[PensionLedger] = []
+
+    def open(self, mark: Mark | None = None) -> PensionLedger:
+        """Follow the plan on real pay, or on marked pay."""
+        if mark:
+            self._pays.append(_MarkedPay(self, mark))
+        setting = Setting(
+            member=self.member,
+            horizon=self.periods[-1].end,
+            markets=self.markets,
+            pay=self._pays[-1] if mark else self.pay,
+            membership=Membership(),
+            annuity=lambda _: 1.0,
+        )
+        self._ledgers.append(pension_ledger(self.plan, setting))
+        return self._ledgers[-1]
+
+    def stages(self) -> Iterator[Stage]:
+        """Go through the career, and yield each stage once the ledgers have taken it."""
+        career = CareerPath(
+            self.markets.assumptions, self.member, self.periods, self.markets.shocks
+        )
+        for period in self.periods:
+            for stage in career.stages(period):
+                for pay in self._pays:
+                    pay.advance(stage.step)
+                for ledger in self._ledgers:
+                    ledger.advance(stage)
+                yield stage
+
+    def means(self, quantities: list[Quantity]) -> list[Estimate]:
+        """Average quantities over the paths."""
+        shocks = self.markets.shocks
+        return [shocks.sample(row).mean() for row in shocks.run(quantities)]
+
+
+class _MarkedPay(PayPath):
+    """A life's pay on the same paths, marked up or down from today on."""
+
+    def __init__(self, life: WorkingLife, mark: Mark) -> None:
+        super().__init__(life.member, life.markets, life.plan)
+        self._real, self._mark = life.pay, mark
+
+    def advance(self, step: Step) -> None:
+        self.opening, self.closing = self._real.opening, self._real.closing
+        if self.is_continuous:
+            self.opening *= math.exp(self._mark(step.start))
+            self.closing *= math.exp(self._mark(step.end))
+        elif step.period.number:
+            self.opening = self.closing = self.closing * math.exp(self._mark(step.period.start))
+
+
+def simulated_promise(accrual: Accrual, members: Members, risk: PayRisk, engine: Engine) -> Promise:
+    """Simulate each member in turn, on draws that do not depend on the other members."""
+    means, errors = np.zeros((2, 2, len(View), len(members)))
+    means[0] = accrual.pensions[:, :, 0]  # of those who retire today
+    for row in np.flatnonzero(accrual.pay.horizon > INSTANT).tolist():
+        life = WorkingLife(accrual.plan, members.member(row), risk, engine)
+        means[..., row], errors[..., row] = _views(life, risk)
+        report_progress("members", row + 1, len(members))
+    return Promise(
+        pension=means[0], refund=means[1], pension_error=errors[0], refund_error=errors[1]
+    )
+
+
+def _views(life: WorkingLife, risk: PayRisk) -> Floats:
+    """Give the means, then the errors, of each view of the pension and of the refund."""
+    times = [0.0, *(step.end for period in life.periods for step in period.steps())]
+    markdown = dict(zip(times, risk.markdown(times).tolist(), strict=True))
+    ledgers = [
+        life.open(lambda time: -markdown[time]),
+        life.open(lambda time: _BUMP - markdown[time]),
+        life.open(lambda time: _BUMP * time - markdown[time]),
+        life.open(),
+    ]
+    for _ in life.stages():
+        pass
+    quantities: list[Quantity] = []
+    for priced, raised, steepened, expected in (
+        [ledger.lump_sum() - ledger.refunds for ledger in ledgers],
+        [ledger.refunds for ledger in ledgers],
+    ):
+        quantities += [priced, (raised - priced) / _BUMP, (steepened - priced) / _BUMP, expected]
+    estimates = life.means(quantities)
+    cells = [[each.value for each in estimates], [each.error for each in estimates]]
+    return np.reshape(cells, (2, 2, len(View)))
