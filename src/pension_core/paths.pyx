@@ -14,8 +14,8 @@ from libc.stdlib cimport calloc, free
 import numpy as np
 
 
-cdef extern from "vmath.h":
-    const double PC_SMALL_EXPONENT
+cdef extern from "bounded_exp.h":
+    int pc_exp_fit_for(double bound)
 
 cdef extern from "draws.h":
     const double PC_NORMAL_BOUND
@@ -28,7 +28,8 @@ cdef extern from "<math.h>":
 cdef extern from "program.h" nogil:
     enum:
         PC_BLOCK, PC_STREAM_WORDS
-        PC_SUM, PC_PRODUCT, PC_QUOTIENT, PC_MAXIMUM, PC_BELOW, PC_EXP, PC_EXP_SMALL, PC_LOG
+        PC_SUM, PC_PRODUCT, PC_QUOTIENT, PC_MAXIMUM, PC_BELOW, PC_EXP, PC_BOUNDED_EXP
+        PC_GROWTH, PC_LOG
         PC_POISSON, PC_LOOKUP, PC_STEPS, PC_UNIFORM, PC_NORMAL_PAIR, PC_PATH_INDEX
         PC_INPUT, PC_OUTPUT
     ctypedef struct pc_instruction:
@@ -178,8 +179,14 @@ def exp(x):
     if not isinstance(x, PathValue):
         return c_exp(x)
     cdef PathValue value = x
-    cdef bint small = value.recorder is not None and value.bound() <= PC_SMALL_EXPONENT
-    return value.applied(PC_EXP_SMALL if small else PC_EXP)
+    cdef PathValue result = value.applied(PC_EXP)
+    cdef double bound = value.recorder.nodes[value.node].bound
+    cdef int fit = pc_exp_fit_for(fabs(value.scale) * bound)
+    cdef pc_instruction* line = &value.recorder.nodes[result.node].instruction
+    # The fit's terms hold powers of the scale, which must neither overflow nor vanish.
+    if fit >= 0 and 1e-6 < bound < 1e6 and fabs(value.offset) < 100:
+        line.operation, line.slot, line.k[0] = PC_BOUNDED_EXP, fit, c_exp(value.offset)
+    return result
 
 
 def log(x):
@@ -308,8 +315,30 @@ cdef class Recorder:
                 wanted.setdefault((<PathValue>output).node, []).append((row, output))
         program.output_count = len(outputs)
         program.hold(list(self.slots), self.tables, self.count + len(outputs))
+        self.fuse_growth(self.last_uses(wanted), wanted)
         program.assemble(self.nodes, self.last_uses(wanted), wanted)
         return program
+
+    cdef int fuse_growth(self, int32_t[::1] last, dict wanted) except -1:
+        """Merge an exponential into the one product that reads it, which changes no bit."""
+        cdef int32_t[::1] readers = np.zeros(self.count + 1, dtype=np.int32)  # by node + 1
+        cdef pc_instruction* line
+        cdef pc_instruction factor
+        cdef int32_t node
+        for node in range(self.count):
+            if last[node] != NONE:
+                readers[self.nodes[node].instruction.a + 1] += 1
+                readers[self.nodes[node].instruction.b + 1] += 1
+        for node in range(self.count):
+            line = &self.nodes[node].instruction
+            if line.operation != PC_PRODUCT or readers[line.b + 1] != 1 or line.b in wanted:
+                continue
+            factor = self.nodes[line.b].instruction
+            is_plain = line.k[0] == line.k[2] == 0 and line.k[1] == line.k[3] == 1
+            if is_plain and factor.operation == PC_BOUNDED_EXP:
+                factor.operation, factor.b = PC_GROWTH, line.a
+                line[0] = factor
+        return 0
 
     cdef int32_t[::1] last_uses(self, dict wanted):
         """Find the last node that reads each node, or NONE if it is not needed at all."""

@@ -40,8 +40,8 @@ def test_each_path_is_numpys_sfc64_keyed_by_numpys_philox(seed, stream, first):
 
 
 def test_normals_take_their_signs_from_the_same_words():
-    words = draws.bits(7, 1001, seed=3).view(np.int64)
-    assert_array_equal(draws.normals(7, 1001, seed=3) < 0, words < 0)
+    words = draws.bits(7, 1001, seed=3)
+    assert_array_equal(draws.normals(7, 1001, seed=3) > 0, words >> 51 & 1)
 
 
 def test_a_path_does_not_depend_on_its_neighbours():

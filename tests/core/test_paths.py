@@ -34,9 +34,10 @@ def test_exp_and_log_are_within_a_few_ulp():
     assert ulps(applied(paths.log, y), np.log(y.astype(np.longdouble))) < 4
 
 
-def test_the_short_exponential_of_a_bounded_value_is_as_accurate():
+@pytest.mark.parametrize("bound", [1e-9, 0.07, 0.21, 0.45, 0.76, 1.15, 1.2])
+def test_the_short_exponential_of_a_bounded_value_is_as_accurate(bound):
     recorder = paths.Recorder()
-    x = recorder.uniform(0) * 0.25 + recorder.uniform(1) * 0.2
+    x = recorder.uniform(0) * (bound / 2) + recorder.uniform(1) * (bound / 2)
     values, up, down = run(recorder, [x, paths.exp(x), paths.exp(-x)], 50_000)
     assert ulps(up, np.exp(values.astype(np.longdouble))) < 4
     assert ulps(down, np.exp(-values.astype(np.longdouble))) < 4

@@ -29,9 +29,6 @@ PC_DECLARE(pc_uniforms, (uint64_t *state, size_t n, double *out), (state, n, out
 PC_DECLARE(pc_normal_pairs, (uint64_t *state, size_t n, double *first, double *second),
            (state, n, first, second))
 
-/* Replace each of n raw draws, held as the bits of a double, by its standard normal. */
-void pc_bits_to_normals(double *draws, size_t n);
-
 /* Turn n uniforms into Poisson counts by inversion, so that a count rises with the mean. */
 #define PC_MAX_POISSON_MEAN 1e6
 void pc_poisson_counts(const double *uniforms, size_t n, double mean, double *out);

@@ -21,7 +21,8 @@ typedef enum {
     PC_MAXIMUM,     /* the greater of x and y */
     PC_BELOW,       /* 1 if x < y, and otherwise 0 */
     PC_EXP,         /* exp(x) */
-    PC_EXP_SMALL,   /* the same, where |x| <= PC_SMALL_EXPONENT */
+    PC_BOUNDED_EXP, /* k[0] * exp(k[1] * a), by the fit numbered `slot` (bounded_exp.h) */
+    PC_GROWTH,      /* the same, times b */
     PC_LOG,         /* log(x) */
     PC_POISSON,     /* the count with mean k[2] at the uniform x */
     PC_LOOKUP,      /* tables[slot][floor(x)], clamped to the table's k[2] entries */

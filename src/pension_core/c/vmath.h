@@ -35,9 +35,7 @@ static inline double pc_unit_interval(uint64_t bits) {
     return pc_from_bits((bits >> 12) | 0x3ff0000000000000ULL) - (1.0 - 0x1p-53);
 }
 
-#define PC_SMALL_EXPONENT 0.45
-
-/* exp(x) for |x| <= PC_SMALL_EXPONENT. Even and odd powers are two short chains, not one long. */
+/* exp(x) for |x| <= 0.45. Even and odd powers are two short chains, not one long. */
 static inline double pc_exp_small(double x) {
     const double xx = x * x;
     double even = pc_fma(2.766319911218468e-07, xx, 2.480139958757889e-05);

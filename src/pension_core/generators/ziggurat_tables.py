@@ -7,7 +7,7 @@ beside each rectangle. Decimal arithmetic makes the tables the same on every mac
 
 import sys
 from decimal import Decimal
-from itertools import accumulate, pairwise
+from itertools import pairwise, starmap
 from pathlib import Path
 
 SLOTS = 1024
@@ -32,8 +32,30 @@ def next_width(width: Decimal, floor: Decimal) -> Decimal | None:
     return None
 
 
-def table(name: str, numbers: list[Decimal]) -> str:
-    return f"static const double {name}[] = {{{', '.join(float(n).hex() for n in numbers)}}};\n"
+def alias_table(areas: list[Decimal]) -> tuple[list[Decimal], list[int]]:
+    """Give Walker's tables for choosing by area: the chance of keeping a slot, and its alias."""
+    total = sum(areas)
+    kept = [SLOTS * area / total for area in areas] + [Decimal(0)] * (SLOTS - len(areas))
+    alias = [0] * SLOTS
+    short = [slot for slot in range(SLOTS) if kept[slot] < 1]
+    tall = [slot for slot in range(SLOTS) if kept[slot] >= 1]
+    while short and tall:
+        slot = short.pop()
+        alias[slot] = tall[-1]
+        kept[tall[-1]] -= 1 - kept[slot]
+        if kept[tall[-1]] < 1:
+            short.append(tall.pop())
+    return kept, alias
+
+
+def bulge(wide: Decimal, narrow: Decimal) -> Decimal:
+    """Bound the density's distance from a box's diagonal, as a share of the box's height."""
+    bend = max(abs(wide * wide - 1), abs(narrow * narrow - 1)) * density(narrow)
+    return bend * (wide - narrow) ** 2 / 8 / (density(narrow) - density(wide))
+
+
+def table(declaration: str, numbers: list[Decimal]) -> str:
+    return f"{declaration}[] = {{{', '.join(float(number).hex() for number in numbers)}}};\n"
 
 
 def header() -> str:
@@ -44,16 +66,17 @@ def header() -> str:
         width = next_width(width, density(width))
     edges = [*widths, Decimal(0)]
     tail = density(edges[0]) / edges[0]  # the area under an exponential that covers it
-    boxes = [
-        (wide - narrow) * (density(narrow) - density(wide)) for wide, narrow in pairwise(edges)
-    ]
-    total = tail + sum(boxes)
-    below = [area / total for area in accumulate([tail, *boxes])]
+    boxes = [(wide - narrow) * (density(narrow) - density(wide)) for wide, narrow in pairwise(edges)]
+    kept, alias = alias_table([tail, *boxes])
+    leftovers = [Decimal(-1)] * (SLOTS - len(widths))
     return (
-        f"enum {{ SLOTS = {SLOTS}, RECTANGLES = {len(widths)} }};\n"
-        + table("SCALED_WIDTHS", [edge / 2**63 for edge in edges])
-        + table("HEIGHTS", [density(edge) for edge in edges])
-        + table("COVER_BELOW", below + [Decimal(1)] * (SLOTS - len(below)))
+        f"enum {{ SLOTS = {SLOTS} }};\n"
+        + table("const double PC_SLOT_WIDTHS", [2 * width for width in widths] + leftovers)
+        + table("static const double EDGES", edges)
+        + table("static const double HEIGHTS", [density(edge) for edge in edges])
+        + table("static const double BULGES", [Decimal(0), *starmap(bulge, pairwise(edges))])
+        + table("static const double KEPT", kept)
+        + f"static const uint16_t ALIAS[] = {{{', '.join(map(str, alias))}}};\n"
     )
 
 

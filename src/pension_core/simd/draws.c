@@ -1,6 +1,6 @@
 #include "draws.h"
 
-#include "vmath.h"
+#include "ziggurat.h"
 
 /* One step of Doty-Humphrey's SFC64, for one lane. */
 static inline uint64_t next(uint64_t *a, uint64_t *b, uint64_t *c, uint64_t counter) {
@@ -60,6 +60,34 @@ static void fill_pairs(WORDS, size_t n, double *restrict first, double *restrict
     }
 }
 
+static inline uint64_t bits_at(const double *draw) {
+    uint64_t bits;
+    memcpy(&bits, draw, sizeof bits);
+    return bits;
+}
+
+/* Replace raw draws, held in the place of doubles, by their normals. */
+static void bits_to_normals(double *draws, size_t n) {
+    size_t i = 0;
+#ifdef __AVX2__
+#define WIDTH(lane) (PC_SLOT_WIDTHS + (bits_at(draws + i + lane) >> PC_SLOT_SHIFT))
+    for (; i + 4 <= n; i += 4) {
+        /* Four plain loads beat the gather instruction on most processors. */
+        const __m256d widths = _mm256_set_m128d(_mm_loadh_pd(_mm_load_sd(WIDTH(2)), WIDTH(3)),
+                                                _mm_loadh_pd(_mm_load_sd(WIDTH(0)), WIDTH(1)));
+        if (__builtin_expect(_mm256_movemask_pd(widths), 0)) {
+            for (size_t j = i; j < i + 4; j++) draws[j] = pc_normal_from_bits(bits_at(draws + j));
+            continue;
+        }
+        const __m256i mantissas = _mm256_and_si256(LOAD(draws), _mm256_set1_epi64x(PC_MANTISSA));
+        const __m256d above_one = _mm256_or_pd(_mm256_castsi256_pd(mantissas), _mm256_set1_pd(1));
+        const __m256d places = _mm256_sub_pd(above_one, _mm256_set1_pd(1.5));
+        _mm256_storeu_pd(draws + i, _mm256_mul_pd(places, widths));
+    }
+#endif
+    for (; i < n; i++) draws[i] = pc_normal_from_bits(bits_at(draws + i));
+}
+
 void PC_KERNEL(pc_bits)(uint64_t *state, size_t n, uint64_t *out) {
     fill_bits(SPLIT(state, n), n, out);
     state[3 * n] += 1;
@@ -73,6 +101,6 @@ void PC_KERNEL(pc_uniforms)(uint64_t *state, size_t n, double *out) {
 void PC_KERNEL(pc_normal_pairs)(uint64_t *state, size_t n, double *first, double *second) {
     fill_pairs(SPLIT(state, n), n, first, second);
     state[3 * n] += 2;
-    pc_bits_to_normals(first, n);
-    pc_bits_to_normals(second, n);
+    bits_to_normals(first, n);
+    bits_to_normals(second, n);
 }

@@ -1,11 +1,53 @@
 #include "program.h"
 
-#include "draws.h"
+#include "bounded_exp.h"
 #include "vmath.h"
 
 #define EACH_LANE for (size_t i = 0; i < PC_BLOCK; i++)
 #define X pc_fma(k1, a[i], k0)
 #define Y pc_fma(k3, b[i], k2)
+
+#ifdef __AVX2__
+#include <immintrin.h>
+
+/* Horner's rule waits on each term, so six vectors of lanes go through it side by side. */
+#define SIX(DO) DO(0) DO(4) DO(8) DO(12) DO(16) DO(20)
+#define START(at) __m256d sum##at = _mm256_set1_pd(terms[degree]), x##at = _mm256_loadu_pd(a + at);
+#define ADD_TERM(at) sum##at = _mm256_fmadd_pd(sum##at, x##at, term);
+#define TIMES(at) sum##at = _mm256_mul_pd(sum##at, _mm256_loadu_pd(factor + i + at));
+#define STORE(at) _mm256_storeu_pd(out + i + at, sum##at);
+
+/* A polynomial in a, times `factor` unless that is NULL. */
+static void polynomial(const double *terms, int degree, double *restrict out, const double *a,
+                       const double *restrict factor) {
+    for (size_t i = 0; i < PC_BLOCK; i += 24, a += 24) {
+        SIX(START)
+        for (int power = degree - 1; power >= 0; power--) {
+            const __m256d term = _mm256_set1_pd(terms[power]);
+            SIX(ADD_TERM)
+        }
+        if (factor) { SIX(TIMES) }
+        SIX(STORE)
+    }
+}
+#else
+static void polynomial(const double *terms, int degree, double *restrict out, const double *a,
+                       const double *restrict factor) {
+    EACH_LANE out[i] = pc_fma(terms[degree], a[i], terms[degree - 1]);
+    for (int power = degree - 2; power > 0; power -= 2) /* every degree is odd */
+        EACH_LANE out[i] = pc_fma(pc_fma(out[i], a[i], terms[power]), a[i], terms[power - 1]);
+    if (factor) EACH_LANE out[i] *= factor[i];
+}
+#endif
+
+static void bounded_exp(const pc_instruction *instruction, double *restrict out,
+                        const double *restrict a, const double *restrict b) {
+    const pc_exp_fit *fit = PC_EXP_FIT + instruction->slot;
+    double terms[PC_MOST_TERMS], scale = instruction->k[0];
+    for (int power = 0; power <= fit->degree; power++, scale *= instruction->k[1])
+        terms[power] = fit->coefficients[power] * scale;
+    polynomial(terms, fit->degree, out, a, instruction->operation == PC_GROWTH ? b : NULL);
+}
 
 static void calculate(const pc_instruction *instruction, const double *const *tables,
                       double *restrict out, const double *restrict a, const double *restrict b) {
@@ -33,8 +75,9 @@ static void calculate(const pc_instruction *instruction, const double *const *ta
     case PC_EXP:
         EACH_LANE out[i] = pc_exp(X);
         break;
-    case PC_EXP_SMALL:
-        EACH_LANE out[i] = pc_exp_small(X);
+    case PC_BOUNDED_EXP:
+    case PC_GROWTH:
+        bounded_exp(instruction, out, a, b);
         break;
     case PC_LOG:
         EACH_LANE out[i] = pc_log(X);
