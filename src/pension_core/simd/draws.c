@@ -36,29 +36,9 @@ static inline __m256i next_four(__m256i *a, __m256i *b, __m256i *c, uint64_t cou
     *c = _mm256_add_epi64(_mm256_shuffle_epi8(*c, rotation), result);
     return result;
 }
-#define LOAD(array) _mm256_loadu_si256((const __m256i *)(array + i))
-#define STORE(array, value) _mm256_storeu_si256((__m256i *)(array + i), value)
-#endif
 
-static void fill_pairs(WORDS, size_t n, double *restrict first, double *restrict second) {
-    size_t i = 0;
-#ifdef __AVX2__
-    for (; i + 4 <= n; i += 4) {
-        __m256i four_a = LOAD(a), four_b = LOAD(b), four_c = LOAD(c);
-        STORE(first, next_four(&four_a, &four_b, &four_c, counter));
-        STORE(second, next_four(&four_a, &four_b, &four_c, counter + 1));
-        STORE(a, four_a);
-        STORE(b, four_b);
-        STORE(c, four_c);
-    }
-#endif
-    for (; i < n; i++) {
-        const uint64_t one = next(a + i, b + i, c + i, counter);
-        const uint64_t two = next(a + i, b + i, c + i, counter + 1);
-        memcpy(first + i, &one, sizeof one);
-        memcpy(second + i, &two, sizeof two);
-    }
-}
+#define LOAD(array) _mm256_loadu_si256((const __m256i *)(array))
+#define STORE(array, value) _mm256_storeu_si256((__m256i *)(array), value)
 
 static inline uint64_t bits_at(const double *draw) {
     uint64_t bits;
@@ -66,26 +46,57 @@ static inline uint64_t bits_at(const double *draw) {
     return bits;
 }
 
-/* Replace raw draws, held in the place of doubles, by their normals. */
-static void bits_to_normals(double *draws, size_t n) {
+static __attribute__((noinline)) void four_normals_with_leftovers(double *draws) {
+    for (int lane = 0; lane < 4; lane++) draws[lane] = pc_normal_from_bits(bits_at(draws + lane));
+}
+
+/* Replace four raw draws, held in the place of doubles, by their normals. */
+static inline void four_normals(double *draws) {
+#define WIDTH(lane) (PC_SLOT_WIDTHS + (bits_at(draws + lane) >> PC_SLOT_SHIFT))
+    /* Four plain loads beat the gather instruction on most processors. */
+    const __m256d widths = _mm256_set_m128d(_mm_loadh_pd(_mm_load_sd(WIDTH(2)), WIDTH(3)),
+                                            _mm_loadh_pd(_mm_load_sd(WIDTH(0)), WIDTH(1)));
+    if (__builtin_expect(_mm256_movemask_pd(widths), 0)) {
+        four_normals_with_leftovers(draws);
+        return;
+    }
+    const __m256i mantissas = _mm256_and_si256(LOAD(draws), _mm256_set1_epi64x(PC_MANTISSA));
+    const __m256d above_one = _mm256_or_pd(_mm256_castsi256_pd(mantissas), _mm256_set1_pd(1));
+    _mm256_storeu_pd(draws, _mm256_mul_pd(_mm256_sub_pd(above_one, _mm256_set1_pd(1.5)), widths));
+}
+
+/* Fill whole fours of lanes, and say how many. The conversion trails the generator in one loop,
+ * because the two keep different parts of the processor busy. */
+static size_t fill_fours(WORDS, size_t n, double *restrict first, double *restrict second) {
+    enum { LAG = 16 };
+    const size_t end = n - n % 4;
+    for (size_t i = 0; i < end + LAG; i += 4) {
+        if (i < end) {
+            __m256i four_a = LOAD(a + i), four_b = LOAD(b + i), four_c = LOAD(c + i);
+            STORE(first + i, next_four(&four_a, &four_b, &four_c, counter));
+            STORE(second + i, next_four(&four_a, &four_b, &four_c, counter + 1));
+            STORE(a + i, four_a);
+            STORE(b + i, four_b);
+            STORE(c + i, four_c);
+        }
+        if (i >= LAG) {
+            four_normals(first + i - LAG);
+            four_normals(second + i - LAG);
+        }
+    }
+    return end;
+}
+#endif
+
+static void fill_normals(WORDS, size_t n, double *restrict first, double *restrict second) {
     size_t i = 0;
 #ifdef __AVX2__
-#define WIDTH(lane) (PC_SLOT_WIDTHS + (bits_at(draws + i + lane) >> PC_SLOT_SHIFT))
-    for (; i + 4 <= n; i += 4) {
-        /* Four plain loads beat the gather instruction on most processors. */
-        const __m256d widths = _mm256_set_m128d(_mm_loadh_pd(_mm_load_sd(WIDTH(2)), WIDTH(3)),
-                                                _mm_loadh_pd(_mm_load_sd(WIDTH(0)), WIDTH(1)));
-        if (__builtin_expect(_mm256_movemask_pd(widths), 0)) {
-            for (size_t j = i; j < i + 4; j++) draws[j] = pc_normal_from_bits(bits_at(draws + j));
-            continue;
-        }
-        const __m256i mantissas = _mm256_and_si256(LOAD(draws), _mm256_set1_epi64x(PC_MANTISSA));
-        const __m256d above_one = _mm256_or_pd(_mm256_castsi256_pd(mantissas), _mm256_set1_pd(1));
-        const __m256d places = _mm256_sub_pd(above_one, _mm256_set1_pd(1.5));
-        _mm256_storeu_pd(draws + i, _mm256_mul_pd(places, widths));
-    }
+    i = fill_fours(a, b, c, counter, n, first, second);
 #endif
-    for (; i < n; i++) draws[i] = pc_normal_from_bits(bits_at(draws + i));
+    for (; i < n; i++) {
+        first[i] = pc_normal_from_bits(next(a + i, b + i, c + i, counter));
+        second[i] = pc_normal_from_bits(next(a + i, b + i, c + i, counter + 1));
+    }
 }
 
 void PC_KERNEL(pc_bits)(uint64_t *state, size_t n, uint64_t *out) {
@@ -99,8 +110,6 @@ void PC_KERNEL(pc_uniforms)(uint64_t *state, size_t n, double *out) {
 }
 
 void PC_KERNEL(pc_normal_pairs)(uint64_t *state, size_t n, double *first, double *second) {
-    fill_pairs(SPLIT(state, n), n, first, second);
+    fill_normals(SPLIT(state, n), n, first, second);
     state[3 * n] += 2;
-    bits_to_normals(first, n);
-    bits_to_normals(second, n);
 }
