@@ -1,5 +1,6 @@
 """Small helpers for sentences."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
+@functools.lru_cache(maxsize=4096)
 def simplified(name: str) -> str:
     """Reduce a name to its letters and digits, in lower case."""
     return re.sub(r"[\W_]+", "", name.casefold())

@@ -38,8 +38,10 @@ def blanks(column: Column) -> Mask:
 def trimmed(column: Column) -> Column:
     """Take the white space off both ends of each cell."""
     text, _ = text_bytes(column)
-    has_none = text.view(np.int8).min(initial=127) > ord(" ")
-    return column if has_none else pc.utf8_trim_whitespace(column)
+    lowest = text.view(np.int8).min(initial=127)  # negative beyond ASCII
+    if lowest > ord(" "):
+        return column
+    return (pc.utf8_trim_whitespace if lowest < ord(" ") else pc.ascii_trim_whitespace)(column)
 
 
 def is_text(column: Column) -> bool:

@@ -38,11 +38,9 @@ _LAST_SHORT_YEAR = date(2068, 12, 31)  # as POSIX has it
 
 def date_orders(column: Column) -> set[str]:
     """Give the orders that the cells of a column leave no doubt about."""
-    cells = column.filter(matches(column, r"\d\d?[-/. ]+\d\d?[-/. ]+\d\d.*"))
-    day_first, month_first = _both_readings(pc.unique(cells), _LAST_SHORT_YEAR)
-    only = {"day_first": day_first > month_first, "month_first": month_first > day_first}
-    possible = (day_first == 0) | (month_first == 0)
-    return {order for order, rows in only.items() if (rows & possible).any()}
+    day, month, gap = "(?:1[3-9]|2[0-9]|3[01])", "(?:0?[1-9]|1[0-2])", "[-/. ]+"
+    starts = {"day_first": day + gap + month, "month_first": month + gap + day}
+    return {way for way, start in starts.items() if matches(column, rf"{start}{gap}\d\d.*").any()}
 
 
 def read_dates(

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 MAX_LINE = 1_000_000  # characters
-BLOCK = 1 << 21  # bytes parsed at a time
+BLOCK = 1 << 22  # bytes parsed at a time
+_MAX_BLOCK_CELLS = 20_000_000
 _SAMPLE = 1 << 16
 _SPARE = 16  # empty cells that the rows may have beyond the header
 _DELIMITERS = "\t;,|"
@@ -60,7 +61,7 @@ class TextFile:
         """
         line, blocks = first_line, self._blocks(first_line)
         for block in blocks:
-            if len(positions) > 50 and block.count(b"\n") * len(positions) > 10 * BLOCK:
+            if len(positions) > 50 and block.count(b"\n") * len(positions) > _MAX_BLOCK_CELLS:
                 raise InputError(
                     f"{self.path}, from line {line}: the rows are far shorter than the header"
                 )

@@ -96,13 +96,12 @@ def read_numbers(
     in_doubt = point & comma & matches(bare, _IN_DOUBT)
     if in_doubt.any() and settle(int(in_doubt[which].argmax())) == ",":
         point &= ~in_doubt
-    digits = pc.if_else(
-        point,
-        pc.replace_substring(bare, ",", ""),
-        pc.replace_substring(pc.replace_substring(bare, ".", ""), ",", "."),
-    )
-    digits = pc.if_else(point | comma, pc.replace_substring_regex(digits, _GAP, ""), "nan")
-    values = _to_floats(digits, hundredths=percent | in_percent)
+    values = np.full(len(cells), np.nan)
+    for rows, mark, separator in ((point, ".", ","), (comma & ~point, ",", ".")):
+        digits = pc.replace_substring(
+            pc.replace_substring(bare.filter(rows), separator, ""), mark, "."
+        )
+        values[rows] = _to_floats(digits, hundredths=percent[rows] | in_percent)
     return Numbers(values[which], missing(bare)[which] & ~percent[which], percent[which])
 
 
@@ -131,14 +130,15 @@ def _plain_numbers(column: Column, stated: str | None) -> Numbers | None:
 
 def _bare(cells: Column) -> Column:
     """Take off currency and percent signs, and write a negative number with a leading minus."""
-    if matches(cells, r"(?:\d[\d.,]*)?").all():
-        return cells
+    is_usual = matches(cells, r"[$€£] ?[\d.,]*|[\d.,]*(?: ?[$€£])?")  # quick to clean
+    others = cells.filter(~is_usual)
     for pattern, replacement in _TO_BARE:
-        cells = pc.replace_substring_regex(cells, pattern, replacement)
-    return cells
+        others = pc.replace_substring_regex(others, pattern, replacement)
+    return pc.replace_with_mask(pc.utf8_trim(cells, "$€£ "), pa.array(~is_usual), others)
 
 
 def _to_floats(digits: Column, hundredths: Mask) -> NDArray[np.float64]:
+    digits = pc.replace_substring_regex(digits, _GAP, "")
     # Moving the point in the text makes 5.6% the very same float as 0.056.
     in_text = hundredths & matches(digits, r"[-+\d.]+") if hundredths.any() else hundredths
     digits = pc.if_else(in_text, pc.binary_join_element_wise(digits, "e-2", ""), digits)

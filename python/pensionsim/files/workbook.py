@@ -1,6 +1,7 @@
 """The sheets of an Excel workbook, as text."""
 
 import functools
+import hashlib
 import re
 import subprocess
 import sys
@@ -64,10 +65,7 @@ class Workbook:
         """Open a workbook that is within the limits."""
         check_size(path, MAX_UNPACKED_BYTES)
         with _refusing_damage(path), path.open("rb") as file:
-            if file.read(2) == b"PK":
-                _check_archive(path)
-            else:
-                _check_binary(path)
+            _check_once(path, hashlib.file_digest(file, "sha256").digest())
             file.seek(0)
             book = CalamineWorkbook.from_filelike(file)
         with book:
@@ -117,6 +115,14 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
+@functools.lru_cache(maxsize=32)
+def _check_once(path: Path, digest: bytes) -> None:
+    """Check a workbook, unless it has passed already with the contents that `digest` stands for."""
+    with path.open("rb") as file:
+        is_archive = file.read(2) == b"PK"
+    (_check_archive if is_archive else _check_binary)(path)
+
+
 def _check_binary(path: Path) -> None:
     """Try an .xls file in another process first, because a damaged one can abort the reader."""
     check_size(path, MAX_XLS_BYTES)
@@ -160,7 +166,7 @@ def _extent(content: IO[bytes]) -> tuple[int, int]:
                 row, column = int(digits or row + 1), 0
                 continue
             column = _column_number(letters) if letters else column + 1
-            if not is_empty:
+            if not is_empty and (int(digits or row) > rows or column > columns):
                 rows, columns = max(rows, int(digits or row)), max(columns, column)
     return rows, columns
 
