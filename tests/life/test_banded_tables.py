@@ -33,6 +33,7 @@ def test_florida_workbook():
         "Service,Under 40,40+\n0-4,0.4,0.3\n5+,0.2,0.1\n",
         "Age,0-4,5+,Total\n20-39,40%,20%,30%\n40-64,30%,10%,20%\n",
         "Age,Under 40,40 and over\n0 to 4,0.4,0.3\n5 or more,0.2,0.1\n",
+        "Service,Under 40,40+,Remarks\n0-4,0.4,0.3,new hires\n5+,0.2,0.1,\n",
         ",Under 40,40+\n0-5,0.4,0.3\n5-10,0.2,0.1\n",
         "Age,Years of service,Turnover\n<40,<5,0.4\n<40,5+,0.2\n40+,<5,0.3\n40+,5+,0.1\n",
         "age_from,age_to,service_min,service_max,rate\n"

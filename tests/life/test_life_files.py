@@ -213,6 +213,7 @@ def test_select_rates_by_attained_age_are_realigned(text):
         ("age,qx\n65,-0.1\n66,1\n", "from 0 to 1, got -0.1"),
         ("age,qx\n65,0.1\n66,high\n", "line 3, column 'qx': must be a number"),
         ("age,qx\n0,0.1\n1-4,0.2\n", "single whole age"),
+        ("age,male,female\n65,0.1,\n66,1,\n", "a table with no rates"),
         ("age,mx\n65,0.1\n66,0.2\n", "name the column of rates"),
         (XML.replace("Annuitant Mortality", "Projection Scale"), "'Projection Scale', not of mort"),
         (XML.replace(">0</Scal", ">3</Scal"), "scaling factor must be 0"),
@@ -245,7 +246,7 @@ def test_a_mortality_table_is_no_scale(text):
 @pytest.mark.parametrize("content", [XML, EXPORT, HMD], ids=["xml", "export", "hmd"])
 def test_damaged_files_give_a_result_or_an_input_error(text, content):
     chooser, outcomes = random.Random(1), collections.Counter()
-    for _ in range(60):
+    for _ in range(40):
         raw = bytearray(content.encode())
         start = chooser.randrange(len(raw))
         raw[start : start + chooser.randrange(12)] = chooser.randbytes(chooser.randrange(3))

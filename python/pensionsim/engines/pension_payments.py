@@ -16,6 +16,7 @@ from pensionsim.schedule import Floats
 
 LONGEST = 5000  # years, for a pension that no age brings to an end
 GAUSS_POINTS = 6
+_LARGEST_LOG = 300
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,9 @@ class Pension:
         if (wait == wait[0]).all():
             wait = wait[:1]
         years = max(math.ceil(self.lifespan(start).max() - 1e-9), 1)
+        if math.log1p(self.indexation) * years > _LARGEST_LOG:
+            problem = f"is required here: the pension would be indexed for {years:,} years"
+            raise InputError(problem, "annuity.years")
         times, periods, sizes = self._instalments(years, start, wait)
 
         paid = self.member.in_retirement(age, retirement_age, start, times)
@@ -129,7 +133,7 @@ class Pension:
         deaths = min(law.constant for law in lives if isinstance(law, Law) and not law.level)
         near, far = discount(self.assumptions, [200.0, 300.0])
         force = deaths + math.log(near / far) / 100 - math.log1p(self.indexation)
-        if force * LONGEST < NEGLIGIBLE or self.indexation * NEGLIGIBLE > 600 * force:
+        if force * LONGEST < NEGLIGIBLE:
             raise InputError(
                 f"is required here: mortality and interest outrun indexation by {force:.2%} a "
                 "year, too little for a pension paid for life to have a settled value",

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pensionsim.errors import InputError, unknown
+from pensionsim.files.numerals import looks_numeric
 from pensionsim.files.rows import is_total
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import Band, Table, parse_band, parse_bands, read_table
 
 _AXES = ("age", "service")
 _WORDS = {"age": r"(?<![a-z])age[sd]?(?![a-z])", "service": "service|svc|yos|duration|tenure"}
-_HINTS = ("age", "service", "years of service", "attained age", "rate")
+_HINTS = ("age", "service", "years of service", "of service", "attained age", "rate")
 _FIRST = r"(?<![a-z])(from|min|minimum|low|lower|start)(?![a-z])"
 _LAST = r"(?<![a-z])(to|max|maximum|high|upper|end)(?![a-z])"
 _EVERYONE = Band(-math.inf, math.inf)
@@ -93,11 +94,14 @@ def _bands(table: Table, name: str, labels: list[str] | None = None) -> list[Ban
 def _grid(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
     across = _by_label(names)
     others = [name for name in names if name not in across and not is_total(name)]
+    # Remarks may stand beside the grid, but a column of numbers is never passed over.
+    others = [name for name in others if any(map(_is_figure, table.text(name)))]
     if len(others) != 1:
         raise InputError(
             f"{table.place}: a grid needs one column of labels, and bands over all the others; "
             f"the headings that are no bands are {others[:10]}"
         )
+    table = table.take(np.any([table.text(name) != "" for name in (*others, *across)], axis=0))
     down = _bands(table, others[0])
     ages_down = _axis_down(source, table, others[0], down, list(across.values())) == "age"
     faults = table.faults()
@@ -108,6 +112,10 @@ def _grid(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
         for column, cells in zip(across.values(), rates, strict=True)
         for row, rate, line in zip(down, cells.tolist(), table.lines.tolist(), strict=True)
     ]
+
+
+def _is_figure(text: str) -> bool:
+    return looks_numeric(text) or parse_band(text) is not None
 
 
 def _axis_down(

@@ -137,7 +137,7 @@ def _block(
         if not math.isnan(rate):
             found[place] = rate
     if not found:
-        raise InputError(f"{cells.place} has no rates")
+        raise InputError(f"{cells.place} has a table with no rates")
     return RateBlock("", ("age", "year")[: len(places[0])], found)
 
 
@@ -277,7 +277,7 @@ def _blocks(
     source: DataFile, table: Table, over_time: bool
 ) -> Iterator[tuple[str | None, RateBlock]]:
     age, year = table.find(*_AGE), table.find(*_YEAR)
-    filled = [name for name in table.names if any(table.text(name))]
+    filled = [name for name in table.names if _sex_in(name) or any(table.text(name))]
     across = {name: label for name in filled if (label := _whole_years(name)) is not None}
     taken = {age, year, table.find(*_SEX), *map(table.find, source.where)}
     rest = [name for name in filled if name not in taken and name not in across]
