@@ -85,7 +85,11 @@ def _sections(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
     is_census = settings.keys() != general.keys()
     reader = TableReader.open(source.replace(where={}) if is_census else source, USUAL_NAMES)
     roles = {*map(role_of, reader.layout.header), *source.columns}
-    is_census = is_census or bool(roles & {"salary", "birth_date"}) or is_grid(reader.layout)
+    is_census = (
+        is_census
+        or bool(roles & {"salary", "birth_date"})
+        or is_grid(reader.layout, source.columns)
+    )
     census = Census(**{**own, "file": path}) if is_census else None
     yield from _as_table(reader, sheet_names(path))
     if census is not None:

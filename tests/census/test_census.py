@@ -170,3 +170,17 @@ def test_chunks_add_up_to_the_whole(tmp_path, monkeypatch, kind, size):
     assert pd.concat([c.rejected for c in chunks], ignore_index=True).equals(whole.rejected)
     assert chunks[-1].notes == whole.notes
     assert f"duplicate in {kept['id'].duplicated().sum()} rows" in whole.notes[-1]
+
+
+def test_pay_is_never_given_three_decimals_on_a_guess(census):
+    for pay in ("€52.000", '"52,000"', '"$52,000"'):
+        assert census(f"age,salary\n30.5,{pay}\n").read().members.salary == [52_000]
+    with pytest.raises(InputError, match="set decimal"):
+        census("age,salary\n30.5,52.000\n").read()
+
+
+def test_a_column_that_may_be_service_is_not_passed_over(census):
+    text = "age,service months,salary\n30,24,5000\n"
+    with pytest.raises(InputError, match="known to hold the service"):
+        census(text).read()
+    assert census(text, fill={"service": 0}).read().members.service == [0]

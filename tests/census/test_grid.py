@@ -64,7 +64,7 @@ Under 25,4,30000,,,,
     "one cell, ages across": """Service,Under 25,25-29,30+
 0-4,"4\n30000","10\n41000",
 5-9,,"2\n45500",
-10+,,,"1\n60000"
+10+,,,1 ($60000)
 """,
     "a row a cell": """Age band,Service band,Head count,Average pay
 Under 25,0-4,4,30000
@@ -118,7 +118,7 @@ def test_a_grid_can_be_filtered_and_grouped_by_its_bands(grid):
     ("text", "message"),
     [
         (COUNTS, "needs both head counts and pay"),
-        (COUNTS + PAY.replace("45500", ""), "line 3, column 'pay': is blank"),
+        (COUNTS + PAY.replace("45500", ""), "line 3, column 'salary': is blank"),
         (COUNTS.replace("25-29", "25-2g") + PAY, "line 3: '25-2g' must be a band"),
         (COUNTS.replace("10+", "10-Oct") + PAY, "line 1: '10-Oct' must be a band"),
         (COUNTS + PAY + PAY, "has 3 figures"),
@@ -127,3 +127,9 @@ def test_a_grid_can_be_filtered_and_grouped_by_its_bands(grid):
 def test_a_faulty_grid_is_refused(grid, text, message):
     with pytest.raises(InputError, match=message):
         grid(text).read()
+
+
+def test_the_columns_of_a_list_of_cells_can_be_mapped(grid):
+    text = "a,s,n,p\n" + LAYOUTS["a row a cell"].partition("\n")[2]
+    columns = {"age": "a", "service": "s", "weight": "n", "salary": "p"}
+    assert cells_of(grid(text, columns=columns)) == EXPECTED

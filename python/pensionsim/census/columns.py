@@ -82,7 +82,7 @@ def recognised(role: str, names: Sequence[str], mapped: Mapping[str, str]) -> st
     taken = {simplified(own) for other, own in mapped.items() if other in ROLES}
     found = [name for name in names if role_of(name) == role and simplified(name) not in taken]
     found = [name for name in found if simplified(name) == simplified(role)] or found
-    if len(found) > 1 and role not in ("id", "sex"):
+    if len(set(found)) > 1 and role not in ("id", "sex"):
         raise InputError(
             f"{listed([repr(name) for name in found])} could each be the {role}; choose with "
             f'columns = {{ {role} = "{found[0]}" }}'

@@ -7,7 +7,7 @@ may be under the count, beside it, in the same cell, in a second block or on a s
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +30,7 @@ from pensionsim.files.tables import (
 )
 from pensionsim.files.workbook import cell_text
 
-_HEADER = ["id", "age", "service", "count", "pay", "age_band", "service_band"]
+_ROLES = ("id", "age", "service", "weight", "salary", "age_band", "service_band")
 _PAY = re.compile(r"pay|salar|compensation|earning|wage", re.IGNORECASE)
 _COUNT = re.compile(r"count|number|\bno\b|lives|members|#", re.IGNORECASE)
 _TOTAL_PAY = re.compile(rf"(total|aggregate|sum of)\W+(\w+\W+)?({_PAY.pattern})|payroll", re.I)
@@ -38,6 +38,12 @@ _AVERAGE = re.compile(r"average|avg|mean", re.IGNORECASE)
 _FIGURE_WORDS = re.compile(
     rf"({_PAY.pattern}|{_COUNT.pattern}|{_AVERAGE.pattern}|total)[a-z.]*", re.I
 )
+_LIST_COLUMNS = {
+    "age": r"(?<![a-z])age",
+    "service": "service|svc",
+    "weight": f"{_COUNT.pattern}|weight",
+    "salary": _PAY.pattern,
+}
 _LOWEST_AGE = 15
 _NOTE = (
     "Each cell of the grid is valued at the middle of its age band and of its service band; "
@@ -62,14 +68,15 @@ class _Entry:
 _Entries = dict[tuple[str, str], list[_Entry]]  # by the labels of the row and of the column
 
 
-def is_grid(layout: Layout) -> bool:
+def is_grid(layout: Layout, mapped: Mapping[str, str]) -> bool:
     """Tell a grid by the band labels across its top, or down its columns of age and service."""
     if any(_band_columns(row.cells) for row in layout.head[:20]):
         roles = {role_of(name) for name in layout.header}
         return not {"salary", "birth_date"} & roles or bool(_band_columns(layout.header))
-    return _list_columns(layout.header) is not None and any(
-        _is_range(cell) for row in layout.head[-5:] for cell in row.cells
-    )
+    columns = _list_columns(layout.header, mapped)
+    rows = [row.cells for row in layout.head if row.line > (layout.header_line or 0)]
+    ages = [cell for cells in rows for at in columns[:1] for cell in cells[at : at + 1]]
+    return 2 * sum(map(_is_range, ages)) > len(ages)
 
 
 def grid_layout(source: DataFile) -> Layout:
@@ -92,8 +99,8 @@ def grid_layout(source: DataFile) -> Layout:
     return Layout(
         place=cells.place,
         description="a grid of age by service",
-        header=_HEADER,
-        batches=lambda positions: iter([batch_of(rows, positions, len(_HEADER))]),
+        header=[source.columns.get(role, role) for role in _ROLES],
+        batches=lambda positions: iter([batch_of(rows, positions, len(_ROLES))]),
         line_word=cells.line_word,
         usual={"decimal": "."},
         notes=(_NOTE, f"The pay in each cell of the grid is read as {meaning}."),
@@ -120,19 +127,20 @@ def _band_columns(cells: Sequence[str]) -> dict[int, str]:
     return bands if not is_list_row and not numbers else {}
 
 
-def _list_columns(header: Sequence[str]) -> list[int] | None:
+def _list_columns(header: Sequence[str], mapped: Mapping[str, str]) -> list[int]:
     """Find the age, service, count and pay of a grid that is written with a row for each cell."""
     found = []
-    for pattern in (r"(?<![a-z])age", "service", _COUNT.pattern, _PAY.pattern):
+    for role, usual in _LIST_COLUMNS.items():
+        pattern = f"^{re.escape(mapped[role])}$" if role in mapped else usual
         free = (at for at in range(len(header)) if at not in found)
         found.append(next((at for at in free if re.search(pattern, header[at], re.I)), -1))
-    return None if -1 in found else found
+    return [] if -1 in found else found
 
 
 def _entries(cells: Cells) -> _Entries:
     entries: _Entries = defaultdict(list)
     for at, header in enumerate(cells.rows[:20]):
-        if columns := _list_columns(header):
+        if columns := _list_columns(header, cells.source.columns):
             age, service, *figures = columns
             for row, line in zip(cells.rows[at + 1 :], cells.lines[at + 1 :], strict=True):
                 if _is_row_of_bands(cells, line, row[age], row[service], row[figures[0]]):
@@ -173,7 +181,7 @@ def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
             continue
         stub = [cell for cell in row[: min(across, default=0)] if cell]
         band = next((cell for cell in stub if parse_band(cell) is not None), None)
-        if band is None and not any(looks_numeric(row[at].partition("\n")[0]) for at in across):
+        if band is None and not any(looks_numeric(_figures(row[at])[0]) for at in across):
             if any(_names_figure(row[at]) for at in across):
                 above = row
             else:
@@ -190,8 +198,13 @@ def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
         in_heading = False
         for at, label in across.items():
             words = next(filter(_names_figure, (above[at], *stub, heading)), "")
-            for text in re.split(r"\s*\n\s*|\s+/\s+", row[at]):
+            for text in _figures(row[at]):
                 yield (down, label), _Entry(text, line, words)
+
+
+def _figures(cell: str) -> list[str]:
+    """Split a cell that has both a count and pay, as in "12 ($45,000)"."""
+    return re.split(r"\s*\n\s*\(?|\s+/\s+|\s+\(", cell.removesuffix(")"))
 
 
 def _names_figure(label: str) -> bool:

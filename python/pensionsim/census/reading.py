@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -35,10 +36,12 @@ if TYPE_CHECKING:
     from pensionsim.census import Census
 
 _DATED = {"age": "birth_date", "service": "hire_date"}
+_MONEY = ("salary", "balance", "average_salary", "other_income")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
 _SEXES = dict.fromkeys(("m", "male", "man", "männlich", "homme"), "male")
 _SEXES |= dict.fromkeys(("f", "w", "female", "woman", "weiblich", "femme"), "female")
 _SET_ASIDE = 'to go on without such rows, set bad_rows = "set_aside"'
+_LIKE_SERVICE = re.compile("service|tenure|seniority|hire", re.IGNORECASE)
 _LOWEST_LIKELY_PAY = 1000
 
 
@@ -103,7 +106,8 @@ class CensusReader:
                 problem = f"is required, to count {number} from the column {columns[day]!r}"
                 raise InputError(problem, "valuation_date")
         found = {role: name for role, name in columns.items() if name is not None}
-        for role in ("age", "salary"):
+        seems_to_have_service = any(map(_LIKE_SERVICE.search, layout.names))
+        for role in ("age", "salary", *["service"] * seems_to_have_service):
             if not {role, _DATED.get(role)} & {*found, *self._fill}:
                 raise InputError(
                     f"{layout.place} has no column that is known to hold the {role}; name it, as "
@@ -185,7 +189,9 @@ class CensusReader:
             values[outside | (values < 0)] = np.nan
         elif role in self.columns:
             name = self.columns[role]
-            values = table.numbers(name, allow_blank=may_be_blank, faults=faults)
+            values = table.numbers(
+                name, money=role in _MONEY, allow_blank=may_be_blank, faults=faults
+            )
             for rows, problem in (
                 (values < allowed.low, f"must be at least {allowed.low:g}"),
                 (values > allowed.high, f"must be at most {allowed.high:g}"),
@@ -280,7 +286,9 @@ def _layout(census: Census) -> Layout:
     if census.layout == "grid":
         return grid_layout(source)
     layout = file_layout(source, [*USUAL_NAMES, *census.columns.values(), *census.where])
-    return grid_layout(source) if census.layout is None and is_grid(layout) else layout
+    return (
+        grid_layout(source) if census.layout is None and is_grid(layout, census.columns) else layout
+    )
 
 
 def _labels(cells: Column, blank: str | None) -> NDArray[Any]:

@@ -44,6 +44,13 @@ def trimmed(column: Column) -> Column:
     return (pc.utf8_trim_whitespace if lowest < ord(" ") else pc.ascii_trim_whitespace)(column)
 
 
+def flat(column: Column) -> Column:
+    """Give a column in one piece, with its categories written out."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
 def is_text(column: Column) -> bool:
     """Tell text from the typed columns of Parquet files and DataFrames."""
     return bool(pa.types.is_string(column.type))

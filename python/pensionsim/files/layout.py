@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pensionsim.errors import InputError, unknown
-from pensionsim.files.arrays import Column, text_column
+from pensionsim.files.arrays import Column, flat, text_column
 from pensionsim.files.cells import check_settings, column_letters, read_cells
 from pensionsim.files.conventions import usual_in
 from pensionsim.files.delimited import TextFile
@@ -207,10 +207,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 def _tidy(column: Column) -> Column:
     """Keep numbers and dates typed, and make anything else trimmed text."""
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = flat(column)
     kind = column.type
     if pa.types.is_nested(kind):
         return pa.repeat(f"<{kind}>", len(column))

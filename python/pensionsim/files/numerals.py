@@ -42,6 +42,10 @@ def _numeral(point: str, comma: str) -> str:
 
 
 _NUMERALS = {".": _numeral(r"\.", ","), ",": _numeral(",", r"\.")}
+_WHOLE_MONEY = {  # money is not written with three decimals
+    ".": rf"[$£]{_SPACE}?[1-9]\d{{0,2}},\d{{3}}",
+    ",": rf"€{_SPACE}?[1-9]\d{{0,2}}\.\d{{3}}|[1-9]\d{{0,2}}\.\d{{3}}{_SPACE}?€",
+}
 _TO_BARE = (
     ("[\u2212\u2013]", "-"),
     (r"^(?:'|=\")([^\"]*)\"?$", r"\1"),  # kept as text for a spreadsheet's sake
@@ -67,9 +71,13 @@ def looks_numeric(cell: str) -> bool:
 
 def decimal_marks(column: Column) -> set[str]:
     """Give the decimal marks that the cells of a column leave no doubt about."""
-    bare = _bare(pc.unique(column))
+    cells = pc.unique(column)
+    bare = _bare(cells)
     point, comma = (matches(bare, _NUMERALS[mark]) for mark in ".,")
-    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    shown = {".": point & ~comma, ",": comma & ~point}
+    return {
+        mark for mark, only in shown.items() if (only | matches(cells, _WHOLE_MONEY[mark])).any()
+    }
 
 
 def read_numbers(

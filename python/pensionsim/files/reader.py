@@ -132,14 +132,18 @@ class TableReader:
             notes.append(f"Left out as totals, headings or footnotes: {listed(shown)}.")
         return notes
 
-    def settle(self, convention: Convention, at: int, cell: str) -> str:
-        """Settle a doubt from the whole of the column at `at`, filtered out rows included."""
+    def settle(self, convention: Convention, at: int, cell: str, unlikely: str = "") -> str:
+        """Settle a doubt from the whole of the column at `at`, filtered out rows included.
+
+        The rest of the file is not enough to choose a way that is `unlikely`.
+        """
         key = convention.setting, at
         if key not in self.settled:
             sieve = self._new_sieve()
             batches = self._held or sieve.data(self.layout.batches(sorted({at, sieve.lead})))
             parts = (as_text(batch.columns[at]) for batch in batches)
-            self.settled[key] = convention.settle(parts, self.layout.usual.get(key[0]), cell)
+            usual = self.layout.usual.get(convention.setting)
+            self.settled[key] = convention.settle(parts, None if usual == unlikely else usual, cell)
         return self.settled[key]
 
     def _new_sieve(self) -> Sieve:

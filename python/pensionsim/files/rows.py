@@ -21,6 +21,7 @@ HEAD_ROWS = 200  # the header is looked for among these
 _TOTAL = r"(?:grand |sub-? ?)?totals?:?|totaal|totale|gesamt|gesamtergebnis|summe|insgesamt"
 _STATISTIC = r"sum|averages?|avg|mean|median"
 _MAYBE_TOTAL = rf"(?:{_TOTAL})\W.*|.*\W(?:{_TOTAL})|(?:{_STATISTIC}|count|all)(?:\W.*)?"
+_SURELY_TOTAL = rf"{_STATISTIC}|(?:{_TOTAL}) *(?:[-:(\d].*|(?:for|of|all) .*|employees|members)"
 _REMARK = r"[#*].*|.*:|.*: .*|(?:notes?|source)\b.*"
 
 
@@ -175,7 +176,9 @@ class Sieve:
         if labels != filled[:1]:
             return False
         return (
-            is_total(filled[0]) if has_blanks else bool(re.fullmatch(_STATISTIC, filled[0], re.I))
+            is_total(filled[0])
+            if has_blanks
+            else bool(re.fullmatch(_SURELY_TOTAL, filled[0], re.I))
         )
 
     def _is_remark(self, filled: list[str]) -> bool:

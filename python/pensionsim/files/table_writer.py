@@ -15,7 +15,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from pensionsim.errors import InputError
-from pensionsim.files.arrays import Column, is_text, matches
+from pensionsim.files.arrays import Column, flat, is_text, matches
 from pensionsim.files.output import AnyPath, replacing
 
 if TYPE_CHECKING:
@@ -116,10 +116,7 @@ def arrow_column(cells: pd.Series[Any]) -> Column:
         column = None
     if column is None or pa.types.is_nested(column.type):
         column = pa.array(cells.astype(object).map(str, na_action="ignore"), from_pandas=True)
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = flat(column)
     kind = column.type
     if pa.types.is_floating(kind):
         return pc.if_else(pc.is_inf(column), None, column)

@@ -90,6 +90,7 @@ class Table:
         name: str,
         *,
         rate: bool = False,
+        money: bool = False,
         allow_blank: bool = False,
         low: float = -math.inf,
         high: float = math.inf,
@@ -98,13 +99,14 @@ class Table:
         """Read a column as numbers from `low` to `high`. An allowed blank is NaN.
 
         A `rate` comes as a fraction. It is in percent if it has a percent sign, if the source's
-        `unit` says so or, with no `unit`, if the name of the column does.
+        `unit` says so or, with no `unit`, if the name of the column does. In `money`, 52.000 has
+        three decimals only if the column itself shows so.
         """
         at, reader = self.reader.position(name), self.reader
         read = read_numbers(
             self.batch.columns[at],
             reader.stated[DECIMAL.setting],
-            partial(self._settle, DECIMAL, name),
+            partial(self._settle, DECIMAL, name, money=money),
             in_percent=rate and self.unit_of(name) == "percent",
         )
         values = np.where(read.percent & (not rate), np.nan, read.values)
@@ -163,11 +165,13 @@ class Table:
         if faults is None:
             found.refuse()
 
-    def _settle(self, convention: Convention, name: str, row: int) -> str:
+    def _settle(self, convention: Convention, name: str, row: int, money: bool = False) -> str:
         at = self.reader.position(name)
         line = f"{self.reader.layout.line_word} {self.lines[row]}"
-        cell = f"{self.place}, {line}, column {self.names[at]!r}: {self.cells(name)[row].as_py()!r}"
-        return self.reader.settle(convention, at, cell)
+        text = self.cells(name)[row].as_py()
+        cell = f"{self.place}, {line}, column {self.names[at]!r}: {text!r}"
+        own_mark = "," if "," in text else "."
+        return self.reader.settle(convention, at, cell, unlikely=own_mark if money else "")
 
 
 def _range(low: float, high: float) -> str:
