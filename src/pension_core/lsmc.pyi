@@ -38,3 +38,7 @@ class Regressors:
         hindsight: _Floats | None = None,
         in_the_money: bool = False,
     ) -> None: ...
+
+def extent(
+    values: _Floats, payoffs: _Floats | None = None, least: float = 0
+) -> tuple[float, float]: ...

@@ -1,5 +1,6 @@
 """One date of least-squares Monte Carlo. The regression is set out in c/regression.h."""
 
+from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
 import numpy as np
@@ -36,13 +37,15 @@ cdef extern from "regression.h" nogil:
         int target, const pc_basis* basis, const double* coefficients, const double** variables,
         size_t first, size_t n, double* going_on, double* increments, double* work,
     )
-    void pc_decide(
-        int target, const double* payoffs, double least, const double* going_on,
-        const double* increments, size_t n, double* cash, double* hindsight,
+    void pc_regression_decide(
+        int target, const pc_basis* basis, const double* coefficients, const double** variables,
+        const double* payoffs, double least, int in_the_money, size_t paths, double* cash,
+        double* hindsight, double* work,
     )
 
 cdef enum:
     VARIABLES = 64
+    SAMPLE = 128
 
 MAX_VARIABLES = VARIABLES
 MAX_TERMS = 500
@@ -148,28 +151,19 @@ cdef class Regressors:
 
         A fit made `in_the_money` gives no increment where the payoff is at most `least`.
         """
-        cdef size_t block, first, n, i, paths = cash.shape[0]
+        cdef size_t paths = cash.shape[0]
         cdef const double* rows[VARIABLES]
         held = self.point_at(variables, paths, rows)  # no-cython-lint
         cdef const double* fitted = start(coefficients, pc_coefficients(&self.basis))
         cdef const double* paid = start(payoffs, paths)
         cdef double* best = NULL if hindsight is None else <double*>start(hindsight, paths)
         cdef double[::1] work = np.empty(pc_regression_work(&self.basis))
-        cdef double[BLOCK] going_on, increments
-        cdef bint masked = in_the_money and self.basis.terms > self.basis.state_terms
+        cdef double* received = <double*>start(cash, paths)
         with nogil:
-            for block in range((paths + BLOCK - 1) // BLOCK):
-                first = block * BLOCK
-                n = min(<size_t>BLOCK, paths - first)
-                pc_regression_values(
-                    self.target, &self.basis, fitted, rows, first, n, going_on, increments, &work[0]
-                )
-                for i in range(n if masked else 0):
-                    increments[i] *= paid[first + i] > least
-                pc_decide(
-                    self.target, paid + first, least, going_on, increments, n, &cash[first],
-                    best + first if best else NULL,
-                )
+            pc_regression_decide(
+                self.target, &self.basis, fitted, rows, paid, least, in_the_money, paths,
+                received, best, &work[0],
+            )
 
     cdef tuple moments_shape(self):
         return pc_cells(&self.basis), pc_width(&self.basis) + 1, pc_stride(&self.basis)
@@ -183,6 +177,26 @@ cdef class Regressors:
         for index, row in enumerate(held):
             rows[index] = start(row, paths)
         return held
+
+
+def extent(const double[::1] values not None, const double[::1] payoffs=None, double least=0):
+    """Give the mean and the mean deviation of a sample of the paths, or of those in the money."""
+    cdef Py_ssize_t part, path = 0, count = 0, paths = values.shape[0]
+    cdef const double* paid = NULL if payoffs is None else start(payoffs, paths)
+    cdef double[SAMPLE] sample
+    cdef double mean = 0, deviation = 0
+    for part in range(SAMPLE):
+        path = max(path, part * paths // SAMPLE)
+        while path < paths and paid and not paid[path] > least:
+            path += 1
+        if path < paths:
+            sample[count] = values[path]
+            mean += values[path]
+            count, path = count + 1, path + 1
+    mean /= max(count, 1)
+    for part in range(count):
+        deviation += fabs(sample[part] - mean) / count
+    return mean, deviation
 
 
 cdef const double* start(const double[::1] numbers, size_t count) except? NULL:

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pension_core.lsmc import MAX_KNOTS, MAX_TERMS, MAX_VARIABLES, Regressors
+from pension_core.lsmc import MAX_KNOTS, MAX_TERMS, MAX_VARIABLES, Regressors, extent
 from pensionsim.engine import Engine
 from pensionsim.engines.threads import in_threads, thread_count
 from pensionsim.errors import InputError
@@ -30,7 +30,7 @@ Answer = TypeVar("Answer")
 _CHUNK_WORK = 16_000_000  # paths x products of regressors: a few milliseconds at most
 _PATHS_PER_COEFFICIENT = 25  # a spline loses knots to keep this many
 _TAIL_PATHS = 50  # lie beyond each end knot
-_KNOT_SAMPLE, _SCALING_SAMPLE = 4096, 256  # paths that place the end knots, or only set a scale
+_KNOT_SAMPLE = 4096  # paths that place the end knots
 
 
 @dataclass(frozen=True)
@@ -197,7 +197,7 @@ def _fit_date(date: Date, cash: Floats, least: float, basis: Basis, engine: Engi
     if basis.knots:
         knots = min(basis.knots, len(cash) // (_PATHS_PER_COEFFICIENT * len(recipe)))
         basis = replace(basis, knots=knots if knots >= 4 else 0)
-    if date.payoffs is None:
+    if date.payoffs is None and basis.in_the_money:
         basis = replace(basis, in_the_money=False)
     payoffs = date.payoffs if basis.in_the_money else None
     centres, scales = _scaling(date, payoffs, least, basis.knots)
@@ -241,31 +241,31 @@ def _in_chunks(
     work: Callable[[slice], Answer], paths: int, terms: int, engine: Engine
 ) -> list[Answer]:
     size = max(_CHUNK_WORK // (terms + 8) ** 2, 1024)
+    if paths <= size:
+        return [work(slice(None))]
     parts = [slice(first, first + size) for first in range(0, paths, size)]
     return in_threads(work, parts, engine)
 
 
 def _scaling(date: Date, payoffs: Floats | None, least: float, knots: int) -> Floats:
     """Give a centre and a scale for each variable. A state that does not vary gets scale 0."""
-    paths = len(date.states[0])
-    stride = math.ceil(paths / (_KNOT_SAMPLE if knots else _SCALING_SAMPLE))
-    sample: slice | NDArray[np.intp] = slice(0, paths, stride)
-    if payoffs is not None:
-        chosen = np.flatnonzero(payoffs[sample] > least) * stride
-        chosen = chosen if len(chosen) >= _TAIL_PATHS else np.flatnonzero(payoffs > least)
-        sample = chosen if len(chosen) else sample
     scaling = [(0.0, 1.0)] * (len(date.states) + len(date.shocks))
     for index, row in enumerate(date.states):
-        values = row[sample]
         if knots and index == 0:
-            tail = min(len(values) * _TAIL_PATHS // paths + 1, len(values) // 20)
-            centre, top = np.sort(values)[[tail, -1 - tail]]
-            spread = (top - centre) / (knots - 1)
+            centre, spread = _knots(row if payoffs is None else row[payoffs > least], knots)
         else:
-            centre = values.sum() / len(values)
-            spread = 1.25 * np.abs(values - centre).sum() / len(values)  # a normal's deviation
+            centre, spread = extent(row, payoffs, least)
         scaling[index] = (centre, 1 / spread if spread > 1e-12 * abs(centre) + 1e-300 else 0.0)
     return np.array(scaling).T
+
+
+def _knots(states: Floats, knots: int) -> tuple[float, float]:
+    """Give the first knot and the spacing, leaving some paths beyond each end."""
+    if not len(states):
+        return 0.0, 0.0
+    sample = np.sort(states[:: math.ceil(len(states) / _KNOT_SAMPLE)])
+    tail = min(len(sample) * _TAIL_PATHS // len(states) + 1, len(sample) // 20)
+    return sample[tail], (sample[-1 - tail] - sample[tail]) / (knots - 1)
 
 
 @functools.cache

@@ -63,12 +63,15 @@ PC_DECLARE(pc_regression_values,
             size_t first, size_t n, double *going_on, double *increments, double *work),
            (basis, coefficients, variables, first, n, going_on, increments, work))
 
-/* Take n paths back over one date. A path stops if its payoff exceeds both `least` and the value
- * of going on. `cash` follows that rule and `hindsight`, unless NULL, stops at the best date; both
- * lose the increments. A payoff or state that is not finite makes the path's cash NaN. */
-PC_DECLARE(pc_decide,
-           (const double *payoffs, double least, const double *going_on, const double *increments,
-            size_t n, double *cash, double *hindsight),
-           (payoffs, least, going_on, increments, n, cash, hindsight))
+/* Take paths back over one date. A path stops if its payoff exceeds both `least` and the value of
+ * going on. `cash` follows that rule and `hindsight`, unless NULL, stops at the best date. Both
+ * lose the increments, which a fit made `in_the_money` gives only there. A payoff or state that is
+ * not finite makes the path's cash NaN. */
+PC_DECLARE(pc_regression_decide,
+           (const pc_basis *basis, const double *coefficients, const double *const *variables,
+            const double *payoffs, double least, int in_the_money, size_t paths, double *cash,
+            double *hindsight, double *work),
+           (basis, coefficients, variables, payoffs, least, in_the_money, paths, cash, hindsight,
+            work))
 
 #endif

@@ -160,19 +160,6 @@ static size_t add_cubic(const pc_basis *basis, const double *restrict states,
     return n / 4 * 4;
 }
 
-static void cubic_values(const pc_basis *basis, const double *coefficients,
-                         const double *restrict states, size_t n, double *restrict going_on,
-                         double *restrict increments) {
-    const double centre = basis->centres[0], scale = basis->scales[0];
-    double c[4] = {0};
-    memcpy(c, coefficients, basis->terms * sizeof *c);
-    for (size_t i = 0; i < n; i++) {
-        const double x = (states[i] - centre) * scale;
-        going_on[i] = pc_fma(pc_fma(pc_fma(c[3], x, c[2]), x, c[1]), x, c[0]);
-        increments[i] = 0;
-    }
-}
-
 void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *variables,
                                   const double *targets, const double *payoffs, double least,
                                   size_t first, size_t last, double *moments, double *work) {
@@ -213,10 +200,6 @@ static void add_spline_multiple(const double *restrict term, const double *restr
 void PC_KERNEL(pc_regression_values)(const pc_basis *basis, const double *coefficients,
                                      const double *const *variables, size_t first, size_t n,
                                      double *going_on, double *increments, double *work) {
-    if (is_cubic(basis)) {
-        cubic_values(basis, coefficients, variables[0] + first, n, going_on, increments);
-        return;
-    }
     const double *terms = term_rows(basis, work);
     int32_t cells[BLOCK];
     for (size_t v = 0; v < basis->variables; v++)
@@ -234,19 +217,47 @@ void PC_KERNEL(pc_regression_values)(const pc_basis *basis, const double *coeffi
     }
 }
 
-void PC_KERNEL(pc_decide)(const double *restrict payoffs, double least,
-                          const double *restrict going_on, const double *restrict increments,
-                          size_t n, double *restrict cash, double *restrict hindsight) {
+static inline double decided(double payoff, double least, double going_on, double later) {
+    const double hurdle = going_on > least ? going_on : least;
+    const double zero_if_finite = 0 * (payoff + going_on + later);
+    return (payoff > hurdle ? payoff : later) + zero_if_finite;
+}
+
+static void decide_cubic(const pc_basis *basis, const double *coefficients,
+                         const double *restrict states, const double *restrict payoffs,
+                         double least, size_t n, double *restrict cash) {
+    const double centre = basis->centres[0], scale = basis->scales[0];
+    double c[4] = {0};
+    memcpy(c, coefficients, basis->terms * sizeof *c);
     for (size_t i = 0; i < n; i++) {
-        const double hurdle = going_on[i] > least ? going_on[i] : least;
-        const double later = cash[i] - increments[i], payoff = payoffs[i];
-        const double zero_if_finite = 0 * (payoff + going_on[i] + later);
-        cash[i] = (payoff > hurdle ? payoff : later) + zero_if_finite;
+        const double x = (states[i] - centre) * scale;
+        const double going_on = pc_fma(pc_fma(pc_fma(c[3], x, c[2]), x, c[1]), x, c[0]);
+        cash[i] = decided(payoffs[i], least, going_on, cash[i]);
     }
-    if (!hindsight) return;
-    for (size_t i = 0; i < n; i++) {
-        const double later = hindsight[i] - increments[i], payoff = payoffs[i];
-        const double hurdle = later > least ? later : least;
-        hindsight[i] = payoff > hurdle ? payoff : later;
+}
+
+void PC_KERNEL(pc_regression_decide)(const pc_basis *basis, const double *coefficients,
+                                     const double *const *variables, const double *payoffs,
+                                     double least, int in_the_money, size_t paths, double *cash,
+                                     double *hindsight, double *work) {
+    if (!hindsight && is_cubic(basis)) {
+        decide_cubic(basis, coefficients, variables[0], payoffs, least, paths, cash);
+        return;
+    }
+    double going_on[BLOCK], increments[BLOCK];
+    for (size_t first = 0; first < paths; first += BLOCK) {
+        const size_t n = paths - first < BLOCK ? paths - first : BLOCK;
+        const double *paid = payoffs + first;
+        PC_KERNEL(pc_regression_values)(basis, coefficients, variables, first, n, going_on,
+                                        increments, work);
+        if (in_the_money)
+            for (size_t i = 0; i < n; i++) increments[i] *= paid[i] > least ? 1.0 : 0.0;
+        for (size_t i = 0; i < n; i++)
+            cash[first + i] = decided(paid[i], least, going_on[i], cash[first + i] - increments[i]);
+        if (!hindsight) continue;
+        for (size_t i = 0; i < n; i++) {
+            const double later = hindsight[first + i] - increments[i];
+            hindsight[first + i] = decided(paid[i], least, later, later);
+        }
     }
 }
