@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx  # noqa: PT013
 from scipy import integrate, stats
-from support import row
 
 import pensionsim as ps
 from pensionsim.engines.exits import terms
@@ -17,6 +16,7 @@ from pensionsim.engines.exits.choice import ExitDates, Question
 from pensionsim.engines.exits.setting import setting_of
 from pensionsim.engines.exits.valuation import ExitValuation
 from pensionsim.estimate import Estimate
+from support import row
 
 SCHEME = ps.Scheme(
     working_years=40, retired_years=20, accrual_rate=0.0175, smoothing=0.5, invest={"fund": 1}
@@ -158,7 +158,8 @@ def test_entry_into_a_partly_filled_fund(members, expected, tolerance):
 def test_no_likely_funding_ratio_deters_entry_to_a_young_fund(oldest):
     region = valuation(SCHEME.replace(participating=(0, oldest))).choice(ask()).regions[0]
     assert region.upper is None
-    assert region.lower is None if oldest else region.lower.value > 10
+    assert region.is_empty or region.lower.value > 10
+    assert oldest or not region.is_empty
 
 
 @pytest.mark.parametrize(
@@ -373,7 +374,7 @@ def test_funds_combine_and_a_result_repeats_from_its_inputs():
         ({"assumptions": world().replace(rates=None)}, "rates"),
         ({"assumptions": world().replace(career={"job_moves": 0.1})}, "career"),
         ({"assumptions": world(pay=ps.Pay(drift=0.02))}, "pay.drift"),
-        ({"assumptions": world(None, returns=[(0.05, 1)])}, "funds.fund.returns"),
+        ({"assumptions": world(None, returns=[(0.05, 1)])}, "funds.fund.volatility"),
         ({"assumptions": world(rates=vasicek(0.5))}, "rates"),
         (
             {"assumptions": world(rates=vasicek(0.01)), "engine": {"method": "exact"}},

@@ -28,7 +28,7 @@ __all__ = ["MAX_KNOTS", "Basis", "Date", "Fit", "Paths", "fit_rule", "follow_rul
 Answer = TypeVar("Answer")
 
 _CHUNK_WORK = 16_000_000  # paths x products of regressors: a few milliseconds at most
-_PATHS_PER_COEFFICIENT = 25  # a spline loses knots to keep this many
+_PATHS_PER_COEFFICIENT = 25  # a spline loses knots to keep this many, and under 4 is a polynomial
 _TAIL_PATHS = 50  # lie beyond each end knot
 _KNOT_SAMPLE = 4096  # paths that place the end knots
 
@@ -193,10 +193,11 @@ def _bring_back(date: Date, cash: Floats) -> None:
 def _fit_date(date: Date, cash: Floats, least: float, basis: Basis, engine: Engine) -> Fit:
     states = len(date.states)
     variables = [*date.states, *date.shocks]
-    recipe, state_terms = _recipe(basis, states, len(variables))
     if basis.knots:
-        knots = min(basis.knots, len(cash) // (_PATHS_PER_COEFFICIENT * len(recipe)))
+        terms = len(_recipe(basis, states, len(variables))[0])
+        knots = min(basis.knots, len(cash) // (_PATHS_PER_COEFFICIENT * terms))
         basis = replace(basis, knots=knots if knots >= 4 else 0)
+    recipe, state_terms = _recipe(basis, states, len(variables))
     if date.payoffs is None and basis.in_the_money:
         basis = replace(basis, in_the_money=False)
     payoffs = date.payoffs if basis.in_the_money else None

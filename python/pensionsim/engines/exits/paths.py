@@ -10,7 +10,7 @@ from pensionsim.engines.exits.choice import step_counts
 from pensionsim.engines.exits.moving_rates import MovingTerms
 from pensionsim.engines.exits.setting import Setting
 from pensionsim.engines.exits.terms import population
-from pensionsim.engines.rate_paths import duration
+from pensionsim.engines.reversion import duration
 from pensionsim.engines.shocks import Quantity, Shocks
 from pensionsim.schedule import Floats
 

@@ -75,8 +75,9 @@ def setting_of(scheme: Scheme, assumptions: Assumptions) -> Setting:
         volatility = fund_named(funds, name, "scheme.invest").volatility
         if volatility is None:
             raise InputError(
-                "has no market price, which exit_option needs; give a volatility instead",
-                f"funds.{name}.returns",
+                "is required: exit_option needs market prices, which a table or a history of "
+                "returns does not give",
+                f"funds.{name}.volatility",
             )
         exposures[name] = share * volatility
     variance = sum(

@@ -74,6 +74,13 @@ class Career:
         surplus = rights - level - slope * walk.funding if walk.terms else 0.0
         self._final = self._output(rights if plain else surplus)
         self._program = walk.recorder.compile(self._outputs)
+        self.count = engine.paths or DEFAULT_PATHS
+        most = _MOST_NUMBERS // len(self._outputs)
+        if self.count > most:
+            raise InputError(
+                f"must be at most {most:,} with this many exit dates, got {self.count:,}",
+                "engine.paths",
+            )
 
     def stake(self, place: int, rate: Quantity | None = None) -> Stake:
         """Give (rights, level, slope) at a place in the timeline; by default, at the mean rate."""
@@ -92,9 +99,6 @@ class Career:
 
     def paths(self, starts: Floats, first: int = 0) -> Paths:
         """Simulate a path from each funding ratio in `starts`, numbered from `first`."""
-        if len(self._outputs) * len(starts) > _MOST_NUMBERS:
-            most = _MOST_NUMBERS // len(self._outputs)
-            raise InputError(f"must be at most {most:,} with this many exit dates", "engine.paths")
         out = np.empty((len(self._outputs), len(starts)))
 
         def fill(done: int) -> None:
@@ -144,7 +148,7 @@ def choose_by_simulation(
 ) -> Choice:
     """Solve a member's choice by the accurate method, with bounds from as many fresh paths."""
     career = Career(setting, exits, question, engine, plain=False)
-    count = engine.paths or DEFAULT_PATHS
+    count = career.count
     low, high = _start_range(setting, question.funding)
     paths = career.paths(low * (high / low) ** np.linspace(0, 1, count))
     fits, _ = fit_rule(paths, _TWO_FACTORS if setting.moving_rates else _ONE_FACTOR, engine)
@@ -153,7 +157,7 @@ def choose_by_simulation(
         return choice
     del paths
 
-    career.engine = one_thread = engine.replace(threads=1)
+    one_thread = engine.replace(threads=1)
 
     def follow(done: int) -> Floats:
         starts = np.full(min(career.chunk, count - done), question.funding)
@@ -172,7 +176,7 @@ def choose_plainly(
     from scipy.optimize import brentq
 
     career = Career(setting, exits, question, engine, plain=True)
-    count = engine.paths or DEFAULT_PATHS
+    count = career.count
     rights = float(np.array(career.stake(0), dtype=float)[0])
 
     @functools.cache
