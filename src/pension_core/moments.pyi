@@ -3,9 +3,9 @@ from numpy.typing import NDArray
 
 def benefit_moments(
     *,
-    cohorts: NDArray[np.int64],
     first_length: NDArray[np.float64],
     past_service: NDArray[np.float64],
+    sizes: NDArray[np.int64],
     period_counts: NDArray[np.int64],
     periods: NDArray[np.float64],
     pieces: NDArray[np.float64],

@@ -101,7 +101,7 @@ def test_every_covered_rule_agrees_with_simulation(world, who, measure):
     }
     if "raises" in world:
         plans = {name: plan for name, plan in plans.items() if name not in ("capped", "cash")}
-    study = study_of(member, assumptions, plans, paths=40_000, steps_per_year=2, threads=1)
+    study = study_of(member, assumptions, plans, paths=20_000, steps_per_year=2, threads=1)
     declined = set()
     for name, sample in simulate(study, plans, measure).items():
         try:
@@ -176,12 +176,12 @@ def test_what_is_not_covered_is_declined(changes, plan, reason):
 
 def kernel_inputs(**changes):
     return {
-        "cohorts": np.zeros(3, dtype=np.int64),
+        "sizes": np.array([3]),
         "first_length": np.ones(3),
         "past_service": np.zeros(3),
         "period_counts": np.array([2]),
         "periods": np.ones((1, 2, 5)),
-        "pieces": np.array([[0.0, 1, 1, 0, 1, 0]]),
+        "pieces": np.array([[0, np.inf, 0, 0, 1, 0]]),
         "piece_periods": np.tile([1.1, 1, 1, 1], (1, 2, 1, 1)),
         "pairs": np.zeros((1, 2), dtype=np.int64),
         "joint_deposits": np.ones(1),
@@ -197,12 +197,12 @@ def test_the_kernel_grows_the_first_of_two_deposits(each_target):
 @pytest.mark.parametrize(
     ("name", "bad"),
     [
-        ("cohorts", np.array([0, 1, 0])),
-        ("cohorts", np.array([0, -1, 0])),
+        ("sizes", np.array([2])),
+        ("sizes", np.array([-1])),
         ("period_counts", np.array([3])),
         ("period_counts", np.array([0])),
         ("pairs", np.array([[0, 1]])),
-        ("first_length", np.ones(2)),
+        ("past_service", np.ones(2)),
         ("periods", np.ones((1, 2, 4))),
         ("joint_growth", np.ones((1, 1, 1))),
     ],

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pensionsim.engine import Engine
 from pensionsim.engines.annuities import annuity_factor
@@ -134,7 +135,7 @@ def _exactly(
                 figure=partial(np.full, len(some), dtype=float),
                 full_pension=moments.full_pension,
             )
-            _store(found[name], len(members), slice(done, done + len(some)), questions(appraisal))
+            _store(found[name], len(members), moments.rows, questions(appraisal))
         done += len(some)
         report_progress("members", done, len(members))
     return found
@@ -145,7 +146,7 @@ def _penalties(members: Members, preference: Preference) -> Floats:
     return value_at(preference.variance_penalty, members.age, members.service)
 
 
-def _store(table: Columns, size: int, rows: slice | int, cells: Mapping[str, Figure]) -> None:
+def _store(table: Columns, size: int, rows: NDArray[np.int64] | int, cells: Mapping[str, Figure]) -> None:
     for name, cell in cells.items():
         if name not in table:
             table[name] = np.empty(size)

@@ -1,7 +1,8 @@
 """Members sorted into cohorts, each of which shares its tables by year of age."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from pensionsim.plans.accounts import Account
 from pensionsim.plans.defined_benefit import CareerAverage
 from pensionsim.schedule import Floats, Schedule
 
+_Ints: TypeAlias = NDArray[np.int64]
 _MEMBERS_AT_ONCE = 65_536
 _COHORTS_AT_ONCE = 2_048
 
@@ -27,8 +29,8 @@ class Cohorts:
 
     Attributes
     ----------
-    index : array
-        Each member's cohort.
+    members : Members
+        Those at `rows` of the census: cohort by cohort, with `sizes` in each.
     first_length, elapsed : array
         For each member, the length of the first period and the time since the last birthday.
     years, starts, ends, services : array
@@ -36,15 +38,15 @@ class Cohorts:
     """
 
     def __init__(
-        self, assumptions: Assumptions, members: Members, index: NDArray[np.int64], is_exact: bool
+        self, assumptions: Assumptions, census: Members, rows: _Ints, sizes: _Ints, is_exact: bool
     ) -> None:
-        self.assumptions, self.members, self.index = assumptions, members, index
+        self.assumptions, self.rows, self.sizes = assumptions, rows, sizes
+        self.members = members = census.take(rows)
         birthdays = np.floor(members.age + INSTANT)
         self.elapsed = members.age - birthdays
         self.first_length = np.minimum(birthdays + 1, members.retirement_age) - members.age
 
-        chosen = np.empty((index.max() + 1, 1), dtype=int)  # any one member of each cohort
-        chosen[index, 0] = np.arange(len(members))
+        chosen = (np.cumsum(sizes) - 1)[:, None]  # any one member of each cohort
         self._birthday, self._salary = birthdays[chosen], members.salary[chosen]
         self._age = members.age[chosen] if is_exact else self._birthday
         self._service = members.service[chosen] * is_exact
@@ -67,6 +69,10 @@ class Cohorts:
     def _pay(self) -> Floats:
         return _running_product(self._raises(self.years[:, :-1]))
 
+    def by_member(self, by_cohort: Floats) -> Floats:
+        """Give each member the value of their cohort."""
+        return by_cohort.repeat(self.sizes)
+
     def pay(self, cap: float | None = None) -> Floats:
         """Give pay in each period, up to a cap in money."""
         return self._capped(self._pay, cap)
@@ -79,14 +85,14 @@ class Cohorts:
     def final_pay(self) -> Floats:
         """Give each member's expected pay in the last period, in money."""
         last = self._pay[np.arange(len(self._pay)), self.period_counts - 1]
-        return np.asarray(last[self.index] * self.members.salary)
+        return self.by_member(last) * self.members.salary
 
     def sum_back(self, by_year: Floats, years: Floats) -> Floats:
         """Integrate a table laid out like `past_pay` over each member's last `years`."""
         totals = np.cumsum(by_year, axis=1) - by_year
 
         def back_to(time: Floats) -> Floats:  # measured back from the next birthday
-            cell = self.index, time.astype(int)
+            cell = np.arange(len(self.sizes)).repeat(self.sizes), time.astype(int)
             return np.asarray(totals[cell] + (time - cell[1]) * by_year[cell])
 
         return back_to(1 - self.elapsed + years) - back_to(1 - self.elapsed)
@@ -109,27 +115,25 @@ class Cohorts:
 def cohorts_of(
     assumptions: Assumptions, plans: Iterable[Plan], members: Members
 ) -> Iterator[Cohorts]:
-    """Go through the members in order, as many at a time as keeps the tables small."""
+    """Go through the members, as many at a time as keeps the tables small."""
     plans = list(plans)
     is_exact = _needs_exact_age(assumptions, plans)
     has_cap = any(getattr(plan, "max_pay", None) for plan in plans)
 
-    def numbered(some: Members) -> NDArray[np.int64]:
-        keys = [some.age, some.service] if is_exact else [np.floor(some.age + INSTANT)]
-        return number_rows([*keys, some.retirement_age, *([some.salary] if has_cap else [])])
-
     for first in range(0, len(members), _MEMBERS_AT_ONCE):
         some = members.take(slice(first, first + _MEMBERS_AT_ONCE))
-        index = numbered(some)
-        if index.max() < _COHORTS_AT_ONCE:
-            yield Cohorts(assumptions, some, index, is_exact)
-            continue
-        for start in range(0, len(some), _COHORTS_AT_ONCE):
-            few = some.take(slice(start, start + _COHORTS_AT_ONCE))
-            yield Cohorts(assumptions, few, numbered(few), is_exact)
+        keys = [some.retirement_age, *[some.age, some.service] * is_exact, *[some.salary] * has_cap]
+        codes = number_rows(keys) * 256 + (some.age + INSTANT).astype(np.uint8)
+        codes = codes.astype(np.min_scalar_type(codes.max()))  # small codes sort in one pass
+        order = np.argsort(codes, kind="stable")
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(codes[order]) != 0) + 1, [len(some)]])
+        order += first
+        for start in range(0, len(edges) - 1, _COHORTS_AT_ONCE):
+            few = edges[start : start + _COHORTS_AT_ONCE + 1]
+            yield Cohorts(assumptions, members, order[few[0] : few[-1]], np.diff(few), is_exact)
 
 
-def number_rows(columns: list[NDArray[np.generic]]) -> NDArray[np.int64]:
+def number_rows(columns: Sequence[NDArray[np.generic]]) -> _Ints:
     """Number the distinct rows of some columns from 0, in order of appearance."""
     import pandas as pd
 

@@ -35,12 +35,16 @@ class Moments:
 
     Attributes
     ----------
+    members : Members
+    rows : array
+        Where they stand in the census.
     parts : dict
         Each source, as amounts of pieces.
     """
 
     def __init__(self, request: Request, cohorts: Cohorts, measure: Measure) -> None:
-        self.members, self._cohorts, self._measure = cohorts.members, cohorts, measure
+        self.members, self.rows = cohorts.members, cohorts.rows
+        self._cohorts, self._measure = cohorts, measure
         self._pay_is_random = _pay_is_random(request.assumptions)
         self._growth = GrowthMoments(cohorts)
         self._pieces = Pieces(request, cohorts, self._pay_is_random)
@@ -128,9 +132,9 @@ class Moments:
             )
         ]
         rows = benefit_moments(
-            cohorts=cohorts.index,
             first_length=cohorts.first_length,
             past_service=np.ascontiguousarray(self.members.service, dtype=float),
+            sizes=cohorts.sizes,
             period_counts=cohorts.period_counts,
             periods=stacked(cohorts.ends - cohorts.starts, cohorts.staying, *self._pay_weights()),
             pieces=np.array([_rules(piece) for piece in pieces], dtype=float),
@@ -163,7 +167,7 @@ class Moments:
 
 
 def moments_of(request: Request, members: Members, measure: Measure) -> Iterator[Moments]:
-    """Go through members who have yet to retire, in order, or raise `NotCovered`."""
+    """Go through members who have yet to retire, cohort by cohort, or raise `NotCovered`."""
     _check_economy(request.assumptions)
     if np.isnan(members.salary).any():
         raise NotCovered("the moments method needs a salary")
@@ -239,7 +243,7 @@ def _surprise_moment(pay: Pay, power: int) -> float:
 
 def _rules(piece: Piece) -> tuple[float, ...]:
     return (
-        *(piece.vesting_years, piece.min_service, piece.max_service),
+        *(piece.vesting_years, piece.max_service, piece.uses_service),
         *(piece.counts_past_service, piece.is_prorated, piece.is_paid_at_start),
     )
 

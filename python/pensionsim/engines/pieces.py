@@ -49,8 +49,8 @@ class Piece:
     kept: Floats | float = 1.0
     worth: Floats | float = 1.0
     vesting_years: float = 0.0
-    min_service: float = 1.0
-    max_service: float = 1.0
+    uses_service: bool = False
+    max_service: float = math.inf
     counts_past_service: bool = False
     follows_career: bool = True  # withdrawal may change it
 
@@ -147,7 +147,7 @@ class Pieces:
             weights = _weights_back(plan, cohorts.elapsed)
             past = cohorts.past_pay(len(weights) - 1, plan.max_pay).T
             pay = sum(
-                weight * past[back].take(cohorts.index) for back, weight in enumerate(weights)
+                weight * cohorts.by_member(past[back]) for back, weight in enumerate(weights)
             )
             earnings = pay * np.minimum(self._members.service, plan.max_service or math.inf)
         if plan.revaluation:
@@ -157,7 +157,7 @@ class Pieces:
     def _conversion(self, plan: _Pension) -> Floats:
         """Give the lump sum for each year of service on today's pay."""
         early = np.array([plan.early_factor(age) for age in self._cohorts.retirement_age[:, 0]])
-        rates = (early * (plan.accrual_rate or 0.0)).take(self._cohorts.index)
+        rates = self._cohorts.by_member(early * (plan.accrual_rate or 0.0))
         return rates * self._members.salary * self.annuity(plan.indexation)
 
     def _until_retirement(self, rate: float) -> Floats:
@@ -173,7 +173,7 @@ class Pieces:
         pension = Piece(
             deposit=self._today,
             vesting_years=plan.vesting_years,
-            min_service=0.0,
+            uses_service=True,
             max_service=plan.max_service or math.inf,
             counts_past_service=is_first,
         )

@@ -3,12 +3,14 @@
  * A benefit is a sum of pieces. A piece is a pot that takes a deposit d each period while the
  * member is paid, and grows by an independent factor G. On leaving it is multiplied by a known
  * scale (service, vesting), and it goes on growing until retirement. For deposits at the end of
- * the period, the mean m and the raw second moments M of the pots of a member who stays follow
+ * the period, the mean m and the raw second moments M of the pots follow
  *
  *   M_ij <- E[G_i G_j] M_ij + E[G_i] m_i d_j + E[G_j] m_j d_i + E[d_i d_j],
  *   m_i  <- E[G_i] m_i + d_i,
  *
- * and each period's leavers add their share to totals that grow by E[G_i] and E[G_i G_j].
+ * and these are averaged over the period of leaving. Members of a cohort differ only in their
+ * service and in the length of their first period. The recursion is linear, so it is run once a
+ * cohort, on the coefficients of the moments at the end of the first period.
  *
  * Pay risk that is independent of returns only weights the terms: a deposit by `mean_weight` in
  * a mean, and two deposits by the earlier's `early_weight` times the later's `late_weight`.
@@ -21,8 +23,7 @@
 
 #include "target.h"
 
-/* Members of one cohort are taken side by side, up to this many at a time. */
-enum { PC_MEMBERS = 128 };
+enum { PC_MEMBERS = 128, PC_MAX_PERIODS = 132 };
 
 /* Chances, growth and prorated deposits are for a whole year; `length` scales them. */
 typedef struct {
@@ -32,21 +33,20 @@ typedef struct {
 typedef struct {
     double growth, deposit;
     double kept;  /* the share of the pot that a member in service carries into the period */
-    double worth; /* the scale for a member who leaves at its end */
+    double worth; /* the scale for a member whose pay stops at its end */
 } pc_piece_period;
 
-/* The scale is also multiplied by the service, from `min_service` to `max_service`, and is 0 for
- * a leaver with less than `vesting_years`. The last three are flags. */
+/* The scale is 0 for a leaver with less than `vesting_years`. If the piece `uses_service`, it is
+ * multiplied by the service, up to `max_service`. All but the first two are flags. */
 typedef struct {
-    double vesting_years, min_service, max_service;
-    double counts_past_service, is_prorated, is_paid_at_start;
+    double vesting_years, max_service;
+    double uses_service, counts_past_service, is_prorated, is_paid_at_start;
 } pc_piece;
 
 typedef struct {
     int64_t first, second;
 } pc_pair;
 
-/* What the members of a cohort have in common. */
 typedef struct {
     size_t period_count, piece_count, pair_count;
     const pc_piece *pieces;
@@ -56,19 +56,27 @@ typedef struct {
     const pc_piece_period *piece_periods; /* [period][piece] */
     const double *joint_growth;           /* [period][pair]: E[G_i G_j] */
     int extra_year;                       /* leavers are paid for one more period */
+    size_t member_count;
+    const double *first_length, *past_service; /* [member] */
 } pc_cohort;
 
-/* A piece or a pair, for each member of a block. A pair uses only the first two. */
+/* A moment, as multiples of M_ij, m_i and m_j at the end of the first period, and of 1. */
 typedef struct {
-    double total[PC_MEMBERS], staying[PC_MEMBERS];
-    double early[PC_MEMBERS], scale[PC_MEMBERS], growth[PC_MEMBERS];
+    double joint, first, second, constant;
+} pc_terms;
+
+/* Room for the work on one piece's mean, or on one pair's second moment. */
+typedef struct {
+    pc_terms exits[PC_MAX_PERIODS]; /* by the last period served, times its chance */
+    size_t summed_from;             /* from this exit on, the scales are straight in service */
+    pc_terms sums[2][2];            /* of those exits, times each scale's later part or not */
+    double pot[PC_MEMBERS];         /* a piece's mean at the end of the first period */
 } pc_moment;
 
-/* Leave in the `total` of `moments` the mean of each piece, then the covariance of each pair.
- * Each member's first period lasts `first_length`, in place of the cohort's. */
+/* Fill a row of `out` with each piece's mean, then one with each pair's covariance. Rows are
+ * `stride` apart, and `work` has an entry for each. */
 PC_DECLARE(pc_benefit_moments,
-           (const pc_cohort *cohort, size_t members, const double *first_length,
-            const double *past_service, pc_moment *moments),
-           (cohort, members, first_length, past_service, moments))
+           (const pc_cohort *cohort, pc_moment *work, double *out, size_t stride),
+           (cohort, work, out, stride))
 
 #endif

@@ -8,173 +8,258 @@
 #define ROUNDING 1e-13
 #define INSTANT 1e-9
 
-/* Where the members of a block stand in the current period. */
+/* The partner of a piece in its mean. */
+static const pc_piece UNSCALED = {.max_service = INFINITY};
+
+/* ---- Once a cohort ---- */
+
+/* The ways of leaving, by the last period served. The last is retirement. */
 typedef struct {
     size_t count;
-    const double *past_service;
-    double length[PC_MEMBERS];
-    double served[PC_MEMBERS];  /* from today, by those who are leaving */
-    double staying[PC_MEMBERS]; /* the chance of serving beyond this period */
-    double leaving[PC_MEMBERS]; /* the chance that this is the last period paid */
-    double notice[PC_MEMBERS];  /* the same for the next period, under the extra year */
+    double chance[PC_MAX_PERIODS]; /* given the outcome of the first period */
+    double served[PC_MAX_PERIODS]; /* after the first period */
+    size_t last_paid[PC_MAX_PERIODS];
 } careers;
 
-static inline void set_scale(const careers *restrict block, pc_piece piece, double worth,
-                             double vesting_years, double *restrict scale) {
-    for (size_t n = 0; n < block->count; n++) {
-        const double past = block->past_service[n], served = block->served[n];
-        double service = pc_fma(past, piece.counts_past_service, served);
-        service = service > piece.min_service ? service : piece.min_service;
-        service = service < piece.max_service ? service : piece.max_service;
-        const double vested = past + served < vesting_years - INSTANT ? 0.0 : worth;
-        scale[n] = vested * service;
+static double over(double length, double yearly) {
+    return length == 1.0 ? yearly : pc_exp(pc_log(yearly) * length);
+}
+
+static void list_careers(const pc_cohort *cohort, careers *ways) {
+    const size_t last = cohort->period_count - 1;
+    double staying = 1.0;
+    ways->count = cohort->period_count;
+    ways->chance[0] = 1.0;
+    ways->served[0] = 0.0;
+    for (size_t t = 1; t <= last; t++) {
+        const pc_period period = cohort->periods[t];
+        const double stays = t < last ? period.staying : 0.0;
+        ways->chance[t] = staying * (1.0 - stays);
+        ways->served[t] = ways->served[t - 1] + period.length;
+        staying *= stays;
     }
+    for (size_t t = 0; t <= last; t++) ways->last_paid[t] = t + (cohort->extra_year && t < last);
 }
 
-static inline void serve(careers *block) {
-    for (size_t n = 0; n < block->count; n++) block->served[n] += block->length[n];
+static pc_piece_period yearly_terms(const pc_cohort *cohort, size_t t, size_t piece) {
+    return cohort->piece_periods[t * cohort->piece_count + piece];
 }
 
-/* In the functions below, `is_part` is a constant: whether the period may be under a year. */
+/* A piece's terms over the actual length of a period after the first. */
+static pc_piece_period actual_terms(const pc_cohort *cohort, size_t t, size_t piece) {
+    pc_piece_period now = yearly_terms(cohort, t, piece);
+    now.growth = over(cohort->periods[t].length, now.growth);
+    now.deposit *= cohort->pieces[piece].is_prorated ? cohort->periods[t].length : 1.0;
+    return now;
+}
 
-static inline void withdraw(careers *block, double chance, bool extra_year, bool is_part) {
-    const double log_chance = is_part ? pc_log(chance) : 0.0;
-    double *restrict leaving = extra_year ? block->notice : block->leaving;
-    if (extra_year) memcpy(block->leaving, block->notice, sizeof block->leaving);
-    for (size_t n = 0; n < block->count; n++) {
-        const double staying = is_part ? pc_exp(log_chance * block->length[n]) : chance;
-        leaving[n] = block->staying[n] * (1.0 - staying);
-        block->staying[n] *= staying;
+static pc_terms times(pc_terms terms, double factor) {
+    return (pc_terms){terms.joint * factor, terms.first * factor, terms.second * factor,
+                      terms.constant * factor};
+}
+
+static pc_terms plus(pc_terms terms, pc_terms more, double factor) {
+    return (pc_terms){terms.joint + more.joint * factor, terms.first + more.first * factor,
+                      terms.second + more.second * factor, terms.constant + more.constant * factor};
+}
+
+static pc_terms next_mean(pc_terms mean, pc_piece rules, pc_piece_period now, double weight) {
+    mean = times(mean, now.growth * now.kept);
+    mean.constant += now.deposit * (rules.is_paid_at_start ? now.growth : 1.0) * weight;
+    return mean;
+}
+
+/* The part of a scale that is the same for all members who leave after serving this long. */
+static double later_part(pc_piece rules, double served) { return rules.uses_service ? served : 1.0; }
+
+/* `moment->exits` comes in as the scaled moment at the end of each period, over which it grows by
+ * `growth`, and goes out as each way of leaving's share of the moment at retirement. */
+static void settle(const careers *ways, pc_piece one, pc_piece other, const double *growth,
+                   pc_moment *moment) {
+    double later = 1.0;
+    for (size_t t = ways->count - 1; t > 0; t--) {
+        later *= growth[t];
+        moment->exits[t - 1] = times(moment->exits[t - 1], later);
     }
-}
-
-/* One piece in the current period. */
-typedef struct {
-    pc_piece_period now;
-    bool is_prorated, is_paid_at_start;
-    const pc_moment *moment;
-} side;
-
-static inline side side_of(const pc_cohort *cohort, size_t period, size_t piece,
-                           const pc_moment *moments) {
-    const pc_piece *rules = &cohort->pieces[piece];
-    return (side){cohort->piece_periods[period * cohort->piece_count + piece],
-                  rules->is_prorated != 0, rules->is_paid_at_start != 0, &moments[piece]};
-}
-
-static inline double growth_of(side piece, size_t n, bool is_part) {
-    return is_part ? piece.moment->growth[n] : piece.now.growth;
-}
-
-static inline double deposit_of(side piece, double length, bool is_part) {
-    return piece.now.deposit * (is_part && piece.is_prorated ? length : 1.0);
-}
-
-static inline void advance_pair(const careers *restrict block, pc_period period, side one,
-                                side other, double yearly_growth, double joint_deposit,
-                                pc_moment *restrict pair, bool is_part) {
-    const double log_growth = is_part ? pc_log(yearly_growth) : 0.0;
-    for (size_t n = 0; n < block->count; n++) {
-        const double length = block->length[n];
-        const double growth = is_part ? pc_exp(log_growth * length) : yearly_growth;
-        const double one_growth = growth_of(one, n, is_part);
-        const double other_growth = growth_of(other, n, is_part);
-        /* A deposit at the start of the period grows with the pots. */
-        const double by_other = (other.is_paid_at_start ? growth : one_growth) *
-                                deposit_of(other, length, is_part) * period.late_weight;
-        const double by_one = (one.is_paid_at_start ? growth : other_growth) *
-                              deposit_of(one, length, is_part) * period.late_weight;
-        const double other_credit = other.is_paid_at_start ? other_growth : 1.0;
-        const double late = one.is_paid_at_start ? by_other
-                                                 : other_credit * period.late_weight *
-                                                       deposit_of(other, length, is_part);
-        double moment = late * deposit_of(one, length, is_part) * period.early_weight * joint_deposit;
-        moment = pc_fma(by_other * one.now.kept, one.moment->early[n], moment);
-        moment = pc_fma(by_one * other.now.kept, other.moment->early[n], moment);
-        moment = pc_fma(growth * one.now.kept * other.now.kept, pair->staying[n], moment);
-        const double weight = block->leaving[n] * one.moment->scale[n] * other.moment->scale[n];
-        pair->staying[n] = moment;
-        pair->total[n] = pc_fma(growth, pair->total[n], weight * moment);
-    }
-}
-
-static inline void advance_piece(const careers *restrict block, pc_period period, side piece,
-                                 pc_moment *pot, bool is_part) {
-    for (size_t n = 0; n < block->count; n++) {
-        const double growth = is_part ? pot->growth[n] : piece.now.growth;
-        const double carried = growth * piece.now.kept;
-        const double deposit =
-            deposit_of(piece, block->length[n], is_part) * (piece.is_paid_at_start ? growth : 1.0);
-        const double mean = pc_fma(carried, pot->staying[n], deposit * period.mean_weight);
-        pot->staying[n] = mean;
-        pot->early[n] = pc_fma(carried, pot->early[n], deposit * period.early_weight);
-        pot->total[n] = pc_fma(growth, pot->total[n], block->leaving[n] * pot->scale[n] * mean);
-    }
-}
-
-static inline void advance(const pc_cohort *cohort, size_t number, careers *block,
-                           pc_moment *moments, bool is_part) {
-    const pc_period period = cohort->periods[number];
-    const bool is_last = number + 1 == cohort->period_count;
-    withdraw(block, is_last ? 1.0 : period.staying, cohort->extra_year, is_part);
-    if (!cohort->extra_year) serve(block);
-    for (size_t i = 0; i < cohort->piece_count; i++) {
-        const pc_piece piece = cohort->pieces[i];
-        const pc_piece_period now = side_of(cohort, number, i, moments).now;
-        set_scale(block, piece, now.worth, piece.vesting_years, moments[i].scale);
-        const double log_growth = is_part ? pc_log(now.growth) : 0.0;
-        for (size_t n = 0; is_part && n < block->count; n++)
-            moments[i].growth[n] = pc_exp(log_growth * block->length[n]);
-    }
-    if (cohort->extra_year) serve(block);
-    for (size_t k = 0; k < cohort->pair_count; k++) {
-        advance_pair(block, period, side_of(cohort, number, cohort->pairs[k].first, moments),
-                     side_of(cohort, number, cohort->pairs[k].second, moments),
-                     cohort->joint_growth[number * cohort->pair_count + k],
-                     cohort->joint_deposits[k], &moments[cohort->piece_count + k], is_part);
-    }
-    for (size_t i = 0; i < cohort->piece_count; i++)
-        advance_piece(block, period, side_of(cohort, number, i, moments), &moments[i], is_part);
-}
-
-/* Add those who stay to retirement, who are all vested, and centre the second moments. */
-static void retire(const pc_cohort *cohort, const careers *restrict block, pc_moment *moments) {
-    for (size_t i = 0; i < cohort->piece_count; i++) {
-        pc_moment *pot = &moments[i];
-        const double worth = side_of(cohort, cohort->period_count - 1, i, moments).now.worth;
-        set_scale(block, cohort->pieces[i], worth, 0.0, pot->scale);
-        for (size_t n = 0; n < block->count; n++)
-            pot->total[n] += block->staying[n] * pot->scale[n] * pot->staying[n];
-    }
-    for (size_t k = 0; k < cohort->pair_count; k++) {
-        const pc_moment *one = &moments[cohort->pairs[k].first];
-        const pc_moment *other = &moments[cohort->pairs[k].second];
-        pc_moment *restrict pair = &moments[cohort->piece_count + k];
-        for (size_t n = 0; n < block->count; n++) {
-            const double weight = block->staying[n] * one->scale[n] * other->scale[n];
-            const double product = one->total[n] * other->total[n];
-            const double covariance = pc_fma(weight, pair->staying[n], pair->total[n]) - product;
-            pair->total[n] = fabs(covariance) < ROUNDING * fabs(product) ? 0.0 : covariance;
+    const bool is_capped = one.max_service < INFINITY || other.max_service < INFINITY;
+    const double vesting_years = fmax(one.vesting_years, other.vesting_years);
+    memset(moment->sums, 0, sizeof moment->sums);
+    moment->summed_from = 1;
+    for (size_t t = 0; t < ways->count; t++) {
+        moment->exits[t] = times(moment->exits[ways->last_paid[t]], ways->chance[t]);
+        if (t == 0 || is_capped || ways->served[t] < vesting_years) {
+            moment->summed_from = t + 1;
+            continue;
+        }
+        const double parts[2][2] = {{1.0, later_part(one, ways->served[t])},
+                                    {1.0, later_part(other, ways->served[t])}};
+        for (int i = 0; i < 2; i++) {
+            for (int j = 0; j < 2; j++)
+                moment->sums[i][j] =
+                    plus(moment->sums[i][j], moment->exits[t], parts[0][i] * parts[1][j]);
         }
     }
 }
 
-void PC_KERNEL(pc_benefit_moments)(const pc_cohort *cohort, size_t members,
-                                   const double *first_length, const double *past_service,
-                                   pc_moment *moments) {
-    careers block = {.count = members, .past_service = past_service};
-    for (size_t n = 0; n < members; n++) block.staying[n] = 1.0;
-    for (size_t i = 0; i < cohort->piece_count + cohort->pair_count; i++) {
-        for (size_t n = 0; n < members; n++)
-            moments[i].total[n] = moments[i].staying[n] = moments[i].early[n] = 0.0;
+static void project_mean(const pc_cohort *cohort, const careers *ways, size_t i, pc_moment *moment) {
+    double growth[PC_MAX_PERIODS];
+    pc_terms mean = {.first = cohort->periods[0].mean_weight};
+    moment->exits[0] = times(mean, yearly_terms(cohort, 0, i).worth);
+    for (size_t t = 1; t < ways->count; t++) {
+        const pc_piece_period now = actual_terms(cohort, t, i);
+        mean = next_mean(mean, cohort->pieces[i], now, cohort->periods[t].mean_weight);
+        moment->exits[t] = times(mean, now.worth);
+        growth[t] = now.growth;
     }
-    for (size_t number = 0; number < cohort->period_count; number++) {
-        const double length = cohort->periods[number].length;
-        for (size_t n = 0; n < members; n++) block.length[n] = number ? length : first_length[n];
-        if (number && length == 1.0)
-            advance(cohort, number, &block, moments, false);
-        else
-            advance(cohort, number, &block, moments, true);
+    settle(ways, cohort->pieces[i], UNSCALED, growth, moment);
+}
+
+/* The expected product of the growth of two deposits in the period in which both are paid. */
+static double joint_credit(pc_piece one, pc_piece other, double one_growth,
+                           double other_growth, double joint_growth) {
+    if (one.is_paid_at_start) return other.is_paid_at_start ? joint_growth : one_growth;
+    return other.is_paid_at_start ? other_growth : 1.0;
+}
+
+static void project_pair(const pc_cohort *cohort, const careers *ways, size_t k, pc_moment *moment) {
+    const size_t i = cohort->pairs[k].first, j = cohort->pairs[k].second;
+    const pc_piece one = cohort->pieces[i], other = cohort->pieces[j];
+    const pc_period first = cohort->periods[0];
+    double growth[PC_MAX_PERIODS];
+    pc_terms one_mean = {.first = first.early_weight}, other_mean = {.second = first.early_weight};
+    pc_terms joint = {.joint = first.early_weight * first.late_weight};
+    moment->exits[0] = times(joint, yearly_terms(cohort, 0, i).worth * yearly_terms(cohort, 0, j).worth);
+    for (size_t t = 1; t < ways->count; t++) {
+        const pc_period period = cohort->periods[t];
+        const pc_piece_period a = actual_terms(cohort, t, i), b = actual_terms(cohort, t, j);
+        const double both = over(period.length, cohort->joint_growth[t * cohort->pair_count + k]);
+        const double with_b = (other.is_paid_at_start ? both : a.growth) * b.deposit;
+        const double with_a = (one.is_paid_at_start ? both : b.growth) * a.deposit;
+        joint = times(joint, both * a.kept * b.kept);
+        joint = plus(joint, one_mean, a.kept * with_b * period.late_weight);
+        joint = plus(joint, other_mean, b.kept * with_a * period.late_weight);
+        joint.constant += a.deposit * b.deposit * cohort->joint_deposits[k] *
+                          joint_credit(one, other, a.growth, b.growth, both) *
+                          period.early_weight * period.late_weight;
+        one_mean = next_mean(one_mean, one, a, period.early_weight);
+        other_mean = next_mean(other_mean, other, b, period.early_weight);
+        moment->exits[t] = times(joint, a.worth * b.worth);
+        growth[t] = both;
     }
-    retire(cohort, &block, moments);
+    settle(ways, one, other, growth, moment);
+}
+
+/* ---- For each member ---- */
+
+typedef struct {
+    size_t count;
+    const double *length, *past_service;
+    double staying[PC_MEMBERS]; /* the chance of serving beyond the first period */
+} block;
+
+static void grow(const block *members, double yearly, double *restrict growth) {
+    const double rate = pc_log(yearly);
+    if (yearly == 1.0 || yearly == 0.0) {
+        for (size_t n = 0; n < members->count; n++) growth[n] = yearly;
+    } else if (fabs(rate) < PC_SMALL_EXPONENT) {
+        for (size_t n = 0; n < members->count; n++) growth[n] = pc_exp_small(rate * members->length[n]);
+    } else {
+        for (size_t n = 0; n < members->count; n++) growth[n] = pc_exp(rate * members->length[n]);
+    }
+}
+
+static inline double value(pc_terms terms, double joint, double first, double second) {
+    return pc_fma(terms.joint, joint,
+                  pc_fma(terms.first, first, pc_fma(terms.second, second, terms.constant)));
+}
+
+/* The part of a scale that is the member's own: service up to the end of the first period. */
+static inline double own_part(pc_piece rules, const block *members, size_t n) {
+    return rules.uses_service *
+           pc_fma(rules.counts_past_service, members->past_service[n], members->length[n]);
+}
+
+static inline double scale(pc_piece rules, const block *members, size_t n, double served) {
+    const double service = own_part(rules, members, n) + later_part(rules, served);
+    return service < rules.max_service ? service : rules.max_service;
+}
+
+/* Average a moment over the ways of leaving, given its terms at the end of the first period. */
+static void average(const careers *ways, const block *members, const pc_moment *moment,
+                    pc_piece one, pc_piece other, const double *joint, const double *first,
+                    const double *second, double *restrict out) {
+    const pc_terms(*sums)[2] = moment->sums;
+    for (size_t n = 0; n < members->count; n++) {
+        const double a = own_part(one, members, n), b = own_part(other, members, n);
+        const double own = pc_fma(b, value(sums[0][0], joint[n], first[n], second[n]),
+                                  value(sums[0][1], joint[n], first[n], second[n]));
+        const double later = pc_fma(b, value(sums[1][0], joint[n], first[n], second[n]),
+                                    value(sums[1][1], joint[n], first[n], second[n]));
+        out[n] = members->staying[n] * pc_fma(a, own, later);
+    }
+    for (size_t t = 0; t < moment->summed_from; t++) {
+        const pc_terms terms = moment->exits[t];
+        const double served = ways->served[t], sign = t ? 1.0 : -1.0, start = t ? 0.0 : 1.0;
+        const double vesting_years =
+            t + 1 < ways->count ? fmax(one.vesting_years, other.vesting_years) : 0.0;
+        const double to_vest = vesting_years - served - INSTANT;
+        for (size_t n = 0; n < members->count; n++) {
+            const double chance = pc_fma(sign, members->staying[n], start);
+            const double vested = members->past_service[n] + members->length[n] < to_vest ? 0.0 : chance;
+            const double scales = scale(one, members, n, served) * scale(other, members, n, served);
+            out[n] = pc_fma(vested * scales, value(terms, joint[n], first[n], second[n]), out[n]);
+        }
+    }
+}
+
+static void block_moments(const pc_cohort *cohort, const careers *ways, const block *members,
+                          pc_moment *work, double *out, size_t stride) {
+    for (size_t i = 0; i < cohort->piece_count; i++) {
+        const pc_piece rules = cohort->pieces[i];
+        const pc_piece_period now = yearly_terms(cohort, 0, i);
+        double *pot = work[i].pot;
+        grow(members, rules.is_paid_at_start ? now.growth : 1.0, pot);
+        for (size_t n = 0; n < members->count; n++) {
+            const double length = members->length[n];
+            pot[n] *= now.deposit * (rules.is_prorated ? length : 1.0);
+        }
+        average(ways, members, &work[i], rules, UNSCALED, pot, pot, pot, out + i * stride);
+    }
+    for (size_t k = 0; k < cohort->pair_count; k++) {
+        const size_t i = cohort->pairs[k].first, j = cohort->pairs[k].second;
+        const size_t row = cohort->piece_count + k;
+        const pc_piece one = cohort->pieces[i], other = cohort->pieces[j];
+        /* The pots' mean product is the product of their means, but for shared risk. */
+        const bool both_grow = one.is_paid_at_start && other.is_paid_at_start;
+        const double apart = yearly_terms(cohort, 0, i).growth * yearly_terms(cohort, 0, j).growth;
+        double joint[PC_MEMBERS], *covariance = out + row * stride;
+        grow(members, both_grow ? cohort->joint_growth[k] / apart : 1.0, joint);
+        for (size_t n = 0; n < members->count; n++)
+            joint[n] *= work[i].pot[n] * work[j].pot[n] * cohort->joint_deposits[k];
+        average(ways, members, &work[row], one, other, joint, work[i].pot, work[j].pot, covariance);
+        for (size_t n = 0; n < members->count; n++) {
+            const double product = out[i * stride + n] * out[j * stride + n];
+            const double excess = covariance[n] - product;
+            covariance[n] = fabs(excess) < ROUNDING * fabs(product) ? 0.0 : excess;
+        }
+    }
+}
+
+void PC_KERNEL(pc_benefit_moments)(const pc_cohort *cohort, pc_moment *work, double *out,
+                                   size_t stride) {
+    careers ways;
+    list_careers(cohort, &ways);
+    for (size_t i = 0; i < cohort->piece_count; i++) project_mean(cohort, &ways, i, &work[i]);
+    for (size_t k = 0; k < cohort->pair_count; k++)
+        project_pair(cohort, &ways, k, &work[cohort->piece_count + k]);
+
+    block members;
+    for (size_t first = 0; first < cohort->member_count; first += PC_MEMBERS) {
+        const size_t left = cohort->member_count - first;
+        members.count = left < PC_MEMBERS ? left : PC_MEMBERS;
+        members.length = cohort->first_length + first;
+        members.past_service = cohort->past_service + first;
+        grow(&members, ways.count > 1 ? cohort->periods[0].staying : 0.0, members.staying);
+        block_moments(cohort, &ways, &members, work, out + first, stride);
+    }
 }
