@@ -128,9 +128,8 @@ def move_to_stock(age, hired, makeup_fund):
 
 
 def show(title, rows):
-    print(
-        f"\n{title}\n{rows.to_string(float_format=lambda x: f'{x:,.0f}' if abs(x) > 99 else f'{x:.5g}')}"
-    )
+    text = rows.to_string(float_format=lambda x: format(x, ",.0f" if abs(x) > 99 else ".5g"))
+    print(f"\n{title}\n{text}")
 
 
 def main():

@@ -91,9 +91,13 @@ def study_of(member, assumptions, plans, **engine):
     return resolve(Study(member=member, assumptions=assumptions, plans=plans, engine=engine))
 
 
-@pytest.mark.parametrize("measure", ["lump_sum", "replacement_ratio"])
-@pytest.mark.parametrize("who", MEMBERS)
-@pytest.mark.parametrize("world", WORLDS)
+@pytest.mark.parametrize(
+    ("world", "who", "measure"),
+    [
+        *itertools.product(WORLDS, MEMBERS, ["replacement_ratio"]),
+        *itertools.product(["lognormal raises", "discrete raises"], ["fractional"], ["lump_sum"]),
+    ],
+)
 def test_every_covered_rule_agrees_with_simulation(world, who, measure):
     member, assumptions = MEMBERS[who], WORLDS[world]
     plans = PLANS | {

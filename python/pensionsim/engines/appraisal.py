@@ -135,7 +135,7 @@ def _exactly(
                 figure=partial(np.full, len(some), dtype=float),
                 full_pension=moments.full_pension,
             )
-            _store(found[name], len(members), moments.rows, questions(appraisal))
+            _store(found[name], len(members), some.id, questions(appraisal))
         done += len(some)
         report_progress("members", done, len(members))
     return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.banded import BandedTable, rate_at
 from pensionsim.assumptions.pay import Pay
 from pensionsim.engines.timeline import INSTANT
-from pensionsim.member import Members
+from pensionsim.member import Member, Members
 from pensionsim.plans import Plan
 from pensionsim.plans.accounts import Account
 from pensionsim.plans.defined_benefit import CareerAverage
@@ -30,7 +30,7 @@ class Cohorts:
     Attributes
     ----------
     members : Members
-        Those at `rows` of the census: cohort by cohort, with `sizes` in each.
+        Cohort by cohort, with `sizes` in each. Each one's `id` is their row in the census.
     first_length, elapsed : array
         For each member, the length of the first period and the time since the last birthday.
     years, starts, ends, services : array
@@ -40,8 +40,8 @@ class Cohorts:
     def __init__(
         self, assumptions: Assumptions, census: Members, rows: _Ints, sizes: _Ints, is_exact: bool
     ) -> None:
-        self.assumptions, self.rows, self.sizes = assumptions, rows, sizes
-        self.members = members = census.take(rows)
+        self.assumptions, self.sizes = assumptions, sizes
+        self.members = members = _gathered(census, rows)
         birthdays = np.floor(members.age + INSTANT)
         self.elapsed = members.age - birthdays
         self.first_length = np.minimum(birthdays + 1, members.retirement_age) - members.age
@@ -131,6 +131,16 @@ def cohorts_of(
         for start in range(0, len(edges) - 1, _COHORTS_AT_ONCE):
             few = edges[start : start + _COHORTS_AT_ONCE + 1]
             yield Cohorts(assumptions, members, order[few[0] : few[-1]], np.diff(few), is_exact)
+
+
+def _gathered(census: Members, rows: _Ints) -> Members:
+    """Select some rows, without the columns that serve only to report on them."""
+    columns: dict[str, Any] = {
+        name: column.take(rows, mode="clip")
+        for name in Member.model_fields
+        if (column := getattr(census, name)) is not None
+    }
+    return Members(id=rows, weight=np.broadcast_to(1.0, len(rows)), **columns)
 
 
 def number_rows(columns: Sequence[NDArray[np.generic]]) -> _Ints:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pension_core.moments import benefit_moments
+from pension_core.quadratics import sum_of_products
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.pay import Pay
 from pensionsim.engines.cohorts import Cohorts, cohorts_of
@@ -36,15 +37,13 @@ class Moments:
     Attributes
     ----------
     members : Members
-    rows : array
-        Where they stand in the census.
+        Each one's `id` is their place among all the members.
     parts : dict
         Each source, as amounts of pieces.
     """
 
     def __init__(self, request: Request, cohorts: Cohorts, measure: Measure) -> None:
-        self.members, self.rows = cohorts.members, cohorts.rows
-        self._cohorts, self._measure = cohorts, measure
+        self.members, self._cohorts, self._measure = cohorts.members, cohorts, measure
         self._pay_is_random = _pay_is_random(request.assumptions)
         self._growth = GrowthMoments(cohorts)
         self._pieces = Pieces(request, cohorts, self._pay_is_random)
@@ -72,19 +71,18 @@ class Moments:
 
     def mean(self, parts: Parts) -> Floats:
         """Give each member's expected amount."""
-        total = np.zeros(len(self.members))
-        for piece, amount in parts:
-            total += amount * self._means[piece]
-        return total
+        terms = ((amount, self._means[piece], 1.0) for piece, amount in parts)
+        return sum_of_products(len(self.members), terms)
 
     def covariance(self, first: Parts, second: Parts) -> Floats:
         """Give each member's covariance of two amounts from the same group."""
-        total = np.zeros(len(self.members))
-        for one, one_amount in first:
-            for other, other_amount in second:
-                if (one, other) in self._covariances:
-                    total += one_amount * other_amount * self._covariances[one, other]
-        return total
+        terms = (
+            (one_amount, other_amount, self._covariances[one, other])
+            for one, one_amount in first
+            for other, other_amount in second
+            if (one, other) in self._covariances
+        )
+        return sum_of_products(len(self.members), terms)
 
     def _pieces_of(self, sources: tuple[Source, ...] | Mapping[Source, Parts]) -> list[Piece]:
         return list(dict.fromkeys(piece for each in sources for piece, _ in self.parts[each]))

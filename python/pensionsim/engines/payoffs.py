@@ -7,10 +7,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
+from pension_core import quadratics
 from pensionsim.engines.moments import Moments
 from pensionsim.engines.pieces import Parts, scaled
 from pensionsim.estimate import Estimate
@@ -19,13 +20,21 @@ from pensionsim.outcome import Measure, Sample
 from pensionsim.preferences.base import Preference
 from pensionsim.preferences.utility import MeanVariance
 from pensionsim.schedule import Floats, value_for
-from pensionsim.solvers.quadratic import Solution, solve_quadratic
 
 # A column of exact numbers, one for each member, or the `Estimate` for one member.
 Figure: TypeAlias = Any
 _NOTHING = Estimate(math.nan)
 _DOUBLINGS = 40
 _QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
+
+
+class Solution(NamedTuple):
+    """Where a score that rises, and may then fall, meets a target. What does not exist is NaN."""
+
+    lower: Figure  # the amount at which the score rises through the target
+    upper: Figure  # and at which it falls back through it
+    peak: Figure  # the amount with the highest score
+    peak_score: Figure
 
 
 class Payoff(Protocol):
@@ -45,7 +54,7 @@ class Payoff(Protocol):
     def plus(self, unit: Any, amount: Figure) -> Self:
         """Add an amount of another payoff from the same group."""
 
-    def top_up(self, unit: Any, preference: Preference, target: Figure) -> Solution[Figure]:
+    def top_up(self, unit: Any, preference: Preference, target: Figure) -> Solution:
         """Find the amount of `unit`, which may be negative, that brings the score to `target`."""
 
     def tails(self, level: Figure | None) -> dict[str, Figure]:
@@ -78,10 +87,11 @@ class ExactPayoff:
     def plus(self, unit: Self, amount: Floats | float) -> Self:
         return replace(self, parts=self.parts + scaled(unit.parts, amount))
 
-    def top_up(self, unit: Self, preference: Preference, target: Floats) -> Solution[Floats]:
+    def top_up(self, unit: Self, preference: Preference, target: Floats) -> Solution:
         penalty = self.penalties(preference)
         slope = unit.mean - 2 * penalty * self.moments.covariance(self.parts, unit.parts)
-        return solve_quadratic(self.score(preference), slope, penalty * unit._variance, target)
+        bend = penalty * unit._variance
+        return Solution(*quadratics.solve(self.score(preference), slope, bend, target))
 
     def tails(self, level: Floats | None) -> dict[str, Floats]:
         return {}
@@ -120,7 +130,7 @@ class SampledPayoff:
     def _with(self, values: Floats) -> Self:
         return replace(self, sample=replace(self.sample, values=values))
 
-    def top_up(self, unit: Self, preference: Preference, target: Estimate) -> Solution[Estimate]:
+    def top_up(self, unit: Self, preference: Preference, target: Estimate) -> Solution:
         if isinstance(preference, MeanVariance):
             return self._top_up_quadratic(unit, preference, target)
         least = 1e-12 * max(abs(self.mean.value), abs(target.value))
@@ -138,7 +148,7 @@ class SampledPayoff:
 
     def _top_up_quadratic(
         self, unit: Self, preference: MeanVariance, target: Estimate
-    ) -> Solution[Estimate]:
+    ) -> Solution:
         penalty = value_for(preference.variance_penalty, self.member.age, self.member.service)
         added = unit.sample.values - unit.mean.value
         if not np.ptp(added):
@@ -147,7 +157,8 @@ class SampledPayoff:
         slope = unit.mean - covariance * (2 * penalty)
         bend = self.sample.average(added * added) * penalty
         start = self.score(preference)
-        found = solve_quadratic(*(np.array([each.value]) for each in (start, slope, bend, target)))
+        values = (np.array([each.value]) for each in (start, slope, bend, target))
+        lower, upper, peak, _ = quadratics.solve(*values)[:, 0].tolist()
 
         def score(amount: float) -> Estimate:
             return start + slope * amount - bend * amount**2
@@ -156,10 +167,9 @@ class SampledPayoff:
             rise = slope.value - 2 * bend.value * amount
             return (score(amount) - target).through(amount, -1 / rise if rise else 0.0)
 
-        peak = float(found.peak[0])
         return Solution(
-            root(float(found.lower[0])),
-            root(float(found.upper[0])),
+            root(lower),
+            root(upper),
             slope / bend * 0.5 if bend.value else _NOTHING,
             score(peak),
         )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -67,7 +68,6 @@ class Pieces:
         self._cohorts, self._members = cohorts, cohorts.members
         self._pay_is_random = pay_is_random
         self._today = (cohorts.numbers == 0).astype(float)
-        self._horizon = self._members.retirement_age - self._members.age
         self._holdings: dict[tuple[Invest | None, bool], Piece] = {}
         self._annuities: dict[float, Floats] = {}
         self.sure = self._holding(None)
@@ -89,6 +89,10 @@ class Pieces:
             factors = annuity_factors(self._assumptions, self._members, indexation)
             self._annuities[indexation] = factors
         return self._annuities[indexation]
+
+    @cached_property
+    def _horizon(self) -> Floats:
+        return self._members.retirement_age - self._members.age
 
     def _holding(self, invest: Invest | None, waits: bool = False) -> Piece:
         piece = Piece(deposit=self._today, invest=invest, waits=waits, follows_career=False)
@@ -144,19 +148,26 @@ class Pieces:
         if isinstance(plan, CareerAverage):
             earnings = self._past_earnings(plan)
         else:
-            weights = _weights_back(plan, cohorts.elapsed)
-            past = cohorts.past_pay(len(weights) - 1, plan.max_pay).T
-            pay = sum(
-                weight * cohorts.by_member(past[back]) for back, weight in enumerate(weights)
-            )
+            pay = self._recent_pay(plan)
             earnings = pay * np.minimum(self._members.service, plan.max_service or math.inf)
         if plan.revaluation:
             earnings *= (1 + plan.revaluation) ** self._horizon
         return [(self.sure, earnings * self._conversion(plan))]
 
+    def _recent_pay(self, plan: FinalSalary | FinalAverage) -> Floats:
+        """Give the pay that a pension would be based on today, over today's pay."""
+        cohorts = self._cohorts
+        past = cohorts.past_pay(getattr(plan, "average_years", 1), plan.max_pay)
+        if isinstance(plan, FinalSalary):
+            this_year, last_year = map(cohorts.by_member, past.T)
+            return np.where(cohorts.elapsed > INSTANT, this_year, last_year)
+        on_birthday, rise = past[:, 1:].mean(axis=1), (past[:, 0] - past[:, -1]) / plan.average_years
+        return cohorts.by_member(on_birthday) + cohorts.by_member(rise) * cohorts.elapsed
+
     def _conversion(self, plan: _Pension) -> Floats:
         """Give the lump sum for each year of service on today's pay."""
-        early = np.array([plan.early_factor(age) for age in self._cohorts.retirement_age[:, 0]])
+        ages, which = np.unique(self._cohorts.retirement_age[:, 0], return_inverse=True)
+        early = np.array([plan.early_factor(age) for age in ages.tolist()])[which]
         rates = self._cohorts.by_member(early * (plan.accrual_rate or 0.0))
         return rates * self._members.salary * self.annuity(plan.indexation)
 
@@ -299,9 +310,8 @@ def _pension(plan: Plan) -> _Pension:
 
 
 def _weights_back(plan: FinalSalary | FinalAverage, elapsed: Floats) -> list[Floats | float]:
-    """Weight this year's pay and each earlier one's, on leaving this long after a birthday."""
+    """Weight this year's pay and each earlier one's, on leaving this far into a year."""
     if isinstance(plan, FinalSalary):
-        has_begun = (elapsed > INSTANT).astype(float)
-        return [has_begun, 1 - has_begun]
+        return [1.0]
     years = plan.average_years
     return [elapsed / years, *[1 / years] * (years - 1), (1 - elapsed) / years]
