@@ -5,7 +5,6 @@ from libc.math cimport NAN, sqrt
 import numpy as np
 
 
-
 def sum_of_products(Py_ssize_t size, terms):
     """Add up terms that are each the product of three columns of this size, or numbers."""
     result = np.zeros(size)

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from support import row
 
 import pensionsim as ps
 from pension_core import quadratics
 from pensionsim.analyses.compare_census import Comparison, compare_census
 from pensionsim.analyses.workforce import value_chunk
 from pensionsim.engines.payouts import Payout, Request
+from support import row
 
 WORLD = ps.Assumptions(
     pay={"growth": 0.03},

@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from support import example_script, row, shared
 
 import pensionsim as ps
+from support import example_script, row, shared
 
 paper = example_script("plan_change_tables")
 
@@ -119,7 +119,9 @@ def test_pay_risk_fractional_ages_and_a_makeup_paid_now():
     who = paper.member(45, 35, salary=50_000)
     risky = paper.STAYING.replace(pay={"raises": [(0.015, 0.5), (0.075, 0.5)]})
     found = paper.change(old, new, who, risky).members.iloc[0]
-    holds(found[["mean_before", "sd_before", "mean_after", "sd_after"]], "40.032 0.834 40.378 9.105")
+    holds(
+        found[["mean_before", "sd_before", "mean_after", "sd_after"]], "40.032 0.834 40.378 9.105"
+    )
     holds([found.makeup], "4770", 1)
 
     leaving = paper.STAYING.replace(career={"withdrawal": paper.WITHDRAWAL})

@@ -146,7 +146,9 @@ def _penalties(members: Members, preference: Preference) -> Floats:
     return value_at(preference.variance_penalty, members.age, members.service)
 
 
-def _store(table: Columns, size: int, rows: NDArray[np.int64] | int, cells: Mapping[str, Figure]) -> None:
+def _store(
+    table: Columns, size: int, rows: NDArray[np.int64] | int, cells: Mapping[str, Figure]
+) -> None:
     for name, cell in cells.items():
         if name not in table:
             table[name] = np.empty(size)

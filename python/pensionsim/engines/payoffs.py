@@ -146,9 +146,7 @@ class SampledPayoff:
             lower = _only_root(excess, gap.value / unit.mean.value) if gap.value else gap * 0.0
         return Solution(lower, _NOTHING, _NOTHING, _NOTHING)
 
-    def _top_up_quadratic(
-        self, unit: Self, preference: MeanVariance, target: Estimate
-    ) -> Solution:
+    def _top_up_quadratic(self, unit: Self, preference: MeanVariance, target: Estimate) -> Solution:
         penalty = value_for(preference.variance_penalty, self.member.age, self.member.service)
         added = unit.sample.values - unit.mean.value
         if not np.ptp(added):

@@ -161,7 +161,10 @@ class Pieces:
         if isinstance(plan, FinalSalary):
             this_year, last_year = map(cohorts.by_member, past.T)
             return np.where(cohorts.elapsed > INSTANT, this_year, last_year)
-        on_birthday, rise = past[:, 1:].mean(axis=1), (past[:, 0] - past[:, -1]) / plan.average_years
+        on_birthday, rise = (
+            past[:, 1:].mean(axis=1),
+            (past[:, 0] - past[:, -1]) / plan.average_years,
+        )
         return cohorts.by_member(on_birthday) + cohorts.by_member(rise) * cohorts.elapsed
 
     def _conversion(self, plan: _Pension) -> Floats:

@@ -70,7 +70,9 @@ static pc_terms next_mean(pc_terms mean, pc_piece rules, pc_piece_period now, do
 }
 
 /* The part of a scale that is the same for all members who leave after serving this long. */
-static double later_part(pc_piece rules, double served) { return rules.uses_service ? served : 1.0; }
+static double later_part(pc_piece rules, double served) {
+    return rules.uses_service ? served : 1.0;
+}
 
 /* `moment->exits` comes in as the scaled moment at the end of each period, over which it grows by
  * `growth`, and goes out as each way of leaving's share of the moment at retirement. */
@@ -101,7 +103,8 @@ static void settle(const careers *ways, pc_piece one, pc_piece other, const doub
     }
 }
 
-static void project_mean(const pc_cohort *cohort, const careers *ways, size_t i, pc_moment *moment) {
+static void project_mean(const pc_cohort *cohort, const careers *ways, size_t i,
+                         pc_moment *moment) {
     double growth[PC_MAX_PERIODS];
     pc_terms mean = {.first = cohort->periods[0].mean_weight};
     moment->exits[0] = times(mean, yearly_terms(cohort, 0, i).worth);
@@ -121,14 +124,16 @@ static double joint_credit(pc_piece one, pc_piece other, double one_growth,
     return other.is_paid_at_start ? other_growth : 1.0;
 }
 
-static void project_pair(const pc_cohort *cohort, const careers *ways, size_t k, pc_moment *moment) {
+static void project_pair(const pc_cohort *cohort, const careers *ways, size_t k,
+                         pc_moment *moment) {
     const size_t i = cohort->pairs[k].first, j = cohort->pairs[k].second;
     const pc_piece one = cohort->pieces[i], other = cohort->pieces[j];
     const pc_period first = cohort->periods[0];
     double growth[PC_MAX_PERIODS];
     pc_terms one_mean = {.first = first.early_weight}, other_mean = {.second = first.early_weight};
     pc_terms joint = {.joint = first.early_weight * first.late_weight};
-    moment->exits[0] = times(joint, yearly_terms(cohort, 0, i).worth * yearly_terms(cohort, 0, j).worth);
+    moment->exits[0] =
+        times(joint, yearly_terms(cohort, 0, i).worth * yearly_terms(cohort, 0, j).worth);
     for (size_t t = 1; t < ways->count; t++) {
         const pc_period period = cohort->periods[t];
         const pc_piece_period a = actual_terms(cohort, t, i), b = actual_terms(cohort, t, j);
@@ -161,8 +166,6 @@ static void grow(const block *members, double yearly, double *restrict growth) {
     const double rate = pc_log(yearly);
     if (yearly == 1.0 || yearly == 0.0) {
         for (size_t n = 0; n < members->count; n++) growth[n] = yearly;
-    } else if (fabs(rate) < PC_SMALL_EXPONENT) {
-        for (size_t n = 0; n < members->count; n++) growth[n] = pc_exp_small(rate * members->length[n]);
     } else {
         for (size_t n = 0; n < members->count; n++) growth[n] = pc_exp(rate * members->length[n]);
     }
@@ -205,7 +208,8 @@ static void average(const careers *ways, const block *members, const pc_moment *
         const double to_vest = vesting_years - served - INSTANT;
         for (size_t n = 0; n < members->count; n++) {
             const double chance = pc_fma(sign, members->staying[n], start);
-            const double vested = members->past_service[n] + members->length[n] < to_vest ? 0.0 : chance;
+            const double service = members->past_service[n] + members->length[n];
+            const double vested = service < to_vest ? 0.0 : chance;
             const double scales = scale(one, members, n, served) * scale(other, members, n, served);
             out[n] = pc_fma(vested * scales, value(terms, joint[n], first[n], second[n]), out[n]);
         }
