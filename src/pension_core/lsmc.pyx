@@ -9,6 +9,7 @@ import numpy as np
 cdef extern from "regression.h" nogil:
     enum:
         BLOCK "PC_REGRESSION_BLOCK"
+        PC_MAX_KNOTS
     ctypedef struct pc_term:
         pass
     ctypedef struct pc_basis:
@@ -22,13 +23,11 @@ cdef extern from "regression.h" nogil:
     int pc_target()
     size_t pc_cells(const pc_basis* basis)
     size_t pc_width(const pc_basis* basis)
-    size_t pc_stride(const pc_basis* basis)
     size_t pc_coefficients(const pc_basis* basis)
     size_t pc_regression_work(const pc_basis* basis)
     void pc_regression_add(
         int target, const pc_basis* basis, const double** variables, const double* targets,
-        const double* payoffs, double least, size_t first, size_t last, double* moments,
-        double* work,
+        const double* payoffs, double least, size_t paths, double* moments, double* work,
     )
     size_t pc_regression_solve(
         const pc_basis* basis, const double* moments, double* coefficients, double* work
@@ -49,7 +48,7 @@ cdef enum:
 
 MAX_VARIABLES = VARIABLES
 MAX_TERMS = 500
-MAX_KNOTS = 200
+MAX_KNOTS = PC_MAX_KNOTS
 
 
 cdef class Regressors:
@@ -102,7 +101,7 @@ cdef class Regressors:
         cdef double[::1] work = np.empty(pc_regression_work(&self.basis))
         with nogil:
             pc_regression_add(
-                self.target, &self.basis, rows, first_target, first_payoff, least, 0, paths,
+                self.target, &self.basis, rows, first_target, first_payoff, least, paths,
                 &sums[0, 0, 0], &work[0],
             )
         return result
@@ -166,7 +165,7 @@ cdef class Regressors:
             )
 
     cdef tuple moments_shape(self):
-        return pc_cells(&self.basis), pc_width(&self.basis) + 1, pc_stride(&self.basis)
+        return pc_cells(&self.basis), pc_width(&self.basis) + 1, pc_width(&self.basis) + 1
 
     cdef list point_at(self, variables, size_t paths, const double** rows):
         """Fill in `rows`, which stay valid for as long as the returned list is held."""

@@ -123,11 +123,10 @@ class Fit:
         return np.asarray(self.regressors.values(self.coefficients, [*states, *no_shocks])[0])
 
     def error(self, states: Sequence[Floats]) -> Floats:
-        """Give the standard error of the fit near some states, plus what a spline's chords miss."""
+        """Give the error of the fit near some states: its noise, and what a spline's chords miss."""
         recipe, state_terms = _recipe(self.basis, self.states, len(self.centres))
         terms, width = len(recipe), self.moments.shape[1] - 1
-        upper = np.triu(self.moments[:, :, : width + 1])
-        products = upper + np.triu(upper, 1).transpose(0, 2, 1)
+        products = self.moments + np.triu(self.moments, 1).transpose(0, 2, 1)
         by_cell = np.lib.stride_tricks.sliding_window_view(self.coefficients, width)[::terms]
         weights = np.column_stack([by_cell, np.full(len(by_cell), -1.0)])
         misses = np.maximum(np.einsum("ci,cij,cj->c", weights, products, weights), 0)
@@ -139,7 +138,7 @@ class Fit:
         positions = (states[0] - self.centres[0]) * self.scales[0]
         bends = np.abs(np.diff(self.going_on(self._at_knots(states)), 2))
         noise = np.interp(positions, knots[1:] - 0.5, errors)
-        return np.asarray(noise + np.interp(positions, knots[1:-1], bends) / 12)
+        return np.asarray(np.hypot(noise, np.interp(positions, knots[1:-1], bends) / 12))
 
     def _at_knots(self, states: Sequence[Floats]) -> list[Floats]:
         first = self.centres[0] + np.arange(self.basis.knots) / (self.scales[0] or math.inf)
@@ -241,7 +240,7 @@ def _decide(
 def _in_chunks(
     work: Callable[[slice], Answer], paths: int, terms: int, engine: Engine
 ) -> list[Answer]:
-    size = max(_CHUNK_WORK // (terms + 8) ** 2, 1024)
+    size = max(_CHUNK_WORK // (terms + 8) ** 2, 4096)
     if paths <= size:
         return [work(slice(None))]
     parts = [slice(first, first + size) for first in range(0, paths, size)]

@@ -13,10 +13,10 @@ typedef struct {
 } equations;
 
 static void gather_cells(const pc_basis *basis, const double *moments, equations *system) {
-    const size_t width = pc_width(basis), stride = pc_stride(basis);
+    const size_t width = pc_width(basis), stride = width + 1;
     for (size_t cell = 0; cell < pc_cells(basis); cell++) {
         for (size_t i = 0; i < width; i++) {
-            const double *sums = moments + (cell * (width + 1) + i) * stride;
+            const double *sums = moments + (cell * stride + i) * stride;
             const size_t row = cell * basis->terms + i;
             for (size_t j = i; j < width; j++) system->rows[row * system->band + j - i] += sums[j];
             system->right[row] += sums[width];

@@ -17,6 +17,7 @@
 #include "target.h"
 
 #define PC_REGRESSION_BLOCK 256
+#define PC_MAX_KNOTS 200
 
 /* term = variable * parent - order * grandparent, both earlier terms. Term 0 is the constant. */
 typedef struct {
@@ -25,32 +26,30 @@ typedef struct {
 
 typedef struct {
     size_t variables, terms, state_terms;
-    size_t knots; /* 0, or at least 2 */
+    size_t knots; /* 0, or from 2 to PC_MAX_KNOTS */
     const pc_term *recipe;
     const double *centres, *scales; /* scaled = (variable - centre) * scale */
 } pc_basis;
 
-/* The moments are a matrix for each cell between knots: the upper triangle of the sums of
+/* The moments are a square for each cell between knots: the upper triangle of the sums of
  * products of the `width` regressors that are not zero there, and of the target, which is last. */
 static inline size_t pc_cells(const pc_basis *b) { return b->knots ? b->knots - 1 : 1; }
 static inline size_t pc_width(const pc_basis *b) { return b->knots ? 2 * b->terms : b->terms; }
-static inline size_t pc_stride(const pc_basis *b) { return (pc_width(b) + 4) / 4 * 4; }
 static inline size_t pc_coefficients(const pc_basis *b) {
     return b->knots ? b->knots * b->terms : b->terms;
 }
 
 /* The doubles of work space that any function below needs. */
 static inline size_t pc_regression_work(const pc_basis *b) {
-    return (b->variables + b->terms + 2 + pc_stride(b)) * PC_REGRESSION_BLOCK +
-           pc_coefficients(b) * (3 * b->terms + 1);
+    return (b->variables + pc_width(b) + 1 + pc_cells(b)) * (PC_REGRESSION_BLOCK + 8) +
+           pc_coefficients(b) * (2 * b->terms + 2);
 }
 
-/* Add paths `first` up to `last`; with `payoffs`, only those whose payoff exceeds `least`. */
+/* Add the paths; with `payoffs`, only those whose payoff exceeds `least`. */
 PC_DECLARE(pc_regression_add,
            (const pc_basis *basis, const double *const *variables, const double *targets,
-            const double *payoffs, double least, size_t first, size_t last, double *moments,
-            double *work),
-           (basis, variables, targets, payoffs, least, first, last, moments, work))
+            const double *payoffs, double least, size_t paths, double *moments, double *work),
+           (basis, variables, targets, payoffs, least, paths, moments, work))
 
 /* Find the coefficients, by knot and then by term, and return the rank. A term that adds nothing
  * to the earlier ones gets 0, as do the last terms if there are under two paths to a term. */

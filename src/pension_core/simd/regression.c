@@ -2,7 +2,8 @@
 
 #include "vmath.h"
 
-enum { BLOCK = PC_REGRESSION_BLOCK, LANES = 16 };
+/* Queues are spaced so that they do not compete for one set of the cache. */
+enum { BLOCK = PC_REGRESSION_BLOCK, QUEUE = BLOCK + 8, LANES = 16 };
 
 /* The work space holds a row of BLOCK paths for each scaled variable, then for each term. */
 static double *term_rows(const pc_basis *basis, double *work) {
@@ -34,14 +35,10 @@ static void fill_terms(const pc_basis *basis, size_t n, double *work) {
     }
 }
 
-/* Split positions among the knots into cells and the shares of the way across. NaN is in cell 0. */
-static void locate(double *restrict positions, size_t knots, size_t n, int32_t *restrict cells) {
-    const double last = (double)(knots - 2);
-    for (size_t i = 0; i < n; i++) {
-        const double above = positions[i] > 0 ? positions[i] : 0;
-        cells[i] = (int32_t)(above < last ? above : last);
-        positions[i] -= cells[i];
-    }
+/* The cell of a position among the knots. NaN is in cell 0. */
+static inline int32_t cell_of(double position, double last_cell) {
+    const double above = position > 0 ? position : 0;
+    return (int32_t)(above < last_cell ? above : last_cell);
 }
 
 /* n is a multiple of LANES. The lanes are separate sums, so that the loop vectorises. */
@@ -55,64 +52,34 @@ static double dot(const double *restrict a, const double *restrict b, size_t n) 
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
 
-/* `rows` are the terms and then the target. */
-static void add_polynomial(const pc_basis *basis, double *rows, size_t n, double *moments) {
-    const size_t count = basis->terms + 1, stride = pc_stride(basis);
-    const size_t padded = (n + LANES - 1) / LANES * LANES;
-    for (size_t j = 0; j < count; j++)
+/* Share a term between the knots on each side of a cell. */
+static void share_term(const double *restrict positions, double cell, size_t n,
+                       double *restrict left, double *restrict right) {
+    for (size_t i = 0; i < n; i++) {
+        right[i] = left[i] * (positions[i] - cell);
+        left[i] -= right[i];
+    }
+}
+
+/* Add n listed paths, which all lie in one cell. */
+static void add_listed(const pc_basis *basis, const double *const *variables, const double *targets,
+                       const double *listed, size_t n, size_t cell, double *moments, double *work) {
+    const size_t width = pc_width(basis), padded = (n + LANES - 1) / LANES * LANES;
+    double *rows = term_rows(basis, work), *sums = moments + cell * (width + 1) * (width + 1);
+    for (size_t i = 0; i < n; i++) {
+        const ptrdiff_t path = (ptrdiff_t)listed[i];
+        rows[width * BLOCK + i] = targets[path];
+        for (size_t v = 0; v < basis->variables; v++)
+            work[v * BLOCK + i] = (variables[v][path] - basis->centres[v]) * basis->scales[v];
+    }
+    fill_terms(basis, n, work);
+    for (size_t j = 0; j < width - basis->terms; j++)
+        share_term(work, (double)cell, n, rows + j * BLOCK, rows + (basis->terms + j) * BLOCK);
+    for (size_t j = 0; j <= width; j++)
         for (size_t i = n; i < padded; i++) rows[j * BLOCK + i] = 0;
-    moments[0] += (double)n;
-    for (size_t j = 0; j < count; j++)
-        for (size_t k = j ? j : 1; k < count; k++)
-            moments[j * stride + k] += dot(rows + j * BLOCK, rows + k * BLOCK, padded);
-}
-
-/* Add a path's products in runs of four, which may start left of the diagonal. */
-static inline void add_products(const double *restrict path, size_t count, size_t stride,
-                                double *restrict sums) {
-    for (size_t k = 0; k < stride; k += 4) {
-        const double run[4] = {path[k], path[k + 1], path[k + 2], path[k + 3]};
-        const size_t rows = k + 4 < count ? k + 4 : count;
-        double *sum = sums + k;
-        for (size_t j = 0; j < rows; j++, sum += stride)
-            for (size_t lane = 0; lane < 4; lane++)
-                sum[lane] = pc_fma(path[j], run[lane], sum[lane]);
-    }
-}
-
-static void add_spline(const pc_basis *basis, double *work, size_t n, double *moments) {
-    const size_t terms = basis->terms, count = 2 * terms + 1, stride = pc_stride(basis);
-    const double *rows = term_rows(basis, work), *shares = work;
-    double *by_path = term_rows(basis, work) + (terms + 1) * BLOCK;
-    int32_t cells[BLOCK];
-    locate(work, basis->knots, n, cells);
-    for (size_t j = 0; j < terms; j++) {
-        for (size_t i = 0; i < n; i++) {
-            const double term = rows[j * BLOCK + i], right = term * shares[i];
-            by_path[i * stride + j] = term - right;
-            by_path[i * stride + terms + j] = right;
-        }
-    }
-    for (size_t i = 0; i < n; i++) by_path[i * stride + 2 * terms] = rows[terms * BLOCK + i];
-    for (size_t j = count; j < stride; j++)
-        for (size_t i = 0; i < n; i++) by_path[i * stride + j] = 0;
-    for (size_t i = 0; i < n; i++)
-        add_products(by_path + i * stride, count, stride, moments + cells[i] * count * stride);
-}
-
-/* List up to BLOCK paths that count, from `*next` on, and move `*next` past those looked at. */
-static size_t choose(const double *payoffs, double least, size_t *next, size_t last,
-                     size_t *restrict chosen) {
-    size_t n = 0, path = *next;
-    while (n + LANES <= BLOCK && path < last) {
-        const size_t end = last - path < BLOCK - n ? last : path + BLOCK - n;
-        for (; path < end; path++) {
-            chosen[n] = path;
-            n += !payoffs || payoffs[path] > least;
-        }
-    }
-    *next = path;
-    return n;
+    for (size_t j = 0; j <= width; j++)
+        for (size_t k = j; k <= width; k++)
+            sums[j * (width + 1) + k] += dot(rows + j * BLOCK, rows + k * BLOCK, padded);
 }
 
 /* The classic basis, 1, x, x^2 and x^3 or fewer of them, has fused loops of its own. */
@@ -149,7 +116,7 @@ static size_t add_cubic(const pc_basis *basis, const double *restrict states,
             squares[lane] = pc_fma(y, y, squares[lane]);
         }
     }
-    const size_t terms = basis->terms, stride = pc_stride(basis);
+    const size_t terms = basis->terms, stride = terms + 1;
     for (size_t lane = 0; lane < 4; lane++) {
         for (size_t j = 0; j < terms; j++) {
             for (size_t k = j; k < terms; k++) moments[j * stride + k] += powers[j + k][lane];
@@ -162,24 +129,36 @@ static size_t add_cubic(const pc_basis *basis, const double *restrict states,
 
 void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *variables,
                                   const double *targets, const double *payoffs, double least,
-                                  size_t first, size_t last, double *moments, double *work) {
-    double *rows = term_rows(basis, work), *target_row = rows + basis->terms * BLOCK;
-    size_t chosen[BLOCK];
+                                  size_t paths, double *moments, double *work) {
+    size_t path = 0;
     if (payoffs && is_cubic(basis))
-        first += add_cubic(basis, variables[0] + first, targets + first, payoffs + first, least,
-                           last - first, moments);
-    while (first < last) {
-        const size_t n = choose(payoffs, least, &first, last, chosen);
-        for (size_t v = 0; v < basis->variables; v++) {
-            const double *from = variables[v], centre = basis->centres[v], scale = basis->scales[v];
-            for (size_t i = 0; i < n; i++) work[v * BLOCK + i] = (from[chosen[i]] - centre) * scale;
+        path = add_cubic(basis, variables[0], targets, payoffs, least, paths, moments);
+
+    /* Paths queue by cell, so that each full queue is a dense block. */
+    const size_t cells = pc_cells(basis);
+    const double *first = variables[0], centre = basis->centres[0], scale = basis->scales[0];
+    double *queues = term_rows(basis, work) + (pc_width(basis) + 1) * BLOCK;
+    size_t lengths[PC_MAX_KNOTS] = {0};
+    for (; path < paths; path++) {
+        const size_t cell = (size_t)cell_of((first[path] - centre) * scale, (double)cells - 1);
+        double *queue = queues + cell * QUEUE;
+        queue[lengths[cell]] = (double)(ptrdiff_t)path;
+        lengths[cell] += !payoffs || payoffs[path] > least;
+        if (lengths[cell] == BLOCK) {
+            add_listed(basis, variables, targets, queue, BLOCK, cell, moments, work);
+            lengths[cell] = 0;
         }
-        for (size_t i = 0; i < n; i++) target_row[i] = targets[chosen[i]];
-        fill_terms(basis, n, work);
-        if (basis->knots)
-            add_spline(basis, work, n, moments);
-        else
-            add_polynomial(basis, rows, n, moments);
+    }
+    for (size_t cell = 0; cell < cells; cell++)
+        add_listed(basis, variables, targets, queues + cell * QUEUE, lengths[cell], cell, moments,
+                   work);
+}
+
+/* Split positions among the knots into cells and the shares of the way across. */
+static void locate(double *restrict positions, size_t knots, size_t n, int32_t *restrict cells) {
+    for (size_t i = 0; i < n; i++) {
+        cells[i] = cell_of(positions[i], (double)knots - 2);
+        positions[i] -= cells[i];
     }
 }
 

@@ -116,7 +116,7 @@ def outlook_by_simulation(
 
     def run(first: int) -> Floats:
         out = np.empty((program.output_count, min(chunk, count - first)))
-        program.run(out, engine.seed, first, np.full((1, out.shape[1]), funding))
+        program.run(out, engine.seed, first, np.full((1, out.shape[1]), float(funding)))
         kept[:, first : first + chunk] = out[len(lowest) :]
         levels = (barrier.value, barrier.value + barrier.error)
         return np.array([(out[: len(lowest)] >= level).sum(axis=1) for level in levels])
