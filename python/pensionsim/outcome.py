@@ -3,9 +3,9 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,8 +77,7 @@ class TailSlope:
     far: float = 0.0  # in the limit
 
 
-@dataclass(frozen=True, kw_only=True)
-class WeightedTail:
+class WeightedTail(NamedTuple):
     """The integral of ``weight(P(side * (x - reference) > z))`` over ``z ** curvature``, z > 0."""
 
     side: Literal[1, -1]  # gains, or losses
@@ -186,7 +185,7 @@ class Scaled(Outcome):
 
     def weighted_tail(self, tail: WeightedTail) -> Estimate:
         side: Literal[1, -1] = 1 if tail.side * self.scale > 0 else -1
-        unscaled = replace(tail, side=side, reference=(tail.reference - self.shift) / self.scale)
+        unscaled = tail._replace(side=side, reference=(tail.reference - self.shift) / self.scale)
         return self.outcome.weighted_tail(unscaled) * math.pow(abs(self.scale), tail.curvature)
 
 
@@ -267,7 +266,8 @@ class Sample(Outcome):
         """The values in order and, if weighted, the probability up to each."""
         if self.weights is None:
             return np.sort(self.values), None
-        return self.values[self._order], np.cumsum(self.weights[self._order]) / self.weights.sum()
+        _, ranked, masses = self._sorted
+        return ranked, np.cumsum(masses) / masses.sum()
 
     def _value_at(self, probability: float) -> float:
         ranked, below = self._ranked
@@ -288,8 +288,11 @@ class Sample(Outcome):
         return self.average(function(self.values))
 
     @cached_property
-    def _order(self) -> NDArray[np.intp]:
-        return np.argsort(self.values)
+    def _sorted(self) -> tuple[NDArray[Any], Floats, Floats]:
+        """The paths from the lowest to the highest, with their values and their weights."""
+        order = np.argsort(self.values)
+        masses = np.ones(len(order)) if self.weights is None else self.weights[order]
+        return order, self.values[order], masses
 
     @cached_property
     def _tails(self) -> dict[WeightedTail, Estimate]:
@@ -304,11 +307,11 @@ class Sample(Outcome):
         slope = self.slopes[tail.side > 0] if self.slopes else TailSlope()
         if tail.diverges(slope):
             return Estimate(math.inf)
-        order = self._order[:: tail.side]
-        gaps = tail.side * (self.values[order] - tail.start)
-        masses = np.ones(len(order)) if self.weights is None else self.weights[order]
+        order, ranked, masses = (each[:: tail.side] for each in self._sorted)
+        gaps = tail.side * (ranked - tail.start)
         weights = decision_weights(masses, tail.weighting, tail.exponent)
-        sizes = np.maximum(gaps, 0) ** tail.curvature
+        sizes, reached = np.zeros(len(order)), np.searchsorted(gaps, 0, side="right")
+        sizes[reached:] = gaps[reached:] ** tail.curvature
 
         cut = max(len(order) - _EXTREMES, 0)
         rest = Estimate(0.0)
@@ -320,7 +323,8 @@ class Sample(Outcome):
             sizes[cut:] = sizes[cut]
         value = float((weights * sizes).sum())
         unsure = float(weights[cut:] @ (sizes[cut:] - sizes[cut]))
-        is_thin = unsure > 1e-3 * value if self.slopes else gaps[cut] < gaps[-1]
+        usual = math.pow((np.abs(gaps) * masses).sum() / masses.sum(), tail.curvature)
+        is_thin = unsure > 1e-3 * (value + usual) if self.slopes else gaps[cut] < gaps[-1]
         if is_thin and tail.exponent < 1:
             warnings.warn(
                 "probability weighting stresses outcomes too rare for these paths to show, so a "
@@ -331,7 +335,7 @@ class Sample(Outcome):
         return Estimate(value, self._jackknife(tail, order, masses, sizes), unsure) + rest
 
     def _jackknife(
-        self, tail: WeightedTail, order: NDArray[np.intp], masses: Floats, sizes: Floats
+        self, tail: WeightedTail, order: NDArray[Any], masses: Floats, sizes: Floats
     ) -> Floats:
         """Give the noise of a weighted tail, by leaving out each batch of paths in turn.
 

@@ -32,6 +32,7 @@ _TERMS = ("guaranteed_rate", "participation", "crediting_rate")
 _LISTED = [tenths / 10 for tenths in range(11)]
 _SCANNED = [percent / 100 for percent in range(101)]
 _WEIGHTS = tuple(twentieths / 20 for twentieths in range(21))
+_PRECISION = 1e-4  # of a share
 _WORST = -1e100  # stands in for an infinite loss during a search
 _UNITS: dict[str, Unit] = {
     **dict.fromkeys((*_TERMS, "share", "employer_weight", "additive_share", "nash_share"), "rate"),
@@ -240,23 +241,27 @@ def _mix_row(parties: _Parties, rule: Rule, weight: float) -> dict[str, Any]:
     if is_sampled := any(party.split.paths for party, _ in heard):  # each value takes a sort
         best = max(_SCANNED, key=height)
     else:
-        best = find_peak(height, 0.0, 1.0, points=51, tolerance=1e-4).value
+        best = find_peak(height, 0.0, 1.0, points=26, tolerance=_PRECISION).value
     if is_product and height(best) <= 0:
         note = "Nash's rule is undefined: no share gives both parties a positive value."
         return _empty_mix_row(rule, weight, note)
     if all(party.is_indifferent for party, _ in heard):
         return _empty_mix_row(rule, weight, "Every share is as good as any other.")
-    if is_sampled:
-        share = peak_estimate(lambda share: objective(round(share, 2)), best, 0.0, 1.0)
-    else:
-        share = peak_estimate(objective, best, 0.0, 1.0)
-    share = Estimate(best, bound=min(share.error + (0.005 if is_sampled else 1e-4), 1.0))
+    error = _doubt(objective, best) if is_sampled else peak_estimate(objective, best, 0, 1).error
+    share = Estimate(best, bound=min(error + _PRECISION, 1.0))
     return {
         "rule": rule,
         "employer_weight": weight,
         **columns(share=share),
         **_values(parties, best),
     }
+
+
+def _doubt(objective: Callable[[float], Estimate], best: float) -> float:
+    """Give the error of a scanned peak: half the way to the furthest share that may be as good."""
+    top = objective(best)
+    rivals = (x for x in _SCANNED if (gap := top - objective(x)).value <= gap.error)
+    return (max(abs(share - best) for share in rivals) + _SCANNED[1]) / 2
 
 
 def _plan_row(valuation: Valuation, name: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ path: the guaranteed one, whose atom then stays on a node, or else the median.
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -52,11 +52,11 @@ class _Growth:
         shared = self.participation * math.expm1(min(self.centre + self.spread * score, 700))
         return math.log(max(self.floor, 1 + shared))
 
-    @property
+    @cached_property
     def is_random(self) -> bool:
         return self.log_at(DEPTH) > self.log_at(-DEPTH)
 
-    @property
+    @cached_property
     def anchor(self) -> float:
         return math.log(self.floor) if self.floor and self.is_random else self.log_at(0)
 
@@ -171,25 +171,32 @@ def _cells(growths: list[_Growth], last_deposit: float, fineness: int) -> Cells:
     from scipy.special import ndtr
 
     risky = [each for each in growths if each.is_random]
-    nodes = max(6, round(60 / len(risky)))  # for each standard deviation; a short sum is rougher
+    nodes = max(
+        6, round(24 / math.sqrt(len(risky)))
+    )  # for each standard deviation; a short sum is rougher
     width = math.sqrt(sum(each.width**2 for each in risky) / len(risky))
     spacing = min(width, 1.0) / (nodes * fineness)
-    law, anchor = Lattice(0, np.ones(1)), 0.0
+    # The balance is anchor * (1 + exposed * expm1(log)), for a log on the lattice.
+    law, anchor, exposed = Lattice(0, np.ones(1)), 0.0, 1.0
+    lattice_of = cache(partial(_Growth.lattice, spacing=spacing))  # most periods are alike
     for each in growths:
-        if each.deposit and len(law.masses) > 1:
-            share = anchor / (anchor + each.deposit)
-            logs = np.logaddexp(law.places * spacing + math.log(share), math.log1p(-share))
-            law = Lattice.spread(np.where(law.places == 0, 0.0, logs / spacing), law.masses)
+        if len(law.masses) > 1:
+            exposed *= anchor / (anchor + each.deposit)
         anchor = (anchor + each.deposit) * each.kept * math.exp(each.anchor)
-        if each.is_random:
-            law = law.plus(each.lattice(spacing))
+        if not each.is_random:
+            continue
+        if exposed < 1:
+            logs = np.logaddexp(law.places * spacing + math.log(exposed), math.log1p(-exposed))
+            law = Lattice.spread(np.where(law.places == 0, 0.0, logs / spacing), law.masses)
+        law, exposed = law.plus(lattice_of(each)), 1.0
 
-    logs, masses, least = law.edges(spacing), law.masses, last_deposit
+    logs, masses = law.edges(spacing), law.masses
+    least = sure = anchor * (1 - exposed) + last_deposit
     if all(each.floor for each in risky):
-        least += anchor
+        least = anchor + last_deposit
         if law.first == 0:  # part of the first node is the guarantee, credited in every period
             atom = min(math.prod(float(ndtr(each.floor_score)) for each in risky), masses[0])
             logs = np.concatenate([[0.0, 0.0], logs[1:]])
             masses = np.concatenate([[atom, masses[0] - atom], masses[1:]])
     slope = math.sqrt(sum(each.spread**2 for each in risky))
-    return Cells.of(anchor * np.exp(logs) + last_deposit, masses, slope, least)
+    return Cells.of(anchor * exposed * np.exp(logs) + sure, masses, slope, least)

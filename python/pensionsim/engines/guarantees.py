@@ -164,4 +164,4 @@ def _rising_root(
         if right == high:
             return None
         left, right, step = right, min(right + step, high), 2 * step
-    return brentq(lambda value: excess(value).value, left, right, xtol=1e-12)
+    return brentq(lambda value: excess(value).value, left, right, xtol=1e-11)

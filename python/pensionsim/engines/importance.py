@@ -147,9 +147,15 @@ class _Ladder:
         if not np.isfinite(heights).all():
             return
         gradient = np.subtract(*np.split(heights, 2))
-        if (steepest := np.abs(gradient).max(initial=0.0)) > 1e-12 * np.abs(heights).max(initial=0):
-            turned = self._direction + _unit(gradient / steepest)
-            self._direction = _unit(turned) if turned.any() else self._direction
+        steepest = np.abs(gradient).max(initial=0.0)
+        if steepest <= 1e-12 * np.abs(heights).max(initial=0.0):
+            return
+        # A score that has reached a bound keeps its part, or noise would often undo it.
+        is_spent = np.abs(gradient) <= 1e-12 * steepest
+        room = math.sqrt(max(1 - float((self._direction[is_spent] ** 2).sum()), 0.0))
+        aim = np.where(is_spent, self._direction, room * _unit(gradient / steepest))
+        if (turned := self._direction + aim).any():
+            self._direction = _unit(turned)
 
     def _at(self, *radii: float) -> list[float]:
         heights: list[float] = self._height(np.outer(self._direction, radii)).tolist()

@@ -15,6 +15,7 @@ from pensionsim.schedule import Floats
 DEPTH = 36.0  # standard deviations, where a normal tail has a chance of 1e-284
 MOST_NODES = 2_000_000
 _LEAST_CHANCE = 1e-250  # rarer tails have lost terms to underflow, and are lumped together
+_RARE, _POOLED = 1e-18, 5  # further up than this chance, this many cells are made one
 _MOST_WORK = 2e9
 
 
@@ -89,7 +90,7 @@ class Cells:
     masses: Floats
     slope: TailSlope
     least: float
-    _weights: dict[tuple[int, str, float], Floats] = field(default_factory=dict)
+    _known_weights: dict[tuple[int, str, float], Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, edges: Floats, masses: Floats, far_slope: float, least: float = 0.0) -> "Cells":
@@ -102,35 +103,43 @@ class Cells:
         if not np.isfinite(edges[last]):
             raise NotCovered("the convolution method overflows at such volatility")
         below, above = np.append(0.0, below), np.append(above, 0.0)
-        slope = TailSlope()
+        slope, kept = TailSlope(), np.arange(first, last)
         if far_slope:
             last -= 1
             inner = int(np.count_nonzero(above >= 1e40 * _LEAST_CHANCE)) - 2
             rise = math.log(edges[last] / edges[inner])
             slope = TailSlope(rise / float(ndtri(above[inner]) - ndtri(above[last])), far_slope)
+            rare = min(int(np.count_nonzero(above >= _RARE)), last)
+            kept = np.append(np.arange(first, rare), np.arange(rare, last, _POOLED))
         return cls(
-            np.concatenate([[edges[first]], edges[first : last + 1], [edges[last]]]),
-            np.concatenate([[below[first]], masses[first:last], [above[last]]]),
+            np.concatenate([[edges[first]], edges[kept], [edges[last]] * 2]),
+            np.concatenate([[below[first]], np.add.reduceat(masses[:last], kept), [above[last]]]),
             slope,
             least,
         )
 
-    def weighted_tail(self, tail: WeightedTail) -> Estimate:
-        """Give the integral, with the error of what lies beyond the cells."""
-        side, key = tail.side, (tail.side, tail.weighting, tail.exponent)
-        if key not in self._weights:
-            weights = decision_weights(self.masses[::side], tail.weighting, tail.exponent)
-            self._weights[key] = np.ascontiguousarray(weights[::side])
-        weights = self._weights[key]
-        value = weighted_power(self.edges, weights, side, tail.start, tail.curvature)
+    def _weights(self, tail: WeightedTail) -> Floats:
+        key = (tail.side, tail.weighting, tail.exponent)
+        if key not in self._known_weights:
+            weights = decision_weights(self.masses[:: tail.side], tail.weighting, tail.exponent)
+            self._known_weights[key] = np.ascontiguousarray(weights[:: tail.side])
+        return self._known_weights[key]
+
+    def weighted_tail(self, tail: WeightedTail) -> tuple[float, float]:
+        """Give the integral, and the error of its part beyond the cells."""
+        side, start = tail.side, tail.start
+        if side < 0 and start <= self.least:
+            return 0.0, 0.0
+        weights = self._weights(tail)
+        value = weighted_power(self.edges, weights, side, start, tail.curvature)
         if side > 0:
-            gap = float(self.edges[-1]) - tail.reference
-            return tail.beyond(gap, float(self.masses[-1]), self.slope) + value
+            rest = tail.beyond(float(self.edges[-1]) - start, float(self.masses[-1]), self.slope)
+            return value + rest.value, rest.bound
         most, lumped = (
-            max(tail.start - amount, 0.0) ** tail.curvature
+            max(start - amount, 0.0) ** tail.curvature
             for amount in (self.least, float(self.edges[0]))
         )
-        return Estimate(value, bound=float(weights[0]) * abs(most - lumped))
+        return value, float(weights[0]) * abs(most - lumped)
 
     def chance_below(self, level: float) -> float:
         return float(np.interp(level, self.edges, np.append(0.0, np.cumsum(self.masses))))
@@ -176,11 +185,11 @@ class LatticeLaw(Outcome):
     def _weighted_tail(self, tail: WeightedTail) -> Estimate:
         if tail.side > 0 and tail.diverges(self._levels[-1].slope):
             return Estimate(math.inf)
-        coarse, middle, fine = (cells.weighted_tail(tail) for cells in self._levels)
-        if fine.value == math.inf:
+        values, errors = zip(*(cells.weighted_tail(tail) for cells in self._levels), strict=True)
+        if math.inf in values:
             return Estimate(math.inf)
-        best = _extrapolated(coarse.value, middle.value, fine.value)
-        return Estimate(max(best.value, 0.0), bound=best.bound + fine.bound)
+        best = _extrapolated(*values)
+        return Estimate(max(best.value, 0.0), bound=best.bound + errors[-1])
 
 
 def _extrapolated(coarse: float, middle: float, fine: float) -> Estimate:

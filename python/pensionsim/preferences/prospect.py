@@ -71,8 +71,8 @@ class Prospect(LossAverse):
 
     def value(self, outcome: Outcome) -> Estimate:
         """Give the prospect value: infinite if one tail diverges, and NaN if both do."""
-        gains, losses = (outcome.weighted_tail(tail) for tail in self._tails())
-        return gains - losses * self.loss_aversion
+        gains, losses = map(outcome.weighted_tail, self._tails())
+        return gains + losses * -self.loss_aversion
 
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
         value = self.value(outcome)
