@@ -212,7 +212,7 @@ class Sample(Outcome):
 
     @property
     def method(self) -> str:
-        return "simulation"
+        return "simulation" if self.weights is None else "importance sampling"
 
     def average(self, by_path: Floats) -> Estimate:
         """Average any quantity that is known on each path."""

@@ -222,6 +222,16 @@ def test_a_plain_sample_warns_unless_chances_count_as_they_are(recwarn):
         prospect().value(sample)
 
 
+@pytest.mark.parametrize("source", ["history", "scenarios"])
+def test_returns_from_data_give_a_plain_sample_and_a_warning(source):
+    returns = np.random.default_rng(0).normal(0.06, 0.1, (100, 15))
+    given = {"values": returns[:, 0], "per_year": 1, "block_years": 1} if source == "history" else returns
+    world = {"funds": {"equity": {source: given}}}
+    with pytest.warns(ps.AccuracyWarning, match="too rare for these paths"):
+        answer = value(SINGLE, prospect(), world, paths=100)
+    assert answer.method == "simulation"
+
+
 def test_compare_scores_a_sure_benefit_at_itself_and_scales_with_money():
     def scores(premium):
         plans = {

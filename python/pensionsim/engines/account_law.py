@@ -30,6 +30,7 @@ from pensionsim.estimate import Estimate
 from pensionsim.outcome import Certain, Measure, Outcome, Scaled
 from pensionsim.plans.accounts import Account, CashBalance, Participating, ParYield
 from pensionsim.study import Study
+from pensionsim.values import given_beyond
 
 _ENGINE = "convolution"
 
@@ -121,9 +122,7 @@ def convolved_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         raise NotCovered(f"the {_ENGINE} method does not cover annuities at random rates")
     factor, scale = annuity_factor(assumptions, member), 1.0
     if measure == "replacement_ratio":
-        if assumptions.pay and (
-            assumptions.pay.volatility or getattr(assumptions.pay, "raises", 0)
-        ):
+        if assumptions.pay and given_beyond(assumptions.pay, "drift", "growth"):
             raise NotCovered(f"the {_ENGINE} method does not cover a ratio to random pay")
         scale = 1 / (factor * final_pay(assumptions, member, plan))
     return Scaled(account_law(study, plan), scale, scale * factor * member.other_income)

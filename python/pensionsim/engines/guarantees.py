@@ -22,6 +22,7 @@ from pensionsim.study import Study
 
 # A term belongs to the plan, so it does not change with the seed or the paths of a run.
 _FAIR_ENGINE = Engine.model_construct(sampling="sobol", paths=16_384)
+_FAIR_STEPS = 4  # a year, where it is simulated; their bias is well inside the sampling error
 _RANGES = {"guaranteed_rate": (-1.0, 0.99), "participation": (0.0, 2.0)}
 _ROUNDING = 1e-11
 
@@ -112,6 +113,7 @@ def fair_value(
     try:
         price = _on_grid(study, plan)
     except NotCovered:
+        study = study.replace(engine=_FAIR_ENGINE.replace(steps_per_year=_FAIR_STEPS))
 
         def price(plan: AccountPlan) -> MarketValue:
             return _simulated(study, plan)
@@ -164,4 +166,4 @@ def _rising_root(
         if right == high:
             return None
         left, right, step = right, min(right + step, high), 2 * step
-    return brentq(lambda value: excess(value).value, left, right, xtol=1e-11)
+    return brentq(lambda value: excess(value).value, left, right, xtol=1e-11 + least.error / 100)

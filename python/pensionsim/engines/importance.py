@@ -8,7 +8,6 @@ likelihood over that of the whole mixture, so a poor ladder costs precision but 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
 
 import numpy as np
 
@@ -32,8 +31,6 @@ from pensionsim.study import Study
 
 # Opens plans on a projection, and returns what reads the quantities once it has run.
 Opening = Callable[[Projection], Callable[[], Sequence[Quantity]]]
-
-IMPORTANCE_SAMPLING = "importance sampling"
 
 _RADII = np.arange(1.5, 34, 1.5)  # of the rungs, in standard deviations; chances end at 1e-250
 _FARTHEST = 20_000.0  # at which the limiting slope of a tail is read
@@ -228,33 +225,38 @@ class _Mixture:
 
 
 def tail_samples(study: Study, opening: Opening) -> list[Sample]:
-    """Simulate quantities of a resolved study on the same weighted paths."""
-    projection_of(study)  # which refuses too many steps
+    """Simulate quantities of a resolved study on the same weighted paths.
+
+    Returns from data cannot be steered, so they give plain samples.
+    """
+    plain = projection_of(study)
     steps = steps_per_year(study.assumptions, study.engine)
     shocks = _SteeredShocks(study, steps)
-    projection = Projection(study.member, study.plans, Markets(study.assumptions, shocks), steps)
-    read = opening(projection)
-    project([projection])
-    quantities = read()
+    steered = Projection(study.member, study.plans, Markets(study.assumptions, shocks), steps)
+    quantities = _projected(steered, opening)
+    if study.assumptions.scenario_sets or not shocks.steers_all:
+        rows = plain.markets.shocks.run(_projected(plain, opening))
+        return [plain.markets.shocks.sample(row) for row in rows]
+
     program = shocks.recorder.compile([*quantities, shocks.moves])
     origin = np.zeros(len(shocks.is_uniform))
-    if np.ptp(shocks.probe(program, np.zeros((len(origin), 16)))[:-1], axis=1).any():
-        shocks.steers_all = False  # the paths differ in ways of their own
 
     def ladder(row: int, side: int) -> _Ladder:
         return _Ladder(lambda scores: side * shocks.probe(program, scores)[row], len(origin))
 
-    tails = [
-        (ladder(row, -1), ladder(row, 1)) for row in range(len(quantities)) if shocks.steers_all
-    ]
+    tails = [(ladder(row, -1), ladder(row, 1)) for row in range(len(quantities))]
     rungs = [rung for both in tails for each in both for rung in each.rungs]
-    mixture = _Mixture.around([origin, *rungs], np.array(shocks.move_chances))
-    *rows, weights = _draw(shocks, program, mixture)
-    slopes = [(lower.slope, upper.slope) for lower, upper in tails]
+    drawn = _draw(shocks, program, _Mixture.around([origin, *rungs], np.array(shocks.move_chances)))
     return [
-        replace(shocks.sample(row), weights=weights, slopes=both)
-        for row, both in zip_longest(rows, slopes)
+        replace(shocks.sample(row), weights=drawn[-1], slopes=(lower.slope, upper.slope))
+        for row, (lower, upper) in zip(drawn[:-1], tails, strict=True)
     ]
+
+
+def _projected(projection: Projection, opening: Opening) -> Sequence[Quantity]:
+    read = opening(projection)
+    project([projection])
+    return read()
 
 
 def _draw(shocks: _SteeredShocks, program: Program, mixture: _Mixture) -> Floats:

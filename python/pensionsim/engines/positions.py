@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pension_core.paths import below, maximum
 from pensionsim.engines.account_law import account_law
-from pensionsim.engines.importance import IMPORTANCE_SAMPLING, tail_samples
+from pensionsim.engines.importance import tail_samples
 from pensionsim.engines.premiums import AccountPlan, premiums_at, same_premiums
 from pensionsim.engines.projection import Projection, project, projection_of
 from pensionsim.engines.shocks import Quantity
@@ -111,7 +111,7 @@ class Split:
         first, second, *even = tail_samples(study, opening)
         self._ends = [_certain_if_level(first), _certain_if_level(second)]
         self._even = even[0] if even else None
-        self.method, self.paths = IMPORTANCE_SAMPLING, len(first.values)
+        self.method, self.paths = first.method, len(first.values)
 
     def at(self, share: float) -> Outcome:
         """Give the outcome with this share in the first plan and the rest in the second."""

@@ -76,9 +76,12 @@ def deposits(study: Study, plan: Account, engine: str, *, expected: bool = False
 
 def _certain_pay(study: Study, plan: Account, engine: str, expected: bool) -> Pay | None:
     pay = study.assumptions.pay
-    if pay is None or (isinstance(pay, Pay) and not (pay.volatility or pay.raises)):
-        return pay
-    if not isinstance(pay, Pay) or not expected or plan.max_pay:
+    if pay is None:
+        return None
+    if not isinstance(pay, Pay):
+        raise NotCovered(f"the {engine} method does not cover {pay.kind} pay")
+    only(pay, engine, "drift", "growth", "volatility", "raises")
+    if (pay.volatility or pay.raises) and (plan.max_pay or not expected):
         raise NotCovered(f"the {engine} method does not cover contributions from random pay")
     if pay.raises is None:
         return pay.replace(volatility=0.0)

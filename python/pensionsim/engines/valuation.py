@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pensionsim.engines.account_grid import grid_outcome
 from pensionsim.engines.account_law import convolved_outcome
 from pensionsim.engines.final_salary import series_outcome
-from pensionsim.engines.importance import IMPORTANCE_SAMPLING, tail_sample
+from pensionsim.engines.importance import tail_sample
 from pensionsim.engines.moments import moment_outcome
 from pensionsim.engines.projection import certain_outcome, simulate
 from pensionsim.engines.shocks import DEFAULT_PATHS
@@ -114,11 +114,9 @@ class Valuation:
                 return answer
         if self.study.engine.method == "exact":
             raise NotCovered("; ".join(reasons))
-        if tails:
-            self.methods.setdefault(IMPORTANCE_SAMPLING, "; ".join(reasons))
-            return Answer(question(self._tail_sample(plan, measure)), IMPORTANCE_SAMPLING)
-        self.methods.setdefault("simulation", "; ".join(reasons))
-        return Answer(question(self.sample(plan, measure)), "simulation")
+        sample = self._tail_sample(plan, measure) if tails else self.sample(plan, measure)
+        self.methods.setdefault(sample.method, "; ".join(reasons))
+        return Answer(question(sample), sample.method)
 
     def _exact_outcomes(
         self, name: str, measure: Measure, tails: bool
@@ -161,7 +159,7 @@ class Valuation:
         assert isinstance(found, Sample)
         return found
 
-    def _tail_sample(self, name: str, measure: Measure) -> Outcome:
+    def _tail_sample(self, name: str, measure: Measure) -> Sample:
         key = (tail_sample, measure, self._key(name))
         if key not in self._known:
             self._make_room()
