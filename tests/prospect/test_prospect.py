@@ -204,13 +204,14 @@ def test_importance_sampling_does_not_depend_on_threads():
     ("curvature", "exponent", "is_finite"),
     [(0.88, 0.5, False), (0.7, 0.5, True), (0.2, 0.45, False), (0.88, 0.6, True)],
 )
-def test_an_infinite_value_is_said_to_be_so(curvature, exponent, is_finite, engine):
+def test_an_infinite_value_is_said_to_be_so(curvature, exponent, is_finite, engine, recwarn):
     world = {"funds": {"equity": {"drift": 0.07, "volatility": 0.2}}}
     member = MEMBER.replace(age=40)
     answer = valuation(SINGLE, prospect(curvature, exponent), world, member, **engine).score(
         "plan", "p"
     )
     assert math.isfinite(answer.estimate.value) == is_finite == (answer.note is None)
+    assert any("is infinite" in str(each.message) for each in recwarn) != is_finite
 
 
 def test_a_plain_sample_warns_unless_chances_count_as_they_are(recwarn):
@@ -225,7 +226,11 @@ def test_a_plain_sample_warns_unless_chances_count_as_they_are(recwarn):
 @pytest.mark.parametrize("source", ["history", "scenarios"])
 def test_returns_from_data_give_a_plain_sample_and_a_warning(source):
     returns = np.random.default_rng(0).normal(0.06, 0.1, (100, 15))
-    given = {"values": returns[:, 0], "per_year": 1, "block_years": 1} if source == "history" else returns
+    given = (
+        {"values": returns[:, 0], "per_year": 1, "block_years": 1}
+        if source == "history"
+        else returns
+    )
     world = {"funds": {"equity": {source: given}}}
     with pytest.warns(ps.AccuracyWarning, match="too rare for these paths"):
         answer = value(SINGLE, prospect(), world, paths=100)

@@ -164,7 +164,7 @@ class _Ladder:
             self.rungs.append(radius * self._direction)
         near = far = self._slope(_RADII[-1] - 3, _RADII[-1]) or 0.0
         radius = _RADII[-1]
-        while far and (radius := 2 * radius) < _FARTHEST:
+        while (radius := 2 * radius) < _FARTHEST:
             for _ in range(2):
                 self._turn(radius, radius / 30)
             if (slope := self._slope(0.75 * radius, radius)) is None:

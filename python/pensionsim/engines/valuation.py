@@ -1,6 +1,7 @@
 """Ask about a plan's outcome, and get the answer from the best engine that has it."""
 
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ from pensionsim.engines.moments import moment_outcome
 from pensionsim.engines.projection import certain_outcome, simulate
 from pensionsim.engines.shocks import DEFAULT_PATHS
 from pensionsim.engines.terms import resolve
-from pensionsim.errors import InputError, NotCovered
+from pensionsim.errors import AccuracyWarning, InputError, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.outcome import Measure, Outcome, Sample
 from pensionsim.plans.accounts import Account
@@ -77,7 +78,9 @@ class Valuation:
                 raise error.under("preferences", preference) from None
             raise
         if isinstance(scorer, Prospect) and not math.isfinite(answer.estimate.value):
-            return replace(answer, note=why_infinite(preference, plan))
+            note = why_infinite(preference, plan)
+            warnings.warn(note, AccuracyWarning, stacklevel=1)
+            return replace(answer, note=note)
         return answer
 
     def ask(
