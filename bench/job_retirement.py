@@ -35,9 +35,7 @@ def in_numpy(nodes: np.ndarray, times: np.ndarray, log_pay: np.ndarray) -> float
     """Take the same steps, with the same secant search and all that is fixed set up once."""
     shares, up = nodes[:-1], np.diff(nodes)
     down = np.append(up[0], up[:-1])
-    slope = np.array(
-        [down / (up * (down + up)), (up - down) / (up * down), -up / (down * (down + up))]
-    )
+    slope = np.array([[1], [0], [-1]]) / (down + up)
     slope[:, 0] = 1 / up[0], -1 / up[0], 0
     bend = np.array([1 / (up * (down + up)), -1 / (up * down), 1 / (down * (down + up))])
 

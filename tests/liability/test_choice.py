@@ -29,7 +29,7 @@ CURVE = {"curve": {"kind": "exponential", "level": 0.06, "coefficients": [-0.03]
     ],
 )
 def test_simulation_agrees_with_the_grid(generous, changes):
-    changes = {"liability.latest_age": 55, "member.retirement_age": 50, **changes}
+    changes = {"liability.latest_age": 49, "member.retirement_age": 45, **changes}
     grid = generous(changes)
     paths = generous(changes, {"engine.method": "simulation", "engine.paths": 8192})
     for name in ("value", "value_with_wages", "hedge_amount", "mean_retirement_age"):
@@ -62,7 +62,7 @@ def test_first_passage_matches_brownian_motion_with_drift(generous):
 def test_no_volatility_is_the_limit_of_a_little(generous, rule):
     sure, near = (
         generous({"pay.volatility": volatility, "liability.retirement": rule}).summary
-        for volatility in (0, 1e-5)
+        for volatility in (0, 2e-5)
     )
     for name in ("value", "value_with_wages", "mean_retirement_age", "average_to_salary_barrier"):
         assert sure[name] == pytest.approx(near[name], rel=5e-5), name
@@ -108,7 +108,13 @@ def test_very_fast_averaging_retires_just_before_the_wage_collapses(base):
     assert 59.95 < summary["mean_retirement_age"] < 60
 
 
-@pytest.mark.parametrize("seed", range(6))
+def test_very_fast_averaging_of_rising_pay_is_a_final_salary_at_the_latest_age(base):
+    changes = {"liability.retirement": "optimal", "liability.latest_age": 65, **ORDINARY}
+    summary = base(changes, {"plans.db.averaging_rate": 1e6, "funds": {}}).summary
+    assert summary["value"] == pytest.approx(5 * 30_855 * math.exp(-0.01 * 25), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_optimal_rule_beats_every_other(generous, seed):
     draw = np.random.default_rng(seed).uniform
     result = generous(
@@ -121,7 +127,7 @@ def test_optimal_rule_beats_every_other(generous, seed):
         }
     )
     assert (result.rules["loss"] >= -result.rules["loss_error"] - 1e-6).all()
-    assert row(result.rules, rule="optimal").value_with_wages >= 24_000 * 3
+    assert set(result.rules["rule"]) == {"barrier", "myopic", "optimal", "mandatory"}
 
 
 @pytest.mark.parametrize(

@@ -64,14 +64,12 @@ def test_tables_1_and_2(script):
     np.testing.assert_allclose(found[:, 1], TABLES[:, 1], atol=1.001e-5, rtol=0)
     np.testing.assert_allclose(found[:, 2::2], TABLES[:, 2::2], rtol=2e-4)
     np.testing.assert_allclose(found[:, 3::2], TABLES[:, 3::2], atol=2e-4, rtol=0)
+    np.testing.assert_allclose(table["self-consistent age"], [59.126] * 4 + [50.179] * 4, atol=0.01)
 
 
-@pytest.mark.parametrize(
-    ("rate", "latest", "age"),
-    [(0.03, 60, 59.126), (0.04, 60, 50.179), (0.03, 80, 67.683), (0.04, 80, 50.329)],
-)
-def test_self_consistent_age(script, rate, latest, age):
-    rule = script["fitted_rule"](rate) | {"latest_age": latest}
+@pytest.mark.parametrize(("rate", "age"), [(0.03, 67.683), (0.04, 50.329)])
+def test_self_consistent_age_when_work_may_last_until_80(script, rate, age):
+    rule = script["fitted_rule"](rate) | {"latest_age": 80}
     summary = script["value"](rate, script["TABLE_2"][rate], **rule).summary
     assert summary["self_consistent_age"] == pytest.approx(age, abs=0.01)
 

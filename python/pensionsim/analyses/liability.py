@@ -265,7 +265,9 @@ def _add_wage(findings: Findings, member: Member, plan: Formula, assumptions: As
         "dismissal_cost": dismissal_cost(pay, plan, member.age, lump_sum),
     }
     if findings.summary["productivity_peak_age"] is None:
-        findings.notes.append("Productivity has no peak, since its drift outruns its decay.")
+        findings.notes.append("Productivity has no peak, since its first decay is 0.")
+    if findings.summary["wage_peak_age"] is None:
+        findings.notes.append("The expected wage has no peak at any working age.")
     if findings.summary["dismissal_cost"] is None:
         findings.notes.append("Dismissal has no cost after the assumed retirement age.")
 
@@ -291,7 +293,7 @@ def _conventions(plan: Formula, summary: Mapping[str, Any], risk: PayRisk) -> It
             f"{spanned if risk.correlation else 'No fund moves with pay, so its risk'} is valued "
             "at its mean. unhedged_risk is the yearly standard deviation that this leaves."
         )
-    if not summary["value"]:
+    if summary["pay_elasticity"] is None:
         yield "A value of 0 has no elasticity, exposure or duration."
     if assumptions.mortality:
         yield "Nothing is paid on death before retirement."

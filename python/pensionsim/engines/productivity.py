@@ -24,10 +24,9 @@ def log_productivity(pay: ProductivityPay, ages: Floats) -> Floats:
 
 
 def productivity_peak(pay: ProductivityPay) -> float | None:
-    """Give the age at which expected productivity is highest, or None if it always rises."""
+    """Give the age at which productivity, apart from its trend, peaks; None if it never does."""
     slow, fast = pay.decays
-    trend = pay.productivity_drift
-    return math.log((fast - trend) / (slow - trend)) / (fast - slow) if trend < slow else None
+    return math.log(fast / slow) / (fast - slow) if slow else None
 
 
 def log_fair_wage(pay: ProductivityPay, plan: Plan | None, ages: Floats) -> Floats:

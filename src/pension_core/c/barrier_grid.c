@@ -32,7 +32,8 @@ static march start(const pc_barrier_grid *grid, double *work) {
     for (size_t i = 1; i < m.unknowns; i++) {
         const double down = s[i] - s[i - 1], up = s[i + 1] - s[i];
         m.diffusion[i] = pc_central(down, up, grid->variance * s[i] * s[i] / 2, 0);
-        m.slope[i] = pc_central(down, up, 0, 1);
+        /* With no weight on the centre, a strong drift stays stable on uneven nodes. */
+        m.slope[i] = (pc_stencil){-1 / (down + up), 0, 1 / (down + up)};
     }
     return m;
 }

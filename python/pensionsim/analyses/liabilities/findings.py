@@ -11,6 +11,8 @@ from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.estimate import Estimate, columns
 from pensionsim.schedule import Floats
 
+_NOTHING = 1e-100
+
 
 @dataclass(kw_only=True)
 class Findings:
@@ -25,12 +27,14 @@ class Findings:
     notes: list[str] = field(default_factory=list)
 
 
+def share_of(whole: Estimate, part: Estimate) -> Estimate | None:
+    """Divide by an amount, unless it is nothing."""
+    return part / whole if whole.value > _NOTHING else None
+
+
 def headline(amounts: Mapping[str, Estimate], risk: PayRisk) -> dict[str, Any]:
     """Give the value, its parts, its hedge and its sensitivities."""
     value, pay_linked, rate_linked = (amounts[n] for n in ("value", "pay_linked", "rate_linked"))
-
-    def share(amount: Estimate) -> Estimate | None:
-        return amount / value if value.value > 0 else None
 
     size = pay_linked if pay_linked.value >= 0 else -pay_linked
     hedge = pay_linked * risk.hedge_ratio
@@ -40,14 +44,14 @@ def headline(amounts: Mapping[str, Estimate], risk: PayRisk) -> dict[str, Any]:
         "projected_value": value - amounts["accrued_value"],
         "vested_value": amounts["vested_value"],
         **{name: amounts[name] for name in ["past_service_value"] if name in amounts},
-        "pay_elasticity": share(pay_linked),
-        "pay_risk_exposure": share(pay_linked * risk.volatility),
+        "pay_elasticity": share_of(value, pay_linked),
+        "pay_risk_exposure": share_of(value, pay_linked * risk.volatility),
         "hedge_amount": hedge,
         "bond_amount": value - hedge,
         "unhedged_risk": size * risk.unhedged_volatility,
-        "rate_duration": share(rate_linked),
-        "rate_duration_at_fixed_drift": share(
-            rate_linked - amounts["drift_linked"] * risk.hedge_ratio
+        "rate_duration": share_of(value, rate_linked),
+        "rate_duration_at_fixed_drift": share_of(
+            value, rate_linked - amounts["drift_linked"] * risk.hedge_ratio
         ),
     }
     return columns(**estimates)
@@ -61,7 +65,9 @@ def paying_years(payments: Floats) -> NDArray[np.intp]:
 
 def exposure_columns(value: Floats, pay_linked: Floats, risk: PayRisk) -> dict[str, Floats]:
     """Give the elasticity, exposure and hedge of each value; a value of 0 has only a hedge."""
-    elasticity = np.divide(pay_linked, value, out=np.full(len(value), np.nan), where=value > 0)
+    elasticity = np.divide(
+        pay_linked, value, out=np.full(len(value), np.nan), where=value > _NOTHING
+    )
     return {
         "pay_elasticity": elasticity,
         "pay_risk_exposure": elasticity * risk.volatility,

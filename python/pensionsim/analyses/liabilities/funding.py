@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from pensionsim.analyses.liabilities.findings import Findings
+from pensionsim.analyses.liabilities.findings import Findings, share_of
 from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.engines.liabilities.surplus import Surplus
 from pensionsim.estimate import Estimate, columns
@@ -31,7 +31,7 @@ def add_allocation(findings: Findings, funding: Funding, risk: PayRisk) -> None:
     rows = {floor: _row(findings, funding.assets, floor, risk, surplus) for floor in floors}
     chosen, value = rows[funding.floor], findings.amounts["value"]
     findings.tables["allocation"] = list(rows.values())
-    ratio = Estimate(funding.assets) / value if value.value > 0 else None
+    ratio = share_of(value, Estimate(funding.assets))
     findings.summary |= columns(funding_ratio=ratio)
     findings.summary |= {
         name: cell for name, cell in chosen.items() if name not in ("floor", "note")

@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pensionsim.analyses.liabilities.findings import Findings, exposure_columns, paying_years
+from pensionsim.analyses.liabilities.findings import (
+    Findings,
+    exposure_columns,
+    paying_years,
+    share_of,
+)
 from pensionsim.assumptions.pay import Pay, ProductivityPay
 from pensionsim.engine import DEFAULT_ENGINE, Engine
 from pensionsim.engines.curves import rates_are_random
@@ -72,7 +77,7 @@ def choice_findings(valuer: Valuer, member: Member, rule: Rule, latest_age: floa
             },
         },
         horizon=choice.horizon,
-        methods=["grid" if choice.risk.volatility else "formula"],
+        methods=["formula" if choice.is_sure else "grid"],
     )
     _add_real_world(findings, choice, outlook, engine)
     _add_ages(findings, choice, outlook)
@@ -130,7 +135,7 @@ def _outlook(choice: Choice, rule: Rule, engine: Engine) -> _Outlook:
     }
     roughness = max(solution.errors[name].max() for name in ("working", "priced_working"))
     is_simulated = engine.method == "simulation"
-    if choice.risk.volatility and (
+    if not choice.is_sure and (
         is_simulated or (engine.method == "auto" and roughness > _ROUGH_LAW)
     ):
         paths = RetirementPaths(choice, solution.barrier, engine)
@@ -152,7 +157,7 @@ def _grid_law(solution: Solution, prefix: str) -> AgeLaw:
 def _add_real_world(findings: Findings, choice: Choice, outlook: _Outlook, engine: Engine) -> None:
     """Add the expected payments, and the laws of the retirement age in good and bad markets."""
     salary, years = salary_of(choice.member), outlook.years.value
-    if not choice.risk.volatility:
+    if choice.is_sure:
         date = np.array([years])
         lump_sum = outlook.prices["value"] * float(choice.alive(date)[0] / choice.discount(date)[0])
         paid = [Estimate(0.0)] * int(years) + [lump_sum]
@@ -238,18 +243,16 @@ def _add_rules(
             "rule": name,
             **columns(
                 value=value * salary,
-                pay_risk_exposure=pay_linked * choice.risk.volatility / value
-                if value.value > 0
-                else None,
+                pay_risk_exposure=share_of(value, pay_linked * choice.risk.volatility),
                 hedge_amount=pay_linked * (salary * choice.risk.hedge_ratio),
                 value_with_wages=total * salary,
                 mean_retirement_age=years + age,
                 loss=loss and loss * salary,
-                loss_share=loss / best if loss and best else None,
+                loss_share=share_of(best, loss) if loss and best else None,
             ),
         }
     findings.tables["rules"] = list(rows.values())
-    if "myopic" in rows:
+    if "myopic" in rows and rows["myopic"]["loss_share"] is not None:
         myopic = rows["myopic"]
         findings.summary |= {
             "myopic_loss": myopic["loss"],

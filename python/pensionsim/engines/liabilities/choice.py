@@ -24,6 +24,7 @@ Rule: TypeAlias = Literal["myopic", "optimal"] | float
 PRICES = ("value", "pay_linked", "with_wages")
 LEAST_PAY = 1e-200  # so that a wage that has collapsed still has a ratio
 _FAST_AVERAGING = 1.0
+_LEAST_VOLATILITY = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,11 @@ class Choice:
     def ratio(self) -> float:
         """Today's average pay over today's pay."""
         return (self.member.average_salary or 0.0) / salary_of(self.member)
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether pay has too little risk for any grid to see."""
+        return self.risk.volatility < _LEAST_VOLATILITY
 
     def log_pay(self, times: Floats) -> Floats:
         """Give the log of expected pay."""
@@ -90,23 +96,31 @@ class Choice:
         )
 
     def times(self, steps: int) -> Floats:
-        """Cut the years ahead into steps, short at both ends and where the fair wage collapses."""
+        """Cut the years ahead into steps that are short at both ends."""
         shares, horizon = np.linspace(0, 1, steps + 1), self.horizon
-        pay, rate = self.risk.assumptions.pay, self.plan.averaging_rate
-        if not isinstance(pay, ProductivityPay) or rate <= _FAST_AVERAGING:
+        if self.plan.averaging_rate <= _FAST_AVERAGING:
             return horizon * np.sin(shares * math.pi / 2) ** 2
-        speed = rate + pay.compounding_rate
-        collapse = pay.assumed_retirement_age - math.log(self.plan.multiple * rate) / speed
-        collapse -= self.member.age
-        first, last = np.arcsinh((np.array([0, horizon]) - collapse) * speed)
-        low, high = np.zeros(steps + 1), np.full(steps + 1, horizon)
+        first, last = self._progress(np.array([0.0, horizon]))
+        wanted, low, high = first + shares * (last - first), shares * 0, shares * 0 + horizon
         for _ in range(55):
             times = (low + high) / 2
-            near_ends = np.arccos(1 - 2 * times / horizon) / math.pi
-            near_collapse = (np.arcsinh((times - collapse) * speed) - first) / (last - first)
-            is_early = near_ends + near_collapse < 2 * shares
+            is_early = self._progress(times) < wanted
             low, high = np.where(is_early, times, low), np.where(is_early, high, times)
         return np.concatenate([[0.0], times[1:-1], [horizon]])
+
+    def _progress(self, times: Floats) -> Floats:
+        """Give a clock that runs fast where fast averaging needs short steps.
+
+        That is just before the latest age, and where the fair wage collapses.
+        """
+        pay, rate = self.risk.assumptions.pay, self.plan.averaging_rate
+        clock = 8 * np.arccos(1 - 2 * times / self.horizon)
+        clock -= np.arcsinh(np.sqrt((self.horizon - times) * rate))
+        if isinstance(pay, ProductivityPay):
+            speed = rate + pay.compounding_rate
+            years_past = self.member.age + times - pay.assumed_retirement_age
+            clock += np.arcsinh(years_past * speed + math.log(self.plan.multiple * rate))
+        return np.asarray(clock)
 
     def birthdays(self) -> Floats:
         """Give today, each birthday and the latest age."""

@@ -89,6 +89,7 @@ class Valuer:
             return str(reason)
         return None
 
+    @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused below
     def __call__(self, members: Members) -> Values:
         members = replace(members, retirement_age=np.maximum(members.retirement_age, members.age))
         accrual = Accrual(self.plan, members, PayColumns(self.plan, members, self.risk))
@@ -104,7 +105,7 @@ class Valuer:
         if promise.past_service is not None:
             amounts["past_service_value"] = payout.pension_price * promise.past_service
         if not all(np.isfinite(column).all() for column in amounts.values()):
-            raise InputError("the value overflows; check the growth of pay and the rates")
+            raise InputError("the value overflows; check the growth of pay, past and future", "pay")
         sums = {
             name: Estimate(
                 float((members.weight * column).sum()),

@@ -21,9 +21,10 @@ from pensionsim.solvers.roots import find_roots, root_estimate
 Quantities: TypeAlias = dict[str, Floats]
 _SIZES = (100, 200, 400, 800, 1600)
 _SURE_STEPS = 8  # for each node that a grid would have
-# The change from one size to the next that is accepted, relative to a quantity or else to 1.
+# The change from one size to the next that is accepted, relative to a quantity unless it is small.
 _TOLERANCES = {"value": 1e-4, "with_wages": 1e-4, "years": 2e-4, "working": 2e-3}
 _ROUGH_TOLERANCE = 2e-3
+_EVEN_FROM = 0.125
 _BUMP = 1e-4
 
 
@@ -92,21 +93,24 @@ def _one_number(at_size: Callable[[int], Quantities], name: str) -> Estimate:
 
 
 def _gap(coarse: Quantities, fine: Quantities, name: str) -> float:
-    gaps = np.abs(fine[name] - coarse[name]) / np.maximum(np.abs(fine[name]), 1)
+    least = 1e-3 if name == "value" else 1
+    gaps = np.abs(fine[name] - coarse[name]) / np.maximum(np.abs(fine[name]), least)
     return float(gaps.max() if name == "working" else gaps[0])
 
 
 def nodes_for(averaging_rate: float, volatility: float, size: int) -> Floats:
     """Give shares of the barrier, closest within the layer beside it that diffusion reaches."""
     pull = averaging_rate + 0.1  # allowing for the drifts of pay and of the barrier
-    layer = min(max(min(volatility**2 / pull, volatility / math.sqrt(pull)), 1e-9), 0.2)
-    gaps = np.sinh(np.linspace(1, 0, size + 1) * math.asinh(1 / layer))
+    layer = min(max(min(volatility**2 / pull, volatility / math.sqrt(pull)), 1e-11), 0.1)
+    # Gaps grow geometrically from the barrier, and are even beyond a share _EVEN_FROM of the way.
+    reach = math.asinh(math.sinh(1 / _EVEN_FROM) * _EVEN_FROM / layer)
+    gaps = np.arcsinh(layer / _EVEN_FROM * np.sinh(np.linspace(reach, 0, size + 1)))
     return np.asarray(1 - gaps / gaps[0])
 
 
 def _at_size(choice: Choice, rule: Rule, size: int, only: str | None = None) -> Quantities:
     """Solve once. The grid does just enough for `only`, which may be "value" or "years"."""
-    if not choice.risk.volatility:
+    if choice.is_sure:
         return follow_sure_path(choice, rule, size * _SURE_STEPS)
     grid = _Grid(choice, rule, size)
     if only == "value":
@@ -148,6 +152,8 @@ class _Grid:
         """Give the mean and variance of the years worked, with leavers in the middle of steps."""
         times, leaving = self._times, -np.diff(working, prepend=1.0, append=0.0)
         places = np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, times[-1:]])
+        if not np.abs(working).max() < 2:
+            raise ArithmeticError("the grid is unstable")
         mean = (leaving * places).sum(keepdims=True)
         variance = (leaving * (places - mean) ** 2).sum(keepdims=True)
         return {f"{prefix}years": mean, f"{prefix}variance": variance}

@@ -1,6 +1,7 @@
 """Retirement at a barrier when pay has no risk, by following its one path."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from pensionsim.engines.liabilities.choice import LEAST_PAY, PRICES, Choice, Rul
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.estimate import Estimate
 from pensionsim.schedule import Floats
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicHermiteSpline
 
 
 class SurePath:
@@ -28,7 +32,13 @@ class SurePath:
 
     def at(self, times: Floats | float, column: Floats) -> Floats:
         """Read a column between its times."""
-        return np.asarray(np.interp(times, self.times, column))
+        return np.asarray(self.curve(column)(times))
+
+    def curve(self, column: Floats) -> "CubicHermiteSpline":
+        """Join a column's entries smoothly, so that derivatives of the answers are smooth too."""
+        from scipy.interpolate import CubicHermiteSpline
+
+        return CubicHermiteSpline(self.times, column, np.gradient(column, self.times, edge_order=2))
 
     def best_barrier(self, row: int, myopic: float) -> float:
         """Give the least ratio at which no later date beats retiring at this one."""
@@ -44,6 +54,8 @@ class SurePath:
 
 def follow_sure_path(choice: Choice, rule: Rule, steps: int) -> dict[str, Floats]:
     """Give the quantities of a `Solution`."""
+    from scipy.optimize import brentq
+
     times, birthdays, plan = choice.times(steps), choice.birthdays(), choice.plan
     path = SurePath(choice, times)
     level = choice.barrier_of(rule, times)
@@ -51,7 +63,10 @@ def follow_sure_path(choice: Choice, rule: Rule, steps: int) -> dict[str, Floats
     # Wages plus pension peak where the ratio rises through the myopic barrier, or at an end.
     gap = path.average - level * path.pay
     rising = np.flatnonzero((gap[:-1] < 0) & (gap[1:] >= 0))
-    crossings = times[rising] - gap[rising] / np.diff(gap)[rising] * np.diff(times)[rising]
+    gap_at = path.curve(gap)
+    crossings = [
+        brentq(lambda at: float(gap_at(at)), times[n], times[n + 1]) for n in rising.tolist()
+    ]
     dates = np.concatenate([[0.0] * bool(gap[0] >= 0), crossings, times[-1:]])
     totals = path.at(dates, path.wages + path.pension)
     chosen = int(totals.argmax()) if rule == "optimal" else 0
@@ -69,8 +84,7 @@ def follow_sure_path(choice: Choice, rule: Rule, steps: int) -> dict[str, Floats
     kept = average * np.exp(plan.averaging_rate * np.minimum(birthdays - date, 0.0))
     per_kept = plan.multiple * path.at(date, path.discount)
     if 0 < date < times[-1]:
-        gain, closing = (np.gradient(each, times) for each in (path.pension, gap))
-        per_kept -= path.at(date, gain) / path.at(date, closing)
+        per_kept -= path.curve(path.pension)(date, 1) / gap_at(date, 1)
     pension, discount = path.at(date, path.pension), path.at(birthdays, path.discount)
     law = {"working": working.astype(float), "years": np.array([date]), "variance": np.zeros(1)}
     return {
