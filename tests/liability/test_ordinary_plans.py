@@ -170,7 +170,9 @@ def test_hedge_error_shrinks_as_resets_get_more_frequent(plan):
     # exposure runs off, which leaves one of the interval itself.
     assert 4 > gaps[0] / gaps[1] > gaps[1] / gaps[2] > 2
     last = row(result.hedge_tracking, rebalances_per_year=48)
-    assert abs(last.mean_gap) < 1e-4 * result.summary["value"]
+    # The hedge runs off to nothing, half an interval late, and earns the premium meanwhile.
+    lag = result.summary["hedge_amount"] * 0.02 / (2 * 48)
+    assert abs(last.mean_gap - lag) < 4 * last.mean_gap_error
 
 
 def test_imperfect_hedge_leaves_the_unspanned_risk():
