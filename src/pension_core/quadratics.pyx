@@ -1,35 +1,8 @@
-"""Quadratic forms and quadratic equations, over columns of members, each in a single pass."""
+"""Quadratic equations, over columns of members."""
 
 from libc.math cimport NAN, sqrt
 
 import numpy as np
-
-
-def sum_of_products(Py_ssize_t size, terms):
-    """Add up terms that are each the product of three columns of this size, or numbers."""
-    result = np.zeros(size)
-    cdef double[::1] total = result
-    cdef const double[::1] first, second, third
-    cdef Py_ssize_t n
-    cdef double factor
-    for term in terms:
-        columns = [np.ascontiguousarray(each, dtype=float) for each in term if np.ndim(each)]
-        factor = np.prod([each for each in term if not np.ndim(each)])
-        if len(term) != 3 or any(column.shape != (size,) for column in columns):
-            raise ValueError(f"each term must have three factors, of size {size} or numbers")
-        if len(columns) == 3:
-            first, second, third = columns
-            with nogil:
-                for n in range(size):
-                    total[n] += first[n] * second[n] * third[n]
-        elif len(columns) == 2:
-            first, second = columns
-            with nogil:
-                for n in range(size):
-                    total[n] += first[n] * second[n] * factor
-        else:
-            result += columns[0] * factor if columns else factor
-    return result
 
 
 def solve(

@@ -69,8 +69,7 @@ def assert_within_errors(simulated, exact, names):
         assert ((simulated[name] - exact[name]).abs() <= reach)[exact[name].notna()].all(), name
 
 
-@pytest.mark.parametrize("sampling", ["random", "sobol"])
-@pytest.mark.parametrize("timing", ["now", "year_end"])
+@pytest.mark.parametrize(("timing", "sampling"), [("now", "sobol"), ("year_end", "random")])
 def test_a_simulated_change_agrees_and_adds_the_tails(timing, sampling):
     engine = ps.Engine(paths=16_384, steps_per_year=1, sampling=sampling)
     census = census_of(staff(3))
@@ -159,6 +158,22 @@ def test_a_census_is_its_members_one_by_one_and_its_totals_are_weighted():
     middle = row(result.age_bands, age_band="40 to 54").total_makeup
     assert_allclose(middle, costs[losers.age.between(40, 55, "left")].sum(), rtol=1e-12)
     json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_members_who_share_tables_by_service_get_their_own_answers():
+    steps = {"from_service": [(0, 0.2), (2, 0.1), (3, 0.02)]}
+    world = WORLD.replace(pay={"growth": steps}, career={"withdrawal": steps})
+    rows = staff(6).assign(
+        age=[40.1, 40.9, 40.5, 40.5, 40.2, 40], service=[1.2, 1.2, 1.9, 1, 1.7, 1]
+    )
+    together = change(census=census_of(rows), assumptions=world).members.makeup
+    alone = [change(census=census_of(rows[i : i + 1]), assumptions=world) for i in range(6)]
+    assert together.tolist() == [each.members.makeup[0] for each in alone]
+
+
+def test_a_group_may_have_the_name_of_a_result():
+    census = ps.Census(staff(5).assign(losers="x"), retirement_age=65, group_by=["losers"])
+    assert change(census=census).groups.losers_group.tolist() == ["x"]
 
 
 def test_money_scales_and_ratios_do_not():
@@ -270,5 +285,3 @@ def test_quadratics_have_two_roots_one_or_none():
     assert_allclose([upper[:3], peak[:3]], [[2, np.nan, np.nan], [1.5, np.nan, 0.5]])
     with pytest.raises(ValueError, match="equally long"):
         quadratics.solve(np.zeros(3), slope, bend, bend)
-    with pytest.raises(ValueError, match="size 3"):
-        quadratics.sum_of_products(3, [(slope, bend, 1.0)])

@@ -39,7 +39,6 @@ UNITS: dict[str, Unit] = {
     **dict.fromkeys(("salary", "payroll"), "money"),
 }
 _SERVICE_BAND = 5  # years
-_OWN_COLUMNS = {*UNITS, "id", "age_band", "preference", "plan", "measure", "note", "verdict"}
 
 
 @dataclass(frozen=True)
@@ -172,8 +171,11 @@ def value_chunk(job: Job, members: Members, age_bands: tuple[float, ...] = ()) -
     """Give the rows of some members, and their totals by group, age band and service band."""
     answers = _answers(job, members)
     blocks = job.blocks(members, answers)
+    taken = {*UNITS, "id", "age_band"}.union(
+        *(part for each in blocks for part in (each.labels, each.numbers, each.words, each.terms))
+    )
     groups = {
-        f"{name}_group" if name in _OWN_COLUMNS else name: column
+        f"{name}_group" if name in taken else name: column
         for name, column in members.groups.items()
     }
     known = {name: getattr(members, name) for name in ("age", "service", "salary", "weight")}

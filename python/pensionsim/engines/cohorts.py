@@ -1,6 +1,7 @@
 """Members sorted into cohorts, each of which shares its tables by year of age."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -22,6 +23,14 @@ _MEMBERS_AT_ONCE = 65_536
 _COHORTS_AT_ONCE = 2_048
 
 
+class _Detail(IntEnum):
+    """How much the tables depend on: whole years of age, of service too, or fractions as well."""
+
+    AGE = 0
+    SERVICE = 1
+    EXACT = 2
+
+
 class Cohorts:
     """Tables with a row for each cohort and a column for each period to retirement.
 
@@ -38,7 +47,12 @@ class Cohorts:
     """
 
     def __init__(
-        self, assumptions: Assumptions, census: Members, rows: _Ints, sizes: _Ints, is_exact: bool
+        self,
+        assumptions: Assumptions,
+        census: Members,
+        rows: _Ints,
+        sizes: _Ints,
+        knows_service: bool,
     ) -> None:
         self.assumptions, self.sizes = assumptions, sizes
         self.members = members = _gathered(census, rows)
@@ -48,8 +62,8 @@ class Cohorts:
 
         chosen = (np.cumsum(sizes) - 1)[:, None]  # any one member of each cohort
         self._birthday, self._salary = birthdays[chosen], members.salary[chosen]
-        self._age = members.age[chosen] if is_exact else self._birthday
-        self._service = members.service[chosen] * is_exact
+        self._age = members.age[chosen] if knows_service else self._birthday
+        self._service = members.service[chosen] * knows_service
         self.retirement_age = members.retirement_age[chosen]
         counts = np.ceil(self.retirement_age - INSTANT) - self._birthday
         self.period_counts = np.maximum(counts[:, 0], 1).astype(np.int64)
@@ -117,12 +131,12 @@ def cohorts_of(
 ) -> Iterator[Cohorts]:
     """Go through the members, as many at a time as keeps the tables small."""
     plans = list(plans)
-    is_exact = _needs_exact_age(assumptions, plans)
+    detail = _detail_needed(assumptions, plans)
     has_cap = any(getattr(plan, "max_pay", None) for plan in plans)
 
     for first in range(0, len(members), _MEMBERS_AT_ONCE):
         some = members.take(slice(first, first + _MEMBERS_AT_ONCE))
-        keys = [some.retirement_age, *[some.age, some.service] * is_exact, *[some.salary] * has_cap]
+        keys = [some.retirement_age, *_keys(some, detail), *([some.salary] if has_cap else [])]
         codes = number_rows(keys) * 256 + (some.age + INSTANT).astype(np.uint8)
         codes = codes.astype(np.min_scalar_type(codes.max()))  # small codes sort in one pass
         order = np.argsort(codes, kind="stable")
@@ -130,7 +144,16 @@ def cohorts_of(
         order += first
         for start in range(0, len(edges) - 1, _COHORTS_AT_ONCE):
             few = edges[start : start + _COHORTS_AT_ONCE + 1]
-            yield Cohorts(assumptions, members, order[few[0] : few[-1]], np.diff(few), is_exact)
+            rows = order[few[0] : few[-1]]
+            yield Cohorts(assumptions, members, rows, np.diff(few), detail > _Detail.AGE)
+
+
+def _keys(members: Members, detail: _Detail) -> list[Floats]:
+    """List what members of one age last birthday must share to have the same tables."""
+    if detail == _Detail.SERVICE:
+        on_birthday = members.service - (members.age - np.floor(members.age + INSTANT))
+        return [np.floor(service + INSTANT) for service in (members.service, on_birthday)]
+    return [members.age, members.service] if detail == _Detail.EXACT else []
 
 
 def _gathered(census: Members, rows: _Ints) -> Members:
@@ -163,20 +186,28 @@ def steps_on_birthdays(value: object) -> bool:
     return value.form.endswith("age") and all(age == int(age) for age, _ in value.points)
 
 
-def _needs_exact_age(assumptions: Assumptions, plans: list[Plan]) -> bool:
-    """Say whether any table depends on service, or on the time since the last birthday."""
-    for rate in (
-        getattr(assumptions.pay, "growth", None),
-        getattr(assumptions.career, "withdrawal", None),
-    ):
-        if isinstance(rate, BandedTable) or (isinstance(rate, Schedule) and "service" in rate.form):
-            return True
+def _detail_needed(assumptions: Assumptions, plans: list[Plan]) -> _Detail:
+    if any(isinstance(plan, CareerAverage) and plan.max_service for plan in plans):
+        return _Detail.EXACT
+    rates = getattr(assumptions.pay, "growth", 0), getattr(assumptions.career, "withdrawal", 0)
     accounts = [plan for plan in plans if isinstance(plan, Account)]
     rules = [rule for plan in accounts for rule in (plan.contribution_rate, *plan.invest.values())]
-    return any(
-        isinstance(rule, Schedule) and not (rule.from_age and steps_on_birthdays(rule))
-        for rule in rules
-    ) or any(isinstance(plan, CareerAverage) and plan.max_service for plan in plans)
+    # Pay scales and withdrawal are read at whole ages, whatever their form.
+    by_service = [rate for rate in rates if not getattr(rate, "form", "").endswith("age")]
+    return max(map(_detail_of, [*by_service, *rules]), default=_Detail.AGE)
+
+
+def _detail_of(value: object) -> _Detail:
+    if isinstance(value, BandedTable):
+        services = value.read().services[1:]
+        if np.any(services % 1):
+            return _Detail.EXACT
+        return _Detail.SERVICE if len(services) else _Detail.AGE
+    if not isinstance(value, Schedule):
+        return _Detail.AGE
+    if value.form.startswith("at") or any(years % 1 for years, _ in value.points):
+        return _Detail.EXACT
+    return _Detail.AGE if value.from_age else _Detail.SERVICE
 
 
 def _running_product(factors: Floats) -> Floats:

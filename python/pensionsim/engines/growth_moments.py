@@ -41,6 +41,7 @@ class GrowthMoments:
     def __init__(self, cohorts: Cohorts) -> None:
         self._cohorts, self._funds = cohorts, cohorts.assumptions.funds
         self._known: dict[Invest, list[_Asset]] = {}
+        self._covariances: dict[tuple[Invest, Invest], Floats | float] = {}
 
     def mean(self, invest: Invest | None) -> Floats | float:
         """Give the expected growth factor; None is money that is not invested."""
@@ -50,10 +51,12 @@ class GrowthMoments:
         """Give the covariance of two growth factors."""
         if first is None or second is None:
             return 0.0
-        return sum(
-            one.expected * other.expected * self._relative_covariance(one, other)
-            for one, other in product(self._assets(first), self._assets(second))
-        )
+        if (first, second) not in self._covariances:
+            self._covariances[first, second] = sum(
+                one.expected * other.expected * self._relative_covariance(one, other)
+                for one, other in product(self._assets(first), self._assets(second))
+            )
+        return self._covariances[first, second]
 
     def _assets(self, invest: Invest) -> list[_Asset]:
         if invest not in self._known:

@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 
 from pension_core.moments import benefit_moments
-from pension_core.quadratics import sum_of_products
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.pay import Pay
 from pensionsim.engines.cohorts import Cohorts, cohorts_of
@@ -71,18 +70,25 @@ class Moments:
 
     def mean(self, parts: Parts) -> Floats:
         """Give each member's expected amount."""
-        terms = ((amount, self._means[piece], 1.0) for piece, amount in parts)
-        return sum_of_products(len(self.members), terms)
+        return self._sum(amount * self._means[piece] for piece, amount in parts)
 
     def covariance(self, first: Parts, second: Parts) -> Floats:
         """Give each member's covariance of two amounts from the same group."""
-        terms = (
-            (one_amount, other_amount, self._covariances[one, other])
+        return self._sum(
+            one_amount * self._covariances[one, other] * other_amount
             for one, one_amount in first
             for other, other_amount in second
             if (one, other) in self._covariances
         )
-        return sum_of_products(len(self.members), terms)
+
+    def _sum(self, terms: Iterator[Floats | float]) -> Floats:
+        """Add up terms that nothing else holds, in the place of the first."""
+        total = next(terms, 0.0)
+        if not isinstance(total, np.ndarray):
+            total = np.full(len(self.members), total)
+        for term in terms:
+            total += term
+        return total
 
     def _pieces_of(self, sources: tuple[Source, ...] | Mapping[Source, Parts]) -> list[Piece]:
         return list(dict.fromkeys(piece for each in sources for piece, _ in self.parts[each]))

@@ -144,7 +144,7 @@ class Pieces:
             return scaled(one, plan.share) + scaled(other, 1 - plan.share)
         if isinstance(plan, Account):
             return []
-        plan, cohorts = _pension(plan), self._cohorts
+        plan = _pension(plan)
         if isinstance(plan, CareerAverage):
             earnings = self._past_earnings(plan)
         else:
