@@ -233,6 +233,14 @@ def test_survival(engine, barrier, funding, chance, safe_years):
     assert outlook.times[np.argmax(survival < 0.9)] == approx(safe_years, abs=0.1001)
 
 
+def test_constant_watching_is_the_limit_of_ever_closer_checks():
+    def survival(exits):
+        return valuation(exits=exits).outlook(1.0, Estimate(0.8), np.arange(3.0)).survival[0, -1]
+
+    limit = 2 * survival(ExitDates(1 / 400)) - survival(ExitDates(1 / 100))
+    assert survival(None) == approx(limit, abs=0.002)  # what is left is of the order of the wait
+
+
 @pytest.mark.parametrize(("funding", "leavers"), [(0.9, 0), (0.8498, 10), (0.84, None)])
 def test_the_chain_of_exits_stops_where_the_youngest_stays(funding, leavers):
     result = ps.exit_option(SCHEME, assumptions=world(), every=0.1, funding=funding)

@@ -79,8 +79,22 @@ def test_the_classic_cubic_and_what_shocks_save():
     assert ps.optimal_stopping(**problem).value_error < plain.value_error / 10
 
 
+def greater_share_call_by_tree(steps_per_date=30):
+    steps = 9 * steps_per_date
+    length = 3 / steps
+    values = np.zeros((steps + 1, steps + 1))
+    for step in range(steps, 0, -1):
+        if step % steps_per_date == 0:
+            moves = 0.2 * np.sqrt(length) * np.arange(-step, step + 1, 2)
+            prices = 100 * np.exp(moves - 0.07 * step * length)
+            values = np.maximum(values, np.maximum.outer(prices, prices) - 100)
+        values = values[1:] + values[:-1]
+        values = (values[:, 1:] + values[:, :-1]) * np.exp(-0.05 * length) / 4
+    return values.item()
+
+
 def test_a_call_on_the_greater_of_two_shares():
-    """Andersen and Broadie (2004), table 2: the binomial value is 13.902."""
+    true = greater_share_call_by_tree()
     times = np.arange(1, 10) / 3
     shocks = np.random.default_rng(2).standard_normal((9, 60_000, 2))
     prices = 100 * np.exp(-0.07 * times[:, None, None] + 0.2 * shocks.cumsum(axis=0) / np.sqrt(3))
@@ -88,11 +102,11 @@ def test_a_call_on_the_greater_of_two_shares():
     answer = ps.optimal_stopping(
         states, states[:, :, 0] - 100, discounts=np.exp(-0.05 * times), degree=4
     )
-    assert answer.value == approx(13.902, abs=4 * answer.value_error)
+    assert answer.value == approx(true, abs=4 * answer.value_error)
     bounded = ps.optimal_stopping(
         np.log(prices), states[:, :, 0] - 100, discounts=np.exp(-0.05 * times), shocks=shocks
     )
-    assert bounded.value - 4 * bounded.value_error < 13.902 < bounded.upper_bound < 14.6
+    assert bounded.value - 4 * bounded.value_error < true < bounded.upper_bound < 1.05 * true
 
 
 @pytest.mark.parametrize("degree", range(6))

@@ -123,7 +123,7 @@ class Fit:
         return np.asarray(self.regressors.values(self.coefficients, [*states, *no_shocks])[0])
 
     def error(self, states: Sequence[Floats]) -> Floats:
-        """Give the error of the fit near some states: its noise, and what a spline's chords miss."""
+        """Give the fit's error near some states: its noise, and what a spline's chords miss."""
         recipe, state_terms = _recipe(self.basis, self.states, len(self.centres))
         terms, width = len(recipe), self.moments.shape[1] - 1
         products = self.moments + np.triu(self.moments, 1).transpose(0, 2, 1)

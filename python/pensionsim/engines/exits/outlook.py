@@ -150,7 +150,7 @@ def long_run_funding(setting: Setting) -> Floats | None:
 def watched_barrier(setting: Setting, barrier: Estimate, wait: float) -> Estimate:
     """Raise a barrier so that checks `wait` apart see what constant watching would.
 
-    This is the continuity correction of Broadie, Glasserman and Kou (1997).
+    A random walk overshoots a barrier by 0.5826 of a step's deviation, on average.
     """
     return barrier * math.exp(0.5826 * setting.volatility * math.sqrt(wait))
 
