@@ -184,6 +184,20 @@ def test_imperfect_hedge_leaves_the_unspanned_risk():
     assert "cannot be hedged" in result.conclusion
 
 
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"pay": {"scenarios": np.full((20, 20), 0.02)}, "funds": {}}, "pay.scenarios"),
+        ({"pay": {"raises": [[0, 0.5], [0.04, 0.5]]}}, "pay.raises"),
+        ({"funds": {"equity": {"returns": [[0, 0.5], [0.1, 0.5]]}}}, "funds.equity.volatility"),
+    ],
+)
+def test_a_market_value_needs_a_pricing_model(changes, key):
+    with pytest.raises(ps.InputError, match="pric") as caught:
+        value(PLANS["final_salary"], world(**changes))
+    assert caught.value.key == key
+
+
 @pytest.fixture(scope="module")
 def staff():
     draw = np.random.default_rng(1).uniform

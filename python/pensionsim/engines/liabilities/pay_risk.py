@@ -32,6 +32,10 @@ class PayRisk:
     def of(cls, assumptions: Assumptions, fund: str | None) -> Self:
         """Price pay with the fund named, or else with the only one."""
         funds, pay, key = assumptions.funds, assumptions.pay, "liability.hedge_with"
+        for given in ("pay.scenarios", "rates.scenarios"):
+            if given in assumptions.scenario_sets:
+                problem = "market values need a pricing model, which a set of scenarios is not"
+                raise InputError(problem, given)
         if fund is None and len(funds) > 1:
             raise InputError(f"is required; choose from {', '.join(funds)}", key)
         fund = next(iter(funds), None) if fund is None else fund
