@@ -94,6 +94,10 @@ GUARANTEED = PLAN.replace(guaranteed_rate=0.01)
 GLIDE = {"general": {"at_age": [[55, 1], [65, 0.2]]}}
 PAY = {"drift": 0.03, "volatility": 0.1}
 BOTH_WAYS = {
+    "no guarantee": (
+        ps.DefinedContribution(annual_premium=1, invest={"general": 0.5}, fee=0.01),
+        {},
+    ),
     "part of a year": (GUARANTEED.replace(**ANNUAL, fee=0.01), {"age": 57.7}),
     "glide path": (GUARANTEED.replace(invest=GLIDE), {"age": 57}),
     "no reversion": (GUARANTEED, {"rates": RATES.replace(mean_reversion=0)}),

@@ -5,7 +5,7 @@ path: the guaranteed one, whose atom then stays on a node, or else the median.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -39,7 +39,7 @@ _ENGINE = "convolution"
 class _Growth:
     """A deposit, then ``kept * max(floor, 1 + participation * expm1(centre + spread * Z))``."""
 
-    deposit: float
+    deposit: float = field(compare=False)  # so that periods of the same law share a lattice
     kept: float
     centre: float
     spread: float = 0.0

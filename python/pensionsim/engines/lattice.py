@@ -50,10 +50,10 @@ class Lattice:
 
     def plus(self, other: "Lattice") -> "Lattice":
         """Add an independent amount. Nodes of this law that have no mass cost nothing."""
-        if np.count_nonzero(self.masses) * len(other.masses) > _MOST_WORK:
+        if np.count_nonzero(self.masses > 0) * len(other.masses) > _MOST_WORK:
             raise NotCovered("the convolution method cannot resolve so uneven a law")
         masses = convolve(self.masses, other.masses)
-        kept = np.flatnonzero(masses)
+        kept = np.flatnonzero(masses > 0)
         return Lattice(self.first + other.first + int(kept[0]), masses[kept[0] : kept[-1] + 1])
 
     def held_above(self, node: int) -> "Lattice":

@@ -47,7 +47,7 @@ class _Transition:
 
 
 class RateGrid:
-    """Prices a resolved account plan, and any other that differs only in what it credits.
+    """Prices a resolved account plan, and any that differs only in its guarantee or share.
 
     Attributes
     ----------
@@ -61,7 +61,7 @@ class RateGrid:
     def __init__(self, study: Study, plan: Account, fineness: float = 1.0) -> None:
         self._assumptions, rates = study.assumptions, study.assumptions.rates
         self._speed, self._volatility = 0.0, 0.0
-        if rates is not None and not isinstance(rates, Rates):
+        if not (rates is None or isinstance(rates, Rates)) and _depends_on_rate_risk(plan):
             self._speed, self._volatility = rates.mean_reversion, rates.volatility
         periods = periods_of(study.member)
         self._deposits = deposits(study, plan, _ENGINE, expected=True)
@@ -176,6 +176,13 @@ class RateGrid:
         bonds = [self._bonds(time, term, later[term - 1] / now, step.deviations) for term in terms]
         credited = (1 - bonds[-1]) / sum(bonds) + rate.margin
         return np.maximum(1 + credited[:, None], 0.0) ** length
+
+
+def _depends_on_rate_risk(plan: Account) -> bool:
+    """Say whether a plan's price needs more than today's curve."""
+    if isinstance(plan, CashBalance):
+        return isinstance(plan.crediting_rate, ParYield)
+    return isinstance(plan, Participating)
 
 
 def _normal_weights(scores: Floats) -> Floats:
