@@ -8,11 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pensionsim.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from pensionsim.scenario import Scenario
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -26,37 +29,71 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-@main.command()
-@click.argument("file", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
-@click.option(
+_file = click.argument("file", type=click.Path(path_type=Path))
+_json = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+_out = click.option(
     "--out",
     "outputs",
     multiple=True,
     type=click.Path(path_type=Path),
-    help="Also write the result, as .xlsx, .json, .csv or .parquet.",
+    help="Also write the result, as .html, .xlsx, .json, .csv or .parquet.",
 )
-@click.option(
+_set = click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override an input of the file."
 )
+
+
+@main.command()
+@_file
+@_json
+@_out
+@_set
 def run(file: Path, as_json: bool, outputs: tuple[Path, ...], settings: tuple[str, ...]) -> None:
     """Run a scenario file."""
+    from pensionsim.scenario import load
+
+    with _reporting_faults():
+        _run(load(file, dict(map(_setting, settings))), file, as_json, outputs)
+
+
+@main.command()
+@_file
+@click.option("--member", metavar="ID", help="The member of the census.")
+@click.option("--path", type=int, help="Show this simulated path, not expected values.")
+@_json
+@_out
+@_set
+def explain(
+    file: Path,
+    member: str | None,
+    path: int | None,
+    as_json: bool,
+    outputs: tuple[Path, ...],
+    settings: tuple[str, ...],
+) -> None:
+    """Project one member of a scenario year by year, under each of its plans."""
+    from pensionsim.auditing import explaining
+    from pensionsim.scenario import load
+
+    with _reporting_faults():
+        scenario = explaining(load(file, dict(map(_setting, settings))), member, path)
+        _run(scenario, file, as_json, outputs)
+
+
+def _run(scenario: "Scenario", file: Path, as_json: bool, outputs: tuple[Path, ...]) -> None:
     from rich.console import Console
 
     from pensionsim.progress import on_terminal
     from pensionsim.report.text import print_result
     from pensionsim.result import write_json
     from pensionsim.saving import check_output, save_result
-    from pensionsim.scenario import load
 
-    with _reporting_faults():
-        scenario = load(file, dict(map(_setting, settings)))
-        inputs = [file, *(file.parent / text for text in _texts(scenario.data))]
-        for output in outputs:
-            check_output(output, inputs)
-        with on_terminal():
-            result = scenario.run()
-            written = [path for output in outputs for path in save_result(result, output, [file])]
+    inputs = [file, *(file.parent / text for text in _texts(scenario.data))]
+    for output in outputs:
+        check_output(output, inputs)
+    with on_terminal():
+        result = scenario.run()
+        written = [path for output in outputs for path in save_result(result, output, [file])]
     for path in written:
         click.echo(f"Wrote {path}", err=True)
     if as_json:
@@ -66,7 +103,7 @@ def run(file: Path, as_json: bool, outputs: tuple[Path, ...], settings: tuple[st
 
 
 @main.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@_file
 @click.option(
     "--set",
     "settings",
@@ -83,6 +120,19 @@ def inspect(file: Path, settings: tuple[str, ...]) -> None:
     with _reporting_faults():
         for section in inspect_file(file, dict(map(_setting, settings))):
             print_section(section, Console(markup=False, emoji=False, highlight=False))
+
+
+@main.command()
+@_file
+@click.option("--out", "output", type=click.Path(path_type=Path), help="By default FILE as .html.")
+def report(file: Path, output: Path | None) -> None:
+    """Write the report of a result that was saved as JSON."""
+    from pensionsim.result import Result
+    from pensionsim.saving import save_result
+
+    with _reporting_faults():
+        for path in save_result(Result.load(file), output or file.with_suffix(".html"), [file]):
+            click.echo(f"Wrote {path}", err=True)
 
 
 @main.command()

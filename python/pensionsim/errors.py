@@ -37,7 +37,10 @@ class AccuracyWarning(UserWarning):
 
 
 class NotCovered(Exception):
-    """An exact engine does not apply to this case; the message says why."""
+    """An exact engine does not apply to this case; the message says why.
+
+    There is no message if the engine is for another kind of plan altogether.
+    """
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> str:

@@ -17,6 +17,7 @@ from pensionsim.schedule import Floats
 
 Measure = Literal["lump_sum", "replacement_ratio"]
 
+_FEWEST_PATHS = 10  # times the largest term, below which a sum is not trusted
 _EXTREMES = 8  # the chance of a level that fewer paths than this reach is not known
 _BATCHES = 16  # for the errors of what is no average
 _RANK_GROUPS = 1024
@@ -250,7 +251,15 @@ class Sample(Outcome):
             return self.average(logs).exp() * unit
         logs *= order
         if abs(order) > 0.01:
-            return (self.average(np.exp(logs, out=logs)).log() / order).exp() * unit
+            powers = np.exp(logs, out=logs)
+            if self.weights is None and len(powers) >= 1000 and powers.sum() < _FEWEST_PATHS:
+                warnings.warn(
+                    f"at risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
+                    "be off by more than its stated error",
+                    AccuracyWarning,
+                    stacklevel=1,
+                )
+            return (self.average(powers).log() / order).exp() * unit
         excess = self.average(np.expm1(logs))
         return (
             excess.through(math.log1p(excess.value), 1 / (1 + excess.value)) / order

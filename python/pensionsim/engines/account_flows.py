@@ -68,7 +68,7 @@ class AccountFlows:
     def __init__(self, study: Study, name: str) -> None:
         plan = study.plans[name]
         if not isinstance(plan, DefinedContribution):
-            raise NotCovered("the grid method covers only defined contribution plans")
+            raise NotCovered
         self._study, self._plan = study, plan
         pay = study.assumptions.pay
         self.pay_volatility = pay.volatility if pay else 0.0

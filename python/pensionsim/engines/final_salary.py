@@ -146,7 +146,7 @@ def jump_law(study: Study, name: str, measure: Measure) -> JumpLaw:
     """Give the law of a final-salary plan of a resolved study, if it is not worthless."""
     plan, member, assumptions = study.plans[name], study.member, study.assumptions
     if not isinstance(plan, FinalSalary):
-        raise NotCovered("the series method covers only final-salary plans")
+        raise NotCovered
     lognormal_world(study, "series")
     only(member, "series", "age", "retirement_age", "salary", "service", "average_salary", "sex")
     # Vesting, revaluation and the member's contributions matter only to those who withdraw.

@@ -91,14 +91,14 @@ class Shocks:
 class SobolShocks(Shocks):
     """Draws from scrambled Sobol points, laid out by a Brownian bridge over `steps` steps.
 
-    The paths are `SCRAMBLES` independent runs, each rounded up to a power of two.
+    The paths are independent runs, each rounded up to a power of two.
     """
-
-    scrambles = SCRAMBLES
 
     def __init__(self, engine: Engine, steps: int, default_paths: int = DEFAULT_PATHS) -> None:
         super().__init__(engine, default_paths)
         self.paths = sobol_size(self.paths)
+        # The points gain most in long runs, so few paths are split into fewer.
+        self.scrambles = SCRAMBLES if self.paths > 8192 else SCRAMBLES // 2
         self._steps = steps
         self._bridges: dict[str, list[Quantity]] = {}
         self._firsts: dict[str, Quantity] = {}
@@ -153,7 +153,7 @@ class SobolShocks(Shocks):
         ranked = sorted(self._inputs)
         dimensions = [ranked.index(each) for each in self._inputs]
         is_normal = np.array([normal for *_, normal in self._inputs])[:, None]
-        points = self.paths // SCRAMBLES
+        points = self.paths // self.scrambles
         size = min(points, 4096)
 
         def fill(scramble: int) -> None:
@@ -164,7 +164,7 @@ class SobolShocks(Shocks):
                 inputs = np.where(is_normal, ndtri(inputs), inputs)
                 program.run(out[:, first : first + size], self.engine.seed, first, inputs)
 
-        in_threads(fill, range(SCRAMBLES), self.engine, "paths")
+        in_threads(fill, range(self.scrambles), self.engine, "paths")
 
 
 def shocks_for(engine: Engine, steps: int, default_paths: int = DEFAULT_PATHS) -> Shocks:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pensionsim.engines.account_grid import grid_outcome
 from pensionsim.engines.account_law import convolved_outcome
 from pensionsim.engines.final_salary import series_outcome
+from pensionsim.engines.guarantees import fair_term
 from pensionsim.engines.importance import tail_sample
 from pensionsim.engines.moments import moment_outcome
 from pensionsim.engines.projection import certain_outcome, simulate
@@ -48,8 +49,10 @@ class Valuation:
         The methods used so far, as keys in order; for simulation under "auto", the reason.
     """
 
-    def __init__(self, study: Study, relative: "Valuation | None" = None) -> None:
-        self.given, self.study = study, resolve(study)
+    def __init__(
+        self, study: Study, relative: "Valuation | None" = None, resolved: Study | None = None
+    ) -> None:
+        self.given, self.study = study, resolved or resolve(study)
         self.methods: dict[str, str] = relative.methods if relative else {}
         self._known: dict[Hashable, Outcome | NotCovered] = relative._known if relative else {}
         self._keys: dict[str, Hashable] = {}
@@ -61,7 +64,11 @@ class Valuation:
 
     def varied(self, key: str, value: object) -> "Valuation":
         """Change one input. The paths stay the same, and what is unaffected is not redone."""
-        return Valuation(self.given.varied(key, value), self)
+        given, resolved = self.given.varied(key, value), None
+        # Only a fair term depends on the career.
+        if key.startswith("career.") and not any(map(fair_term, given.plans.values())):
+            resolved = self.study.model_copy(update={"assumptions": given.assumptions})
+        return Valuation(given, self, resolved)
 
     def score(self, plan: str, preference: str) -> Answer:
         """Give a plan's certainty equivalent."""
@@ -106,7 +113,7 @@ class Valuation:
         reasons: list[str] = []
         for outcome in self._exact_outcomes(plan, measure, tails):
             if isinstance(outcome, NotCovered):
-                reasons.append(str(outcome))
+                reasons += filter(None, [str(outcome)])
                 continue
             try:
                 answer = Answer(question(outcome), outcome.method)

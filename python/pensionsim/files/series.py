@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from pensionsim.errors import AccuracyWarning, InputError
 from pensionsim.files.numerals import looks_numeric
 from pensionsim.files.parsed import parsed_once
-from pensionsim.files.rows import simplified
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import Table, read_cells, read_table
 from pensionsim.files.text import kind_of
+from pensionsim.wording import simplified
 
 _DATES = ("date", "month", "year", "period")
 _RETURNS = ("return", "returns", "total return")
