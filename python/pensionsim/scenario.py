@@ -1,31 +1,22 @@
 """Scenario files: TOML in, an analysis ready to run out."""
 
-import copy
-import importlib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pensionsim.analyses.definition import Analysis, checked_inputs, own_keys, parameters
-from pensionsim.assumptions import Assumptions
-from pensionsim.errors import InputError, unknown
+from pensionsim.analyses.definition import Analysis, as_sections
+from pensionsim.analyses.sections import call_of, changed
+from pensionsim.batch.cases import Cases
+from pensionsim.batch.sweeps import run_sweep
+from pensionsim.errors import InputError
 from pensionsim.files.source import relative_to
-from pensionsim.result import FORMAT, Result
+from pensionsim.result import Result
 
-ANALYSES = (
-    "compare",
-    "adequacy",
-    "plan_change",
-    "bargain",
-    "liability",
-    "exit_option",
-    "annuity",
-    "explain",
-)
 MAX_BYTES = 10_000_000
 
 
@@ -46,30 +37,26 @@ class Scenario:
 
     def __post_init__(self) -> None:
         with self._in_file():
-            self._call()
+            (Cases.of if "sweep" in self.data else call_of)(self.data)
 
-    def run(self) -> Result:
+    def run(self, *, executor: Executor | None = None) -> Result:
         """Run the analysis."""
         with self._in_file():
-            run, arguments = self._call()
+            if "sweep" in self.data:
+                return run_sweep(Cases.of(self.data), executor)
+            run, arguments = call_of(self.data)
             return run(**arguments)
 
     def with_inputs(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with inputs set by dotted key, as in ``{"career.job_moves": 0.1}``."""
         with self._in_file():
-            data = _changed(self.data, changes)
+            data = changed(self.data, changes)
         return Scenario(data, self.path)
 
     @contextmanager
     def _in_file(self) -> Iterator[None]:
         with _naming(self.path), relative_to(self.path.parent if self.path else Path()):
             yield
-
-    def _call(self) -> tuple[Analysis, dict[str, Any]]:
-        sections = dict(self.data)
-        _check_format(sections.pop("format", None))
-        run = _analysis_named(sections.pop("analysis", None))
-        return run, checked_inputs(run, _arguments(run, sections))
 
 
 def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -84,8 +71,53 @@ def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None)
     """
     path = Path(path)
     with _naming(path):
-        data = _changed(_read_toml(path), changes or {})
+        data = changed(_read_toml(path), changes or {})
     return Scenario(data, path)
+
+
+def sweep(
+    study: Scenario | Analysis,
+    /,
+    grid: Mapping[str, Any] | None = None,
+    *,
+    cases: Iterable[Mapping[str, Any]] | Any = None,
+    table: str | None = None,
+    executor: Executor | None = None,
+    **inputs: Any,
+) -> Result:
+    """Run an analysis for many values of its inputs, all on the same random numbers.
+
+    Parameters
+    ----------
+    study : Scenario or analysis
+        A scenario, or a function such as `compare`, whose arguments then follow by keyword.
+    grid : dict, optional
+        The values of each input, by dotted key. Every combination is a case.
+    cases : list of dict, DataFrame or path, optional
+        A row for each case, with inputs by dotted key and perhaps a name under "case". With a
+        grid as well, every row is run on the whole grid.
+    table : str, optional
+        The table of the analysis to gather, or "summary". By default its main figures.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run the cases.
+
+    Returns
+    -------
+    Result
+        With the table `sweep`: the case, its inputs, its figures and a note. A case that fails
+        is one row, whose note says why.
+    """
+    given = {"grid": grid, "cases": cases, "table": table}
+    section = {"sweep": {name: part for name, part in given.items() if part is not None}}
+    if not isinstance(study, Scenario):
+        if not callable(study) or not hasattr(study, "__wrapped__"):
+            raise InputError(f"a sweep needs a Scenario or an analysis, got {study!r}")
+        study = Scenario(as_sections(study, inputs) | section)
+    elif inputs:
+        raise InputError("is not for a scenario; use with_inputs", next(iter(inputs)))
+    elif section["sweep"] or "sweep" not in study.data:
+        study = study.with_inputs(section)
+    return study.run(executor=executor)
 
 
 @contextmanager
@@ -115,54 +147,3 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise
     except ValueError as error:
         raise InputError(f"is not valid TOML: {error}") from None
-
-
-def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    changed = copy.deepcopy(dict(data))
-    for key, value in changes.items():
-        *parents, last = key.split(".")
-        table = changed
-        for name in parents:
-            table = table.setdefault(name, {})
-            if not isinstance(table, dict):
-                raise InputError(f"cannot be set, because {name} is not a table", key)
-        table[last] = value
-    return changed
-
-
-def _check_format(given: object) -> None:
-    if given is None:
-        raise InputError(f"is required; start the file with format = {FORMAT}", "format")
-    if isinstance(given, bool) or given != FORMAT:
-        raise InputError(f"this version reads format {FORMAT}, got {given!r}", "format")
-
-
-def _analysis_named(name: object) -> Analysis:
-    if name is None:
-        raise InputError(f"is required; choose from {', '.join(ANALYSES)}", "analysis")
-    if name not in ANALYSES:
-        raise InputError(unknown("analysis", name, ANALYSES), "analysis")
-    run: Analysis = getattr(importlib.import_module(f"pensionsim.analyses.{name}"), str(name))
-    return run
-
-
-def _arguments(run: Analysis, sections: dict[str, Any]) -> dict[str, Any]:
-    """Sort the sections of a file into the arguments of its analysis."""
-    name, own = run.__name__, own_keys(run)
-    keys = sections.pop(name, {})
-    if not isinstance(keys, Mapping):
-        raise InputError(f"must be a section, got {keys!r}", name)
-    arguments = {key: value for key, value in keys.items() if key in own}
-    others = {key: value for key, value in keys.items() if key not in own}
-    if others and name in Assumptions.model_fields:  # [annuity] holds an assumption as well
-        sections[name] = others
-    elif others:
-        raise InputError(unknown("key", next(iter(others)), own), name)
-
-    taken = [each for each in parameters(run) if each not in (*own, "assumptions")]
-    for section in sections:
-        if section not in (*taken, *Assumptions.model_fields):
-            known = [*taken, *Assumptions.model_fields, *([name] if own else [])]
-            raise InputError(unknown(f"section for {name}", section, known))
-    arguments |= {each: sections.pop(each) for each in taken if each in sections}
-    return arguments | {"assumptions": sections}

@@ -29,24 +29,34 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
 
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result:
-        from importlib.metadata import version
-
-        from pensionsim.engines.threads import cpu_target
-
         inspect.signature(function).bind_partial(*args)
         inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
         call: Analysis = function
-        return replace(
-            call(**inputs),
-            analysis=function.__name__,
-            inputs=_as_scenario(run, inputs),
-            files=fingerprints(inputs),
-            seed=inputs["engine"].seed if "engine" in inputs else 0,
-            version=version("pensionsim"),
-            cpu_target=cpu_target(),
-        )
+        return replace(call(**inputs), **record(run, inputs))
 
     return run
+
+
+def record(run: Analysis, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the fields of a result by which it is audited and repeated."""
+    from pensionsim.engines.threads import cpu_target
+
+    sections = as_data(as_sections(run, inputs))
+    return {
+        "analysis": run.__name__,
+        "inputs": {name: keys for name, keys in sections.items() if keys},
+        "files": fingerprints(inputs),
+        "seed": inputs["engine"].seed if "engine" in inputs else 0,
+        "version": _version(),
+        "cpu_target": cpu_target(),
+    }
+
+
+@functools.cache
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("pensionsim")
 
 
 def checked_inputs(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,6 +74,7 @@ def parameters(run: Analysis) -> list[str]:
     return list(_inputs_model(run).model_fields)
 
 
+@functools.cache
 def own_keys(run: Analysis) -> list[str]:
     """List the parameters that a scenario file keeps in the section named after the analysis."""
     hints = get_type_hints(inspect.unwrap(run), include_extras=True)
@@ -89,10 +100,14 @@ def _inputs_model(run: Analysis) -> type[Value]:
     return create_model(run.__name__, __base__=Value, **fields)
 
 
-def _as_scenario(run: Analysis, inputs: Mapping[str, Any]) -> dict[str, Any]:
-    data = as_data(inputs)
-    data |= data.pop("assumptions", {})
-    own = {name: data.pop(name) for name in own_keys(run) if name in data}
-    data[run.__name__] = data.get(run.__name__, {}) | own
-    sections = {name: keys for name, keys in data.items() if keys}
-    return {"format": FORMAT, "analysis": run.__name__, **sections}
+def as_sections(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay the arguments of an analysis out as a scenario file does."""
+    data = _given(arguments)
+    data |= _given(data.pop("assumptions", {}))
+    if own := {name: data.pop(name) for name in own_keys(run) if name in data}:
+        data[run.__name__] = _given(data.get(run.__name__, {})) | own
+    return {"format": FORMAT, "analysis": run.__name__, **data}
+
+
+def _given(parts: Mapping[str, Any] | Value) -> dict[str, Any]:
+    return {name: part for name, part in dict(parts).items() if part is not None}

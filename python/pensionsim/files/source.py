@@ -7,14 +7,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pensionsim.errors import InputError
 from pensionsim.fields import Parser, by_name, check, section
+from pensionsim.reuse import once
 from pensionsim.values import Named, Value
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
+
+
+def data_folder() -> Path:
+    """Give the folder that relative paths are now taken from."""
+    return _folder.get().absolute()
 
 
 @contextmanager
@@ -111,10 +118,14 @@ def data_file(cls: type[Value] = DataFile) -> Parser:
 def fingerprints(inputs: object) -> dict[str, str]:
     """Give the SHA-256 of every file that `inputs` name, by path."""
     if isinstance(inputs, Path):
-        with inputs.open("rb") as file:
-            return {str(inputs): hashlib.file_digest(file, "sha256").hexdigest()}
+        return {str(inputs): once(("SHA-256", inputs), partial(_digest, inputs))}
     if isinstance(inputs, Value | Mapping):
         inputs = tuple(dict(inputs).values())
     if not isinstance(inputs, tuple):
         return {}
     return {path: digest for part in inputs for path, digest in fingerprints(part).items()}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,1 @@
+"""Runs at scale: sweeps, censuses in chunks, and executors."""
