@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -20,13 +21,18 @@ from pensionsim.census.reading import CensusReader
 from pensionsim.errors import InputError
 from pensionsim.files.arrays import missing
 from pensionsim.files.faults import MAX_LISTED, shortened
+from pensionsim.files.rate_summaries import describe_rates
+from pensionsim.files.series import read_history
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import Table, TableReader, sheet_names
+from pensionsim.files.xtbml import is_xml
+from pensionsim.files.yields import describe_yields
 from pensionsim.scenario import load
 from pensionsim.wording import counted, listed
 
 _CHUNK = 100_000
 _FIRST = 5
+_MOST_RATES = 20_000_000  # bytes; a larger file is not tried as a table of rates
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,9 @@ def _sections(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
     source = DataFile(**{**general, "file": path})
     own = {key: value for key, value in settings.items() if key != "unit"}
     is_census = settings.keys() != general.keys()
+    if is_xml(path):
+        yield _as_rates(source)
+        return
     reader = TableReader.open(source.replace(where={}) if is_census else source, USUAL_NAMES)
     roles = {*map(role_of, reader.layout.header), *source.columns}
     is_census = (
@@ -92,8 +101,54 @@ def _sections(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
     )
     census = Census(**{**own, "file": path}) if is_census else None
     yield from _as_table(reader, sheet_names(path))
-    if census is not None:
-        yield from _as_census(census)
+    meanings = list(_as_census(census)) if census else []
+    is_read = bool(meanings and meanings[0].table)
+    if not is_read and settings.keys() == general.keys() and path.stat().st_size < _MOST_RATES:
+        meanings = list(_other_meanings(source)) or meanings
+    yield from meanings
+
+
+def _other_meanings(source: DataFile) -> Iterator[Section]:
+    """Describe the file as the first kind of assumption that it can be read as."""
+    for describe in (_as_rates, _as_yields, _as_history):
+        with suppress(InputError):
+            yield describe(source)
+            return
+    try:
+        describe_rates(source, "mortality")
+    except InputError as error:
+        if "where =" in error.problem:  # it is one, but of several years or groups
+            yield Section("As a mortality table", [f"It cannot be read yet: {error}"])
+
+
+def _as_rates(source: DataFile) -> Section:
+    summary = describe_rates(source)
+    title = {"mortality": "a mortality table", "improvement": "an improvement scale"}
+    shown = summary.rows[:: max(len(summary.rows) // _FIRST, 1)]
+    rows = [list(shown[0]), *([_shown(cell) for cell in row.values()] for row in shown)]
+    return Section(f"As {title.get(summary.kind, 'rates by band')}", summary.facts, rows)
+
+
+def _as_yields(source: DataFile) -> Section:
+    facts = {
+        name.replace("_", " "): listed(fact) if isinstance(fact, list) else _shown(fact)
+        for name, fact in describe_yields(source).items()
+    }
+    lines = [
+        f"{name}: {shortened(fact, 200) or 'for you to state'}" for name, fact in facts.items()
+    ]
+    return Section("As yield curves", lines)
+
+
+def _as_history(source: DataFile) -> Section:
+    past = read_history(source)
+    line = counted(len(past.returns), "return")
+    if past.dates is not None and len(past.dates):
+        line += f", from {past.dates[0]} to {past.dates[-1]}"
+    if past.per_year:
+        line += f", {past.per_year} a year"
+    dividends = "with" if past.dividend_yields.any() else "without a column of"
+    return Section("As a history", [f"{line}, {dividends} dividends."])
 
 
 @dataclass

@@ -291,7 +291,12 @@ class Sample(Outcome):
         # The error of the probability, times the slope of the quantile function nearby.
         reach = min(probability, 1 - probability) * min(len(self.values) ** -0.2, 0.5)
         rise = self._value_at(probability + reach) - self._value_at(probability - reach)
-        return self.shortfall(value, 0).through(value, -rise / (2 * reach))
+        chance = self.shortfall(value, 0) if self.scrambles or self.weights is not None else None
+        if chance is None:  # binomial, which saves a pass over the paths
+            chance = Estimate(
+                0.0, bound=math.sqrt(probability * (1 - probability) / len(self.values))
+            )
+        return chance.through(value, -rise / (2 * reach))
 
     def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
         return self.average(function(self.values))

@@ -19,3 +19,8 @@ def counted(count: int, thing: str) -> str:
 def simplified(name: str) -> str:
     """Reduce a name to its letters and digits, in lower case."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def money(amount: float) -> str:
+    """Write an amount in whole units, or to four figures if it is small."""
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"

@@ -151,3 +151,16 @@ def test_pay_and_funds_share_their_rows():
 def test_scenario_sets_that_do_not_fit_are_refused(changes, message):
     with pytest.raises(ps.InputError, match=message):
         lump_sum(**{"funds": {"f": {"scenarios": RETURNS}}} | changes)
+
+
+def test_rate_scenarios_grow_cash_and_price_the_annuity_on_each_path():
+    rates = RETURNS / 5
+    result = ps.compare(
+        {"cash": ps.DefinedContribution(single_premium=1), "db": ps.FinalSalary(accrual_rate=0.2)},
+        member={"age": 60, "retirement_age": 65, "salary": 1},
+        assumptions={"rates": {"scenarios": rates}, "annuity": {"timing": "advance", "years": 20}},
+    )
+    annuities = ((1 + rates[:, 5:]) ** -np.arange(20.0)).sum(axis=1)
+    assert_allclose(
+        result.plans["mean"], [(1 + rates[:, :5]).prod(axis=1).mean(), annuities.mean()]
+    )

@@ -44,7 +44,9 @@ def test_the_main_example_reads_well_at_eighty_columns():
     lines = command("run", MAIN_EXAMPLE).stdout.splitlines()
     text = " ".join(" ".join(lines).split())
     assert max(map(len, lines)) <= 80
-    assert "Under moderate, db is better. Under cautious, dc is better." in text
+    assert (
+        "Under the moderate preference, db is better. Under the cautious preference, dc is" in text
+    )
     assert "above 0.242 job moves a year" in text
     assert "8.00%" in text
     assert "nan" not in text.lower()

@@ -18,6 +18,7 @@ from pensionsim.member import Member, Members
 from pensionsim.plans import Plans
 from pensionsim.result import Result, Unit, table
 from pensionsim.study import Study
+from pensionsim.wording import money
 
 # Each year's flow is the rise in a running total of the statements.
 _FLOWS = {
@@ -96,7 +97,7 @@ def explain(
     ]
     totals = [_reconciled(valuation, name, amounts, path) for name in plans]
     basis = "On average" if path is None else f"On path {path}"
-    sums = "; ".join(f"{row['plan']} pays {row['lump_sum']:,.6g}" for row in totals)
+    sums = "; ".join(f"{row['plan']} pays {money(row['lump_sum'])}" for row in totals)
     return Result(
         conclusion=f"{basis}, as a lump sum at age {member.retirement_age:g}: {sums}.",
         summary={},

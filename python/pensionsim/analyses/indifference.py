@@ -1,11 +1,13 @@
 """Where two plans score the same, and how best to split between them."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
 
+from pensionsim.engines.guarantees import NoFairTerm
 from pensionsim.engines.valuation import Valuation
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate, columns
@@ -16,7 +18,7 @@ from pensionsim.plans.combined import Mix, TwoPlans
 from pensionsim.result import Unit
 from pensionsim.solvers.roots import find_peak, find_roots, peak_estimate, root_estimate
 from pensionsim.values import Value
-from pensionsim.wording import listed
+from pensionsim.wording import listed, money
 
 _POINTS = 13
 _End = Annotated[float, check(Number(percent=True))]
@@ -66,6 +68,9 @@ def indifference_tables(
     def varied(value: float) -> Valuation:
         try:
             return valuation.varied(search.vary, value)
+        except NoFairTerm as error:
+            problem = f"must leave out {value:g}. {error.problem}"
+            raise InputError(problem, "indifference.range") from None
         except InputError as error:
             is_number = error.problem.startswith(
                 ("must be a number", "must be above", "must be at")
@@ -94,6 +99,9 @@ def _root_rows(
 
     def lead(value: float) -> Estimate:
         one, other = (varied(value).score(plan, preference).estimate for plan in search.between)
+        if not math.isfinite(one.value - other.value):
+            problem = f"has no finite score at {search.vary} = {value:g}, so nothing can be solved"
+            raise InputError(problem, f"preferences.{preference}")
         is_tie = abs(one.value - other.value) <= 1e-12 * abs(one.value)
         return Estimate(0.0) if is_tie else one - other
 
@@ -120,25 +128,19 @@ def _root_rows(
 
 def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> list[str]:
     """Say in words where the better plan changes."""
+    is_rate = unit_of_input(search.vary).get("value") == "rate"
     clauses: dict[str, list[str]] = {}
     for row in rows:
         if row["value"] is None:
-            clauses.setdefault(f"Whatever {search.vary} is, {row['note']}", []).append(
-                f"under {row['preference']}"
-            )
+            opening, place = f"As {search.vary} varies, {row['note']}", ""
         elif "career_moves" in row:
-            clauses.setdefault(f"{row['better_above']} becomes better above", []).append(
-                f"{row['value']:.3g} job moves a year ({row['career_moves']:.1f} in the career) "
-                f"under {row['preference']}"
-            )
+            opening = f"Plan {row['better_above']} becomes better above"
+            place = f"{row['value']:.3g} job moves a year ({row['career_moves']:.1f} in all) "
         else:
-            clauses.setdefault(
-                f"{row['better_above']} becomes better as {search.vary} passes", []
-            ).append(f"{row['value']:.4g} under {row['preference']}")
-    return [
-        f"{'' if opening.startswith('Whatever') else 'Plan '}{opening} {listed(endings)}."
-        for opening, endings in clauses.items()
-    ]
+            opening = f"Plan {row['better_above']} becomes better as {search.vary} rises past"
+            place = f"{row['value']:.2%} " if is_rate else f"{money(row['value'])} "
+        clauses.setdefault(opening, []).append(f"{place}under {row['preference']}")
+    return [f"{opening} {listed(endings)}." for opening, endings in clauses.items()]
 
 
 def unit_of_input(key: str) -> dict[str, Unit]:

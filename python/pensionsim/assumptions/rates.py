@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from pensionsim.assumptions.curves import AnyCurve
+from pensionsim.assumptions.recorded import Scenarios
 from pensionsim.fields import Number, Rate, Speed, Volatility, by_kind, check
 from pensionsim.values import Value
 
@@ -10,7 +11,7 @@ _PriceOfRisk = Annotated[float, check(Number(-5, 5, percent=True))]
 
 
 class Rates(Value):
-    """Interest rates that are known in advance.
+    """Interest rates that are known in advance, or that follow your own scenarios.
 
     Parameters
     ----------
@@ -20,15 +21,18 @@ class Rates(Value):
         A flat rate, annual effective.
     curve : dict or path, optional
         A rate for each term (see `pensionsim.assumptions.curves`). Future rates are its forwards.
+    scenarios : ScenarioSet, array or path, optional
+        Paths of the return on cash. On each, bonds are valued at that year's rate held flat.
     """
 
     kind: Literal["fixed"] = "fixed"
     short_rate: Rate | None = None
     interest_rate: Rate | None = None
     curve: AnyCurve | None = None
+    scenarios: Scenarios | None = None
 
     def _check(self) -> None:
-        self._one_of("short_rate", "interest_rate", "curve")
+        self._one_of("short_rate", "interest_rate", "curve", "scenarios")
 
 
 class HullWhite(Value):

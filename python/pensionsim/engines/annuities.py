@@ -55,7 +55,7 @@ def annuity_payments(
 ) -> tuple[Floats, Floats] | None:
     """Give the years after retirement and the expected payments; None for a stated factor.
 
-    Under random rates they are condensed to a dozen, which have the same value on today's curve
+    Under Gaussian rates they are condensed to a dozen, which have the same value on today's curve
     and on every curve that the model can reach.
     """
     terms = _terms(assumptions, indexation)
@@ -67,7 +67,8 @@ def annuity_payments(
     due = payments.amounts[0] > 0
     years, position = np.unique(payments.years[0][due], return_inverse=True)
     amounts = np.bincount(position, payments.amounts[0][due]).astype(float)
-    if not rates_are_random(assumptions) or len(years) <= _CONDENSED_PAYMENTS:
+    is_gaussian = rates_are_random(assumptions) and not isinstance(assumptions.rates, Rates)
+    if not is_gaussian or len(years) <= _CONDENSED_PAYMENTS:
         return years, amounts
     return _condensed(assumptions, max(float(retirement_age[0] - age[0]), 0.0), years, amounts)
 

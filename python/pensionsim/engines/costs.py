@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pensionsim.engines.career_paths import staying_chances
-from pensionsim.engines.statements import Lines, expected_lines
+from pensionsim.engines.statements import Lines, expected_lines, sampled_lines
 from pensionsim.engines.timeline import periods_of
 from pensionsim.estimate import Estimate
+from pensionsim.outcome import Outcome
 from pensionsim.study import Study
+
+_FAN_PATHS = 4096
 
 
 @dataclass(frozen=True)
@@ -42,15 +45,16 @@ def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
     ).tolist()
 
     def read(lines: Lines) -> Lines:
-        wanted = {key: amount for key, amount in lines.items() if key[2] == "leaver_lump_sum"}
+        wanted = _leavers(lines)
         for name in study.plans:
             for line in ("leaver_cost", "pay_value"):
                 weighted = (lines[name, n, line] * chance for n, chance in enumerate(chances))
                 wanted[name, 0, line] = sum(weighted)
         return wanted
 
-    unbroken = study.assumptions.model_copy(update={"career": None})
-    means, method = expected_lines(study.model_copy(update={"assumptions": unbroken}), read)
+    # These are not outcomes, so they take the formula wherever it applies.
+    method = "exact" if study.engine.method == "exact" else "auto"
+    means, used = expected_lines(_unbroken(study, method=method), read)
     views = {}
     for name in study.plans:
         value = means[name, 0, "leaver_cost"] if study.assumptions.rates else None
@@ -60,4 +64,23 @@ def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
             value / pay if value and pay.value else None,
             {each.end: means[name, each.number, "leaver_lump_sum"] for each in periods},
         )
-    return views, method
+    return views, used
+
+
+def leaver_outcomes(study: Study) -> dict[tuple[str, float], Outcome]:
+    """Simulate, by plan and years from today, the lump sum at retirement of one who leaves then."""
+    periods = periods_of(study.member)
+    yearly = _unbroken(study, steps_per_year=1, step="exact")
+    samples = sampled_lines(yearly, _leavers, _FAN_PATHS)
+    return {(name, periods[number].end): law for (name, number, _), law in samples.items()}
+
+
+def _leavers(lines: Lines) -> Lines:
+    return {key: amount for key, amount in lines.items() if key[2] == "leaver_lump_sum"}
+
+
+def _unbroken(study: Study, **engine: object) -> Study:
+    assumptions = study.assumptions.model_copy(update={"career": None})
+    return study.model_copy(
+        update={"assumptions": assumptions, "engine": study.engine.replace(**engine)}
+    )

@@ -18,7 +18,8 @@ from pensionsim.assumptions.curves import (
     SvenssonCurve,
 )
 from pensionsim.assumptions.rates import AnyRates, HullWhite, Rates, Vasicek
-from pensionsim.engines.quoted_curves import fitted_curve
+from pensionsim.engines.quoted_curves import KnottedCurve, fitted_curve
+from pensionsim.engines.recorded import yearly_growth
 from pensionsim.engines.reversion import duration, integral_variance
 from pensionsim.errors import AccuracyWarning, InputError
 from pensionsim.schedule import Floats
@@ -29,7 +30,7 @@ _RUNAWAY = 0.05  # a growing term that has added this much to the forward rate i
 def flat_rate(assumptions: Assumptions) -> float | None:
     """Give the continuously compounded rate if it is flat and certain, and otherwise None."""
     rates = _rates_of(assumptions)
-    if not isinstance(rates, Rates):
+    if not isinstance(rates, Rates) or rates.scenarios:
         return None
     if rates.curve is None:
         return _continuous(rates)
@@ -39,7 +40,18 @@ def flat_rate(assumptions: Assumptions) -> float | None:
 def rates_are_random(assumptions: Assumptions) -> bool:
     """Say whether future rates differ from path to path."""
     rates = assumptions.rates
-    return rates is not None and not isinstance(rates, Rates) and rates.volatility > 0
+    if isinstance(rates, Rates):
+        return rates.scenarios is not None
+    return rates is not None and rates.volatility > 0
+
+
+def check_pricing_model(assumptions: Assumptions) -> None:
+    """Refuse a market price if rates come from scenarios."""
+    if "rates.scenarios" in assumptions.scenario_sets:
+        raise InputError(
+            "market values and par yields need a pricing model, which a set of scenarios is not",
+            "rates.scenarios",
+        )
 
 
 def discount(assumptions: Assumptions, years: ArrayLike) -> Floats:
@@ -140,8 +152,17 @@ def _continuous(flat: Rates | FlatCurve) -> float:
     return flat.short_rate or math.log1p(flat.interest_rate or 0.0)
 
 
-@lru_cache(maxsize=64)
 def _forwards(rates: AnyRates) -> _Forwards:
+    if not (isinstance(rates, Rates) and rates.scenarios):
+        return _model_forwards(rates)
+    # The curve through the paths' mean discount factors.
+    prices = (1 / yearly_growth(rates.scenarios, "rates.scenarios").cumprod(axis=0)).mean(axis=1)
+    years = np.arange(1.0, len(prices) + 1)
+    return KnottedCurve(years, -np.log(prices) / years, QuotedCurve.model_construct())
+
+
+@lru_cache(maxsize=64)
+def _model_forwards(rates: AnyRates) -> _Forwards:
     if isinstance(rates, Vasicek):
         level = rates.short_rate if rates.long_run_rate is None else rates.long_run_rate
         expected = _Exponentials(level, ((rates.short_rate - level, rates.mean_reversion),))

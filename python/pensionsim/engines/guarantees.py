@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 from pensionsim.assumptions import Assumptions
 from pensionsim.engine import Engine
-from pensionsim.engines.curves import spot_rate
+from pensionsim.engines.curves import check_pricing_model, spot_rate
 from pensionsim.engines.ledgers.account import Investments
 from pensionsim.engines.premiums import AccountPlan, same_premiums
 from pensionsim.engines.projection import project, projection_of
@@ -57,6 +57,7 @@ def market_value(study: Study, name: str) -> MarketValue:
 
 
 def _on_grid(study: Study, plan: AccountPlan) -> Callable[[AccountPlan], MarketValue]:
+    check_pricing_model(study.assumptions)
     grid = RateGrid(study, plan)
     coarse = None if grid.is_smooth else RateGrid(study, plan, fineness=0.4)
 

@@ -6,12 +6,20 @@ from their exact joint law, so the step size adds no bias.
 """
 
 import math
+from functools import cache
 
-from pension_core.paths import exp
+from pension_core.paths import exp, log
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.rates import Rates
 from pensionsim.engines.annuities import annuity_factor, annuity_payments
-from pensionsim.engines.curves import discount, flat_rate, forward_rate, rates_are_random
+from pensionsim.engines.curves import (
+    check_pricing_model,
+    discount,
+    flat_rate,
+    forward_rate,
+    rates_are_random,
+)
+from pensionsim.engines.recorded import scenario_growth, yearly_growth
 from pensionsim.engines.reversion import (
     bond_convexity,
     duration,
@@ -21,6 +29,8 @@ from pensionsim.engines.reversion import (
 from pensionsim.engines.shocks import Quantity, Shocks
 from pensionsim.engines.timeline import Period, Step
 from pensionsim.member import Member
+
+_SCENARIOS = "rates.scenarios"
 
 
 class RatePaths:
@@ -57,7 +67,16 @@ class RatePaths:
 
     def annuity(self, member: Member, last: Period, indexation: float = 0.0) -> Quantity:
         """Give the value of a pension of 1 a year at the end of the member's `last` period."""
-        return annuity_factor(self.assumptions, member, indexation)
+        is_random = rates_are_random(self.assumptions)
+        payments = annuity_payments(self.assumptions, member, indexation) if is_random else None
+        if payments is None:
+            return annuity_factor(self.assumptions, member, indexation)
+        done = (last.number + 1) * last.step_count
+        terms, amounts = (column.tolist() for column in payments)
+        value: Quantity = 0.0
+        for term, amount in zip(terms, amounts, strict=True):
+            value += self.bond(done, last.end, term) * amount
+        return value
 
 
 class RandomRatePaths(RatePaths):
@@ -108,20 +127,43 @@ class RandomRatePaths(RatePaths):
         excess = self._deviations[number, time] + convexity
         return super().bond(number, time, term) * exp(excess * -duration(self._speed, term))
 
-    def annuity(self, member: Member, last: Period, indexation: float = 0.0) -> Quantity:
-        payments = annuity_payments(self.assumptions, member, indexation)
-        if payments is None:
-            return super().annuity(member, last, indexation)
-        done = (last.number + 1) * last.step_count
-        terms, amounts = (column.tolist() for column in payments)
-        value: Quantity = 0.0
-        for term, amount in zip(terms, amounts, strict=True):
-            value += self.bond(done, last.end, term) * amount
-        return value
+
+class ScenarioRatePaths(RatePaths):
+    """The user's own paths of the return on cash, with a flat curve at each year's rate."""
+
+    def __init__(self, assumptions: Assumptions, shocks: Shocks) -> None:
+        super().__init__(assumptions)
+        self._shocks, self._steps_per_year = shocks, 1
+        self._scenarios = assumptions.scenario_sets[_SCENARIOS]
+        self._rate = cache(self._yearly_rate)
+
+    def _yearly_rate(self, year: int) -> Quantity:
+        return log(scenario_growth(self._scenarios, _SCENARIOS, year, self._shocks))
+
+    def advance(self, step: Step) -> None:
+        self._steps_per_year = step.period.step_count
+
+    def log_growth(self, step: Step) -> Quantity:
+        return self._rate(step.period.number) * step.length
+
+    def short_rate(self, number: int, time: float) -> Quantity:
+        last = len(yearly_growth(self._scenarios, _SCENARIOS)) - 1
+        return self._rate(min(number // self._steps_per_year, last))
+
+    def bond(self, number: int, time: float, term: float) -> Quantity:
+        return exp(self.short_rate(number, time) * -term)
+
+    def par_yield(self, period: Period, years: int) -> Quantity:
+        check_pricing_model(self.assumptions)
+        return super().par_yield(period, years)
 
 
 def rate_paths(assumptions: Assumptions, shocks: Shocks, pricing: bool) -> RatePaths:
     """Make the rates of a run."""
+    if pricing:
+        check_pricing_model(assumptions)
+    if _SCENARIOS in assumptions.scenario_sets:
+        return ScenarioRatePaths(assumptions, shocks)
     if rates_are_random(assumptions):
         return RandomRatePaths(assumptions, shocks, pricing)
     return RatePaths(assumptions)

@@ -18,6 +18,7 @@ from pensionsim.engines.recorded import for_scenarios
 from pensionsim.engines.shocks import Quantity, Shocks
 from pensionsim.errors import NotCovered
 from pensionsim.estimate import Estimate
+from pensionsim.outcome import Certain, Outcome
 from pensionsim.plans.accounts import DefinedContribution, Participating
 from pensionsim.plans.combined import GreaterOf, Switch
 from pensionsim.schedule import Schedule
@@ -188,17 +189,24 @@ def expected_lines(study: Study, read: Reading) -> tuple[dict[Key, Estimate], st
         }, "formula"
     if study.engine.method == "exact":
         raise NotCovered("the yearly figures of this case need simulation")
-    paths = for_scenarios(study.engine, study.assumptions).paths or _MOST_PATHS
-    engine = study.engine.model_copy(update={"paths": min(paths, _MOST_PATHS)})
+    samples = sampled_lines(study, read)
+    return {key: outcome.mean() for key, outcome in samples.items()}, "simulation"
+
+
+def sampled_lines(study: Study, read: Reading, most_paths: int = _MOST_PATHS) -> dict[Key, Outcome]:
+    """Simulate what `read` makes of a resolved study's statements."""
+    paths = for_scenarios(study.engine, study.assumptions).paths or most_paths
+    engine = study.engine.model_copy(update={"paths": min(paths, most_paths)})
     projection = projection_of(study.model_copy(update={"engine": engine}))
     lines, shocks = read(statement_lines(projection, study.plans)), projection.markets.shocks
     random = [key for key, amount in lines.items() if not isinstance(amount, int | float)]
-    rows = shocks.run([lines[key] for key in random])
-    means = {key: shocks.sample(row).mean() for key, row in zip(random, rows, strict=True)}
+    rows = dict(zip(random, shocks.run([lines[key] for key in random]), strict=True))
     return {
-        key: Estimate(amount) if isinstance(amount, int | float) else means[key]
+        key: Certain(Estimate(amount))
+        if isinstance(amount, int | float)
+        else shocks.sample(rows[key])
         for key, amount in lines.items()
-    }, "simulation"
+    }
 
 
 def _left_over(fine: float, coarse: float) -> float:

@@ -66,7 +66,9 @@ def header() -> str:
         width = next_width(width, density(width))
     edges = [*widths, Decimal(0)]
     tail = density(edges[0]) / edges[0]  # the area under an exponential that covers it
-    boxes = [(wide - narrow) * (density(narrow) - density(wide)) for wide, narrow in pairwise(edges)]
+    boxes = [
+        (wide - narrow) * (density(narrow) - density(wide)) for wide, narrow in pairwise(edges)
+    ]
     kept, alias = alias_table([tail, *boxes])
     leftovers = [Decimal(-1)] * (SLOTS - len(widths))
     return (
