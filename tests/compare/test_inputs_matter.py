@@ -98,6 +98,10 @@ SCENARIOS = {
 }
 DROPS_OUT = {
     ("exact rules", "funds.a.rate_correlation"): "rates are certain",
+    ("adequacy", "member.salary"): "a replacement ratio does not depend on the level of pay",
+    ("bargain", "rates.price_of_risk"): "with fixed crediting, rates enter only through prices",
+    ("bargain", "preferences.worker.loss_aversion"): "the guarantee is above the worker's target",
+    ("retirement", "member.service"): "average_salary already holds all that the past earned",
 }
 
 
