@@ -13,6 +13,7 @@ cc = meson.get_compiler('c')
 # with square roots and selections vectorise, and change no result.
 add_project_arguments(
   cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math'),
+  cc.get_supported_arguments('-Werror=incompatible-pointer-types'),
   language: 'c',
 )
 checked = get_option('bounds_checks') ? 'True' : 'False'
@@ -26,4 +27,4 @@ add_project_arguments(
 )
 
 subdir('src/pension_core')
-install_subdir('python/pensionsim', install_dir: py.get_install_dir(), exclude_directories: ['__pycache__'])
+install_subdir('python/pensionsim', install_dir: py.get_install_dir())

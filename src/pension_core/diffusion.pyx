@@ -20,6 +20,7 @@ cdef extern from "grid.h" nogil:
     void pc_solve(const pc_stencil* factored, size_t n, double* values)
 
 cdef double STAGE = 1 - 0.5**0.5
+cdef double MAX_CELLS = 1e9  # nodes times steps, in one call
 
 
 cdef class Diffusion:
@@ -63,8 +64,9 @@ cdef class Diffusion:
 
     def advance(self, double[::1] values not None, double years, Py_ssize_t steps):
         """Move `values` over `years`, in place."""
-        if values.shape[0] != self.size or steps < 1:
-            raise ValueError(f"give {self.size} values and at least 1 step")
+        if values.shape[0] != self.size:
+            raise ValueError(f"give {self.size} values")
+        self.check_steps(steps, steps)
         with nogil:
             self.move(&values[0], years, steps)
 
@@ -89,6 +91,7 @@ cdef class Diffusion:
             raise ValueError(f"values and shapes need a number for each of {self.size} nodes")
         if weights.shape[1] != shapes.shape[0]:
             raise ValueError("weights need a column for each shape")
+        self.check_steps(np.min(steps, initial=1), np.sum(steps, dtype=float))
         cdef double payoff
         cdef bint worthless
         with nogil:
@@ -102,6 +105,10 @@ cdef class Diffusion:
                     worthless &= values[i] == 0
                 if not worthless:
                     self.move(&values[0], years[period], steps[period])
+
+    cdef check_steps(self, double fewest, double total):
+        if fewest < 1 or total * self.size > MAX_CELLS:
+            raise ValueError(f"give from 1 to {MAX_CELLS // self.size:.0f} steps")
 
     cdef void move(self, double* values, double years, Py_ssize_t steps) noexcept nogil:
         cdef pc_stencil* factored = <pc_stencil*>&self.factored[0, 0]

@@ -9,21 +9,14 @@ import numpy as np
 
 
 cdef extern from "draws.h" nogil:
-    size_t PC_STATE_WORDS(size_t n)
+    ctypedef enum pc_law:
+        PC_BITS, PC_UNIFORMS, PC_NORMALS
     int pc_target()
     void pc_philox(const uint64_t* counter, const uint64_t* key, uint64_t* out)
-    void pc_seed_paths(
-        uint64_t* state, size_t n, uint64_t seed, uint64_t stream, uint64_t first_path
+    void pc_draw(
+        int target, pc_law law, uint64_t seed, uint64_t stream, uint64_t first_path, size_t paths,
+        size_t draws, void* out, size_t stride,
     )
-    void pc_bits(int target, uint64_t* state, size_t n, uint64_t* out)
-    void pc_uniforms(int target, uint64_t* state, size_t n, double* out)
-    void pc_normal_pairs(int target, uint64_t* state, size_t n, double* first, double* second)
-
-cdef enum:
-    LANES = 256
-
-cdef enum Law:
-    BITS, UNIFORM, NORMAL
 
 
 def philox(counter, key):
@@ -37,40 +30,27 @@ def philox(counter, key):
 
 def bits(draws, paths, *, seed, stream=0, first_path=0):
     """Draw raw 64-bit words."""
-    return drawn(BITS, draws, paths, seed, stream, first_path).view(np.uint64)
+    return drawn(PC_BITS, draws, paths, seed, stream, first_path).view(np.uint64)
 
 
 def uniforms(draws, paths, *, seed, stream=0, first_path=0):
     """Draw numbers strictly between 0 and 1."""
-    return drawn(UNIFORM, draws, paths, seed, stream, first_path)
+    return drawn(PC_UNIFORMS, draws, paths, seed, stream, first_path)
 
 
 def normals(draws, paths, *, seed, stream=0, first_path=0):
     """Draw standard normals."""
-    return drawn(NORMAL, draws, paths, seed, stream, first_path)
+    return drawn(PC_NORMALS, draws, paths, seed, stream, first_path)
 
 
 cdef drawn(
-    Law law, Py_ssize_t draws, Py_ssize_t paths, uint64_t seed, uint64_t stream, uint64_t first_path
+    pc_law law, size_t draws, size_t paths, uint64_t seed, uint64_t stream, uint64_t first_path
 ):
     result = np.empty((draws, paths))
+    if not result.size:
+        return result
     cdef double[:, ::1] out = result
-    cdef uint64_t[::1] state = np.empty(PC_STATE_WORDS(LANES), dtype=np.uint64)
-    cdef double[LANES] spare
-    cdef double* second
     cdef int target = pc_target()
-    cdef Py_ssize_t block, done, row, lanes
     with nogil:
-        for block in range((paths + LANES - 1) // LANES if draws else 0):
-            done = block * LANES
-            lanes = min(<Py_ssize_t>LANES, paths - done)
-            pc_seed_paths(&state[0], lanes, seed, stream, first_path + done)
-            for row in range(draws):
-                if law == BITS:
-                    pc_bits(target, &state[0], lanes, <uint64_t*>&out[row, done])
-                elif law == UNIFORM:
-                    pc_uniforms(target, &state[0], lanes, &out[row, done])
-                elif row % 2 == 0:
-                    second = &out[row + 1, done] if row + 1 < draws else &spare[0]
-                    pc_normal_pairs(target, &state[0], lanes, &out[row, done], second)
+        pc_draw(target, law, seed, stream, first_path, paths, draws, &out[0, 0], paths)
     return result

@@ -5,13 +5,14 @@ plain_sources = run_command(py, '-c', list_files, 'c/*.c', check: true).stdout()
 modules = run_command(py, '-c', list_files, '*.pyx', check: true).stdout().split()
 shipped = run_command(py, '-c', list_files, '*.py', '*.pyi', '*.pxd', 'py.typed', check: true).stdout().split()
 
-headers = include_directories('c')
+headers = include_directories('c', 'include')
 libm = cc.find_library('m', required: false)
 
 # Each file in simd/ is compiled once for every CPU target; c/target.h chooses at run time.
 targets = {'baseline': []}
 target_flags = []
-if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
+can_choose = cc.links('int main(void) { return __builtin_cpu_supports("avx2"); }', name: 'CPU detection')
+if can_choose and cc.has_multi_arguments('-mavx2', '-mfma')
   targets += {'avx2': ['-mavx2', '-mfma']}
   target_flags += '-DPC_HAVE_AVX2'
 endif
@@ -38,12 +39,19 @@ foreach target, flags : targets
   )
 endforeach
 
+# Cython's memoryview code is most of each module, so it is compiled once and shared.
+utility = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_cyutility', utility, subdir: 'pension_core', install: true)
+
 foreach module : modules
   py.extension_module(
     fs.stem(module),
     module,
     c_args: target_flags,
-    cython_args: ['-I', meson.project_source_root() / 'src'],
+    cython_args: ['-I', meson.project_source_root() / 'src', '--shared=pension_core._cyutility'],
     include_directories: headers,
     link_with: libraries,
     dependencies: libm,
@@ -53,3 +61,4 @@ foreach module : modules
 endforeach
 
 py.install_sources(shipped, subdir: 'pension_core')
+py.install_sources('include/pension_core.h', subdir: 'pension_core/include')

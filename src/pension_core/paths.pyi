@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,6 +31,11 @@ class Recorder:
     def normal(self, stream: int) -> PathValue: ...
     def path_index(self) -> PathValue: ...
     def input(self, row: int) -> PathValue: ...
+    def call(
+        self,
+        function: Callable[[NDArray[np.float64], int], NDArray[np.float64]],
+        arguments: Iterable[PathValue | float],
+    ) -> PathValue: ...
     def compile(self, outputs: Iterable[PathValue | float]) -> Program: ...
 
 class Program:

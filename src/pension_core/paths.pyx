@@ -54,6 +54,7 @@ cdef enum:
     NONE = -1  # no operand
     SECOND_NORMAL = -1  # the operation of a node that the pair before it fills
     MAX_NODES = 1 << 26
+    CALL_NUMBERS = 1 << 20  # that are passed to a function at once
 
 # While recording, an instruction's operands are nodes; `compile` turns them into registers.
 ctypedef struct Node:
@@ -256,9 +257,10 @@ cdef class Recorder:
     cdef dict slots  # by stream
     cdef dict spare_normals  # by stream
     cdef list tables
+    cdef list calls  # of functions: each, and the program of its arguments
 
     def __cinit__(self):
-        self.slots, self.spare_normals, self.tables = {}, {}, []
+        self.slots, self.spare_normals, self.tables, self.calls = {}, {}, [], []
 
     def __dealloc__(self):
         PyMem_Free(self.nodes)
@@ -285,6 +287,15 @@ cdef class Recorder:
         if row < 0:
             raise ValueError(f"row must be at least 0, got {row}")
         return self.record(PC_INPUT, row)
+
+    def call(self, function, arguments):
+        """Give what a Python function makes of some path values or floats, block by block.
+
+        It takes an array with a row for each argument and a column for each path, and the index
+        of the first path. It returns a number for each path.
+        """
+        self.calls.append((function, self.compile(arguments)))
+        return self.record(PC_INPUT, -len(self.calls))  # `link` gives it a row
 
     cdef PathValue record(self, int operation, int32_t slot, double bound=INFINITY):
         cdef void* grown
@@ -317,6 +328,7 @@ cdef class Recorder:
         program.hold(list(self.slots), self.tables, self.count + len(outputs))
         self.fuse_growth(self.last_uses(wanted), wanted)
         program.assemble(self.nodes, self.last_uses(wanted), wanted)
+        program.link(self.calls)
         return program
 
     cdef int fuse_growth(self, int32_t[::1] last, dict wanted) except -1:
@@ -372,9 +384,10 @@ cdef class Program:
     cdef readonly Py_ssize_t register_count, input_count, output_count
     cdef dict constants
     cdef list tables
+    cdef list calls  # whose results follow the caller's rows of inputs
 
     def __cinit__(self):
-        self.constants = {}
+        self.constants, self.calls = {}, []
         self.register_count = 1  # register 0 stands in for operands that are not read
 
     def __dealloc__(self):
@@ -437,6 +450,21 @@ cdef class Program:
                 idle.append(registers[node])
         return 0
 
+    cdef int link(self, list calls) except -1:
+        """Keep the calls that are needed, and give each a row of inputs."""
+        cdef pc_instruction* lines = <pc_instruction*>self.code.instructions
+        cdef size_t line
+        cdef list needed = []
+        for line in range(self.code.instruction_count):
+            if lines[line].operation == PC_INPUT and lines[line].slot < 0:
+                needed.append(line)
+                self.calls.append(calls[-1 - lines[line].slot])
+        for _, arguments in self.calls:
+            self.input_count = max(self.input_count, <Py_ssize_t>arguments.input_count)
+        for row, line in enumerate(needed):
+            lines[line].slot = self.input_count + row
+        return 0
+
     cdef int32_t take_register(self, list idle) except -1:
         if idle:
             return idle.pop()
@@ -456,7 +484,6 @@ cdef class Program:
     ):
         """Fill `out`, which has a row for each output and a column for each path."""
         cdef Py_ssize_t paths = out.shape[1]
-        cdef pc_rows given = pc_rows(NULL, paths)
         if out.shape[0] != self.output_count:
             raise ValueError(f"out must have {self.output_count} rows, got {out.shape[0]}")
         if not paths or not self.output_count:
@@ -466,10 +493,36 @@ cdef class Program:
         if self.input_count:
             if inputs is None or inputs.shape[0] < self.input_count or inputs.shape[1] != paths:
                 raise ValueError(f"inputs must have {self.input_count} rows of {paths} paths")
-            given.data = <double*>&inputs[0, 0]
         for row, number in self.constants.items():
             out[<Py_ssize_t>row, :] = <double>number
+        if self.calls:
+            self.run_with_calls(out, seed, first_path, inputs)
+        else:
+            self.execute(out, seed, first_path, &inputs[0, 0] if self.input_count else NULL)
 
+    cdef int run_with_calls(
+        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, ::1] given
+    ) except -1:
+        cdef Py_ssize_t done, lanes, paths = out.shape[1]
+        cdef double[:, ::1] rows
+        widest = max([arguments.output_count for _, arguments in self.calls])
+        size = PC_BLOCK * (CALL_NUMBERS // (PC_BLOCK * (widest + 1)) + 1)
+        for done in range(0, paths, size):
+            lanes = min(paths - done, <Py_ssize_t>size)
+            rows = inputs = np.empty((self.input_count + len(self.calls), lanes))
+            if self.input_count:
+                rows[: self.input_count] = given[: self.input_count, done : done + lanes]
+            for row, (function, arguments) in enumerate(self.calls, self.input_count):
+                values = np.empty((arguments.output_count, lanes))
+                arguments.run(values, seed, first_path + done, inputs)
+                inputs[row] = function(values, first_path + done)
+            self.execute(out[:, done : done + lanes], seed, first_path + done, &rows[0, 0])
+        return 0
+
+    cdef int execute(
+        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double* inputs
+    ) except -1:
+        cdef Py_ssize_t paths = out.shape[1]
         cdef size_t numbers = self.register_count * PC_BLOCK
         cdef char* memory = <char*>calloc(numbers + PC_STREAM_WORDS * self.code.stream_count + 8, 8)
         if not memory:
@@ -478,8 +531,9 @@ cdef class Program:
         cdef int target = pc_target()
         with nogil:
             pc_run_program(
-                target, &self.code, seed, first_path, paths, given,
+                target, &self.code, seed, first_path, paths, pc_rows(<double*>inputs, paths),
                 pc_rows(&out[0, 0], out.strides[0] // 8),
                 registers, <uint64_t*>(registers + numbers),
             )
         free(memory)
+        return 0

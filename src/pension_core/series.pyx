@@ -4,87 +4,40 @@ The amount is ``exp(centre + spread * Z) * product(retained[j] ** N[j])``, for a
 and independent Poisson counts N[j] with the given means.
 """
 
-from libc.math cimport M_PI, M_SQRT1_2, ceil, cos, erfc, exp, floor, lgamma, log, sin, sqrt
+from libc.math cimport M_PI, cos, exp, log, sin
 
 import numpy as np
 
-cdef double NEGLIGIBLE = 1e-19  # a term less likely than this is left out
 
-cdef enum:
-    MAX_SUMS = 16
-
-ctypedef struct Series:
-    double spread
-    double level
-    int order
-    const double* means
-    const double* log_retained
-    double total
-    double omitted
+cdef extern from "jumps.h" nogil:
+    ctypedef struct pc_jumps:
+        size_t counts
+        const double* means
+        const double* retained
+    bint pc_jumps_are_valid(pc_jumps jumps)
+    double pc_series_terms(const double* means, size_t counts)
+    bint pc_shortfall_series(
+        double centre, double spread, pc_jumps jumps, double level, int order, double* out
+    )
 
 
-cdef inline double normal_below(double z) noexcept nogil:
-    return 0.5 * erfc(-z * M_SQRT1_2)
-
-
-cdef double lognormal_shortfall(Series* series, double centre) noexcept nogil:
-    """E[(1 - x / level) ** order; x < level] for a lognormal x."""
-    cdef double gap = centre - log(series.level), spread = series.spread
-    if spread == 0:
-        return (1 - exp(gap)) ** series.order if gap < 0 else 0
-    cdef double z = -gap / spread, chance = normal_below(z), first, second
-    if series.order == 0 or chance == 0:
-        return chance
-    first = exp(gap + 0.5 * spread * spread) * normal_below(z - spread)
-    if series.order == 1:
-        return chance - first
-    second = exp(2 * gap + 2 * spread * spread) * normal_below(z - 2 * spread)
-    return chance - 2 * first + second
-
-
-cdef void add_terms(Series* series, Py_ssize_t sums, double centre, double weight) noexcept nogil:
-    """Sum over the first `sums` counts, outwards from each one's mode."""
-    if sums == 0:
-        series.total += weight * lognormal_shortfall(series, centre)
-        return
-    cdef double mean = series.means[sums - 1], cut = series.log_retained[sums - 1]
-    cdef double mode = floor(mean), count = mode
-    cdef double peak = weight * exp((mode * log(mean) if mode else 0) - mean - lgamma(mode + 1))
-    cdef double term = peak
-    # Away from the mode the terms fall faster than a geometric series, which bounds the rest.
-    while term > NEGLIGIBLE:
-        add_terms(series, sums - 1, centre + count * cut, term)
-        count += 1
-        term *= mean / count
-    series.omitted += term / (1 - mean / (count + 1))
-    count, term = mode - 1, (peak * mode / mean if mode else 0)
-    while term > NEGLIGIBLE:
-        add_terms(series, sums - 1, centre + count * cut, term)
-        term *= count / mean
-        count -= 1
-    if term:
-        series.omitted += term / (1 - count / mean)
-
-
-cdef check_jumps(const double[::1] means, const double[::1] retained):
-    cdef Py_ssize_t j
+cdef pc_jumps checked_jumps(const double[::1] means, const double[::1] retained) except *:
     if means.shape[0] != retained.shape[0]:
         raise ValueError("means and retained must be equally long")
-    for j in range(means.shape[0]):
-        if not (0 <= means[j] <= 1e6 and 0 < retained[j] <= 1):
-            raise ValueError(
-                f"jump {j} needs a mean from 0 to 1e6 and a retained share in (0, 1], "
-                f"got {means[j]} and {retained[j]}"
-            )
+    if not means.shape[0]:
+        return pc_jumps(0, NULL, NULL)
+    cdef pc_jumps jumps = pc_jumps(means.shape[0], &means[0], &retained[0])
+    if not pc_jumps_are_valid(jumps):
+        raise ValueError(
+            "each jump needs a mean from 0 to 1e6 and a retained share in (0, 1], "
+            f"got {np.asarray(means)} and {np.asarray(retained)}"
+        )
+    return jumps
 
 
 def term_count(const double[::1] means not None):
     """Estimate from above how many terms `shortfall_series` adds up."""
-    cdef double count = 1
-    cdef Py_ssize_t j
-    for j in range(means.shape[0]):
-        count *= ceil(min(means[j], 9 * sqrt(means[j])) + 9 * sqrt(means[j]) + 10)
-    return count
+    return pc_series_terms(&means[0], means.shape[0]) if means.shape[0] else 1.0
 
 
 def shortfall_series(
@@ -99,21 +52,17 @@ def shortfall_series(
 
     There is one nested sum for each count, so merge counts that share a retained share.
     """
-    check_jumps(means, retained)
-    if not (0 <= order <= 2 and spread >= 0 and level > 0):
-        raise ValueError("the order must be 0, 1 or 2, the spread at least 0, the level positive")
-    if means.shape[0] > MAX_SUMS or term_count(means) > 1e9:
-        raise ValueError("the series has too many terms; invert log_moments instead")
-    cdef double[MAX_SUMS] log_retained
-    cdef Py_ssize_t j, sums = means.shape[0]
-    for j in range(sums):
-        log_retained[j] = log(retained[j])
-    cdef Series series = Series(spread, level, order, NULL, &log_retained[0], 0, 0)
-    if sums:
-        series.means = &means[0]
+    cdef pc_jumps jumps = checked_jumps(means, retained)
+    cdef double[2] out
+    cdef bint is_summed
     with nogil:
-        add_terms(&series, sums, centre, 1)
-    return level**order * max(series.total, 0), level**order * series.omitted
+        is_summed = pc_shortfall_series(centre, spread, jumps, level, order, out)
+    if not is_summed:
+        raise ValueError(
+            "the series needs an order of 0, 1 or 2, a finite centre, a spread of at least 0, a "
+            "positive level and not too many terms; with too many, invert log_moments instead"
+        )
+    return out[0], out[1]
 
 
 def log_moments(
@@ -124,7 +73,7 @@ def log_moments(
     const double complex[::1] powers not None,
 ):
     """Give ``log E[x ** power]`` for complex powers, at a cost linear in the number of counts."""
-    check_jumps(means, retained)
+    checked_jumps(means, retained)
     result = np.empty(powers.shape[0], dtype=complex)
     cdef double[::1] out = result.view(float)
     cdef double real, imaginary, cut, size
@@ -155,7 +104,7 @@ def invert_shortfall(
     or between 0 and 1. The integral along that line is taken by the trapezoid rule.
     """
     if not (0 <= order <= 2 and real < 1 and real != 0 and level > 0):
-        raise ValueError("need an order of 0, 1 or 2, a line below 1 and off 0, and a level above 0")
+        raise ValueError("need an order of 0, 1 or 2, a line below 1 and off 0, and a level > 0")
     cdef double total = 0, log_level = log(level), phase, size, along, across, frequency
     cdef Py_ssize_t k
     cdef int pole

@@ -29,6 +29,18 @@ PC_DECLARE(pc_uniforms, (uint64_t *state, size_t n, double *out), (state, n, out
 PC_DECLARE(pc_normal_pairs, (uint64_t *state, size_t n, double *first, double *second),
            (state, n, first, second))
 
+/* The first draws of a stream: 8 bytes for each path, in rows that are `stride` such apart. It
+ * takes PC_LANES paths at a time. */
+enum { PC_LANES = 256 };
+typedef enum { PC_BITS, PC_UNIFORMS, PC_NORMALS } pc_law;
+PC_DECLARE(pc_draw,
+           (pc_law law, uint64_t seed, uint64_t stream, uint64_t first_path, size_t paths,
+            size_t draws, void *out, size_t stride),
+           (law, seed, stream, first_path, paths, draws, out, stride))
+
+/* The chance of a whole Poisson count. */
+double pc_poisson_chance(double count, double mean);
+
 /* Turn n uniforms into Poisson counts by inversion, so that a count rises with the mean. */
 #define PC_MAX_POISSON_MEAN 1e6
 void pc_poisson_counts(const double *uniforms, size_t n, double mean, double *out);

@@ -12,6 +12,14 @@ enum { PC_BASELINE = 0, PC_AVX2 = 1 };
 /* The best target of this CPU, or the baseline if PENSION_CORE_TARGET=baseline. */
 int pc_target(void);
 
+#ifdef __GNUC__
+#define PC_NOINLINE __attribute__((noinline))
+#define PC_UNLIKELY(condition) __builtin_expect(condition, 0)
+#else
+#define PC_NOINLINE
+#define PC_UNLIKELY(condition) (condition)
+#endif
+
 #define PC_JOIN_(name, suffix) name##_##suffix
 #define PC_JOIN(name, suffix) PC_JOIN_(name, suffix)
 #define PC_KERNEL(name) PC_JOIN(name, PC_SUFFIX)

@@ -46,7 +46,7 @@ static inline uint64_t bits_at(const double *draw) {
     return bits;
 }
 
-static __attribute__((noinline)) void four_normals_with_leftovers(double *draws) {
+static PC_NOINLINE void four_normals_with_leftovers(double *draws) {
     for (int lane = 0; lane < 4; lane++) draws[lane] = pc_normal_from_bits(bits_at(draws + lane));
 }
 
@@ -56,7 +56,7 @@ static inline void four_normals(double *draws) {
     /* Four plain loads beat the gather instruction on most processors. */
     const __m256d widths = _mm256_set_m128d(_mm_loadh_pd(_mm_load_sd(WIDTH(2)), WIDTH(3)),
                                             _mm_loadh_pd(_mm_load_sd(WIDTH(0)), WIDTH(1)));
-    if (__builtin_expect(_mm256_movemask_pd(widths), 0)) {
+    if (PC_UNLIKELY(_mm256_movemask_pd(widths))) {
         four_normals_with_leftovers(draws);
         return;
     }
@@ -112,4 +112,21 @@ void PC_KERNEL(pc_uniforms)(uint64_t *state, size_t n, double *out) {
 void PC_KERNEL(pc_normal_pairs)(uint64_t *state, size_t n, double *first, double *second) {
     fill_normals(SPLIT(state, n), n, first, second);
     state[3 * n] += 2;
+}
+
+void PC_KERNEL(pc_draw)(pc_law law, uint64_t seed, uint64_t stream, uint64_t first_path,
+                        size_t paths, size_t draws, void *out, size_t stride) {
+    uint64_t state[PC_STATE_WORDS(PC_LANES)];
+    double spare[PC_LANES];
+    for (size_t done = 0; draws && done < paths; done += PC_LANES) {
+        const size_t lanes = paths - done < PC_LANES ? paths - done : PC_LANES;
+        pc_seed_paths(state, lanes, seed, stream, first_path + done);
+        for (size_t draw = 0; draw < draws; draw += law == PC_NORMALS ? 2 : 1) {
+            double *row = (double *)out + draw * stride + done;
+            double *next_row = draw + 1 < draws ? row + stride : spare;
+            if (law == PC_BITS) PC_KERNEL(pc_bits)(state, lanes, (uint64_t *)row);
+            else if (law == PC_UNIFORMS) PC_KERNEL(pc_uniforms)(state, lanes, row);
+            else PC_KERNEL(pc_normal_pairs)(state, lanes, row, next_row);
+        }
+    }
 }
