@@ -14,6 +14,7 @@ from pensionsim.engines.ledgers.account import AccountLedger, Holding, Investmen
 from pensionsim.engines.ledgers.base import Ledger, Membership, Setting
 from pensionsim.engines.ledgers.pension import PensionLedger, pension_ledger
 from pensionsim.engines.markets import Markets
+from pensionsim.engines.path_log import PathLog, custom_benefit
 from pensionsim.engines.pay_paths import PayPath
 from pensionsim.engines.recorded import for_scenarios
 from pensionsim.engines.shocks import DEFAULT_PATHS, Quantity, shocks_for
@@ -22,9 +23,11 @@ from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.member import Member, salary_of
 from pensionsim.outcome import Certain, Measure, Outcome, Sample
+from pensionsim.path_arrays import Interval
 from pensionsim.plans import Plan
 from pensionsim.plans.accounts import Account
 from pensionsim.plans.combined import GreaterOf, Mix, Switch
+from pensionsim.plans.custom import CustomPlan
 from pensionsim.study import Study
 
 _MAX_STEPS = 200_000
@@ -53,6 +56,8 @@ class Benefit:
         if self.ledger is not None:
             return [(1.0, self.ledger)]
         plan = self.combination
+        if plan is None:
+            raise InputError("a custom plan has no yearly figures, only a final benefit", "plans")
         shares = (plan.share, 1 - plan.share) if isinstance(plan, Mix) else (1.0, 1.0)
         return [
             (share * inner, ledger)
@@ -79,7 +84,7 @@ class Projection:
         self.member, self.plans, self.markets = member, plans, markets
         self.periods = periods_of(member, steps_per_year)
         self.annuity = cache(self._annuity)
-        self.ledgers: list[Ledger] = []
+        self.ledgers: list[Ledger | PathLog] = []
         self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks)
         self._pays: dict[Plan | None, PayPath] = {}
         self.balance: Ledger | None = None
@@ -89,21 +94,23 @@ class Projection:
 
     def hold(self, amount: float, investments: Investments, from_period: int = 0) -> Ledger:
         """Follow an amount that is invested until retirement."""
-        self.ledgers.append(Holding(amount, investments, from_period))
-        return self.ledgers[-1]
+        holding = Holding(amount, investments, from_period)
+        self.ledgers.append(holding)
+        return holding
+
+    def log(self, every: Interval) -> PathLog:
+        """Follow pay, the markets and the career themselves."""
+        log = PathLog(self._setting(None, _WHOLE_CAREER), every)
+        self.ledgers.append(log)
+        return log
 
     def open(self, plan: Plan, membership: Membership = _WHOLE_CAREER) -> Benefit:
         """Follow a plan."""
         if isinstance(plan, Mix | Switch | GreaterOf):
             return self._open_both(plan, membership)
-        setting = Setting(
-            member=self.member,
-            horizon=self.periods[-1].end,
-            markets=self.markets,
-            pay=self._pay(plan),
-            membership=membership,
-            annuity=self.annuity,
-        )
+        if isinstance(plan, CustomPlan):
+            return self._open_custom(plan, membership)
+        setting = self._setting(plan, membership)
         ledger = (
             AccountLedger(plan, setting)
             if isinstance(plan, Account)
@@ -111,6 +118,27 @@ class Projection:
         )
         self.ledgers.append(ledger)
         return Benefit(ledger.lump_sum, setting.pay, ledger)
+
+    def _setting(self, plan: Plan | None, membership: Membership) -> Setting:
+        return Setting(
+            member=self.member,
+            horizon=self.periods[-1].end,
+            markets=self.markets,
+            pay=self._pay(plan),
+            membership=membership,
+            annuity=self.annuity,
+        )
+
+    def _open_custom(self, plan: CustomPlan, membership: Membership) -> Benefit:
+        key = next((f"plans.{name}" for name, each in self.plans.items() if each == plan), "plans")
+        if membership != _WHOLE_CAREER:
+            raise InputError(
+                "a custom plan cannot be joined or frozen part of the way through a career, since "
+                "its function gives only the whole benefit; write the change into the function",
+                key,
+            )
+        log = self.log(plan.every)
+        return Benefit(custom_benefit(plan, log, key), log.setting.pay)
 
     def _open_both(self, plan: Mix | Switch | GreaterOf, membership: Membership) -> Benefit:
         early = late = membership
@@ -127,7 +155,7 @@ class Projection:
 
         return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second))
 
-    def _pay(self, plan: Plan) -> PayPath | None:
+    def _pay(self, plan: Plan | None) -> PayPath | None:
         if self.member.salary is None:
             return None
         key = plan if isinstance(self.markets.assumptions.pay, ProductivityPay) else None
@@ -202,6 +230,17 @@ def project(projections: Sequence[Projection]) -> None:
             if number < len(each.periods):
                 each.advance(number)
         projections[0].markets.forget()
+
+
+def logged_paths(
+    member: Member, assumptions: Assumptions, engine: Engine, every: Interval
+) -> PathLog:
+    """Take a member who is in no plan to retirement, and give the log."""
+    markets = markets_for(assumptions, engine, len(periods_of(member)))
+    projection = Projection(member, {}, markets, steps_per_year(assumptions, engine))
+    log = projection.log(every)
+    project([projection])
+    return log
 
 
 def simulate(study: Study, names: Iterable[str], measure: Measure) -> dict[str, Sample]:

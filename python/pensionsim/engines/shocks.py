@@ -1,13 +1,13 @@
 """The random draws behind a simulation, by risk factor, and running what is built from them."""
 
-import hashlib
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from pension_core import stream_of as stream_of
 from pension_core.paths import BLOCK, PathValue, Program, Recorder
 from pensionsim.engine import Engine
 from pensionsim.engines.threads import in_threads
@@ -23,11 +23,6 @@ SCRAMBLES = 16
 _SOBOL_LEVELS = 64  # of each factor's bridge; finer detail gains nothing over random draws
 _CHUNK_WORK = 20_000_000  # instructions x paths, about a fiftieth of a second
 _MAX_RESULTS = 200_000_000  # outputs x paths held at once
-
-
-def stream_of(factor: str) -> int:
-    """Give the random stream of a risk factor, which depends on its name alone."""
-    return int.from_bytes(hashlib.blake2b(factor.encode(), digest_size=8).digest(), "little")
 
 
 def sobol_size(paths: int) -> int:
@@ -65,21 +60,31 @@ class Shocks:
 
     def run(self, quantities: Sequence[Quantity]) -> Floats:
         """Compute quantities on every path: a row for each quantity, a column for each path."""
-        if len(quantities) * self.paths > _MAX_RESULTS:
-            most = _MAX_RESULTS // len(quantities)
-            raise InputError(f"must be at most {most:,} for this run", "engine.paths")
+        _check_room(len(quantities), self.paths, "engine.paths")
         program = self.recorder.compile(quantities)
         out = np.empty((len(quantities), self.paths))
         self._fill(program, out)
         return out
 
+    def in_blocks(self, quantities: Sequence[Quantity], size: int) -> Iterator[tuple[int, Floats]]:
+        """Compute randomly sampled quantities by blocks of paths, each with its first's index."""
+        _check_room(len(quantities), min(size, self.paths), "size")
+        program = self.recorder.compile(quantities)
+        for first in range(0, self.paths, size):
+            out = np.empty((len(quantities), min(size, self.paths - first)))
+            self._fill_from(first, program, out)
+            yield first, out
+
     def _fill(self, program: Program, out: Floats) -> None:
+        self._fill_from(0, program, out, "paths")
+
+    def _fill_from(self, first: int, program: Program, out: Floats, what: str = "") -> None:
         size = _chunk_size(program)
 
-        def fill(first: int) -> None:
-            program.run(out[:, first : first + size], self.engine.seed, first)
+        def fill(done: int) -> None:
+            program.run(out[:, done : done + size], self.engine.seed, first + done)
 
-        in_threads(fill, range(0, self.paths, size), self.engine, "paths")
+        in_threads(fill, range(0, out.shape[1], size), self.engine, what)
 
     def sample(self, values: Floats) -> Sample:
         """Make an outcome of one row of `run`."""
@@ -172,6 +177,11 @@ def shocks_for(engine: Engine, steps: int, default_paths: int = DEFAULT_PATHS) -
     if engine.sampling == "sobol":
         return SobolShocks(engine, steps, default_paths)
     return Shocks(engine, default_paths)
+
+
+def _check_room(rows: int, paths: int, key: str) -> None:
+    if rows * paths > _MAX_RESULTS:
+        raise InputError(f"must be at most {_MAX_RESULTS // rows:,} for this run", key)
 
 
 def _chunk_size(program: Program) -> int:

@@ -12,6 +12,7 @@ from pensionsim.member import salary_of, years_to_retirement
 from pensionsim.plans import Plan, plan_named
 from pensionsim.plans.accounts import Account, CashBalance, EquivalentContribution, Participating
 from pensionsim.plans.combined import Combined, Switch
+from pensionsim.plans.custom import CustomPlan
 from pensionsim.plans.defined_benefit import BoughtPension, DefinedBenefit
 from pensionsim.preferences.base import Preference
 from pensionsim.preferences.utility import ContributionReference, LossAverse
@@ -68,7 +69,7 @@ def _resolve_plan(study: Study, name: str) -> Plan:
     if isinstance(plan, Switch) and plan.age < study.member.age:
         problem = f"must be at least the member's age ({study.member.age:g}), got {plan.age:g}"
         raise InputError(problem, f"plans.{name}.age")
-    if isinstance(plan, Combined):
+    if isinstance(plan, Combined | CustomPlan):
         return plan
     if isinstance(plan, Account):
         return _resolve_account(study, name, plan)

@@ -17,6 +17,7 @@ from pensionsim.engines.terms import resolve
 from pensionsim.errors import AccuracyWarning, InputError, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.outcome import Measure, Outcome, Sample
+from pensionsim.plans import is_custom
 from pensionsim.plans.accounts import Account
 from pensionsim.plans.combined import Combined, Mix
 from pensionsim.preferences.prospect import Prospect, why_infinite
@@ -135,6 +136,9 @@ class Valuation:
         if isinstance(plan, Mix) and plan.share in (0, 1):
             yield from self._exact_outcomes(plan.between[plan.share == 0], measure, tails)
             return
+        if is_custom(self.study.plans, name) and self.study.engine.method != "simulation":
+            yield NotCovered("a custom plan is a function of simulated paths")
+            return
         engines = _EXACT_TAIL_ENGINES if tails else _EXACT_ENGINES
         for engine in engines if self.study.engine.method != "simulation" else ():
             key = (engine, measure, self._key(name))
@@ -148,7 +152,9 @@ class Valuation:
     def sample(self, name: str, measure: Measure) -> Sample:
         """Simulate a plan's outcome."""
         plan, engine = self.study.plans[name], self.study.engine
-        if isinstance(plan, Mix):  # so that every share is read off the same two samples
+        # Every share of a mix is read off the same two samples. Sobol paths differ from run to
+        # run with the risks that the plans bear, so there the parts are simulated together.
+        if isinstance(plan, Mix) and engine.sampling == "random":
             first, second = (self.sample(part, measure) for part in plan.between)
             return replace(
                 first, values=plan.share * first.values + (1 - plan.share) * second.values

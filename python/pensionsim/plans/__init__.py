@@ -13,6 +13,7 @@ from pensionsim.plans.accounts import (
     Participating,
 )
 from pensionsim.plans.combined import Combined, GreaterOf, Mix, Switch
+from pensionsim.plans.custom import CustomPlan
 from pensionsim.plans.defined_benefit import (
     CareerAverage,
     FinalAverage,
@@ -31,6 +32,7 @@ Plan: TypeAlias = (
     | Mix
     | Switch
     | GreaterOf
+    | CustomPlan
 )
 
 
@@ -39,6 +41,14 @@ def plan_named(plans: Mapping[str, Plan], name: str, key: str) -> Plan:
     if name not in plans:
         raise InputError(unknown("plan", name, plans), key)
     return plans[name]
+
+
+def is_custom(plans: Mapping[str, Plan], name: str) -> bool:
+    """Say whether a plan is a `CustomPlan`, or has one among its parts."""
+    plan = plans[name]
+    if isinstance(plan, Combined):
+        return any(is_custom(plans, part) for part in plan.between)
+    return isinstance(plan, CustomPlan)
 
 
 def _check_parts(plans: Mapping[str, Plan], name: str, within: tuple[str, ...]) -> None:

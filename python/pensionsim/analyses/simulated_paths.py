@@ -1,0 +1,78 @@
+"""The paths behind the analyses, for use in a model of your own."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pensionsim.assumptions import Assumptions
+from pensionsim.engine import DEFAULT_ENGINE, Engine
+from pensionsim.engines.path_log import PathLog
+from pensionsim.engines.projection import logged_paths
+from pensionsim.errors import InputError
+from pensionsim.fields import Whole, check
+from pensionsim.member import Member
+from pensionsim.path_arrays import Interval, Paths
+from pensionsim.values import Value
+
+
+class _Request(Value):
+    member: Member
+    assumptions: Assumptions
+    every: Interval
+    engine: Engine
+    size: Annotated[int, check(Whole(1, 1_000_000))] = 1
+
+    def _check(self) -> None:
+        if self.engine.method == "exact":
+            raise InputError('must not be "exact", since paths are simulated', "engine.method")
+        if self.engine.sampling != "random":
+            raise InputError(
+                'must be "random": Sobol paths depend on the risks that a run\'s plans bear, so '
+                "only a CustomPlan can read them",
+                "engine.sampling",
+            )
+
+    def log(self) -> PathLog:
+        return logged_paths(self.member, self.assumptions, self.engine, self.every)
+
+
+def paths(
+    *,
+    member: Member,
+    assumptions: Assumptions,
+    every: Interval = "year",
+    engine: Engine = DEFAULT_ENGINE,
+) -> Paths:
+    """Simulate pay, funds, rates and careers, on the paths that `compare` uses.
+
+    Parameters
+    ----------
+    member : Member
+    assumptions : Assumptions
+    every : {"year", "step"}, default "year"
+        What each column covers.
+    engine : Engine, optional
+        Sets the seed, the step and the number of paths, which is 100,000 by default.
+
+    Returns
+    -------
+    Paths
+    """
+    log = _Request(member=member, assumptions=assumptions, every=every, engine=engine).log()
+    return log.as_paths(log.setting.markets.shocks.run(log.quantities()), 0)
+
+
+def path_blocks(
+    *,
+    member: Member,
+    assumptions: Assumptions,
+    every: Interval = "year",
+    size: int = 4096,
+    engine: Engine = DEFAULT_ENGINE,
+) -> Iterator[Paths]:
+    """Give the same as `paths`, at most `size` paths at a time, so that memory stays level."""
+    request = _Request(
+        member=member, assumptions=assumptions, every=every, engine=engine, size=size
+    )
+    log = request.log()
+    blocks = log.setting.markets.shocks.in_blocks(log.quantities(), request.size)
+    return (log.as_paths(rows, first) for first, rows in blocks)
