@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from pensionsim.analyses.census_runs import ROWS_READ
 from pensionsim.assumptions import Assumptions
 from pensionsim.census import Census
 from pensionsim.errors import InputError
 from pensionsim.files.source import relative_to
+from pensionsim.member import Member
 from pensionsim.scenario import Scenario
 from pensionsim.values import as_data
 
@@ -23,12 +25,7 @@ def explaining(scenario: Scenario, member_id: str | None, path: int | None) -> S
         problem = "has no census for --member" if member_id else "has a census; add --member ID"
         raise InputError(problem, scenario=scenario.path)
     if member_id is not None:
-        with relative_to(scenario.path.parent if scenario.path else Path()):
-            members = Census(**scenario.data["census"]).read().members
-        rows = np.flatnonzero(members.id.astype(str) == member_id)
-        if not len(rows):
-            raise InputError(f"has no member with the id {member_id!r}", "census", scenario.path)
-        data["member"] = as_data(members.member(int(rows[0])))
+        data["member"] = as_data(_member(scenario, member_id))
     if scenario.data["analysis"] == "plan_change":
         change = scenario.data["plan_change"]
         between = [change["before"], change["after"]]
@@ -37,3 +34,17 @@ def explaining(scenario: Scenario, member_id: str | None, path: int | None) -> S
     if path is not None:
         data["explain"] = {"path": path}
     return Scenario(data | {"analysis": "explain"}, scenario.path)
+
+
+def _member(scenario: Scenario, member_id: str) -> Member:
+    try:
+        with relative_to(scenario.path.parent if scenario.path else Path()):
+            census = Census(**scenario.data["census"])
+        for read in census.chunks(ROWS_READ):
+            for row in np.flatnonzero(read.members.id == member_id):
+                if np.isnan(read.members.retirement_age[row]):
+                    raise InputError("is required, here or as a column", "census.retirement_age")
+                return read.members.member(int(row))
+        raise InputError(f"has no member with the id {member_id!r}", "census")
+    except InputError as error:
+        raise InputError(error.problem, error.key, scenario.path) from None

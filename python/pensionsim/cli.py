@@ -1,11 +1,12 @@
 """The `pensionsim` command: parse, call, print."""
 
 import io
+import json
 import sys
 import tomllib
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ import click
 from pensionsim.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from pensionsim.result import Result
     from pensionsim.scenario import Scenario
 
 
@@ -44,16 +46,46 @@ _set = click.option(
 
 
 @main.command()
-@_file
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @_json
 @_out
 @_set
-def run(file: Path, as_json: bool, outputs: tuple[Path, ...], settings: tuple[str, ...]) -> None:
-    """Run a scenario file."""
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run a census or a sweep on this Dask cluster."
+)
+@click.option(
+    "--checkpoint",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="Keep finished work here, so that the same command resumes if it is stopped.",
+)
+def run(
+    files: tuple[Path, ...],
+    as_json: bool,
+    outputs: tuple[Path, ...],
+    settings: tuple[str, ...],
+    scheduler: str | None,
+    checkpoint: Path | None,
+) -> None:
+    """Run scenario files.
+
+    With several, --json prints a list, --out x.csv writes x_NAME.csv for NAME.toml, and a file
+    that fails does not stop the others.
+    """
+    from pensionsim.batch.executors import dask_client
     from pensionsim.scenario import load
 
-    with _reporting_faults():
-        _run(load(file, dict(map(_setting, settings))), file, as_json, outputs)
+    with _reporting_faults(), dask_client(scheduler) if scheduler else nullcontext() as executor:
+        changes = dict(map(_setting, settings))
+        if len(files) == 1:
+            _show(_run(load(files[0], changes), outputs, executor, checkpoint), as_json)
+            return
+
+        def run_one(file: Path, name: str) -> "Result":
+            own = [_named(output, name) for output in outputs]
+            return _run(load(file, changes), own, executor, checkpoint and _named(checkpoint, name))
+
+        _run_several(files, run_one, as_json)
 
 
 @main.command()
@@ -77,29 +109,66 @@ def explain(
 
     with _reporting_faults():
         scenario = explaining(load(file, dict(map(_setting, settings))), member, path)
-        _run(scenario, file, as_json, outputs)
+        _show(_run(scenario, outputs), as_json)
 
 
-def _run(scenario: "Scenario", file: Path, as_json: bool, outputs: tuple[Path, ...]) -> None:
+def _run(
+    scenario: "Scenario",
+    outputs: Sequence[Path],
+    executor: object = None,
+    checkpoint: Path | None = None,
+) -> "Result":
+    from pensionsim.progress import on_terminal
+    from pensionsim.scenario import run_scenario
+
+    with on_terminal():
+        finished = run_scenario(scenario, outputs, executor, checkpoint)
+    for path in finished.written:
+        click.echo(f"Wrote {path}", err=True)
+    return finished.result
+
+
+def _show(result: "Result", as_json: bool) -> None:
     from rich.console import Console
 
-    from pensionsim.progress import on_terminal
     from pensionsim.report.text import print_result
     from pensionsim.result import write_json
-    from pensionsim.saving import check_output, save_result
 
-    inputs = [file, *(file.parent / text for text in _texts(scenario.data))]
-    for output in outputs:
-        check_output(output, inputs)
-    with on_terminal():
-        result = scenario.run()
-        written = [path for output in outputs for path in save_result(result, output, [file])]
-    for path in written:
-        click.echo(f"Wrote {path}", err=True)
     if as_json:
         write_json(result, sys.stdout)
     else:
         print_result(result, Console())
+
+
+def _run_several(
+    files: Sequence[Path], run_one: Callable[[Path, str], "Result"], as_json: bool
+) -> None:
+    """Run each file under a name of its own, and fail at the end if any did."""
+    stems = [file.stem.casefold() for file in files]
+    failed = []
+    for at, file in enumerate(files):
+        opening = "," if at else "["
+        click.echo(opening if as_json else "\n" * bool(at) + f"== {file} ==\n", nl=not as_json)
+        name = file.stem if stems.count(stems[at]) == 1 else f"{file.stem}_{at + 1}"
+        try:
+            result = run_one(file, name)
+        except Exception as error:  # whatever it is, it must not cost the other files
+            message = str(error) if isinstance(error, InputError) else f"{file}: {error!r}"
+            failed.append(str(file))
+            click.echo(f"Error: {message}", err=True)
+            click.echo(
+                json.dumps({"scenario": str(file), "error": message}) if as_json else "Failed."
+            )
+        else:
+            _show(result, as_json)
+    if as_json:
+        click.echo("]")
+    if failed:
+        raise InputError(f"{len(failed)} of {len(files)} files failed: {', '.join(failed)}")
+
+
+def _named(path: Path, name: str) -> Path:
+    return path.parent / f"{path.stem}_{name}{path.suffix}"
 
 
 @main.command()
@@ -165,15 +234,6 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
-def _texts(data: object) -> list[str]:
-    """List the texts of a scenario, among which are the paths of its data files."""
-    if isinstance(data, dict):
-        data = list(data.values())
-    if isinstance(data, list):
-        return [text for part in data for text in _texts(part)]
-    return [data] if isinstance(data, str) else []
-
-
 @contextmanager
 def _reporting_faults() -> Iterator[None]:
     """Show warnings as plain lines, and end on bad input with one message and status 2."""
@@ -184,3 +244,6 @@ def _reporting_faults() -> Iterator[None]:
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             sys.exit(2)
+        except KeyboardInterrupt:
+            click.echo("Stopped.", err=True)
+            sys.exit(130)

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,8 +12,9 @@ from typing import Any
 from pensionsim.analyses.definition import Analysis, as_sections
 from pensionsim.analyses.sections import call_of, changed
 from pensionsim.batch.cases import Cases
-from pensionsim.batch.sweeps import run_sweep
+from pensionsim.batch.runs import Finished, run_batch
 from pensionsim.errors import InputError
+from pensionsim.files.output import AnyPath
 from pensionsim.files.source import relative_to
 from pensionsim.result import Result
 
@@ -39,13 +40,30 @@ class Scenario:
         with self._in_file():
             (Cases.of if "sweep" in self.data else call_of)(self.data)
 
-    def run(self, *, executor: Executor | None = None) -> Result:
-        """Run the analysis."""
-        with self._in_file():
-            if "sweep" in self.data:
-                return run_sweep(Cases.of(self.data), executor)
-            run, arguments = call_of(self.data)
-            return run(**arguments)
+    def run(
+        self,
+        *,
+        out: AnyPath | Iterable[AnyPath] = (),
+        executor: Executor | None = None,
+        checkpoint: AnyPath | None = None,
+    ) -> Result:
+        """Run the analysis, or its sweep.
+
+        Parameters
+        ----------
+        out : path or list of paths, optional
+            Where to save the result, as `Result.save` does. The members of a census go to a .csv
+            or .parquet file as they are valued, and the result holds them too only if they fill
+            at most 200,000 rows.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Where to value the chunks of a census or the cases of a sweep; by default on threads.
+        checkpoint : path, optional
+            A folder that keeps finished chunks or cases until the run ends. A run that was
+            stopped resumes from it, unless its inputs have changed.
+        """
+        outputs = [out] if isinstance(out, str | os.PathLike) else out
+        folder = None if checkpoint is None else Path(checkpoint)
+        return run_scenario(self, list(map(Path, outputs)), executor, folder).result
 
     def with_inputs(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with inputs set by dotted key, as in ``{"career.job_moves": 0.1}``."""
@@ -57,6 +75,15 @@ class Scenario:
     def _in_file(self) -> Iterator[None]:
         with _naming(self.path), relative_to(self.path.parent if self.path else Path()):
             yield
+
+
+def run_scenario(
+    scenario: Scenario, outputs: Sequence[Path], executor: Any, checkpoint: Path | None
+) -> Finished:
+    """Do what `Scenario.run` does, and list the files written as well."""
+    spared = [scenario.path] if scenario.path else []
+    with scenario._in_file():
+        return run_batch(scenario.data, spared, outputs, executor, checkpoint)
 
 
 def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -83,6 +110,7 @@ def sweep(
     cases: Iterable[Mapping[str, Any]] | Any = None,
     table: str | None = None,
     executor: Executor | None = None,
+    checkpoint: AnyPath | None = None,
     **inputs: Any,
 ) -> Result:
     """Run an analysis for many values of its inputs, all on the same random numbers.
@@ -98,8 +126,8 @@ def sweep(
         grid as well, every row is run on the whole grid.
     table : str, optional
         The table of the analysis to gather, or "summary". By default its main figures.
-    executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run the cases.
+    executor, checkpoint : optional
+        As in `Scenario.run`.
 
     Returns
     -------
@@ -117,7 +145,7 @@ def sweep(
         raise InputError("is not for a scenario; use with_inputs", next(iter(inputs)))
     elif section["sweep"] or "sweep" not in study.data:
         study = study.with_inputs(section)
-    return study.run(executor=executor)
+    return study.run(executor=executor, checkpoint=checkpoint)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import pensionsim as ps
+from pensionsim.analyses.liabilities.membership import value_chunk
 from pensionsim.engines.curves import discount
 from pensionsim.engines.liabilities.fixed_age import Valuer
 from pensionsim.engines.liabilities.pay_risk import PayRisk
@@ -229,10 +230,12 @@ def test_census_is_the_sum_of_its_members_however_it_is_cut(staff, kind, pay):
         assert [*parts, result.age_bands[name].sum()] == pytest.approx([result.summary[name]] * 3)
 
     valuer = pickle.loads(pickle.dumps(Valuer(PLANS[kind], PayRisk.of(assumptions, None), EXACT)))
-    first, second = (valuer(members.take(rows)).totals for rows in (slice(30, 40), slice(30)))
-    merged = first + second
-    assert merged.amounts["value"].value == pytest.approx(result.summary["value"], rel=1e-12)
-    flows = merged.cash_flows[0, result.cash_flows["year"]]
+    first, second = (
+        value_chunk(valuer, "db", (), members.take(rows)) for rows in (slice(30, 40), slice(30))
+    )
+    merged = first.merged(second)
+    assert merged.totals.by(["plan"])["value"][0] == pytest.approx(result.summary["value"], 1e-12)
+    flows = merged.by_year[0, result.cash_flows["year"]]
     np.testing.assert_allclose(flows, result.cash_flows["expected"], rtol=1e-9)
 
 

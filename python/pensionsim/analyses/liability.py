@@ -5,10 +5,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from pensionsim.analyses import workforce
 from pensionsim.analyses.definition import analysis
 from pensionsim.analyses.liabilities.findings import Findings, headline
 from pensionsim.analyses.liabilities.funding import Floor, Funding, add_allocation
-from pensionsim.analyses.liabilities.mandatory import census_findings, member_findings
+from pensionsim.analyses.liabilities.mandatory import member_findings
+from pensionsim.analyses.liabilities.membership import census_findings
 from pensionsim.analyses.liabilities.voluntary import choice_findings
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.pay import ProductivityPay
@@ -49,15 +51,15 @@ _RATES = (
 )
 _YEARS = (
     *("age", "service", "retirement_age", "mean_retirement_age", "retirement_age_sd", "year"),
-    "age_from",
     *("rate_duration", "rate_duration_at_fixed_drift", "self_consistent_age"),
     *("productivity_peak_age", "wage_peak_age"),
 )
 _UNITS: dict[str, Unit] = {
+    **workforce.UNITS,
     **dict.fromkeys(_MONEY, "money"),
     **dict.fromkeys(_RATES, "rate"),
     **dict.fromkeys(_YEARS, "years"),
-    **dict.fromkeys(("members", "weight", "paths", "rebalances_per_year"), "count"),
+    "rebalances_per_year": "count",
 }
 
 
@@ -132,9 +134,10 @@ def liability(
     Returns
     -------
     Result
-        With the table `cash_flows`; for a census `members`, `age_bands` and `groups`; for one
-        member `by_age`, and either `sensitivities` and `hedge_tracking` or, given a choice,
-        `rules`, `retirement_ages` and `retirement_law`; and with assets `allocation` and `surplus`.
+        With the table `cash_flows`; for a census `members`, `totals`, `groups`, `age_bands` and
+        `age_and_service`; for one member `by_age`, and either `sensitivities` and `hedge_tracking`
+        or, given a choice, `rules`, `retirement_ages` and `retirement_law`; and with assets
+        `allocation` and `surplus`.
 
     References
     ----------
@@ -162,7 +165,10 @@ def liability(
     return Result(
         conclusion=" ".join([*_verdict(name, summary, risk), *findings.sentences]),
         summary=summary | findings.summary,
-        tables={title: table(rows) for title, rows in findings.tables.items()},
+        tables={
+            title: rows if hasattr(rows, "columns") else table(rows)
+            for title, rows in findings.tables.items()
+        },
         units=_UNITS,
         method=", ".join(dict.fromkeys(findings.methods)),
         notes=(*findings.notes, *_conventions(formula, summary, risk)),
@@ -249,7 +255,7 @@ def _for_member(
 def _for_census(valuer: Valuer, name: str, census: Census) -> Findings:
     if isinstance(valuer.plan, DefinedBenefit) and valuer.plan.accrual_rate is None:
         raise InputError("is required for a census", f"plans.{name}.accrual_rate")
-    return census_findings(valuer, census)
+    return census_findings(valuer, name, census)
 
 
 def _add_wage(findings: Findings, member: Member, plan: Formula, assumptions: Assumptions) -> None:

@@ -69,6 +69,18 @@ class Totals:
         levels = list(range(both.index.nlevels))
         return Totals(both.groupby(level=levels, dropna=False, sort=False).sum().astype(np.int64))
 
+    def as_data(self) -> dict[str, Any]:
+        """Give the sums as plain data."""
+        return {str(name): part for name, part in self.limbs.to_dict("tight").items()}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Totals:
+        """Undo `as_data`, after a passage through JSON."""
+        import pandas as pd
+
+        labels = {axis: list(map(tuple, data[axis])) for axis in ("index", "columns")}
+        return cls(pd.DataFrame.from_dict(data | labels, "tight"))
+
     def by(
         self, labels: Sequence[str], keys: Sequence[str] = (), over: str = "valued"
     ) -> pd.DataFrame:

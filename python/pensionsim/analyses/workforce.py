@@ -8,15 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from operator import add
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.analyses.totals import Cells, Totals
+from pensionsim.analyses.census_runs import Uneven, ValuedCensus, Work, value_census
+from pensionsim.analyses.census_runs import Valued as Valued
+from pensionsim.analyses.totals import Cells
 from pensionsim.engines.appraisal import Answers, Appraisal, Columns, appraise, census_engine
 from pensionsim.engines.payoffs import Figure
 from pensionsim.engines.payouts import Request
@@ -64,20 +66,10 @@ class Block:
     terms: Mapping[str, NDArray[Any]]
 
 
-@dataclass(frozen=True)
-class Valued:
-    """The answer for a chunk of members."""
-
-    rows: pd.DataFrame
-    totals: Totals
-    groups: tuple[str, ...]
-    age_bands: tuple[float, ...]
-    methods: Mapping[str, str]
-    paths: int
-
-
 class Job(Protocol):
     """An analysis with all its inputs but the members."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @property
     def request(self) -> Request:
@@ -111,24 +103,33 @@ def for_census(request: Request) -> Request:
 
 
 def run_census(job: Job, census: Census) -> Result:
-    """Read a census whole, value it, and report the rows that were set aside."""
-    read = census.read()
+    """Value a census, and report the rows that were set aside."""
+
+    def value_all(job: Job) -> ValuedCensus:
+        value = partial(value_chunk, job, age_bands=census.age_bands)
+        return value_census(Work(value, job.request.engine), census)
+
     try:
-        result = job.result(value_chunk(job, read.members, census.age_bands))
-    except InputError as error:
-        if not error.key.startswith("member."):
-            raise
-        raise InputError(error.problem, error.key.replace("member", "census", 1)) from None
-    result = replace(result, notes=(*result.notes, *read.notes))
-    if read.rejected is None:
-        return result
-    return replace(result, tables={**result.tables, "rejected": read.rejected})
+        whole = value_all(job)
+        result = job.result(whole.valued)
+    except Uneven as reason:  # so all are simulated, as they would be in one chunk
+        request = replace(job.request, engine=job.request.engine.replace(method="simulation"))
+        whole = value_all(replace(job, request=request))
+        result = job.result(replace(whole.valued, methods={"simulation": str(reason)}))
+    rejected = {} if whole.rejected is None else {"rejected": whole.rejected}
+    tables, notes = {**result.tables, **rejected}, (*result.notes, *whole.notes)
+    return replace(result, tables=tables, notes=notes)
+
+
+def check_retirement_ages(members: Members) -> None:
+    """Refuse members who have none."""
+    if np.isnan(members.retirement_age).any():
+        raise InputError("is required", "member.retirement_age")
 
 
 def _answers(job: Job, members: Members) -> Answers:
     """Answer the questions for every member, with NaN for those who are too old to project."""
-    if np.isnan(members.retirement_age).any():
-        raise InputError("is required", "member.retirement_age")
+    check_retirement_ages(members)
     request, is_active = job.request, ~is_retired(members)
     active = members if is_active.all() else members.take(is_active)
     if not len(active):  # a stand-in, so that the columns are the same as in any other chunk
@@ -170,7 +171,17 @@ def of_plan(numbers: Columns, plan: str) -> Columns:
 def value_chunk(job: Job, members: Members, age_bands: tuple[float, ...] = ()) -> Valued:
     """Give the rows of some members, and their totals by group, age band and service band."""
     answers = _answers(job, members)
-    blocks = job.blocks(members, answers)
+    found = tabulated(members, job.blocks(members, answers), age_bands, ~is_retired(members))
+    return replace(found, methods=answers.methods, paths=answers.paths)
+
+
+def tabulated(
+    members: Members,
+    blocks: Sequence[Block],
+    age_bands: tuple[float, ...],
+    is_valued: NDArray[np.bool_],
+) -> Valued:
+    """Lay blocks out as rows, and add up their terms."""
     taken = {*UNITS, "id", "age_band"}.union(
         *(part for each in blocks for part in (each.labels, each.numbers, each.words, each.terms))
     )
@@ -183,15 +194,16 @@ def value_chunk(job: Job, members: Members, age_bands: tuple[float, ...] = ()) -
         "age_from": np.append(0.0, age_bands)[np.searchsorted(age_bands, members.age + INSTANT)],
         "service_from": np.floor(members.service / _SERVICE_BAND + INSTANT) * _SERVICE_BAND,
     }
-    cells, is_active = Cells({**groups, **bands}, members.weight), ~is_retired(members)
+    cells = Cells({**groups, **bands}, members.weight)
     counts = {
         "members": np.ones(len(members)),
-        "valued": is_active,
-        "payroll": members.salary * is_active,
+        "valued": is_valued,
+        "payroll": members.salary * is_valued,
     }
     totals = reduce(add, (cells.totals(each.labels, {**counts, **each.terms}) for each in blocks))
     rows = rows_of(blocks, {"id": members.id, **groups, **known})
-    return Valued(rows, totals, tuple(groups), age_bands, answers.methods, answers.paths)
+    horizon = float(np.max(members.retirement_age - members.age, initial=0.0))
+    return Valued(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)
 
 
 def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.DataFrame:

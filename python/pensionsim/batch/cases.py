@@ -17,7 +17,7 @@ from pensionsim.analyses.sections import call_of, changed
 from pensionsim.errors import InputError
 from pensionsim.fields import Number, Whole, by_name, check, section
 from pensionsim.files.source import DataFile, data_file, data_folder
-from pensionsim.values import Value
+from pensionsim.values import Value, parts_of
 
 MAX_CASES = 10_000
 NAME = "case"
@@ -173,6 +173,12 @@ class Cases:
         if not all(isinstance(name, int) for name in names):
             names = list(map(str, names))
         return cls(sweep, base, names, changes, _base_call(base, changes))
+
+    def files(self) -> list[Path]:
+        """List the data files that the cases bring in."""
+        texts = {part for part in parts_of(tuple(self.changes)) if isinstance(part, str)}
+        paths = (Path(text) for text in sorted(texts))
+        return [path for path in paths if path.is_absolute() and path.is_file()]
 
 
 def _base_call(base: Changes, changes: list[Changes]) -> tuple[Analysis, dict[str, Any]]:

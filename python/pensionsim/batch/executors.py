@@ -1,14 +1,29 @@
 """Handing tasks to someone else's executor."""
 
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor, Future
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
 
 from pensionsim.errors import InputError
 
-Task = TypeVar("Task")
-Answer = TypeVar("Answer")
+_CONNECTING_SECONDS = 10
+
+
+@contextmanager
+def dask_client(address: str) -> Iterator[Any]:
+    """Connect to a Dask scheduler that is already running."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("needs Dask: pip install 'pensionsim[dask]'", "--scheduler") from None
+    connect: Any = Client
+    try:
+        client = connect(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler at {address}: {error}", "--scheduler") from None
+    with client:
+        yield client
 
 
 def as_executor(given: Any) -> Executor:
@@ -19,23 +34,6 @@ def as_executor(given: Any) -> Executor:
         problem = f"must be a concurrent.futures executor or a Dask client, got {given!r}"
         raise InputError(problem, "executor")
     return given
-
-
-def in_order(
-    executor: Executor, work: Callable[[Task], Answer], tasks: Iterable[Task], ahead: int
-) -> Generator[Answer, None, None]:
-    """Give the answers in order, with at most `ahead` tasks handed out and not yet taken back."""
-    waiting: deque[Future[Answer]] = deque()
-    try:
-        for task in tasks:
-            waiting.append(executor.submit(work, task))
-            while waiting and (len(waiting) >= ahead or waiting[0].done()):
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        for future in waiting:
-            future.cancel()
 
 
 def targets_of(targets: Iterable[str]) -> tuple[str, list[str]]:

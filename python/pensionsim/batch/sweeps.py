@@ -5,23 +5,28 @@ from __future__ import annotations
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pensionsim.analyses.census_runs import Runner, running_with
 from pensionsim.analyses.definition import record
 from pensionsim.analyses.sections import call_of, changed
 from pensionsim.batch.cases import NAME, Cases, Changes
-from pensionsim.batch.executors import as_executor, in_order, targets_of
+from pensionsim.batch.checkpoints import Checkpoint
+from pensionsim.batch.executors import targets_of
+from pensionsim.census import Census, CensusRows
+from pensionsim.engines.threads import alone, in_order
 from pensionsim.errors import InputError, unknown
 from pensionsim.fields import Number
 from pensionsim.files.source import data_folder, fingerprints, relative_to
-from pensionsim.progress import listening, report_progress
+from pensionsim.progress import quietly, report_progress
 from pensionsim.result import Result, Unit, table, unit_of
-from pensionsim.reuse import reusing
+from pensionsim.reuse import once, reusing
 from pensionsim.values import as_data
 from pensionsim.wording import counted, listed
 
@@ -37,6 +42,13 @@ _MAIN_TABLES = ("totals", "indifference", "best_mix", "scores", "adequacy", "ann
 _SUMMARISED = ("bargain", "liability", "exit_option")
 
 
+class _ReadingOnce(Runner):
+    def read(self, census: Census) -> Iterable[CensusRows]:
+        chunks = super().read(census)
+        key = census if census.data is None else id(census)  # so the census is kept as well
+        return once(key, lambda: (census, list(chunks)))[1]
+
+
 @dataclass(frozen=True)
 class _Task:
     """Some cases, with all that another process needs to run them."""
@@ -50,7 +62,7 @@ class _Task:
         """Give each case's result, cut down to one table, or why it has none."""
         for changes in self.changes:
             try:
-                with relative_to(self.folder), listening(lambda *_: None):
+                with relative_to(self.folder), quietly(), running_with(_ReadingOnce()):
                     run, arguments = call_of(changed(self.base, changes))
                     outcome: Result | Exception = self._cut_down(run(**arguments))
             except Exception as error:  # whatever it is, it must not cost the other cases
@@ -63,19 +75,20 @@ class _Task:
 
     def _cut_down(self, result: Result) -> Result:
         tables = {**result.tables, _SUMMARY: table([result.summary])}
-        usual = _SUMMARY if result.analysis in _SUMMARISED else next(iter(tables))
-        name = self.table or next((each for each in _MAIN_TABLES if each in tables), usual)
+        main = next(each for each in (*_MAIN_TABLES, *tables) if each in tables)
+        usual = _SUMMARY if result.analysis in _SUMMARISED else main
+        name = self.table or usual
         if name not in tables:
             raise InputError(unknown("table", name, tables), "sweep.table")
         others = {"others": [each for each in tables if each != name]}
         return replace(result, tables={name: tables[name]}, summary=others, inputs={})
 
 
-def run_sweep(cases: Cases, executor: Executor | None = None) -> Result:
+def run_sweep(cases: Cases, executor: Executor | None, checkpoint: Checkpoint | None) -> Result:
     """Run every case, and raise the first one's error only if none succeeds."""
     outcomes, rows = [], 0
     with reusing():
-        for outcome in _outcomes(cases, executor):
+        for outcome in _resumed(cases, executor, checkpoint):
             outcomes.append(outcome)
             report_progress("cases", len(outcomes), len(cases.changes))
             rows += len(_figures(outcome)) if isinstance(outcome, Result) else 1
@@ -87,15 +100,43 @@ def run_sweep(cases: Cases, executor: Executor | None = None) -> Result:
         return _gathered(cases, outcomes)
 
 
-def _outcomes(cases: Cases, executor: Executor | None) -> Iterator[Result | Exception]:
-    whole = _Task(cases.base, data_folder(), cases.sweep.table, cases.changes)
+def sweep_record(cases: Cases) -> dict[str, Any]:
+    """Give the fields of a sweep's result by which it is audited and repeated."""
+    audit = record(*cases.call)
+    audit["inputs"]["sweep"] = as_data(cases.sweep)
+    audit["files"] |= fingerprints((cases.sweep, *cases.files()))
+    return audit
+
+
+def _resumed(
+    cases: Cases, executor: Executor | None, checkpoint: Checkpoint | None
+) -> Iterator[Result | Exception]:
+    """Give every case's outcome, running those that the checkpoint lacks and keeping them in it."""
+    if checkpoint is None:
+        yield from _outcomes(cases, cases.changes, executor)
+        return
+    paths = [checkpoint.folder / f"case-{at:05}.json" for at in range(len(cases.changes))]
+    kept = {path for path in paths if path.exists()}
+    left = [each for each, path in zip(cases.changes, paths, strict=True) if path not in kept]
+    outcomes = _outcomes(cases, left, executor)
+    for path in paths:
+        outcome = Result.load(path) if path in kept else next(outcomes)
+        if isinstance(outcome, Result) and path not in kept:
+            outcome.save(path)
+        yield outcome
+
+
+def _outcomes(
+    cases: Cases, changes: Sequence[Changes], executor: Executor | None
+) -> Iterator[Result | Exception]:
+    whole = _Task(cases.base, data_folder(), cases.sweep.table, changes)
     if executor is None:
         yield from whole.each()
         return
-    size = math.ceil(len(cases.changes) / _TASKS)
-    starts = range(0, len(cases.changes), size)
-    tasks = (replace(whole, changes=cases.changes[at : at + size]) for at in starts)
-    with closing(in_order(as_executor(executor), _Task.all, tasks, _TASKS)) as answers:
+    size = math.ceil(len(changes) / _TASKS)
+    starts = range(0, len(changes), size)
+    tasks = (replace(whole, changes=changes[at : at + size]) for at in starts)
+    with closing(in_order(executor, partial(alone, _Task.all), tasks, _TASKS)) as answers:
         for answer in answers:
             yield from answer
 
@@ -111,10 +152,8 @@ def _gathered(cases: Cases, outcomes: list[Result | Exception]) -> Result:
     results = [each for each in outcomes if isinstance(each, Result)]
     failed = [at for at, each in enumerate(outcomes) if isinstance(each, Exception)]
     keys = list(dict.fromkeys(key for changes in cases.changes for key in changes))
-    audit = record(*cases.call)
+    audit = sweep_record(cases)
     rows = _table(cases, keys, audit["inputs"], outcomes)
-    audit["inputs"]["sweep"] = as_data(cases.sweep)
-    audit["files"] |= fingerprints(cases.sweep)
     audit["files"] |= {path: digest for each in results for path, digest in each.files.items()}
     audit["cpu_target"], mixed = targets_of(each.cpu_target for each in results)
 

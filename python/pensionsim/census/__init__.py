@@ -24,7 +24,6 @@ from pensionsim.files.source import (
     Filter,
 )
 from pensionsim.member import Members
-from pensionsim.reuse import once
 from pensionsim.values import Named, Value
 
 if TYPE_CHECKING:
@@ -190,8 +189,7 @@ class Census(Value):
         from pensionsim.census.reading import CensusReader
 
         with _in_census():
-            key = self if self.data is None else id(self)  # which `once` keeps alive
-            return once(key, lambda: (self, CensusReader(self).read()))[1]
+            return CensusReader(self).read()
 
     def chunks(self, rows: int) -> Iterator[CensusRows]:
         """Read the same members, at most `rows` at a time; CSV and Parquet are streamed.

@@ -2,23 +2,29 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import TypeVar
 
 from pension_core import cpu_target
 from pensionsim.engine import Engine
-from pensionsim.progress import report_progress
+from pensionsim.progress import listening, report_progress
 
-__all__ = ["cpu_target", "in_threads", "thread_count"]
+__all__ = ["alone", "cpu_target", "in_order", "in_threads", "on_threads", "thread_count"]
 
 Chunk = TypeVar("Chunk")
 Answer = TypeVar("Answer")
+_is_worker: ContextVar[bool] = ContextVar("is_worker", default=False)
 
 
 def thread_count(engine: Engine) -> int:
     """Choose the number of threads: as set, or ``OMP_NUM_THREADS``, or what the process may use."""
+    if _is_worker.get():
+        return 1
     if engine.threads is not None:
         return engine.threads
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
@@ -52,3 +58,56 @@ def in_threads(
         if pool:
             pool.shutdown(cancel_futures=True)
     return answers
+
+
+def alone(work: Callable[[Chunk], Answer], chunk: Chunk) -> Answer:
+    """Do one worker's share, without threads of its own: the other workers have the other cores."""
+    token = _is_worker.set(True)
+    try:
+        return work(chunk)
+    finally:
+        _is_worker.reset(token)
+
+
+def in_order(
+    executor: Executor, work: Callable[[Chunk], Answer], chunks: Iterable[Chunk], ahead: int
+) -> Generator[Answer, None, None]:
+    """Give the answers in order, with at most `ahead` chunks handed out and not yet taken back."""
+    waiting: deque[Future[Answer]] = deque()
+    try:
+        for chunk in chunks:
+            waiting.append(executor.submit(work, chunk))
+            while waiting and (len(waiting) >= ahead or waiting[0].done()):
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def on_threads(
+    work: Callable[[Chunk], Answer], chunks: Iterable[Chunk], threads: int
+) -> Generator[Answer, None, None]:
+    """Give the answers to a stream of chunks in order, taking in only a few at a time.
+
+    Once the generator is closed, work that is under way stops where it next reports progress.
+    """
+    closed, context = threading.Event(), copy_context()
+
+    def stop_if_closed(*_: object) -> None:
+        if closed.is_set():
+            raise CancelledError
+
+    def until_closed(chunk: Chunk) -> Answer:
+        with listening(stop_if_closed):
+            return alone(work, chunk)
+
+    def in_context(chunk: Chunk) -> Answer:
+        return context.copy().run(until_closed, chunk)
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            yield from in_order(pool, in_context, chunks, threads + 1)
+        finally:
+            closed.set()

@@ -16,7 +16,7 @@ def check_destination(path: Path, inputs: Iterable[AnyPath] = ()) -> None:
     """Refuse a path that cannot be written, or that is one of `inputs` under any name."""
     if any(_is_same_file(path, each) for each in inputs):
         raise InputError(f"{path} is an input of this run; choose another name")
-    with _writing(path):
+    with writing(path):
         folder = path.resolve().parent
         if not folder.is_dir():
             raise InputError(f"{path} cannot be written: there is no folder {folder}")
@@ -35,13 +35,13 @@ def replacing(paths: Sequence[Path], inputs: Iterable[AnyPath] = ()) -> Iterator
     targets = [path.resolve() for path in paths]  # a link keeps pointing at the new file
     drafts = [each.with_name(f".{each.name[:40]}.{secrets.token_hex(4)}.part") for each in targets]
     try:
-        with _writing(paths[0]):
+        with writing(paths[0]):
             yield drafts
             for draft in drafts:
                 with draft.open("r+b") as file:
                     os.fsync(file.fileno())
         for path, draft, target in zip(paths, drafts, targets, strict=True):
-            with _writing(path):
+            with writing(path):
                 if target.exists():
                     shutil.copymode(target, draft)
                 draft.replace(target)
@@ -59,7 +59,8 @@ def _is_same_file(path: Path, other: AnyPath) -> bool:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
+    """Turn a fault of the file system inside this block into a message about `path`."""
     try:
         yield
     except OSError as error:

@@ -22,7 +22,7 @@ class Findings:
     horizon: float  # years until the last retirement
     methods: list[str]
     summary: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, Any] = field(default_factory=dict)  # each as rows, or as columns by name
+    tables: dict[str, Any] = field(default_factory=dict)  # frames, rows or columns by name
     sentences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

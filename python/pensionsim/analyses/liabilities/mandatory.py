@@ -1,33 +1,23 @@
-"""The liability for one member or a census, when retirement is at a fixed age."""
+"""The liability for one member, when retirement is at a fixed age."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
-from operator import add
 from typing import Any
 
-import numpy as np
-
 from pensionsim.analyses.liabilities.findings import Findings, exposure_columns, paying_years
-from pensionsim.census import Census
-from pensionsim.engines.liabilities.fixed_age import CHUNK, Totals, Valuer, Values
+from pensionsim.engines.liabilities.fixed_age import Valuer
 from pensionsim.engines.liabilities.hedging import tracking
 from pensionsim.engines.liabilities.mean_path import mean_path
 from pensionsim.engines.liabilities.pay_columns import Formula
 from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.engines.terms import resolve
-from pensionsim.engines.threads import in_threads
 from pensionsim.engines.timeline import INSTANT
-from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate, columns
 from pensionsim.member import Member, Members
 from pensionsim.plans.defined_benefit import DefinedBenefit
-from pensionsim.progress import report_progress
-from pensionsim.result import table
 from pensionsim.schedule import Floats
 from pensionsim.study import Study
 from pensionsim.values import as_data
 
-_VALUES = ("value", "accrued_value", "vested_value", "past_service_value")
 # The inputs in which the value is smooth.
 _SMOOTH = (
     *("rates.short_rate", "rates.interest_rate"),
@@ -52,7 +42,8 @@ def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -
     valuer, member = valuer_for(study, fund), study.member
     assert member.retirement_age is not None
     horizon = member.retirement_age - member.age
-    findings = _findings(valuer, valuer(Members.of(member)).totals, horizon)
+    values = valuer(Members.of(member))
+    findings = fixed_age_findings(valuer, values.of_first(), values.cash_flows, horizon)
     findings.summary["mean_retirement_age"] = member.retirement_age
     if horizon <= INSTANT:
         findings.sentences.append("The member retires today.")
@@ -69,74 +60,16 @@ def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -
     return findings
 
 
-def census_findings(valuer: Valuer, census: Census) -> Findings:
-    """Value every member, and add them up in all, by band of age and by group."""
-    read = census.read()
-    members = read.members
-    if np.isnan(members.retirement_age).any():
-        raise InputError("is required, here or as a column", "census.retirement_age")
-    chunks = [members.take(slice(row, row + CHUNK)) for row in range(0, len(members), CHUNK)]
-    if valuer.why_simulated():  # whose paths are already shared among the threads
-        values = [valuer(chunk) for chunk in chunks]
-    else:
-        values = in_threads(valuer, chunks, valuer.engine)
-    report_progress("members", len(members), len(members))
-    totals = reduce(add, (each.totals for each in values))
-    findings = _findings(valuer, totals, max((members.retirement_age - members.age).max(), 0.0))
-    findings.summary["members"] = totals.people
-    parts = [member_columns(*each, valuer.risk) for each in zip(chunks, values, strict=True)]
-    rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    findings.tables["members"] = rows
-    findings.tables["age_bands"] = _sums(rows, {"age_from": _band_starts(members, census)})
-    if members.groups:
-        findings.tables["groups"] = _sums(rows, members.groups)
-    if read.rejected is not None:
-        findings.tables["rejected"] = read.rejected.to_dict("list")
-    findings.notes += read.notes
-    if (members.retirement_age <= members.age).any():
-        findings.notes.append("Members who have reached their retirement age retire today.")
-    if valuer.risk.volatility:
-        findings.notes.append("All members' pay is taken to move together, so no risk diversifies.")
-    return findings
-
-
-def member_columns(members: Members, values: Values, risk: PayRisk) -> dict[str, Any]:
-    """Lay a chunk out as the `members` table, with amounts for one person of each row."""
-    amounts, errors = values.amounts, values.errors
-    given = ("id", "age", "service", "salary", "retirement_age", "weight")
-    value = amounts["value"]
-    return {
-        **{name: getattr(members, name) for name in given},
-        **{name: column for name, column in members.groups.items() if name not in given},
-        **{name: amounts[name] for name in _VALUES if name in amounts},
-        "value_error": errors["value"],
-        **exposure_columns(value, amounts["pay_linked"], risk),
-        "hedge_amount_error": errors["pay_linked"] * abs(risk.hedge_ratio),
-        "rate_duration": amounts["rate_linked"] / np.where(value > 0, value, np.nan),
-    }
-
-
-def _band_starts(members: Members, census: Census) -> Floats:
-    starts = np.array([0.0, *census.age_bands])
-    return starts[np.searchsorted(starts, members.age + INSTANT) - 1]
-
-
-def _sums(rows: dict[str, Any], by: Mapping[str, Any]) -> dict[str, Any]:
-    summed = (*_VALUES, "value_error", "hedge_amount", "hedge_amount_error")
-    weighted = {name: rows[name] * rows["weight"] for name in summed if name in rows}
-    people = table({"members": rows["weight"], **weighted})
-    groups = people.groupby([column for _, column in table(by).items()], dropna=False).sum()
-    keys = {name: groups.index.get_level_values(name).to_numpy() for name in by}
-    return keys | {str(name): column.to_numpy() for name, column in groups.items()}
-
-
-def _findings(valuer: Valuer, totals: Totals, horizon: float) -> Findings:
+def fixed_age_findings(
+    valuer: Valuer, amounts: Mapping[str, Estimate], cash_flows: Floats, horizon: float
+) -> Findings:
+    """Start the findings from amounts and cash flows that are laid out as in `Values`."""
     reason = valuer.why_simulated()
-    years = paying_years(totals.cash_flows[0])
+    years = paying_years(cash_flows[0])
     names = ("expected", "expected_error", "priced", "priced_error")
-    flows = dict(zip(names, totals.cash_flows[:, years], strict=True))
+    flows = dict(zip(names, cash_flows[:, years], strict=True))
     findings = Findings(
-        amounts=totals.amounts,
+        amounts=amounts,
         horizon=horizon,
         methods=["simulation" if reason else "formula"],
         tables={"cash_flows": {"year": years, **flows}},

@@ -50,7 +50,7 @@ def choice_findings(valuer: Valuer, member: Member, rule: Rule, latest_age: floa
     """Value the pension under a rule, and set it beside the other rules."""
     plan = _check_choice(valuer)
     member_today = Members.of(member.replace(retirement_age=latest_age))
-    today = replace(valuer, engine=DEFAULT_ENGINE)(member_today).totals.amounts
+    today = replace(valuer, engine=DEFAULT_ENGINE)(member_today).of_first()
     average = today["vested_value"].value / plan.multiple
     choice = Choice(
         plan=plan,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,55 +18,49 @@ from pensionsim.engines.liabilities.accruals import (
     check_covered,
     exact_promise,
 )
+from pensionsim.engines.liabilities.cash_flows import added_by_year
 from pensionsim.engines.liabilities.pay_columns import Formula, PayColumns, View
 from pensionsim.engines.liabilities.pay_risk import PayRisk
-from pensionsim.engines.liabilities.promise_paths import simulated_promise
+from pensionsim.engines.liabilities.promise_paths import markets_of, simulated_promise
 from pensionsim.engines.mortality import survival
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.member import Members
 from pensionsim.plans.defined_benefit import DefinedBenefit, FinalSalary, WeightedAverage
+from pensionsim.progress import report_progress
 from pensionsim.schedule import Floats
 
-CHUNK = 1_000  # members, few enough to stay in cache
+_AT_ONCE = 1_024  # members, few enough to stay in cache
 _BUMP = 1e-4
 _TIMING_ERROR = 0.02  # years; the most that instalments are misplaced by taking them as even
 
 
 @dataclass(frozen=True)
-class Totals:
-    """Weighted sums over members, which add up across chunks.
-
-    `amounts` has the names of `Values.amounts`. `cash_flows` has rows of expected payments, their
-    errors, priced payments and their errors, with a column for each year from today.
-    """
-
-    people: float
-    amounts: Mapping[str, Estimate]
-    cash_flows: Floats
-
-    def __add__(self, other: "Totals") -> "Totals":
-        shorter, longer = sorted((self.cash_flows, other.cash_flows), key=np.size)
-        flows = longer.copy()
-        flows[:, : shorter.shape[1]] += shorter
-        amounts = {name: amount + other.amounts[name] for name, amount in self.amounts.items()}
-        return Totals(self.people + other.people, amounts, flows)
-
-
-@dataclass(frozen=True)
 class Values:
-    """A chunk's amounts for one person of each row, their errors, and the chunk's totals.
+    """A chunk's amounts for one person of each row, their errors, and its cash flows.
 
     Beside the values, the amounts hold derivatives: `pay_linked` in the log of future pay (and
     `accrued_pay_linked` and `vested_pay_linked` for those values), `drift_linked` in the drift of
     pay, and `rate_linked` in a fall of all rates. A weighted-average plan also has the yearly
     `accrued_contribution` and `vested_contribution` that keep up with those two values.
+
+    `cash_flows` adds up all the people. It has rows of expected payments, their errors, priced
+    payments and their errors, with a column for each year from today.
     """
 
     amounts: Mapping[str, Floats]
     errors: Mapping[str, Floats]
-    totals: Totals
+    cash_flows: Floats
+    paths: int
+
+    def of_first(self) -> dict[str, Estimate]:
+        """Give the amounts of the first member."""
+        bounds = {name: float(column[0]) for name, column in self.errors.items()}
+        return {
+            name: Estimate(float(column[0]), bound=bounds.get(name, 0.0))
+            for name, column in self.amounts.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -89,11 +84,25 @@ class Valuer:
             return str(reason)
         return None
 
-    @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused below
     def __call__(self, members: Members) -> Values:
+        parts = []
+        for first in range(0, len(members), _AT_ONCE):
+            parts.append(self._values(members.take(slice(first, first + _AT_ONCE))))
+            report_progress("members", min(first + _AT_ONCE, len(members)), len(members))
+        amounts, errors = (
+            {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
+            for columns in ([part.amounts for part in parts], [part.errors for part in parts])
+        )
+        flows = reduce(added_by_year, (part.cash_flows for part in parts))
+        return Values(amounts, errors, flows, parts[0].paths)
+
+    @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused below
+    def _values(self, members: Members) -> Values:
         members = replace(members, retirement_age=np.maximum(members.retirement_age, members.age))
         accrual = Accrual(self.plan, members, PayColumns(self.plan, members, self.risk))
+        paths = 0
         if self.why_simulated():
+            paths = markets_of(self.risk, self.engine, 1).shocks.paths
             promise = simulated_promise(accrual, members, self.risk, self.engine)
         else:
             promise = exact_promise(accrual, members, self.risk)
@@ -106,15 +115,7 @@ class Valuer:
             amounts["past_service_value"] = payout.pension_price * promise.past_service
         if not all(np.isfinite(column).all() for column in amounts.values()):
             raise InputError("the value overflows; check the growth of pay, past and future", "pay")
-        sums = {
-            name: Estimate(
-                float((members.weight * column).sum()),
-                bound=float((members.weight * errors.get(name, 0.0)).sum()),
-            )
-            for name, column in amounts.items()
-        }
-        totals = Totals(float(members.weight.sum()), sums, payout.cash_flows(promise))
-        return Values(amounts, errors, totals)
+        return Values(amounts, errors, payout.cash_flows(promise), paths)
 
 
 class Payout:
@@ -165,7 +166,7 @@ class Payout:
         }
 
     def cash_flows(self, promise: Promise) -> Floats:
-        """Add up the payments of each year from today, laid out as in `Totals`."""
+        """Add up the payments of each year from today, laid out as in `Values`."""
         members, terms = self._members, self._terms
         pensions, refunds = (
             np.stack([each[view] for view in (View.EXPECTED, View.PRICED) for each in pair])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pensionsim.engines.ledgers.pension import PensionLedger, pension_ledger
 from pensionsim.engines.liabilities.accruals import Accrual, Promise
 from pensionsim.engines.liabilities.pay_columns import Formula, View
 from pensionsim.engines.liabilities.pay_risk import PayRisk
+from pensionsim.engines.markets import Markets
 from pensionsim.engines.pay_paths import PayPath
 from pensionsim.engines.projection import markets_for, steps_per_year
 from pensionsim.engines.shocks import Quantity
@@ -24,20 +26,32 @@ from pensionsim.schedule import Floats
 
 DEFAULT_PATHS = 20_000
 _BUMP = 1e-6
+_VALUES_AT_ONCE = 8_000_000  # quantities x paths
+_STEPS_AT_ONCE = 4_000  # members x steps
 Mark = Callable[[float], float]  # what to add to the log of future pay that is set at a time
+
+
+def markets_of(risk: PayRisk, engine: Engine, periods: int) -> Markets:
+    """Make the markets for careers of at most this many periods."""
+    return markets_for(risk.assumptions, engine, periods, default_paths=DEFAULT_PATHS)
 
 
 class WorkingLife:
     """One member's simulated career, with ledgers that count a pension of 1 a year as 1."""
 
-    def __init__(self, plan: Formula, member: Member, risk: PayRisk, engine: Engine) -> None:
+    def __init__(
+        self,
+        plan: Formula,
+        member: Member,
+        risk: PayRisk,
+        engine: Engine,
+        markets: Markets | None = None,
+    ) -> None:
         if isinstance(plan, DefinedBenefit):
             plan = plan.model_copy(update={"early_reduction": 0.0})
         self.plan, self.member = plan, member
         self.periods = periods_of(member, steps_per_year(risk.assumptions, engine))
-        self.markets = markets_for(
-            risk.assumptions, engine, len(self.periods), default_paths=DEFAULT_PATHS
-        )
+        self.markets = markets or markets_of(risk, engine, len(self.periods))
         self.pay = PayPath(member, self.markets, plan)
         self._pays = [self.pay]
         self._ledgers: list[PensionLedger] = []
@@ -93,36 +107,53 @@ class _MarkedPay(PayPath):
 
 
 def simulated_promise(accrual: Accrual, members: Members, risk: PayRisk, engine: Engine) -> Promise:
-    """Simulate each member in turn, on draws that do not depend on the other members."""
+    """Simulate members in the same markets, on draws that do not depend on who else is there."""
     means, errors = np.zeros((2, 2, len(View), len(members)))
     means[0] = accrual.pensions[:, :, 0]  # of those who retire today
-    for row in np.flatnonzero(accrual.pay.horizon > INSTANT).tolist():
-        life = WorkingLife(accrual.plan, members.member(row), risk, engine)
-        means[..., row], errors[..., row] = _views(life, risk)
-        report_progress("members", row + 1, len(members))
+    working = np.flatnonzero(accrual.pay.horizon > INSTANT)
+    size = min(
+        _VALUES_AT_ONCE // (2 * len(View) * (engine.paths or DEFAULT_PATHS)),
+        _STEPS_AT_ONCE // (25 * steps_per_year(risk.assumptions, engine)),
+    )
+    # The layout of Sobol points follows the longest career in the run.
+    size = 1 if engine.sampling == "sobol" else max(size, 1)
+    for first in range(0, len(working), size):
+        rows = working[first : first + size]
+        some = [members.member(row) for row in rows.tolist()]
+        markets = markets_of(risk, engine, max(len(periods_of(member)) for member in some))
+        lives = [WorkingLife(accrual.plan, member, risk, engine, markets) for member in some]
+        means[..., rows], errors[..., rows] = _views(lives, risk)
+        report_progress("members", int(rows[-1]) + 1, len(members))
     return Promise(
         pension=means[0], refund=means[1], pension_error=errors[0], refund_error=errors[1]
     )
 
 
-def _views(life: WorkingLife, risk: PayRisk) -> Floats:
-    """Give the means, then the errors, of each view of the pension and of the refund."""
+def _views(lives: list[WorkingLife], risk: PayRisk) -> Floats:
+    """Give the means, then the errors, of each view of the pension and of the refund, by life."""
+    ledgers = [_ledgers(life, risk) for life in lives]
+    for _ in zip_longest(*(life.stages() for life in lives)):  # in step, so draws stay in cache
+        pass
+    quantities: list[Quantity] = []
+    for own in ledgers:
+        for priced, raised, steepened, expected in (
+            [ledger.lump_sum() - ledger.refunds for ledger in own],
+            [ledger.refunds for ledger in own],
+        ):
+            slopes = (raised - priced) / _BUMP, (steepened - priced) / _BUMP
+            quantities += [priced, *slopes, expected]
+    estimates = lives[0].means(quantities)
+    cells = [[each.value for each in estimates], [each.error for each in estimates]]
+    return np.moveaxis(np.reshape(cells, (2, len(lives), 2, len(View))), 1, -1)
+
+
+def _ledgers(life: WorkingLife, risk: PayRisk) -> list[PensionLedger]:
+    """Follow the plan on priced pay, the same raised, the same steepened, and real pay."""
     times = [0.0, *(step.end for period in life.periods for step in period.steps())]
     markdown = dict(zip(times, risk.markdown(times).tolist(), strict=True))
-    ledgers = [
+    return [
         life.open(lambda time: -markdown[time]),
         life.open(lambda time: _BUMP - markdown[time]),
         life.open(lambda time: _BUMP * time - markdown[time]),
         life.open(),
     ]
-    for _ in life.stages():
-        pass
-    quantities: list[Quantity] = []
-    for priced, raised, steepened, expected in (
-        [ledger.lump_sum() - ledger.refunds for ledger in ledgers],
-        [ledger.refunds for ledger in ledgers],
-    ):
-        quantities += [priced, (raised - priced) / _BUMP, (steepened - priced) / _BUMP, expected]
-    estimates = life.means(quantities)
-    cells = [[each.value for each in estimates], [each.error for each in estimates]]
-    return np.reshape(cells, (2, 2, len(View)))

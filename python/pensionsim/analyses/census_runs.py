@@ -1,0 +1,212 @@
+"""Taking a census through a valuation, a chunk at a time.
+
+Chunks are cut and merged in one way, wherever they are valued, so the bits never depend on that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import TYPE_CHECKING, TypeVar
+
+from pensionsim.analyses.totals import Totals
+from pensionsim.engine import Engine
+from pensionsim.engines.liabilities.cash_flows import added_by_year
+from pensionsim.engines.threads import on_threads, thread_count
+from pensionsim.errors import InputError
+from pensionsim.member import Members
+from pensionsim.progress import quietly, report_progress
+from pensionsim.schedule import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pensionsim.census import Census, CensusRows
+
+Answer = TypeVar("Answer")
+ROWS_READ = 65_536
+SIMULATED_CHUNK = 256
+MAX_HELD = 20_000_000  # rows of a result
+_UNDER_WAY = 600_000  # members who are handed out and not yet taken back
+
+
+@dataclass(frozen=True)
+class Valued:
+    """The answer for a chunk of members, or for many merged.
+
+    Attributes
+    ----------
+    count : int
+        The rows of the census.
+    horizon : float
+        The years until the last member retires.
+    by_year : array, optional
+        Sums with a column for each year from today.
+    """
+
+    rows: pd.DataFrame
+    totals: Totals
+    groups: tuple[str, ...]
+    age_bands: tuple[float, ...]
+    methods: Mapping[str, str]
+    paths: int
+    count: int
+    horizon: float
+    by_year: Floats | None = None
+
+    def merged(self, later: Valued) -> Valued:
+        """Add up everything but the rows."""
+        by_year = self.by_year
+        if by_year is not None and later.by_year is not None:
+            by_year = added_by_year(by_year, later.by_year)
+        return replace(
+            self,
+            totals=self.totals + later.totals,
+            count=self.count + later.count,
+            horizon=max(self.horizon, later.horizon),
+            by_year=by_year,
+        )
+
+
+@dataclass(frozen=True)
+class Work:
+    """A pure function of members that can be pickled, and how many it takes at a time."""
+
+    value: Callable[[Members], Valued]
+    engine: Engine
+    size: int = ROWS_READ  # unless they are simulated
+
+
+@dataclass(frozen=True)
+class ValuedCensus:
+    """A whole census: its values, and what its reading has to say."""
+
+    valued: Valued
+    rejected: pd.DataFrame | None
+    notes: tuple[str, ...]
+
+
+class Uneven(Exception):
+    """Only some chunks could be valued exactly; the message says why."""
+
+
+class Runner:
+    """Values a census on threads and holds its rows. A batch overrides the steps."""
+
+    def __call__(self, work: Work, census: Census) -> ValuedCensus:
+        import pandas as pd
+
+        rejected: list[pd.DataFrame] = []
+        notes: list[str] = []
+
+        def members() -> Iterator[Members]:
+            for read in self.read(census):
+                rejected.extend([] if read.rejected is None else [read.rejected])
+                notes.extend(read.notes)
+                yield read.members
+
+        with _naming_the_census():
+            valued = self._merged(work, members())
+        table = pd.concat(rejected, ignore_index=True) if rejected else None
+        return ValuedCensus(valued, table, tuple(notes))
+
+    def _merged(self, work: Work, members: Iterator[Members]) -> Valued:
+        first = next(members)
+        if len(first) > SIMULATED_CHUNK:
+            with quietly():
+                if work.value(first.take(slice(1))).paths:
+                    work = replace(work, size=SIMULATED_CHUNK)
+        chunks = (
+            some.take(slice(row, row + work.size))
+            for some in chain([first], members)
+            for row in range(0, len(some), work.size)
+        )
+        total = len(first) if len(first) < ROWS_READ // 2 else 0
+        whole: Valued | None = None
+
+        def rows(values: Iterable[Valued]) -> Iterator[pd.DataFrame]:
+            nonlocal whole
+            for each in values:
+                if whole is not None and not each.rows.columns.equals(whole.rows.columns):
+                    raise Uneven({**whole.methods, **each.methods}.get("simulation", ""))
+                whole = each if whole is None else whole.merged(each)
+                report_progress("members", whole.count, total if whole.count <= total else 0)
+                yield each.rows
+
+        with closing(self.values(work, chunks)) as values:
+            kept = self.keep(rows(values))
+        assert whole is not None
+        return replace(whole, rows=kept)
+
+    def read(self, census: Census) -> Iterable[CensusRows]:
+        """Read the members."""
+        return census.chunks(ROWS_READ)
+
+    def values(self, work: Work, chunks: Iterator[Members]) -> Generator[Valued, None, None]:
+        """Value the chunks, in order."""
+        return valued_here(work.value, chunks, work)
+
+    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
+        """Take in the rows of every chunk, and give those that the result is to hold."""
+        import pandas as pd
+
+        held, count = [], 0
+        for rows in parts:
+            held.append(rows)
+            count += len(rows)
+            if count > MAX_HELD:
+                raise InputError(
+                    f"gives over {MAX_HELD:,} rows, too many to hold; write them as they come, to "
+                    "an output that ends in .parquet or .csv",
+                    "census",
+                )
+        return held[0] if len(held) == 1 else pd.concat(held, ignore_index=True)
+
+
+def chunks_under_way(work: Work) -> int:
+    """Give the number of chunks that may be handed out at once."""
+    return min(_UNDER_WAY // work.size, 512)
+
+
+def valued_here(
+    value: Callable[[Members], Answer], chunks: Iterator[Members], work: Work
+) -> Generator[Answer, None, None]:
+    """Value chunks on this machine's threads, while the next are read."""
+    first = list(islice(chunks, 2))
+    threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
+    if len(first) == 1:  # which may then share its paths among the threads
+        yield value(first[0])
+    else:
+        yield from on_threads(value, chain(first, chunks), threads)
+
+
+_runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+
+@contextmanager
+def running_with(runner: Runner) -> Iterator[None]:
+    """Have `runner` value any census inside this block."""
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
+
+
+def value_census(work: Work, census: Census) -> ValuedCensus:
+    """Value every member."""
+    return (_runner.get() or Runner())(work, census)
+
+
+@contextmanager
+def _naming_the_census() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not error.key.startswith("member."):
+            raise
+        problem = error.problem + ", here or as a column" * (error.problem == "is required")
+        raise InputError(problem, error.key.replace("member", "census", 1)) from None
