@@ -89,10 +89,6 @@ class ValuedCensus:
     notes: tuple[str, ...]
 
 
-class Uneven(Exception):
-    """Only some chunks could be valued exactly; the message says why."""
-
-
 class Runner:
     """Values a census on threads and holds its rows. A batch overrides the steps."""
 
@@ -130,8 +126,6 @@ class Runner:
         def rows(values: Iterable[Valued]) -> Iterator[pd.DataFrame]:
             nonlocal whole
             for each in values:
-                if whole is not None and not each.rows.columns.equals(whole.rows.columns):
-                    raise Uneven({**whole.methods, **each.methods}.get("simulation", ""))
                 whole = each if whole is None else whole.merged(each)
                 report_progress("members", whole.count, total if whole.count <= total else 0)
                 yield each.rows

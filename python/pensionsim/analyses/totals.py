@@ -32,15 +32,10 @@ class Cells:
 
     def totals(self, labels: Mapping[str, str], terms: Mapping[str, NDArray[Any]]) -> Totals:
         """Add up each column of `terms` in every cell, weighted, and with NaN as 0."""
-        import pandas as pd
-
-        sums = {
-            (name, place): limb
-            for name, column in terms.items()
-            for place, limb in enumerate(self._sum(column))
-        }
-        index = pd.MultiIndex.from_frame(pd.DataFrame({**labels, **self._keys}))
-        return Totals(pd.DataFrame(sums, index=index))
+        keys = zip(*(column.tolist() for column in self._keys.values()), strict=True)
+        cells = [(*labels.values(), *each) for each in keys]
+        limbs = np.stack([self._sum(column).T for column in terms.values()], axis=1)
+        return Totals((*labels, *self._keys), cells, tuple(terms), limbs)
 
     def _sum(self, column: NDArray[Any]) -> NDArray[np.int64]:
         limbs = np.zeros((len(_QUANTA), self._count), dtype=np.int64)
@@ -58,28 +53,46 @@ class Cells:
 
 @dataclass(frozen=True)
 class Totals:
-    """Sums by cell. Those of two chunks merge with ``+``."""
+    """Sums by cell. Those of two chunks merge with ``+``.
 
-    limbs: pd.DataFrame
+    Attributes
+    ----------
+    keys : tuple of str
+        What tells the cells apart.
+    cells : list of tuple
+        The keys' values in each cell.
+    names : tuple of str
+        Of the sums.
+    limbs : array
+        By cell, name and quantum.
+    """
+
+    keys: tuple[str, ...]
+    cells: list[tuple[Any, ...]]
+    names: tuple[str, ...]
+    limbs: NDArray[np.int64]
 
     def __add__(self, other: Totals) -> Totals:
-        import pandas as pd
+        limbs = np.concatenate([self.limbs, other.limbs])
+        return Totals(self.keys, self.cells + other.cells, self.names, limbs)._grouped(self.keys)
 
-        both = pd.concat([self.limbs.astype("Int64"), other.limbs.astype("Int64")])
-        levels = list(range(both.index.nlevels))
-        return Totals(both.groupby(level=levels, dropna=False, sort=False).sum().astype(np.int64))
-
-    def as_data(self) -> dict[str, Any]:
-        """Give the sums as plain data."""
-        return {str(name): part for name, part in self.limbs.to_dict("tight").items()}
+    def _grouped(self, keys: tuple[str, ...]) -> Totals:
+        """Merge the cells that agree in `keys`, in order of appearance."""
+        places = list(map(self.keys.index, keys))
+        numbers: dict[tuple[Any, ...], int] = {}
+        rows = [
+            numbers.setdefault(tuple(cell[at] for at in places), len(numbers))
+            for cell in self.cells
+        ]
+        limbs = np.zeros((len(numbers), *self.limbs.shape[1:]), np.int64)
+        np.add.at(limbs, rows, self.limbs)
+        return Totals(keys, list(numbers), self.names, limbs)
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Totals:
-        """Undo `as_data`, after a passage through JSON."""
-        import pandas as pd
-
-        labels = {axis: list(map(tuple, data[axis])) for axis in ("index", "columns")}
-        return cls(pd.DataFrame.from_dict(data | labels, "tight"))
+    def from_data(cls, data: Mapping[str, Any]) -> Totals:
+        """Take the fields as JSON gives them back."""
+        cells, limbs = list(map(tuple, data["cells"])), np.array(data["limbs"], np.int64)
+        return cls(tuple(data["keys"]), cells, tuple(data["names"]), limbs)
 
     def by(
         self, labels: Sequence[str], keys: Sequence[str] = (), over: str = "valued"
@@ -90,13 +103,11 @@ class Totals:
         """
         import pandas as pd
 
-        limbs = self.limbs.groupby(level=[*labels, *keys], dropna=False, sort=False).sum()
-        sums = pd.DataFrame(
-            {
-                name: sum(limbs[name, place] * quantum for place, quantum in enumerate(_QUANTA))
-                for name in limbs.columns.unique(0)
-            }
-        )
-        for name in sums.columns[sums.columns.str.startswith("average_")]:
-            sums[name] /= sums[over].where(sums[over] > 0)
-        return sums.reset_index().sort_values(list(keys), kind="stable", ignore_index=True)
+        merged = self._grouped((*labels, *keys))
+        values = sum(merged.limbs[..., place] * quantum for place, quantum in enumerate(_QUANTA))
+        sums = dict(zip(self.names, np.transpose(values), strict=True))
+        for name in self.names:
+            if name.startswith("average_"):
+                sums[name] = sums[name] / np.where(sums[over] > 0, sums[over], np.nan)
+        cells = dict(zip(merged.keys, map(list, zip(*merged.cells, strict=True)), strict=True))
+        return pd.DataFrame(cells | sums).sort_values(list(keys), kind="stable", ignore_index=True)

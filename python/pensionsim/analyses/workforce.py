@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
 from operator import add
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.analyses.census_runs import Uneven, ValuedCensus, Work, value_census
 from pensionsim.analyses.census_runs import Valued as Valued
+from pensionsim.analyses.census_runs import Work, value_census
 from pensionsim.analyses.totals import Cells
 from pensionsim.engines.appraisal import Answers, Appraisal, Columns, appraise, census_engine
 from pensionsim.engines.payoffs import Figure
@@ -69,8 +69,6 @@ class Block:
 class Job(Protocol):
     """An analysis with all its inputs but the members."""
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
     @property
     def request(self) -> Request:
         """What is to be valued."""
@@ -104,18 +102,9 @@ def for_census(request: Request) -> Request:
 
 def run_census(job: Job, census: Census) -> Result:
     """Value a census, and report the rows that were set aside."""
-
-    def value_all(job: Job) -> ValuedCensus:
-        value = partial(value_chunk, job, age_bands=census.age_bands)
-        return value_census(Work(value, job.request.engine), census)
-
-    try:
-        whole = value_all(job)
-        result = job.result(whole.valued)
-    except Uneven as reason:  # so all are simulated, as they would be in one chunk
-        request = replace(job.request, engine=job.request.engine.replace(method="simulation"))
-        whole = value_all(replace(job, request=request))
-        result = job.result(replace(whole.valued, methods={"simulation": str(reason)}))
+    value = partial(value_chunk, job, age_bands=census.age_bands)
+    whole = value_census(Work(value, job.request.engine), census)
+    result = job.result(whole.valued)
     rejected = {} if whole.rejected is None else {"rejected": whole.rejected}
     tables, notes = {**result.tables, **rejected}, (*result.notes, *whole.notes)
     return replace(result, tables=tables, notes=notes)

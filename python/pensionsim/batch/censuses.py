@@ -44,7 +44,6 @@ class BatchRunner(Runner):
     ) -> None:
         self._executor, self._checkpoint, self._drafts = executor, checkpoint, drafts
         self._open = ExitStack()
-        self._attempts = 0
         self.writers: list[TableWriter] = []
         self.rows_left_out = 0
         self.targets: set[str] = set()
@@ -55,7 +54,6 @@ class BatchRunner(Runner):
 
     def values(self, work: Work, chunks: Iterator[Members]) -> Generator[Valued, None, None]:
         """Value the chunks that the checkpoint lacks, and keep each in it."""
-        self._attempts += 1
         number = 0
         while (path := self._path(number)) and path.exists() and next(chunks, None) is not None:
             valued, target = read_chunk(path)
@@ -79,7 +77,7 @@ class BatchRunner(Runner):
     def _path(self, number: int) -> Path | None:
         if self._checkpoint is None:
             return None
-        return self._checkpoint.folder / f"chunk-{self._attempts}-{number:06}.arrow"
+        return self._checkpoint.folder / f"chunk-{number:06}.arrow"
 
     def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
         """Write the rows while the next are valued, and hold them only if they are few."""
@@ -87,7 +85,6 @@ class BatchRunner(Runner):
             return super().keep(parts)
         from pensionsim.files.table_writer import TableWriter
 
-        self.close()
         self.writers = [
             self._open.enter_context(closing(TableWriter(draft, draft.suffix)))
             for draft in self._drafts

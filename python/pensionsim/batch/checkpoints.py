@@ -22,8 +22,10 @@ from pensionsim.errors import InputError
 from pensionsim.files.output import replacing, writing
 from pensionsim.wording import listed
 
-_MANIFEST = "checkpoint.json"
-_OWN_FILE = re.compile(r"\.?(checkpoint\.json|(chunk|case)-[\d-]+\.(arrow|json))(\.\w+\.part)?")
+_MANIFEST = "pensionsim_checkpoint.json"
+_OWN_FILE = re.compile(
+    r"\.?(pensionsim_checkpoint\.json|(chunk|case)-\d+\.(arrow|json))(\.\w+\.part)?"
+)
 _UNCOMPARABLE = re.compile(r"<.*, given in Python>")
 _SHOWN = 5
 
@@ -42,13 +44,12 @@ class Checkpoint:
         manifest, wanted = folder / _MANIFEST, _identity(audit)
         with writing(folder):
             folder.mkdir(exist_ok=True)
-            if manifest.exists():
+            if manifest.exists() and self.has_work():
                 self._compare(manifest, wanted)
-            elif not all(_OWN_FILE.fullmatch(each.name) for each in folder.iterdir()):
-                raise InputError(f"{folder} holds other files; name a new folder", "checkpoint")
-            else:
-                self._empty()
+            elif manifest.exists() or all(_MANIFEST in each.name for each in folder.iterdir()):
                 self.write(_MANIFEST, lambda draft: draft.write_text(json.dumps(wanted), "utf-8"))
+            else:
+                raise InputError(f"{folder} holds other files; name a new folder", "checkpoint")
 
     def _compare(self, manifest: Path, wanted: Mapping[str, str]) -> None:
         try:
@@ -58,10 +59,7 @@ class Checkpoint:
                 f"{manifest} is not a checkpoint of pensionsim", "checkpoint"
             ) from None
         changed = [key for key in {**wanted, **found} if found.get(key) != wanted.get(key)]
-        if changed and not self.has_work():
-            manifest.unlink()
-            self.write(_MANIFEST, lambda draft: draft.write_text(json.dumps(wanted), "utf-8"))
-        elif changed:
+        if changed:
             names = listed([*changed[:_SHOWN], *["more"] * (len(changed) > _SHOWN)])
             raise InputError(
                 f"{self.folder} holds part of a run with other inputs: {names} changed. Undo "
@@ -117,7 +115,7 @@ def write_chunk(valued: Valued, target: str, path: Path) -> None:
     import pyarrow as pa
 
     rest = {each.name: getattr(valued, each.name) for each in fields(valued) if each.name != "rows"}
-    rest |= {"totals": valued.totals.as_data(), "target": target}
+    rest |= {"totals": vars(valued.totals), "target": target}
     rows = pa.Table.from_pandas(valued.rows, preserve_index=False)
     text = json.dumps(rest, default=np.ndarray.tolist)
     rows = rows.replace_schema_metadata(rows.schema.metadata | {b"pensionsim": text})

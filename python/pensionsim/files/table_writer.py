@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -21,6 +22,7 @@ from pensionsim.files.output import AnyPath, replacing
 if TYPE_CHECKING:
     import pandas as pd
 
+_CODED = pa.dictionary(pa.int32(), pa.string())
 _FORMULA = r"(?s)\s*[-+=@].+"
 _SIGNED_NUMBER = r"[-+][\d.]+"
 
@@ -56,7 +58,7 @@ class TableWriter:
     def append(self, rows: pd.DataFrame) -> None:
         """Write more rows."""
         names = pa.array([str(name) for name in rows.columns], pa.string())
-        columns = [arrow_column(column) for _, column in rows.items()]
+        columns = [arrow_column(column, coded=not self._is_csv) for _, column in rows.items()]
         if self._is_csv:
             names, *columns = map(self._for_spreadsheets, [names, *columns])
         table = pa.table(columns, names=names.to_pylist())
@@ -78,9 +80,10 @@ class TableWriter:
     def _open(self, table: Any) -> Any:
         if self._is_csv:
             return _CsvFile(self._path)
-        texts = [each.name for each in table.schema if pa.types.is_string(each.type)]
+        texts = [each.name for each in table.schema if each.type in (pa.string(), _CODED)]
+        repeating = [name for name in texts if name != "id"]
         return pyarrow.parquet.ParquetWriter(
-            str(self._path), table.schema, use_dictionary=texts, store_schema=False
+            str(self._path), table.schema, use_dictionary=repeating, store_schema=False
         )
 
     def _for_spreadsheets(self, column: Column) -> Column:
@@ -108,14 +111,23 @@ class _CsvFile:
         self._file.close()
 
 
-def arrow_column(cells: pd.Series[Any]) -> Column:
-    """Convert a column of a result: what is not finite is null, and a mix of types is text."""
+def arrow_column(cells: pd.Series[Any], *, coded: bool = False) -> Column:
+    """Convert a column of a result: what is not finite is null, and a mix of types is text.
+
+    If `coded`, categories of text are not written out.
+    """
+    if cells.dtype == np.float64:
+        is_finite = np.isfinite(numbers := cells.to_numpy())
+        return pa.array(numbers, mask=None if is_finite.all() else ~is_finite)
     try:
         column = pa.array(cells, from_pandas=True)
     except (pa.ArrowException, OverflowError):
         column = None
     if column is None or pa.types.is_nested(column.type):
         column = pa.array(cells.astype(object).map(str, na_action="ignore"), from_pandas=True)
+    is_coded = pa.types.is_dictionary(column.type)
+    if coded and is_coded and column.type.value_type in (pa.string(), pa.large_string()):
+        return column.cast(_CODED)
     column = flat(column)
     kind = column.type
     if pa.types.is_floating(kind):

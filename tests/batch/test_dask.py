@@ -1,0 +1,62 @@
+"""A real cluster of separate processes, on loopback."""
+
+import json
+import os
+import signal
+
+import pytest
+from click.testing import CliRunner
+
+import pensionsim as ps
+from pensionsim.analyses import census_runs
+from pensionsim.cli import main
+from pensionsim.progress import listening
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.usefixtures("small_chunks")
+@pytest.mark.parametrize("more", [[], ["--set", "sweep.grid.pay.growth=[0.02, 5, 0.03]"]])
+def test_the_command_gives_the_same_bits_on_a_scheduler(client, study, more):
+    command = ["run", str(study), "--json", *more]
+    here = CliRunner().invoke(main, command)
+    with distributed.get_task_stream(client) as tasks:
+        there = CliRunner().invoke(main, [*command, "--scheduler", client.scheduler.address])
+    assert json.loads(there.stdout) == json.loads(here.stdout)
+    assert len(tasks.data) == (3 if more else 6)
+
+
+def test_a_worker_that_is_killed_mid_run_loses_nothing(client, study, monkeypatch):
+    monkeypatch.setattr(census_runs, "ROWS_READ", 10)
+    monkeypatch.setattr(census_runs, "_UNDER_WAY", 8 * census_runs.Work.size)
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill(what, done, total):
+        if done >= 50 and victims:
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    with listening(kill):
+        result = ps.load(study).run(executor=client)
+    assert not victims
+    assert result.to_dict() == ps.load(study).run().to_dict()
+
+
+def test_a_bad_address_is_bad_input(study):
+    ran = CliRunner().invoke(main, ["run", str(study), "--scheduler", "nonsense://127.0.0.1"])
+    assert ran.exit_code == 2
+    assert "--scheduler: no Dask scheduler at" in ran.stderr
