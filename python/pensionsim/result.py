@@ -15,6 +15,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 FORMAT = 1
 _BLOCK = 10_000  # rows turned into Python objects at a time
@@ -80,6 +81,36 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result of {self.analysis}, tables {', '.join(self.tables)}: {self.conclusion}>"
 
+    def _repr_html_(self) -> str:
+        from pensionsim.report.page import fragment
+
+        return fragment(self)
+
+    @property
+    def charts(self) -> list[str]:
+        """The names of the charts that `plot` can draw, the main one first."""
+        from pensionsim.report.charts import charts
+
+        return list(dict.fromkeys(chart.name for chart in charts(self)))
+
+    def plot(
+        self, name: str | None = None, *, ax: Axes | None = None, preference: str | None = None
+    ) -> Axes:
+        """Draw a chart with matplotlib, and return its axes.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `charts`; by default the first.
+        ax : Axes, optional
+            Where to draw; by default in a new figure.
+        preference : str, optional
+            Draw for this preference alone. A chart that shows only one takes the first by default.
+        """
+        from pensionsim.report.charts import plot
+
+        return plot(self, name, ax, preference)
+
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data, as ``--json`` prints it."""
         data = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -92,10 +123,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write the result in the format that the extension names, and list the files written.
 
-        A .json or .xlsx file holds all of it. A .csv or .parquet file holds the main table, which
-        is `members` if there is one and else the first; the other tables and the summary go
-        beside it, as in out_groups.csv. Files appear whole or not at all, and an input of the
-        run is never replaced.
+        An .html file is a report to read, and a .json or .xlsx file holds the whole result. A .csv
+        or .parquet file holds the main table, which is `members` if there is one and else the
+        first; the other tables and the summary go beside it, as in out_groups.csv. Files appear
+        whole or not at all, and an input of the run is never replaced.
         """
         from pensionsim.saving import save_result
 

@@ -66,6 +66,12 @@ def _by_file(result: Result, path: Path) -> dict[Path, pd.DataFrame]:
     return {path: tables.pop(main)} | {beside(path, name): rows for name, rows in tables.items()}
 
 
+def _write_page(result: Result, path: Path) -> None:
+    from pensionsim.report.page import page
+
+    path.write_text(page(result), encoding="utf-8", newline="\n")
+
+
 def _write_json(result: Result, path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
         write_json(result, file)
@@ -139,6 +145,7 @@ def _leaves(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 # A format that holds a whole result in one file needs only a line here.
 _ONE_FILE: dict[str, Callable[[Result, Path], None]] = {
+    ".html": _write_page,
     ".xlsx": _write_workbook,
     ".json": _write_json,
 }

@@ -2,13 +2,29 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pensionsim.report.words import (
+    capital,
+    choice,
+    glossary,
+    input_label,
+    input_unit,
+    label,
+    printable,
+)
 from pensionsim.result import Result, Unit, unit_of
 
-_MISSING = "-"
+Row = Mapping[str, Any]
+
+MISSING = "-"
+_ROUNDING = 1e-11  # anything smaller is what is left of a cancellation
+_LONGEST = 90  # characters of a name in a cell
+_WRAP = 24  # characters, beyond which a cell of text is wrapped
+_GAP = 3
 
 
 @dataclass(frozen=True)
@@ -19,87 +35,134 @@ class Column:
     cells: list[str]
     is_numeric: bool
 
-
-def label(name: str) -> str:
-    """Turn a result's name into words."""
-    return name.replace("_", " ")
-
-
-def summary_rows(result: Result) -> list[tuple[str, str]]:
-    """Give each name of the summary with its value."""
-    return [
-        (label(name), _column([result.summary], name, unit_of(result, name)).cells[0])
-        for name in result.summary
-        if not _is_error(name, result.summary)
-    ]
+    @property
+    def width(self) -> int:
+        """The characters that it needs, with its heading and any long text wrapped."""
+        cells = max(map(len, self.cells))
+        words = max(map(len, self.heading.split()), default=0)
+        heading = max(words, math.ceil(len(self.heading) / 3) + 1)
+        return max(cells if self.is_numeric else min(cells, _WRAP), min(heading, _WRAP))
 
 
-def table_columns(result: Result, table: str, most_rows: int | None = None) -> list[Column]:
-    """Give the columns of a table that have something in them, with errors merged in."""
-    frame = result.tables[table]
-    shown = frame.head(most_rows) if most_rows else frame
-    rows: list[Any] = shown.to_dict("records")
-    names = [str(name) for name in frame.columns if not _is_error(str(name), frame.columns)]
-    columns = [_column(rows, name, unit_of(result, name, table)) for name in names]
-    return [column for column in columns if any(cell != _MISSING for cell in column.cells)]
-
-
-def _is_error(name: str, names: Any) -> bool:
-    return name.endswith("_error") and name.removesuffix("_error") in names
-
-
-def _number(value: object) -> float | None:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value) if math.isfinite(value) else None
+def number(value: object) -> float | None:
+    """Give a cell's number, if it has one."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value) if abs(value) > _ROUNDING else 0.0
     return None
 
 
-def _column(rows: list[Mapping[str, Any]], name: str, unit: Unit | None) -> Column:
-    units = [_row_unit(unit, row) for row in rows]
-    values = [_number(row[name]) for row in rows]
+def figure(value: float, unit: Unit | None, decimals: int | None = None) -> str:
+    """Write a number in its unit."""
+    if decimals is None:
+        decimals = decimals_for([value], unit)
+    return f"{value:z,.{decimals}{'%' if unit == 'rate' else 'f'}}"
+
+
+def decimals_for(values: Sequence[float], unit: Unit | None) -> int:
+    """Choose one number of decimals for a column: about four figures of its largest value."""
+    largest = max((abs(value) for value in values), default=0.0)
+
+    def are_whole(scale: int) -> bool:
+        return all(abs(value * scale - round(value * scale)) < 1e-9 for value in values)
+
+    if unit == "rate":
+        if are_whole(100) and len(values) > 4:
+            return 0
+        return 2 if largest >= 0.02 or not largest else 3
+    if are_whole(1) and not 0 < largest < 0.5:
+        return 0
+    if unit in ("years", "count"):
+        return 0 if largest >= 1000 else 1 if are_whole(10) or largest >= 10 else 2
+    return min(max(3 - math.floor(math.log10(largest)), 0), 4 if largest >= 0.01 else 8)
+
+
+def measure_unit(measure: object) -> Unit:
+    """Give the unit of a lump sum or a replacement ratio."""
+    return "rate" if measure == "replacement_ratio" else "money"
+
+
+def cell_unit(result: Result, table: str, name: str, row: Row) -> Unit | None:
+    """Give the unit of one cell, which may depend on its row."""
+    if (table, name) == ("sensitivities", "level"):
+        return input_unit(row["input"])
+    unit = unit_of(result, name, table) or input_unit(name)
+    return measure_unit(row.get("measure")) if unit == "measure" else unit
+
+
+def heading(result: Result, table: str, name: str) -> str:
+    """Head a column, with its unit unless the words or the cells show it."""
+    words = label(result, name, table)
+    is_plain = re.search(r"\b(age|years?)\b", words)
+    in_years = (unit_of(result, name, table) or input_unit(name)) == "years" and not is_plain
+    return capital(words) + " (years)" * in_years
+
+
+def is_error(name: str, names: Any) -> bool:
+    """Tell whether a name is the error of another."""
+    return name.endswith("_error") and name.removesuffix("_error") in names
+
+
+def column(result: Result, table: str, rows: Sequence[Row], name: str) -> Column:
+    """Write one column of some rows, with its errors merged in."""
+    units = [cell_unit(result, table, name, row) for row in rows]
+    values = [None if name == "id" else number(row[name]) for row in rows]
     decimals = {
-        each: _decimals([v for v, u in zip(values, units, strict=True) if u == each and v], each)
+        each: decimals_for(
+            [v for v, u in zip(values, units, strict=True) if u == each and v is not None], each
+        )
         for each in set(units)
     }
     cells = []
-    for row, value, each in zip(rows, values, units, strict=True):
+    for row, value, unit in zip(rows, values, units, strict=True):
         if value is None:
-            cells.append(_text(row[name], name))
+            cells.append(text(row[name], name))
             continue
-        cell, error = _figure(value, each, decimals[each]), _number(row.get(f"{name}_error"))
-        if error and (shown := _figure(error, each, decimals[each])).strip("0.%"):
+        cell, error = figure(value, unit, decimals[unit]), number(row.get(f"{name}_error"))
+        if error and (shown := figure(error, unit, decimals[unit])).strip("0.%"):
             cell += f" ± {shown}"
         cells.append(cell)
-    return Column(label(name), cells, any(value is not None for value in values))
+    return Column(heading(result, table, name), cells, any(v is not None for v in values))
 
 
-def _row_unit(unit: Unit | None, row: Mapping[str, Any]) -> Unit | None:
-    if unit != "measure":
-        return unit
-    return "rate" if row.get("measure") == "replacement_ratio" else "money"
-
-
-def _text(value: object, name: str) -> str:
-    import pandas as pd
-
-    if isinstance(value, str):
-        return label(value) if name in ("kind", "measure") else value or _MISSING
+def text(value: object, name: str) -> str:
+    """Write a cell that is not a number."""
+    if value is None or value == "":
+        return MISSING
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return _MISSING if pd.api.types.is_scalar(value) and pd.isna(value) else str(value)
+    if name in glossary()["choices"]["columns"]:
+        value = choice(str(value))
+    elif name == "input":
+        value = input_label(str(value))
+    return printable(value, None if name in ("note", "problem", "reason", "error") else _LONGEST)
 
 
-def _decimals(values: list[float], unit: Unit | None) -> int:
-    """Choose one number of decimals for a column: about five figures of its largest value."""
-    largest = max((abs(value) for value in values), default=0.0)
-    if unit == "rate":
-        return 2 if largest >= 0.02 or not largest else 3
-    if all(value == round(value) for value in values):
-        return 0
-    if unit in ("years", "count"):
-        return 2 if largest < 1000 else 0
-    return min(max(4 - math.floor(math.log10(largest)), 0), 4 if largest >= 0.01 else 8)
+def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
+    """Lay columns out as one table, turned on its side or split if it is too wide."""
+    rows = list(zip(*(each.cells for each in columns), strict=True))
+    if len(rows) == 1 and len(columns) > 6:
+        yield [Column("", [each.heading for each in columns], False), Column("", [*rows[0]], True)]
+        return
+    if _span(columns) <= width:
+        yield columns
+        return
+    # The leading columns that tell the rows apart head the turned table, or each part.
+    count = next((n for n in (1, 2, 3) if len({row[:n] for row in rows}) == len(rows)), 2)
+    turned = [Column(columns[0].heading, [each.heading for each in columns[count:]], False)]
+    for row in rows:
+        cells = [*row[count:]]
+        turned.append(Column(", ".join(row[:count]), cells, all(len(c) <= _WRAP for c in cells)))
+    if len(rows) < len(columns) - count and _span(turned) <= width:
+        yield turned
+        return
+    part = columns[:count]
+    for each in columns[count:]:
+        if len(part) > count and _span([*part, each]) > width:
+            yield part
+            part = columns[:count]
+        part.append(each)
+    yield part
 
 
-def _figure(value: float, unit: Unit | None, decimals: int) -> str:
-    return f"{value:z,.{decimals}{'%' if unit == 'rate' else 'f'}}"
+def _span(columns: list[Column]) -> int:
+    return sum(each.width + _GAP for each in columns) - _GAP

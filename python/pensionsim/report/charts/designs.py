@@ -1,0 +1,159 @@
+"""Charts of one member's adequacy, and of what a plan change does to one member."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pensionsim.report.cells import number
+from pensionsim.report.charts.marks import (
+    AGE,
+    GREY,
+    NO_AXIS,
+    Axis,
+    Bars,
+    Chart,
+    Level,
+    Mark,
+    Points,
+    by_preference,
+    line,
+    lines,
+    measured,
+    split,
+    values,
+)
+from pensionsim.report.words import printable
+from pensionsim.result import Result
+
+_RATE = Axis("Yearly accrual or contribution (% of pay)", "rate")
+
+
+def adequacy(result: Result) -> Iterator[Chart]:
+    """Chart the frontier, the rates that reach it, and the score at every rate."""
+    for preference, under, rows in by_preference(result.tables.get("adequacy", pd.DataFrame())):
+        plans = split(rows, "plan")
+        if len(curve := _rows_under(result, "frontier", preference)):
+            marks: list[Mark] = [line(curve, "sd", "mean", "Meets the target", GREY)]
+            for place, (plan, row) in enumerate(plans):
+                on_average = values(row, "traditional_sd"), values(row, "target")
+                marks.append(Points(*on_average, "", place, is_hollow=True))
+                marks.append(Points(values(row, "sd"), values(row, "mean"), plan, place))
+            yield Chart(
+                "frontier",
+                f"The adequacy frontier{under}",
+                "A riskier plan must pay more on average to be worth the target. A hollow dot is "
+                "the plan at the rate that ignores risk, and a solid one at the rate that allows "
+                "for it.",
+                measured(rows, "Risk: standard deviation"),
+                measured(rows, "Average outcome"),
+                marks,
+            )
+        series = {
+            "Ignoring risk": "traditional_rate",
+            "Allowing for risk": "rate",
+            "As it stands": "stated_rate",
+        }
+        yield Chart(
+            "rates",
+            f"The rate that reaches the target{under}",
+            "The yearly rate that each plan needs: of pension accrued in a defined benefit plan, "
+            "and of contributions in an account.",
+            _RATE,
+            NO_AXIS,
+            [Bars([plan for plan, _ in plans], [(k, values(rows, n)) for k, n in series.items()])],
+        )
+        curves = dict(split(_rows_under(result, "rate_curve", preference), "plan"))
+        yield Chart(
+            "rate_curve",
+            f"What each rate is worth{under}",
+            "A plan is adequate where its line is above the target.",
+            _RATE,
+            measured(rows, "Certainty equivalent"),
+            [
+                *(
+                    line(curves[plan], "rate", "certainty_equivalent", plan, place)
+                    for place, (plan, _) in enumerate(plans)
+                    if plan in curves
+                ),
+                Level("target", y=number(rows["target"].iloc[0])),
+            ],
+        )
+
+
+def plan_change(result: Result) -> Iterator[Chart]:
+    """Chart the member before and after, and the two plans over a career."""
+    if "member" not in result.inputs or "members" not in result.tables:
+        return
+    for preference, under, row in by_preference(result.tables["members"]):
+        sides = {
+            side: f"{side.title()}: {printable(result.inputs['plan_change'][side], 24)}"
+            for side in ("before", "after")
+        }
+        figures = pd.concat(
+            row.rename(columns=lambda column, name=name: column.replace(f"{name}_", "", 1)).filter(
+                regex="^(before|after)(_error)?$"
+            )
+            for name in ("mean", "certainty_equivalent")
+        )
+        yield Chart(
+            "change",
+            f"Before and after the change{under}",
+            "What the member has at retirement. The certainty equivalent allows for risk, and "
+            "decides who wins or loses.",
+            measured(row),
+            NO_AXIS,
+            [
+                Bars(
+                    ["Average", "Certainty equivalent"],
+                    [(words, values(figures, side)) for side, words in sides.items()],
+                )
+            ],
+        )
+        if len(curves := _rows_under(result, "frontier", preference)):
+            marks: list[Mark] = [*lines(curves, "sd", "mean", "plan")]
+            for colour, side in enumerate((*sides, "made_whole")):
+                point = values(row, f"sd_{side}"), values(row, f"mean_{side}")
+                marks.append(Points(*point, "" if side in sides else "with the make-up", colour))
+            yield Chart(
+                "frontier",
+                f"Risk against reward{under}",
+                "A dot is what the member has under each plan. Every point on its curve is worth "
+                "the same, and the higher curve is the better plan.",
+                measured(row, "Risk: standard deviation"),
+                measured(row, "Average outcome"),
+                marks,
+            )
+        if len(by_age := _rows_under(result, "by_age", preference)):
+            is_first = preference == next(iter(result.inputs.get("preferences", [preference])))
+            yield from _career(result, by_age, under, has_ages=is_first)
+
+
+def _career(result: Result, rows: pd.DataFrame, under: str, *, has_ages: bool) -> Iterator[Chart]:
+    """The summary's break-even ages are those of the first preference alone."""
+
+    def break_even(name: str) -> Level:
+        age = number(result.summary.get(name)) if has_ages else None
+        return Level("" if age is None else f"break-even at {age:.3g}", x=age)
+
+    yield Chart(
+        "accrual",
+        f"Accrued benefit by age{under}",
+        "The traditional view: what someone in each plan since hire has earned by each age.",
+        AGE,
+        measured(rows, "Accrued benefit"),
+        [*lines(rows, "age", "accrued", "plan"), break_even("traditional_break_even_age")],
+    )
+    yield Chart(
+        "break_even",
+        f"Worth by age, allowing for risk{under}",
+        "What each plan is worth at each age to someone in it since hire, counting future "
+        "service and its risks.",
+        AGE,
+        measured(rows, "Certainty equivalent"),
+        [*lines(rows, "age", "certainty_equivalent", "plan"), break_even("break_even_age")],
+    )
+
+
+def _rows_under(result: Result, table: str, preference: str) -> pd.DataFrame:
+    rows = result.tables.get(table, pd.DataFrame({"preference": []}))
+    return rows[rows["preference"] == preference]

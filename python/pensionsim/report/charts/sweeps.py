@@ -1,0 +1,2 @@
+def sweep(result):
+    return []

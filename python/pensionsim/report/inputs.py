@@ -1,0 +1,124 @@
+"""A run's inputs, laid out for a reader."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+from typing import Any
+
+from pensionsim.report.cells import number
+from pensionsim.report.words import (
+    capital,
+    choice,
+    glossary,
+    input_label,
+    input_unit,
+    key_label,
+    printable,
+)
+from pensionsim.result import Result
+
+_FIRST = ("sweep", "member", "census", "scheme", "plans", "preferences")
+_BY_NAME = ("plans", "preferences", "funds")
+_USERS_KEYS = ("invest", "correlations", "where")
+_LAWS = ("returns", "raises", "contribution_multiples")
+_SCHEDULES = ("from_age", "at_age", "from_service", "at_service")
+_MOST_ITEMS = 60
+
+
+@dataclass(frozen=True)
+class Section:
+    """One section of a scenario: a heading and lines for each input, and the inputs that are 0."""
+
+    title: str
+    rows: list[tuple[str, list[str]]]
+    zeros: list[str]
+
+
+def file_name(path: str) -> str:
+    """Give the last part of a path, whichever system it was written on."""
+    return PureWindowsPath(path).name
+
+
+def assumptions(result: Result) -> Iterator[Section]:
+    """Give every section of the inputs but the engine's."""
+    names = [name for name in _FIRST if name in result.inputs]
+    names += [name for name in result.inputs if name not in (*_FIRST, "engine")]
+    for name in names:
+        keys = result.inputs[name]
+        if name in _BY_NAME:
+            yield from (section(name, part, own) for own, part in keys.items())
+        elif isinstance(keys, Mapping):
+            yield section(name, _with_range_in_words(keys) if name == "indifference" else keys)
+
+
+def section(name: str, keys: Mapping[str, Any], own_name: str | None = None) -> Section:
+    """Lay out one section, or one plan, preference or fund."""
+    title = capital(glossary()["sections"].get(name, name.replace("_", " ")))
+    prefix = name
+    if own_name is not None:
+        title, prefix = f"{title}: {printable(own_name)}", f"{name}.name"
+    rows, zeros = [], []
+    for key in sorted(keys, key=lambda key: key != "kind"):
+        words = input_label(key) if "." in key else key_label(key, name)
+        if number(keys[key]) == 0 and key not in ("seed", "path"):
+            zeros.append(words)
+        elif lines := _lines(f"{prefix}.{key}", keys[key]):
+            rows.append((capital(words), lines))
+    return Section(title, rows, zeros)
+
+
+def _with_range_in_words(search: Mapping[str, Any]) -> dict[str, Any]:
+    ends = (value_text(search["vary"], end) for end in search["range"])
+    return {**search, "vary": input_label(search["vary"]), "range": " to ".join(ends)}
+
+
+def _lines(key: str, value: Any) -> list[str]:
+    name = key.rpartition(".")[2]
+    if isinstance(value, Mapping):
+        return [line for part in value.items() for line in _part_lines(key, *part)]
+    if not isinstance(value, list | tuple):
+        return [value_text(key, value)]
+    items = value[:_MOST_ITEMS]
+    more = [f"and {len(value) - len(items):,} more"] if len(value) > len(items) else []
+    if all(isinstance(item, list | tuple) and len(item) == 2 for item in items):
+        return [_pair(key, name, *item) for item in items] + more
+    return [", ".join(["; ".join(_lines(key, item)) for item in items] + more)]
+
+
+def _part_lines(key: str, name: str, value: Any) -> list[str]:
+    lines = _lines(name if name.count(".") and key.startswith("sweep") else f"{key}.{name}", value)
+    if name in (*_SCHEDULES, "file", "kind") or not lines:
+        return lines
+    is_users = key.endswith(_USERS_KEYS)
+    words = printable(name) if is_users else input_label(name)
+    return [f"{words}: {'; '.join(lines)}"]
+
+
+def _pair(key: str, name: str, first: Any, second: Any) -> str:
+    if name in _LAWS:
+        return f"{value_text(key, first)} with chance {value_text(key, second)}"
+    if name in _SCHEDULES:
+        where, _, what = name.partition("_")
+        at = f"age {first:g}" if what == "age" else f"{first:g} years of service"
+        return f"{value_text(key, second)} {where} {at}"
+    if name == "points":
+        return f"{value_text(key, second)} at {first:g} years"
+    return f"{value_text(key, first)}, {value_text(key, second)}"
+
+
+def value_text(key: str, value: Any) -> str:
+    """Write the value of an input in its unit, with the figures that it was given with."""
+    name = key.rpartition(".")[2]
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if (amount := number(value)) is None:
+        if name == "file":
+            return printable(file_name(str(value)))
+        return choice(value) if name in glossary()["choices"]["inputs"] else printable(value)
+    if name.endswith(("seed", "_year")) or ".where." in key:
+        return str(value)
+    unit = input_unit(key)
+    if unit == "rate":
+        return f"{100 * amount:,.8g}%"
+    in_years = unit == "years" and "years" not in key_label(name, key.partition(".")[0])
+    return f"{amount:,.12g}" + (" year" + "s" * (amount != 1)) * in_years
