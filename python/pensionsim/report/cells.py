@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PureWindowsPath
 from typing import Any
 
 from pensionsim.report.words import (
@@ -132,6 +133,8 @@ def text(value: object, name: str) -> str:
         return "yes" if value else "no"
     if name in glossary()["choices"]["columns"]:
         value = choice(str(value))
+    elif "." in name and PureWindowsPath(str(value)).root:  # a data file that a sweep varies
+        value = PureWindowsPath(str(value)).name
     elif name == "input":
         value = input_label(str(value))
     return printable(value, None if name in ("note", "problem", "reason", "error") else _LONGEST)

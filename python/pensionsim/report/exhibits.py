@@ -44,6 +44,8 @@ def key_figures(result: Result) -> list[tuple[str, str]]:
     names = [name for name in summary if not is_error(name, summary)]
     if "member" in result.inputs and "verdict" in result.tables.get("members", ()):
         names = [name for name in names if name.endswith("age") or name == "paths"]  # no head count
+    if summary.get("failed") == 0:
+        names.remove("failed")
     if summary.get("valued") == summary.get("members"):
         names = [name for name in names if name != "valued"]
     columns = [column(result, "summary", [summary], name) for name in names]
@@ -72,9 +74,24 @@ def group_columns(result: Result, rows: pd.DataFrame) -> list[str]:
     return [each for name in names if (each := f"{name}_group") in rows or (each := name) in rows]
 
 
+def varied_inputs(sweep: pd.DataFrame) -> list[str]:
+    """List the columns of a sweep that are its inputs."""
+    return [str(name) for name in sweep.columns if "." in str(name)]
+
+
+def leading_figures(result: Result) -> list[str]:
+    """List the columns of a sweep that a reader looks for first."""
+    rows = result.tables["sweep"]
+    figures = [name for name in rows.select_dtypes("number") if rows[name].notna().any()]
+    others = [
+        name
+        for name in figures
+        if name not in ("case", *varied_inputs(rows)) and not is_error(name, rows)
+    ]
+    return [name for name in _layout()["leading"] if name in figures] or others
+
+
 def _is_shown(result: Result, name: str) -> bool:
-    if "sweep" in result.tables:
-        return name in ("sweep", "failures")
     if name == "totals" and len(result.tables[name]) == 1 and "winners" in result.summary:
         return False  # the summary says the same
     return not {name, f"{result.analysis}.{name}"} & {*_layout()["charted"]}
@@ -116,6 +133,12 @@ def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: 
     kept = layout["brief"] if brief else "all"
     if table == "members" and "census" in result.inputs:
         kept = layout["of_many"]
+    if table == "sweep":
+        if "cases" not in result.inputs["sweep"]:  # a grid's cases are only numbered
+            names.remove("case")
+        if brief:
+            words = [name for name in names if name not in frame.select_dtypes("number")]
+            kept = ["case", "age", *varied_inputs(frame), *words, *leading_figures(result)[:4]]
     if kept == "all":
         return names
     labels = (*_LABELS, *group_columns(result, frame))

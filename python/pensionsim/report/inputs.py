@@ -48,7 +48,7 @@ def assumptions(result: Result) -> Iterator[Section]:
         if name in _BY_NAME:
             yield from (section(name, part, own) for own, part in keys.items())
         elif isinstance(keys, Mapping):
-            yield section(name, _with_range_in_words(keys) if name == "indifference" else keys)
+            yield section(name, _REARRANGED.get(name, dict)(keys))
 
 
 def section(name: str, keys: Mapping[str, Any], own_name: str | None = None) -> Section:
@@ -62,7 +62,7 @@ def section(name: str, keys: Mapping[str, Any], own_name: str | None = None) -> 
         words = input_label(key) if "." in key else key_label(key, name)
         if number(keys[key]) == 0 and key not in ("seed", "path"):
             zeros.append(words)
-        elif lines := _lines(f"{prefix}.{key}", keys[key]):
+        elif lines := _lines(key if "." in key else f"{prefix}.{key}", keys[key]):
             rows.append((capital(words), lines))
     return Section(title, rows, zeros)
 
@@ -70,6 +70,14 @@ def section(name: str, keys: Mapping[str, Any], own_name: str | None = None) -> 
 def _with_range_in_words(search: Mapping[str, Any]) -> dict[str, Any]:
     ends = (value_text(search["vary"], end) for end in search["range"])
     return {**search, "vary": input_label(search["vary"]), "range": " to ".join(ends)}
+
+
+def _with_grid_spread(sweep: Mapping[str, Any]) -> dict[str, Any]:
+    cases = sweep.get("cases", {})
+    return {**sweep.get("grid", {}), "cases": len(cases) if isinstance(cases, list) else cases}
+
+
+_REARRANGED = {"indifference": _with_range_in_words, "sweep": _with_grid_spread}
 
 
 def _lines(key: str, value: Any) -> list[str]:
@@ -86,7 +94,7 @@ def _lines(key: str, value: Any) -> list[str]:
 
 
 def _part_lines(key: str, name: str, value: Any) -> list[str]:
-    lines = _lines(name if name.count(".") and key.startswith("sweep") else f"{key}.{name}", value)
+    lines = _lines(f"{key}.{name}", value)
     if name in (*_SCHEDULES, "file", "kind") or not lines:
         return lines
     is_users = key.endswith(_USERS_KEYS)
@@ -112,7 +120,7 @@ def value_text(key: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if (amount := number(value)) is None:
-        if name == "file":
+        if name == "file" or PureWindowsPath(str(value)).root:
             return printable(file_name(str(value)))
         return choice(value) if name in glossary()["choices"]["inputs"] else printable(value)
     if name.endswith(("seed", "_year")) or ".where." in key:

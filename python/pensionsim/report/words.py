@@ -48,8 +48,8 @@ def choice(value: str) -> str:
 def label(result: Result, name: str, table: str = "summary") -> str:
     """Put the name of a column or a summary figure in words."""
     names = glossary()["names"]
-    if (table, name) == ("indifference", "value"):
-        return input_label(result.inputs.get("indifference", {}).get("vary", name))
+    if name == "value" and "better_below" in result.tables.get(table, ()):
+        return f"{input_label(result.inputs['indifference']['vary'])} at the tie"
     for key in (f"{table}.{name}", f"{result.analysis}.{name}", name):
         if key in names:
             return str(names[key])
