@@ -60,7 +60,7 @@ def figure(value: float, unit: Unit | None, decimals: int | None = None) -> str:
 
 
 def decimals_for(values: Sequence[float], unit: Unit | None) -> int:
-    """Choose one number of decimals for a column: about four figures of its largest value."""
+    """Choose one number of decimals for a column: four or five figures of its largest value."""
     largest = max((abs(value) for value in values), default=0.0)
 
     def are_whole(scale: int) -> bool:
@@ -74,7 +74,11 @@ def decimals_for(values: Sequence[float], unit: Unit | None) -> int:
         return 0
     if unit in ("years", "count"):
         return 0 if largest >= 1000 else 1 if are_whole(10) or largest >= 10 else 2
-    return min(max(3 - math.floor(math.log10(largest)), 0), 4 if largest >= 0.01 else 8)
+    if unit == "money" and largest >= 100:
+        return 0
+    return min(
+        max((3 if unit else 4) - math.floor(math.log10(largest)), 0), 4 if largest >= 0.01 else 8
+    )
 
 
 def measure_unit(measure: object) -> Unit:
@@ -146,7 +150,7 @@ def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
     if len(rows) == 1 and len(columns) > 6:
         yield [Column("", [each.heading for each in columns], False), Column("", [*rows[0]], True)]
         return
-    if _span(columns) <= width:
+    if span(columns) <= width:
         yield columns
         return
     # The leading columns that tell the rows apart head the turned table, or each part.
@@ -155,17 +159,18 @@ def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
     for row in rows:
         cells = [*row[count:]]
         turned.append(Column(", ".join(row[:count]), cells, all(len(c) <= _WRAP for c in cells)))
-    if len(rows) < len(columns) - count and _span(turned) <= width:
+    if len(rows) < len(columns) - count and span(turned) <= width:
         yield turned
         return
     part = columns[:count]
     for each in columns[count:]:
-        if len(part) > count and _span([*part, each]) > width:
+        if len(part) > count and span([*part, each]) > width:
             yield part
             part = columns[:count]
         part.append(each)
     yield part
 
 
-def _span(columns: list[Column]) -> int:
+def span(columns: list[Column]) -> int:
+    """Count the characters across some columns."""
     return sum(each.width + _GAP for each in columns) - _GAP

@@ -19,6 +19,8 @@ _PAGE_ROWS, _BRIEF_ROWS = 48, 24  # the most that a table has
 _PAGE_STEPS, _BRIEF_STEPS = 14, 7  # the most ages or years of a thinned table
 _SAMPLE = 15  # members of a census
 _FULL_ROWS = 400
+_FEW = 3  # rows, which may agree by chance
+_CONTEXT = ("preference", "measure", "target")
 _LABELS = ("preference", "plan", "age_band")
 
 
@@ -29,7 +31,7 @@ class Exhibit:
     name: str
     title: str
     caption: str
-    columns: list[Column]
+    columns: dict[str, Column]
     remarks: list[str]
 
 
@@ -38,10 +40,12 @@ def _layout() -> dict[str, Any]:
     return tomllib.loads(resource("tables.toml"))
 
 
-def key_figures(result: Result) -> list[tuple[str, str]]:
+def key_figures(result: Result, *, brief: bool = False) -> list[tuple[str, str]]:
     """Give the heading and the value of each figure of the summary that exists."""
     summary = result.summary
     names = [name for name in summary if not is_error(name, summary)]
+    if brief:
+        names = [name for name in names if name not in _layout()["minor"]]
     if "member" in result.inputs and "verdict" in result.tables.get("members", ()):
         names = [name for name in names if name.endswith("age") or name == "paths"]  # no head count
     if summary.get("failed") == 0:
@@ -88,7 +92,8 @@ def leading_figures(result: Result) -> list[str]:
         for name in figures
         if name not in ("case", *varied_inputs(rows)) and not is_error(name, rows)
     ]
-    return [name for name in _layout()["leading"] if name in figures] or others
+    leading = [name for name in _layout()["leading"] if name in figures] or others
+    return [name for name in leading if rows[name].nunique() > 1] or leading[:1]
 
 
 def _is_shown(result: Result, name: str) -> bool:
@@ -102,11 +107,14 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
     rows = list(plain_rows(frame))
     names = _chosen_names(result, name, layout, brief)
     columns = {each: column(result, name, rows, each) for each in names if each != "note"}
-    columns = {key: each for key, each in columns.items() if {*each.cells} != {MISSING}}
+    blanks = ({MISSING}, {MISSING, "0"})
+    columns = {key: each for key, each in columns.items() if {*each.cells} not in blanks}
 
     constant = [key for key, each in columns.items() if len({*each.cells}) == 1]
-    if len(rows) == 1:
-        constant = [key for key in constant if key in ("preference", "measure")]
+    if len(rows) <= _FEW:
+        constant = [
+            key for key in constant if key in _CONTEXT or columns[key].cells[:2] == ["0"] * 2
+        ]
     if 0 < len(constant) < len(columns) - 1:
         shared = [columns.pop(key) for key in constant]
         remarks.insert(0, " ".join(f"{each.heading}: {each.cells[0]}." for each in shared))
@@ -119,7 +127,7 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
         notes = [f"Note {place}: {note}" for place, note in enumerate(notes, 1)]
     remarks += [capital(note).rstrip(".") + "." for note in notes]
     title = layout.get("title", capital(label(result, name)))
-    return Exhibit(name, title, layout.get("caption", ""), [*columns.values()], remarks)
+    return Exhibit(name, title, layout.get("caption", ""), columns, remarks)
 
 
 def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: bool) -> list[str]:
@@ -136,6 +144,8 @@ def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: 
     if table == "sweep":
         if "cases" not in result.inputs["sweep"]:  # a grid's cases are only numbered
             names.remove("case")
+        if "adequacy.target" in names and "target" in names:
+            names.remove("target")
         if brief:
             words = [name for name in names if name not in frame.select_dtypes("number")]
             kept = ["case", "age", *varied_inputs(frame), *words, *leading_figures(result)[:4]]
@@ -152,9 +162,9 @@ def _chosen_rows(
     count, most = len(rows), _BRIEF_ROWS if brief else _PAGE_ROWS
     if layout.get("in_full") and not brief:
         most = _FULL_ROWS
-    elif along := layout.get("along"):
+    elif (along := layout.get("along")) and count > _PAGE_STEPS:
         series = count / rows[along].nunique()
-        steps = min(_BRIEF_STEPS if brief else _PAGE_STEPS, int(most / series) - 2)
+        steps = min(_BRIEF_STEPS if brief or series > 1 else _PAGE_STEPS, int(most / series) - 2)
         rows = rows[rows[along].isin(thinned(sorted(rows[along].unique()), max(steps, 2)))]
     if len(rows) > most:
         most = _SAMPLE if table == "members" else most

@@ -7,6 +7,7 @@ from typing import Any
 
 from pensionsim.report.cells import number
 from pensionsim.report.words import (
+    BY_NAME,
     capital,
     choice,
     glossary,
@@ -18,8 +19,7 @@ from pensionsim.report.words import (
 from pensionsim.result import Result
 
 _FIRST = ("sweep", "member", "census", "scheme", "plans", "preferences")
-_BY_NAME = ("plans", "preferences", "funds")
-_USERS_KEYS = ("invest", "correlations", "where")
+_USERS_KEYS = ("invest", "correlations", "where", "columns")
 _LAWS = ("returns", "raises", "contribution_multiples")
 _SCHEDULES = ("from_age", "at_age", "from_service", "at_service")
 _MOST_ITEMS = 60
@@ -45,7 +45,7 @@ def assumptions(result: Result) -> Iterator[Section]:
     names += [name for name in result.inputs if name not in (*_FIRST, "engine")]
     for name in names:
         keys = result.inputs[name]
-        if name in _BY_NAME:
+        if name in BY_NAME:
             yield from (section(name, part, own) for own, part in keys.items())
         elif isinstance(keys, Mapping):
             yield section(name, _REARRANGED.get(name, dict)(keys))

@@ -1,6 +1,7 @@
 """A result as one HTML page that needs no other file, or as a fragment for a notebook."""
 
 import base64
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -19,6 +20,8 @@ from pensionsim.wording import counted
 
 _WIDTH = 116  # characters of a table that fit across a printed page
 _MOST_CHARTS = 14
+# A note on simulation, or one that names a key of the scenario, goes with the method.
+_TECHNICAL = re.compile(r"\b[a-z]{3,}\.[a-z_]{3,}|\[\w+\]| = |simulated|paths")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ def page(result: Result) -> str:
     return _render(
         "page.html",
         result,
+        cautions=[note for note in result.notes if not _TECHNICAL.search(note)],
         subject=_subject(result),
         pictures=list(islice(_pictures(result), _MOST_CHARTS)),
         exhibits=shown,
@@ -74,7 +78,7 @@ def _render(template: str, result: Result, **parts: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
-    environment.globals["fitted"] = lambda columns: fitted(columns, _WIDTH)
+    environment.globals["fitted"] = lambda columns: fitted([*columns.values()], _WIDTH)
     return environment.get_template(template).render(
         result=result, title=title(result), figures=key_figures(result), **parts
     )
@@ -110,8 +114,9 @@ def _errors(result: Result, shown: list[Exhibit]) -> Iterator[tuple[str, str]]:
     tables = [("summary", "Key figures", [result.summary])]
     for each in shown:
         rows = result.tables[each.name]
-        if errors := [name for name in rows.columns if is_error(str(name), rows)]:
-            worst = rows.loc[rows[errors[0]].astype(float).nlargest(1).index]
+        if name := next((name for name in each.columns if f"{name}_error" in rows), None):
+            worst = rows.loc[rows[f"{name}_error"].astype(float).nlargest(1).index]
+            worst = worst.filter([name, f"{name}_error", "measure", "input"])
             tables.append((each.name, each.title, list(plain_rows(worst))))
     for table, place, worst_rows in tables:
         for row in worst_rows:

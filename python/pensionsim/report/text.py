@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pensionsim.report.cells import Column, fitted
+from pensionsim.report.cells import Column, fitted, span
 from pensionsim.report.exhibits import exhibits, key_figures
 from pensionsim.report.words import printable
 from pensionsim.result import Result
@@ -13,16 +13,17 @@ from pensionsim.result import Result
 
 def print_result(result: Result, console: Console) -> None:
     """Print the main figures and tables, the notes and the conclusion."""
-    if figures := key_figures(result):
+    if figures := key_figures(result, brief=True):
         names, values = map(list, zip(*figures, strict=True))
         console.print(Text("Key figures", style="bold"))
-        console.print(_table([Column("", names, False), Column("", values, True)]), "")
+        pairs = [Column("", names, False), Column("", values, True)]
+        console.print(_table(pairs, console.width), "")
     shown = list(exhibits(result, brief=True))
     for exhibit in shown:
         console.print(Text(exhibit.title, style="bold"))
-        for place, columns in enumerate(fitted(exhibit.columns, console.width)):
+        for place, columns in enumerate(fitted([*exhibit.columns.values()], console.width)):
             console.line(min(place, 1))
-            console.print(_table(columns))
+            console.print(_table(columns, console.width))
         if exhibit.remarks:
             console.print(Text(" ".join(exhibit.remarks), style="dim"))
         console.line()
@@ -36,14 +37,17 @@ def print_result(result: Result, console: Console) -> None:
     console.print(Text(printable(result.conclusion), style="bold"))
 
 
-def _table(columns: list[Column]) -> Table:
+def _table(columns: list[Column], width: int) -> Table:
     is_headed = any(column.heading for column in columns)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=is_headed)
-    for column in columns:
+    spare = max(width - span(columns), 0)
+    for column in columns:  # what is spare unwraps the headings and the text, from the left
+        extra = min(max(map(len, (column.heading, *column.cells))) - column.width, spare)
+        spare -= extra
         table.add_column(
             Text(column.heading),
             justify="right" if column.is_numeric else "left",
-            width=column.width if is_headed else None,
+            width=column.width + extra if is_headed else None,
             overflow="fold",
         )
     for row in zip(*(column.cells for column in columns), strict=True):

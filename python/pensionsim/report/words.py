@@ -7,6 +7,7 @@ from typing import Any
 
 from pensionsim.result import Result, Unit
 
+BY_NAME = ("plans", "preferences", "funds")  # sections whose keys are the user's names
 _POINTS = ("p05", "median", "p95")
 
 
@@ -73,22 +74,22 @@ def key_label(key: str, section: str = "") -> str:
 
 
 def input_label(key: str) -> str:
-    """Put a dotted key in words: ``"funds.equity.volatility"`` is "equity: volatility"."""
+    """Put a dotted key in words: ``"funds.equity.volatility"`` is "volatility of equity"."""
     section, *parts = key.split(".")
     if not parts:
         return key_label(section)
-    if section in ("plans", "preferences", "funds"):
-        owner, *parts = parts
-    else:
-        owner = section if section in ("pay", "mortality", "annuity", "rates") else ""
-    words = " ".join(key_label(part, section) for part in parts)
-    return printable(f"{owner}: {words}" if owner else words)
+    owner = parts.pop(0) if section in BY_NAME and len(parts) > 1 else section
+    words = " ".join(key_label(part, section).partition(" (")[0] for part in parts)
+    if section in ("funds", "pay") or (section == "rates" and "rate" not in words):
+        return printable(f"{words} of {owner}")
+    is_ambiguous = section in (*BY_NAME, "mortality", "annuity")
+    return printable(f"{words} ({owner})" if is_ambiguous else words)
 
 
 def input_unit(key: str) -> Unit | None:
     """Give the unit of the input at a dotted key."""
     section, *parts = key.split(".")
-    if section in ("plans", "preferences", "funds"):
+    if section in BY_NAME:
         parts = parts[1:]
     if "invest" in parts:
         return "rate"

@@ -50,7 +50,9 @@ def census(result: Result) -> Iterator[Chart]:
 
 
 def _with_short_bands(rows: pd.DataFrame) -> pd.DataFrame:
-    names = rows["age_band"].astype(str)
+    names = (
+        rows["age_band"].astype(str) if "age_band" in rows else rows["age_from"].map("{:g}".format)
+    )
     for long, short in ((" to under ", "-"), (" to ", "-"), ("under ", "<"), (" and over", "+")):
         names = names.str.replace(long, short)
     rows = rows.assign(age_band=names)
@@ -86,12 +88,13 @@ def _map(
         f"{caption} A blank cell has no members.",
         _AGE_BAND,
         Axis("Service, in bands from (years)"),
-        [Heat(grid, scale, is_signed=scale.label.startswith("Average gain"))],
+        [Heat(grid, scale, is_signed)],
     )
 
 
 def _plan_change(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]:
     bands, cells = tables["age_bands"], tables["age_and_service"]
+    beyond = bands["losers_without_makeup"].sum()
     verdicts = {"winners": "Winners", "losers": "Losers"}
     yield Chart(
         "winners",
@@ -109,11 +112,13 @@ def _plan_change(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]
             f"Gains and losses by age and service{under}",
             "The average change in the certainty equivalent: blue gains and red loses.",
             measured(cells, "Average gain"),
+            is_signed=True,
         )
     yield Chart(
         "makeup",
         f"The cost of making losers whole{under}",
-        "The payments that would restore what losers had, added up for each band of age.",
+        "The payments that would restore what losers had, added up for each band of age."
+        + f" It leaves out {beyond:,.0f} whom no payment makes whole." * bool(beyond),
         _AGE_BAND,
         Axis("Make-up payments", "money", from_zero=True),
         [_columns(bands, "age_band", total_makeup="")],
@@ -146,13 +151,14 @@ def _compare(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]:
         [bars(bands, "age_band", "average_certainty_equivalent", "plan", upright=True)],
     )
     plan, cells = split(tables["age_and_service"], "plan")[0]
-    yield _map(
-        cells,
-        cells["best_for"] / cells["valued"],
-        f"Who does best in {printable(plan, 30)}{under}",
-        "The share of members of each age and service for whom this plan is worth most.",
-        Axis("Share of members", "rate"),
-    )
+    if cells["service_from"].nunique() > 1:
+        yield _map(
+            cells,
+            cells["best_for"] / cells["valued"],
+            f"Who does best in {printable(plan, 30)}{under}",
+            "The share of members of each age and service for whom this plan is worth most.",
+            Axis("Share of members", "rate"),
+        )
     if (groups := tables.get("groups")) is not None:
         marks = bars(groups, "group", "best_for", "plan")
         yield _by_group(groups, f"The best plan by group{under}", caption, _MEMBERS, marks)

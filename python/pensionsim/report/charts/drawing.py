@@ -147,8 +147,7 @@ def _label_axis(ticks: Ticks, axis: Axis) -> None:
     if len(words) > 40 and ticks.axis_name == "y":  # type: ignore[attr-defined]
         words = words.replace(" (", "\n(") if " (" in words else textwrap.fill(words, 38)
     ticks.set_label_text(_literal(words), fontsize=_FONT, color=_INK)
-    is_whole = axis.unit == "count" or "year" in axis.label.lower().split("(")[-1]
-    is_whole &= axis.unit not in ("rate", "money") and "wages" not in axis.label
+    is_whole = axis.unit in ("count", "years")
     ticks.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=is_whole))
     ticks.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, axis.unit, ticks)))
 
@@ -157,7 +156,7 @@ def _tick(value: float, unit: Unit | None, ticks: Ticks) -> str:
     if unit == "rate":
         return f"{round(100 * value, 9):z,.7g}%"
     largest = max(abs(ticks.get_view_interval()))
-    for start, scale, letter in ((2e9, 1e9, "bn"), (1e6, 1e6, "m"), (2e4, 1e3, "k")):
+    for start, scale, letter in ((2e9, 1e9, "bn"), (2e6, 1e6, "m"), (2e4, 1e3, "k")):
         if largest >= start and value:
             return f"{value / scale:,.7g}{letter}"
     return f"{round(value, 12):z,.7g}"
@@ -208,11 +207,13 @@ def _points(ax: Axes, points: Points, unit: Unit | None) -> None:
     if points.x.show_error or points.y.show_error:
         errors = _whiskers(points.y), _whiskers(points.x)
         ax.errorbar(x, y, *errors, fmt="none", ecolor=colour, elinewidth=0.9, capsize=2)
-    for at in zip(x, y, strict=True) if points.is_read_off else ():
+    for place, at in enumerate(zip(x, y, strict=True) if points.is_read_off else ()):
         ax.annotate(
             figure(at[0], unit) if unit else f"{at[0]:,.{6 if abs(at[0]) >= 1000 else 3}g}",
             at,
-            xytext=(5, 5),
+            xytext=(-5, -5) if place % 2 else (5, 5),  # so that neighbours do not collide
+            ha="right" if place % 2 else "left",
+            va="top" if place % 2 else "baseline",
             textcoords="offset points",
             fontsize=_FONT - 0.5,
             color=_INK,

@@ -17,7 +17,7 @@ from pensionsim.report.charts.marks import (
 )
 from pensionsim.result import Result
 
-_SERVICE = Axis("Service (years)")
+_SERVICE = Axis("Service (years)", "years")
 _FUNDING = Axis("Funding ratio", "rate")
 _BASIS = "Chances are on the basis used for pricing."
 

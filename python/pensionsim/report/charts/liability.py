@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from pensionsim.report.charts.marks import (
@@ -22,6 +23,7 @@ from pensionsim.report.charts.marks import (
 )
 from pensionsim.report.words import capital, input_label
 from pensionsim.result import Result
+from pensionsim.wording import counted
 
 _MOST_LIVES = 7
 
@@ -60,7 +62,9 @@ def liability(result: Result) -> Iterator[Chart]:
     if "hedge_tracking" in tables:
         rows = tables["hedge_tracking"]
         resets = rows["rebalances_per_year"]
-        names = [f"Reset {count:g} a year" if count else "No hedge" for count in resets]
+        names = [
+            f"{counted(int(count), 'reset')} a year" if count else "No hedge" for count in resets
+        ]
         yield Chart(
             "hedge_tracking",
             "How well the hedge works",
@@ -93,7 +97,10 @@ def liability(result: Result) -> Iterator[Chart]:
         )
 
 
-def _by_age(rows: pd.DataFrame) -> Iterator[Chart]:
+def _by_age(career: pd.DataFrame) -> Iterator[Chart]:
+    rows, ratio = career, values(career, "average_salary").value / values(career, "salary").value
+    if (is_retired := ratio >= values(career, "average_to_salary_barrier").value).any():
+        rows = career.iloc[: max(int(is_retired.argmax()), 1)]
     yield Chart(
         "by_age",
         "The liability by age",
@@ -116,9 +123,7 @@ def _by_age(rows: pd.DataFrame) -> Iterator[Chart]:
             [line(rows, "age", "hedge_amount"), Level("", y=0)],
         )
     if "average_to_salary_barrier" in rows:
-        ratio = rows["average_salary"] / rows["salary"]
-        highest = values(rows, "average_to_salary_barrier").value
-        ratio = ratio.where(ratio <= 1.25 * pd.Series(highest).max())  # long since retired
+        ratio[len(rows) + 2 :] = np.nan  # it ends just past the barrier
         yield Chart(
             "barrier",
             "The retirement barrier",
@@ -127,9 +132,9 @@ def _by_age(rows: pd.DataFrame) -> Iterator[Chart]:
             AGE,
             Axis("Average pay over current pay (a ratio)"),
             [
-                line(rows, "age", "average_to_salary_barrier", "Barrier"),
-                line(rows, "age", "myopic_barrier", "Myopic barrier", 1, 1),
-                Line(values(rows, "age"), exact(ratio), "With pay as expected", GREY, 2),
+                line(career, "age", "average_to_salary_barrier", "Barrier"),
+                line(career, "age", "myopic_barrier", "Myopic barrier", 1, 1),
+                Line(values(career, "age"), exact(ratio), "With pay as expected", GREY, 2),
             ],
         )
     if "average_salary" in rows:

@@ -128,7 +128,7 @@ class Chart:
         """The caption, and how errors are drawn if any is large enough to see."""
         if not any(x.show_error or y.show_error for x, y in self._series()):
             return self.caption
-        return f"{self.caption} Whiskers reach two standard errors either way."
+        return f"{self.caption} Whiskers show twice the estimated error."
 
     def _series(self) -> Iterator[tuple[Values, Values]]:
         for mark in self.marks:
@@ -204,6 +204,6 @@ def measured(rows: pd.DataFrame, what: str = "") -> Axis:
     return Axis(what + " (% of final pay)" * (unit == "rate"), unit)
 
 
-AGE = Axis("Age (years)")
-YEARS_AHEAD = Axis("Years from now")
+AGE = Axis("Age (years)", "years")
+YEARS_AHEAD = Axis("Years from now", "years")
 NO_AXIS = Axis("")

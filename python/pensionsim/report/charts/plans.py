@@ -26,7 +26,10 @@ from pensionsim.report.words import capital, choice, input_label, input_unit, pr
 from pensionsim.result import Result
 
 _MOST_FANS = 3  # that can overlap and still be read
-_MOST_CURVES = 4  # preferences, one to a style of line
+_MOST_CURVES = 2  # preferences whose ties share a chart
+_MOST_TIES = 4
+_MOST_COLOURS = 4  # plans that are told apart by the colour of a bar alone
+_LEAVING_AGE = Axis("Age on leaving (years)", "years")
 _LUMP_SUM = Axis("Lump sum at retirement", "money", from_zero=True)
 
 
@@ -35,7 +38,12 @@ def compare(result: Result) -> Iterator[Chart]:
     tables = result.tables
     if "indifference_curve" in tables:
         for _, rows in split(tables["indifference_curve"], "measure"):
-            yield _indifference(result, rows)
+            preferences = split(rows, "preference")
+            if len(preferences) <= _MOST_CURVES:
+                yield _indifference(result, rows)
+            else:
+                for name, part in preferences[:_MOST_TIES]:
+                    yield _indifference(result, part, f", under {printable(name, 30)}")
     for _, rows in split(tables.get("scores", pd.DataFrame()), "measure"):
         yield Chart(
             "scores",
@@ -45,7 +53,7 @@ def compare(result: Result) -> Iterator[Chart]:
             measured(rows, "Certainty equivalent"),
             NO_AXIS,
             [bars(rows, "plan", "certainty_equivalent", "preference")]
-            if rows["plan"].nunique() > _MOST_CURVES
+            if rows["plan"].nunique() > _MOST_COLOURS
             else [bars(rows, "preference", "certainty_equivalent", "plan")],
         )
     for measure, rows in split(tables.get("quantiles", pd.DataFrame()), "measure"):
@@ -55,7 +63,7 @@ def compare(result: Result) -> Iterator[Chart]:
             "The chance of ending with less than each amount. A curve further right pays more, "
             "and a steeper one is more certain.",
             measured(rows),
-            Axis("Chance of less", "rate"),
+            Axis("Chance of ending with less", "rate"),
             lines(rows, "value", "probability", "plan"),
         )
     yield from _leavers(result)
@@ -71,10 +79,10 @@ def compare(result: Result) -> Iterator[Chart]:
         )
 
 
-def _indifference(result: Result, curves: pd.DataFrame) -> Chart:
+def _indifference(result: Result, curves: pd.DataFrame, under: str = "") -> Chart:
     key, roots = result.inputs["indifference"]["vary"], result.tables["indifference"]
     colours = {name: place for place, name in enumerate(result.inputs["plans"])}
-    preferences = split(curves, "preference")[:_MOST_CURVES]
+    preferences = split(curves, "preference")
     marks: list[Mark] = []
     ties = []
     for dashes, (preference, rows) in enumerate(preferences):
@@ -94,7 +102,7 @@ def _indifference(result: Result, curves: pd.DataFrame) -> Chart:
     marks.append(Level("as assumed", x=_assumed(result, key, curves["value"])))
     return Chart(
         "indifference",
-        "Where the better plan changes" if len(tied) else "No tie in the range searched",
+        ("Where the better plan changes" if len(tied) else "No tie in the range searched") + under,
         "What each plan is worth to the member as one assumption varies. The higher line is the "
         "better plan" + (", and a dot marks a tie." if len(tied) else "."),
         Axis(capital(input_label(key)), input_unit(key)),
@@ -115,12 +123,16 @@ def _assumed(result: Result, key: str, scanned: "pd.Series[float]") -> float | N
 def _leavers(result: Result) -> Iterator[Chart]:
     plans = split(result.tables.get("fan", pd.DataFrame()), "plan")
     if 0 < len(plans) <= _MOST_FANS:
+        bands = "the darker band holds half of outcomes and the lighter nine in ten"
+        if len(plans) > 1:
+            plans = [(plan, rows.drop(columns=["p25", "p75"])) for plan, rows in plans]
+            bands = "and the band holds nine outcomes in ten"
         yield Chart(
             "fan",
             "How the benefit and its risk build up",
             "The lump sum at retirement earned by leaving at each age. The line is the median, "
-            "the darker band holds half of outcomes and the lighter nine in ten.",
-            Axis("Age on leaving (years)"),
+            f"{bands}.",
+            _LEAVING_AGE,
             _LUMP_SUM,
             [mark for at, (plan, rows) in enumerate(plans) for mark in fan(rows, "age", plan, at)],
         )
@@ -129,7 +141,7 @@ def _leavers(result: Result) -> Iterator[Chart]:
             "leavers",
             "What a leaver keeps",
             "The average lump sum at retirement of a member who leaves for good at each age.",
-            Axis("Age on leaving (years)"),
+            _LEAVING_AGE,
             _LUMP_SUM,
             lines(result.tables["leavers"], "age", "lump_sum", "plan"),
         )

@@ -80,9 +80,9 @@ def _over_grid(
         every = pd.MultiIndex.from_product([[*dict.fromkeys(series)][:_MOST_LINES], steps])
         rows = rows.assign(series=series).drop_duplicates(["series", x]).set_index(["series", x])
         rows = rows.reindex(every).rename_axis(["series", x]).reset_index()
-        caption = f"How the result changes with {input_label(x)}. A gap is a case with no answer."
-        if rows[name].notna().all():
-            caption = caption.partition(" A gap")[0]
+        caption = f"How the result changes with {input_label(x)}."
+        if rows[name].isna().any():
+            caption += " A line breaks off where a case has no answer."
         if len({*series}) > _MOST_LINES:
             caption += f" The first {_MOST_LINES} of {len({*series})} lines are shown."
         yield Chart(name, figure.label, caption, across, figure, lines(rows, x, name, "series"))
