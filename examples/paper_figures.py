@@ -32,7 +32,7 @@ def sheet(title, panels=1):
 
 def curves(ax, columns, x_label, y_label, title=""):
     """Draw each column against the index. A label that ends in (%) is of a fraction."""
-    columns = pd.DataFrame(columns).astype(float)
+    columns = pd.DataFrame(columns).astype(float).round(6)  # so that a flat line looks flat
     for name, column in columns.items():
         ax.plot(column, marker="o" if len(column) < 12 else "", markersize=4, label=name)
     ax.set(xlabel=x_label, ylabel=y_label, title=title)

@@ -48,7 +48,7 @@ class Column:
 def number(value: object) -> float | None:
     """Give a cell's number, if it has one."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
-        return float(value) if abs(value) > _ROUNDING else 0.0
+        return float(value) if abs(float(value)) > _ROUNDING else 0.0
     return None
 
 

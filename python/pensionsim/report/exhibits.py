@@ -86,7 +86,7 @@ def varied_inputs(sweep: pd.DataFrame) -> list[str]:
 def leading_figures(result: Result) -> list[str]:
     """List the columns of a sweep that a reader looks for first."""
     rows = result.tables["sweep"]
-    figures = [name for name in rows.select_dtypes("number") if rows[name].notna().any()]
+    figures = [str(name) for name in rows.select_dtypes("number") if rows[name].notna().any()]
     others = [
         name
         for name in figures
@@ -168,7 +168,7 @@ def _chosen_rows(
         rows = rows[rows[along].isin(thinned(sorted(rows[along].unique()), max(steps, 2)))]
     if len(rows) > most:
         most = _SAMPLE if table == "members" else most
-        if (largest := layout.get("largest")) in rows:
+        if (largest := layout.get("largest", "")) in rows:
             rows = rows.loc[rows[largest].astype(float).nlargest(most).index]
             remarks = [f"The {len(rows)} largest of {count:,} rows, by {label(result, largest)}."]
         else:

@@ -97,5 +97,5 @@ def input_unit(key: str) -> Unit | None:
         parts.pop()
     for unit, endings in glossary()["input_units"].items():
         if ".".join(parts).endswith(tuple(endings)):
-            return None if unit == "plain" else unit  # type: ignore[no-any-return]
+            return None if unit == "plain" else unit
     return None

@@ -50,9 +50,7 @@ def census(result: Result) -> Iterator[Chart]:
 
 
 def _with_short_bands(rows: pd.DataFrame) -> pd.DataFrame:
-    names = (
-        rows["age_band"].astype(str) if "age_band" in rows else rows["age_from"].map("{:g}".format)
-    )
+    names = rows["age_band"].astype(str)
     for long, short in ((" to under ", "-"), (" to ", "-"), ("under ", "<"), (" and over", "+")):
         names = names.str.replace(long, short)
     rows = rows.assign(age_band=names)
@@ -78,7 +76,13 @@ def _by_group(rows: pd.DataFrame, title: str, caption: str, axis: Axis, marks: B
 
 
 def _map(
-    rows: pd.DataFrame, cells: "pd.Series[float]", title: str, caption: str, scale: Axis
+    rows: pd.DataFrame,
+    cells: "pd.Series[float]",
+    title: str,
+    caption: str,
+    scale: Axis,
+    *,
+    is_signed: bool = False,
 ) -> Chart:
     grid = rows.assign(cell=cells).pivot(index="service_from", columns="age_band", values="cell")
     grid = grid[list(dict.fromkeys(rows["age_band"]))].rename(index=lambda years: f"{years:g}")

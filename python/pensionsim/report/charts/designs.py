@@ -90,10 +90,8 @@ def plan_change(result: Result) -> Iterator[Chart]:
             for side in ("before", "after")
         }
         figures = pd.concat(
-            row.rename(columns=lambda column, name=name: column.replace(f"{name}_", "", 1)).filter(
-                regex="^(before|after)(_error)?$"
-            )
-            for name in ("mean", "certainty_equivalent")
+            row.set_axis(row.columns.str.removeprefix(prefix), axis="columns")
+            for prefix in ("mean_", "certainty_equivalent_")
         )
         yield Chart(
             "change",

@@ -155,7 +155,7 @@ def _label_axis(ticks: Ticks, axis: Axis) -> None:
 def _tick(value: float, unit: Unit | None, ticks: Ticks) -> str:
     if unit == "rate":
         return f"{round(100 * value, 9):z,.7g}%"
-    largest = max(abs(ticks.get_view_interval()))
+    largest = max(abs(end) for end in ticks.get_view_interval())
     for start, scale, letter in ((2e9, 1e9, "bn"), (2e6, 1e6, "m"), (2e4, 1e3, "k")):
         if largest >= start and value:
             return f"{value / scale:,.7g}{letter}"

@@ -72,7 +72,7 @@ def compare(result: Result) -> Iterator[Chart]:
         yield Chart(
             "best_mix",
             "The best mix",
-            f"The share in {first} that scores highest under each preference; {second} has the rest.",
+            f"The share in {first} that scores highest; {second} has the rest.",
             Axis(f"Share in {first}", "rate"),
             NO_AXIS,
             [bars(tables["best_mix"], "preference", "share", "")],
