@@ -13,7 +13,14 @@ cc = meson.get_compiler('c')
 # with square roots and selections vectorise, and change no result.
 add_project_arguments(
   cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math'),
-  cc.get_supported_arguments('-Werror=incompatible-pointer-types'),
+  language: 'c',
+)
+# This holds api.pyx to the public header. Clang alone counts a dropped const, which Cython writes.
+add_project_arguments(
+  cc.get_supported_arguments(
+    '-Werror=incompatible-pointer-types',
+    '-Wno-incompatible-pointer-types-discards-qualifiers',
+  ),
   language: 'c',
 )
 checked = get_option('bounds_checks') ? 'True' : 'False'
