@@ -97,8 +97,8 @@ def leading_figures(result: Result) -> list[str]:
 
 
 def _is_shown(result: Result, name: str) -> bool:
-    if name == "totals" and len(result.tables[name]) == 1 and "winners" in result.summary:
-        return False  # the summary says the same
+    if name == "totals" and result.analysis in ("plan_change", "liability"):
+        return len(result.tables[name]) > 1  # the summary has the first row
     return not {name, f"{result.analysis}.{name}"} & {*_layout()["charted"]}
 
 
@@ -135,6 +135,9 @@ def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: 
     hidden = {*_layout()["hidden"], *layout.get("hide", ())}
     if table == "members" and "member" in result.inputs:
         hidden |= {"id", "age", "service", "salary"}
+    hidden |= {n for n in _layout()["hidden_if_zero"] if n in frame and not frame[n].any()}
+    if table == "scores" and frame["plan"].nunique() == 1:
+        hidden |= {"gap", "ratio"}
     if "age_band" in frame:
         hidden.add("age_from")
     names = [str(n) for n in frame.columns if n not in hidden and not is_error(str(n), frame)]

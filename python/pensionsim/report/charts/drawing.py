@@ -156,7 +156,7 @@ def _tick(value: float, unit: Unit | None, ticks: Ticks) -> str:
     if unit == "rate":
         return f"{round(100 * value, 9):z,.7g}%"
     largest = max(abs(end) for end in ticks.get_view_interval())
-    for start, scale, letter in ((2e9, 1e9, "bn"), (2e6, 1e6, "m"), (2e4, 1e3, "k")):
+    for start, scale, letter in ((2e9, 1e9, "bn"), (1e6, 1e6, "m"), (2e4, 1e3, "k")):
         if largest >= start and value:
             return f"{value / scale:,.7g}{letter}"
     return f"{round(value, 12):z,.7g}"

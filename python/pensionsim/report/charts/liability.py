@@ -104,7 +104,7 @@ def _by_age(career: pd.DataFrame) -> Iterator[Chart]:
     yield Chart(
         "by_age",
         "The liability by age",
-        "The market value of the promise to a member who is still at work, with pay as expected.",
+        "The market value of the promise to a member who does not withdraw, with pay as expected.",
         AGE,
         Axis("Value", "money", from_zero=True),
         [

@@ -45,6 +45,8 @@ def compare(result: Result) -> Iterator[Chart]:
                 for name, part in preferences[:_MOST_TIES]:
                     yield _indifference(result, part, f", under {printable(name, 30)}")
     for _, rows in split(tables.get("scores", pd.DataFrame()), "measure"):
+        if len(rows) == 1:
+            continue
         yield Chart(
             "scores",
             "What each plan is worth once risk is counted",
