@@ -13,8 +13,9 @@ INSTALL := $(BIN)/python $(PIP) --no-build-isolation --editable
 run: $(VENV)/installed
 	$(BIN)/pensionsim run python/pensionsim/examples/db_vs_dc.toml
 
+# The embedding examples would otherwise ask for the compiler that built Python.
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q -n auto $(TESTS)
+	CC='$(CC)' $(BIN)/python -m pytest -q -n auto $(TESTS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

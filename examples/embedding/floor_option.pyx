@@ -1,3 +1,4 @@
+# cython: boundscheck=False
 """From Cython: the right to cash in a fund at a floor, by least-squares Monte Carlo."""
 
 from libc.math cimport exp
