@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 Listener = Callable[[str, int, int], None]
@@ -28,9 +28,11 @@ def listening(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
-def quietly() -> AbstractContextManager[None]:
+@contextmanager
+def quietly() -> Iterator[None]:
     """Drop the progress of the runs inside this block."""
-    return listening(lambda *_: None)
+    with listening(lambda *_: None):
+        yield
 
 
 @contextmanager

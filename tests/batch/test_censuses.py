@@ -155,9 +155,10 @@ def test_a_checkpoint_refuses_changed_inputs(study, staff, tmp_path):
 
 def test_a_simulated_liability_is_the_same_for_a_member_in_any_company(liability, staff):
     changes = {"pay.volatility": 0.05, "career.withdrawal": 0.05, **SIMULATED}
+    staff = staff[:6].assign(age=[30, 66, 41.5, 50, 58, 64], service=8)
     together, alone = (
         liability.with_inputs({"census": ps.Census(rows, retirement_age=65), **changes}).run()
-        for rows in (staff[:6], staff[3:4])
+        for rows in (staff, staff[3:4])
     )
     assert alone.members["value_error"][0] > 0
     assert together.members.iloc[3].equals(alone.members.iloc[0])

@@ -77,7 +77,8 @@ class Work:
 
     value: Callable[[Members], Valued]
     engine: Engine
-    size: int = ROWS_READ  # unless they are simulated
+    size: int = ROWS_READ
+    is_simulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class Runner:
         if len(first) > SIMULATED_CHUNK:
             with quietly():
                 if work.value(first.take(slice(1))).paths:
-                    work = replace(work, size=SIMULATED_CHUNK)
+                    work = replace(work, size=SIMULATED_CHUNK, is_simulated=True)
         chunks = (
             some.take(slice(row, row + work.size))
             for some in chain([first], members)
@@ -168,12 +169,17 @@ def chunks_under_way(work: Work) -> int:
 def valued_here(
     value: Callable[[Members], Answer], chunks: Iterator[Members], work: Work
 ) -> Generator[Answer, None, None]:
-    """Value chunks on this machine's threads, while the next are read."""
+    """Value chunks on this machine's threads, while the next are read.
+
+    A simulation shares out its paths instead, and leaves the rest where Ctrl-C can reach it.
+    """
     first = list(islice(chunks, 2))
-    threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
-    if len(first) == 1:  # which may then share its paths among the threads
+    if len(first) == 1:
         yield value(first[0])
+    elif work.is_simulated:
+        yield from map(quietly()(value), chain(first, chunks))
     else:
+        threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
         yield from on_threads(value, chain(first, chunks), threads)
 
 

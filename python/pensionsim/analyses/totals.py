@@ -73,8 +73,14 @@ class Totals:
     limbs: NDArray[np.int64]
 
     def __add__(self, other: Totals) -> Totals:
-        limbs = np.concatenate([self.limbs, other.limbs])
-        return Totals(self.keys, self.cells + other.cells, self.names, limbs)._grouped(self.keys)
+        names = tuple(dict.fromkeys((*self.names, *other.names)))  # exact sums have no error
+        limbs = np.concatenate([self._widened(names), other._widened(names)])
+        return Totals(self.keys, self.cells + other.cells, names, limbs)._grouped(self.keys)
+
+    def _widened(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+        limbs = np.zeros((len(self.cells), len(names), len(_QUANTA)), np.int64)
+        limbs[:, list(map(names.index, self.names))] = self.limbs
+        return limbs
 
     def _grouped(self, keys: tuple[str, ...]) -> Totals:
         """Merge the cells that agree in `keys`, in order of appearance."""
