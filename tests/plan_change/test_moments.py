@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pensionsim as ps
+from pension_core.columns import scatter, sort_into_cohorts
 from pension_core.moments import benefit_moments
 from pensionsim.engines.moments import moment_outcome
 from pensionsim.engines.projection import simulate
@@ -181,21 +182,29 @@ def test_what_is_not_covered_is_declined(changes, plan, reason):
 def kernel_inputs(**changes):
     return {
         "sizes": np.array([3]),
-        "first_length": np.ones(3),
+        "age": np.full(3, 40.0),
+        "first_ends": np.array([41.0]),
         "past_service": np.zeros(3),
         "period_counts": np.array([2]),
         "periods": np.ones((1, 2, 5)),
         "pieces": np.array([[0, np.inf, 0, 0, 1, 0]]),
         "piece_periods": np.tile([1.1, 1, 1, 1], (1, 2, 1, 1)),
-        "pairs": np.zeros((1, 2), dtype=np.int64),
+        "pairs": np.zeros((1, 3), dtype=np.int64),
         "joint_deposits": np.ones(1),
         "joint_growth": np.full((1, 2, 1), 1.25),
         "extra_year": False,
+        "amounts": [(2.0,), (np.array([2.0, 4.0, 6.0]), np.array([[0.5]]), 2.0)],
+        "products": np.array([[0, 0, 1, 1], [0, -1, 1, 1], [1, 1, 1, 1]]),
+        "sum_count": 2,
+        "at_once": 1,
     } | changes
 
 
 def test_the_kernel_grows_the_first_of_two_deposits(each_target):
-    assert_allclose(benefit_moments(**kernel_inputs()), [[2.1] * 3, [1.25 - 1.1**2] * 3])
+    ((means, variances),) = benefit_moments(**kernel_inputs())
+    held = np.array([1, 2, 3])
+    assert_allclose(means, held * (2.1 + 1))
+    assert_allclose(variances, held**2 * (1.25 - 1.1**2))
 
 
 @pytest.mark.parametrize(
@@ -205,7 +214,14 @@ def test_the_kernel_grows_the_first_of_two_deposits(each_target):
         ("sizes", np.array([-1])),
         ("period_counts", np.array([3])),
         ("period_counts", np.array([0])),
-        ("pairs", np.array([[0, 1]])),
+        ("pairs", np.array([[0, 1, 0]])),
+        ("pairs", np.array([[0, 0, 1]])),
+        ("products", np.array([[2, 0, 1, 1]])),
+        ("products", np.array([[0, 2, 1, 1]])),
+        ("products", np.array([[0, 0, 1, 2]])),
+        ("products", np.array([[1, 0, 1, 1], [0, 0, 1, 1]])),
+        ("amounts", [(), (np.ones(2),)]),
+        ("first_ends", np.ones(2)),
         ("past_service", np.ones(2)),
         ("periods", np.ones((1, 2, 4))),
         ("joint_growth", np.ones((1, 1, 1))),
@@ -213,4 +229,30 @@ def test_the_kernel_grows_the_first_of_two_deposits(each_target):
 )
 def test_the_kernel_refuses_what_would_take_it_out_of_bounds(name, bad):
     with pytest.raises(ValueError, match=name):
-        benefit_moments(**kernel_inputs(**{name: bad}))
+        list(benefit_moments(**kernel_inputs(**{name: bad})))
+
+
+def test_sorting_into_cohorts_is_a_stable_sort_by_whole_age_and_kind():
+    rng = np.random.default_rng(0)
+    ages, kinds = rng.uniform(20, 30, 500), rng.integers(0, 3, 500)
+    places, ids, sizes = sort_into_cohorts(ages, 0.0, kinds, 7)
+    codes = ages.astype(int) * 3 + kinds
+    order, moved = np.argsort(codes, kind="stable"), np.empty(500)
+    scatter(ages, places, moved)
+    assert np.array_equal(ids, order + 7)
+    assert np.array_equal(moved, ages[order])
+    assert np.array_equal(sizes, np.unique(codes, return_counts=True)[1])
+
+
+@pytest.mark.parametrize(
+    ("age", "kind"), [(np.nan, 0), (-1.0, 0), (128.0, 0), (40.0, -1), (40.0, 1)]
+)
+def test_sorting_refuses_what_would_take_it_out_of_bounds(age, kind):
+    with pytest.raises(ValueError, match="kind"):
+        sort_into_cohorts(np.array([age]), 0.0, np.array([kind]), 0)
+
+
+@pytest.mark.parametrize("places", [[-1], [1], [0, 0]])
+def test_scattering_refuses_what_would_take_it_out_of_bounds(places):
+    with pytest.raises(ValueError, match="place"):
+        scatter(np.ones(1), np.array(places), np.empty(1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -28,7 +28,7 @@ from pensionsim.outcome import Measure
 from pensionsim.preferences.base import Preference
 from pensionsim.preferences.utility import MeanVariance
 from pensionsim.progress import report_progress
-from pensionsim.schedule import Floats, value_at
+from pensionsim.schedule import Floats
 from pensionsim.study import Study
 
 _CENSUS_PATHS = 5_000
@@ -125,8 +125,7 @@ def _exactly(
     done = 0
     for moments in moments_of(request, members, measure):
         some = moments.members
-        penalties = cache(partial(_penalties, some))
-        payoffs = {s: ExactPayoff(moments, parts, penalties) for s, parts in moments.parts.items()}
+        payoffs = {source: ExactPayoff(moments, source) for source in moments.means}
         for name in names:
             appraisal = Appraisal(
                 members=some,
@@ -139,11 +138,6 @@ def _exactly(
         done += len(some)
         report_progress("members", done, len(members))
     return found
-
-
-def _penalties(members: Members, preference: Preference) -> Floats:
-    assert isinstance(preference, MeanVariance)
-    return value_at(preference.variance_penalty, members.age, members.service)
 
 
 def _store(

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pension_core.columns import scatter, sort_into_cohorts
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.banded import BandedTable, rate_at
 from pensionsim.assumptions.pay import Pay
@@ -19,7 +20,7 @@ from pensionsim.plans.defined_benefit import CareerAverage
 from pensionsim.schedule import Floats, Schedule
 
 _Ints: TypeAlias = NDArray[np.int64]
-_MEMBERS_AT_ONCE = 65_536
+_MEMBERS_AT_ONCE = 524_288
 _COHORTS_AT_ONCE = 2_048
 
 
@@ -40,28 +41,19 @@ class Cohorts:
     ----------
     members : Members
         Cohort by cohort, with `sizes` in each. Each one's `id` is their row in the census.
-    first_length, elapsed : array
-        For each member, the length of the first period and the time since the last birthday.
     years, starts, ends, services : array
         The whole age in each period, the ages at its two ends, and the service at its start.
     """
 
     def __init__(
-        self,
-        assumptions: Assumptions,
-        census: Members,
-        rows: _Ints,
-        sizes: _Ints,
-        knows_service: bool,
+        self, assumptions: Assumptions, members: Members, sizes: _Ints, knows_service: bool
     ) -> None:
-        self.assumptions, self.sizes = assumptions, sizes
-        self.members = members = _gathered(census, rows)
-        birthdays = np.floor(members.age + INSTANT)
-        self.elapsed = members.age - birthdays
-        self.first_length = np.minimum(birthdays + 1, members.retirement_age) - members.age
-
+        self.assumptions, self.members, self.sizes = assumptions, members, sizes
         chosen = (np.cumsum(sizes) - 1)[:, None]  # any one member of each cohort
-        self._birthday, self._salary = birthdays[chosen], members.salary[chosen]
+        self._birthday, self._salary = (
+            np.floor(members.age[chosen] + INSTANT),
+            members.salary[chosen],
+        )
         self._age = members.age[chosen] if knows_service else self._birthday
         self._service = members.service[chosen] * knows_service
         self.retirement_age = members.retirement_age[chosen]
@@ -72,6 +64,17 @@ class Cohorts:
         self.starts = np.minimum(np.maximum(self.years, self._age), self.retirement_age)
         self.ends = np.minimum(self.years + 1, self.retirement_age)
         self.services = self._service + (self.starts - self._age)
+
+    @cached_property
+    def first_length(self) -> Floats:
+        """The length of each member's first period."""
+        return self.by_member(self.ends[:, 0]) - self.members.age
+
+    @cached_property
+    def elapsed(self) -> Floats:
+        """Each member's time since their last birthday."""
+        birthdays = self.by_member(self.years[:, 0])
+        return np.subtract(self.members.age, birthdays, out=birthdays)
 
     @cached_property
     def staying(self) -> Floats:
@@ -97,9 +100,8 @@ class Cohorts:
         return self._capped(1 / _running_product(raises), cap)
 
     def final_pay(self) -> Floats:
-        """Give each member's expected pay in the last period, in money."""
-        last = self._pay[np.arange(len(self._pay)), self.period_counts - 1]
-        return self.by_member(last) * self.members.salary
+        """Give pay in each cohort's last period, as a table one period wide."""
+        return self._pay[np.arange(len(self._pay)), self.period_counts - 1, None]
 
     def sum_back(self, by_year: Floats, years: Floats) -> Floats:
         """Integrate a table laid out like `past_pay` over each member's last `years`."""
@@ -137,15 +139,14 @@ def cohorts_of(
     for first in range(0, len(members), _MEMBERS_AT_ONCE):
         some = members.take(slice(first, first + _MEMBERS_AT_ONCE))
         keys = [some.retirement_age, *_keys(some, detail), *([some.salary] if has_cap else [])]
-        codes = number_rows(keys) * 256 + (some.age + INSTANT).astype(np.uint8)
-        codes = codes.astype(np.min_scalar_type(codes.max()))  # small codes sort in one pass
-        order = np.argsort(codes, kind="stable")
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(codes[order]) != 0) + 1, [len(some)]])
-        order += first
-        for start in range(0, len(edges) - 1, _COHORTS_AT_ONCE):
+        places, ids, sizes = sort_into_cohorts(
+            np.ascontiguousarray(some.age, float), INSTANT, number_rows(keys), first
+        )
+        some, edges = _sorted(some, places, ids), np.concatenate([[0], np.cumsum(sizes)])
+        for start in range(0, len(sizes), _COHORTS_AT_ONCE):
             few = edges[start : start + _COHORTS_AT_ONCE + 1]
-            rows = order[few[0] : few[-1]]
-            yield Cohorts(assumptions, members, rows, np.diff(few), detail > _Detail.AGE)
+            rows = slice(few[0], few[-1])
+            yield Cohorts(assumptions, some.take(rows), np.diff(few), detail > _Detail.AGE)
 
 
 def _keys(members: Members, detail: _Detail) -> list[Floats]:
@@ -156,14 +157,29 @@ def _keys(members: Members, detail: _Detail) -> list[Floats]:
     return [members.age, members.service] if detail == _Detail.EXACT else []
 
 
-def _gathered(census: Members, rows: _Ints) -> Members:
-    """Select some rows, without the columns that serve only to report on them."""
+def _sorted(members: Members, places: _Ints, ids: _Ints) -> Members:
+    """Move members to their places, without the columns that serve only to report on them."""
     columns: dict[str, Any] = {
-        name: column.take(rows, mode="clip")
+        name: _moved(column, places)
         for name in Member.model_fields
-        if (column := getattr(census, name)) is not None
+        if (column := getattr(members, name)) is not None
     }
-    return Members(id=rows, weight=np.broadcast_to(1.0, len(rows)), **columns)
+    return Members(id=ids, weight=np.broadcast_to(1.0, len(ids)), **columns)
+
+
+def _moved(column: NDArray[Any], places: _Ints) -> NDArray[Any]:
+    if _is_constant(column):
+        return column
+    moved = np.empty(len(column), column.dtype)
+    if column.dtype == float:
+        scatter(np.ascontiguousarray(column), places, moved)
+    else:
+        moved[places] = column
+    return moved
+
+
+def _is_constant(column: NDArray[np.generic]) -> bool:
+    return not len(column) or bool(column[-1] == column[0] and (column == column[0]).all())
 
 
 def number_rows(columns: Sequence[NDArray[np.generic]]) -> _Ints:
@@ -172,7 +188,7 @@ def number_rows(columns: Sequence[NDArray[np.generic]]) -> _Ints:
 
     index = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        if len(column) and not (column[-1] == column[0] and np.all(column == column[0])):
+        if not _is_constant(column):
             codes, values = pd.factorize(column, use_na_sentinel=False)
             combined = pd.factorize(index * len(values) + codes)[0] if index.any() else codes
             index = combined.astype(np.int64, copy=False)

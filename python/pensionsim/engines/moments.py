@@ -1,10 +1,11 @@
 """Exact means and variances in a yearly economy, for columns of members."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,82 +17,95 @@ from pensionsim.engines.coverage import only
 from pensionsim.engines.curves import rates_are_random
 from pensionsim.engines.growth_moments import GrowthMoments, check_funds, mean_of, table_covariance
 from pensionsim.engines.payouts import Payout, Request, Source
-from pensionsim.engines.pieces import Parts, Piece, Pieces, scaled
+from pensionsim.engines.pieces import Amount, Parts, Piece, Pieces
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.errors import NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.member import Members
 from pensionsim.outcome import Certain, Measure, Outcome
 from pensionsim.plans.combined import Switch
-from pensionsim.schedule import Floats
+from pensionsim.preferences.base import Preference
+from pensionsim.preferences.utility import MeanVariance
+from pensionsim.schedule import Floats, value_at
 from pensionsim.study import Study
 
 Pair: TypeAlias = tuple[Piece, Piece]
-_PAIRS_AT_ONCE = 64
+# A piece's mean or a pair's covariance, and the amount held of each of the pieces.
+_Product: TypeAlias = tuple[Piece | Pair, Amount, Amount]
+_SLICE = 32_000  # members whose moments stay in the cache until they have been used
 
 
+@dataclass(frozen=True, kw_only=True)
 class Moments:
-    """The joint moments of a request's sources in one measure, for the members of some cohorts.
+    """The joint moments of a request's sources in one measure, for some members."""
 
-    Attributes
-    ----------
-    members : Members
-        Each one's `id` is their place among all the members.
-    parts : dict
-        Each source, as amounts of pieces.
-    """
+    members: Members  # each one's `id` is their place among all the members
+    means: dict[Source, Floats]
+    covariances: dict[tuple[Source, Source], Floats]  # of sources in the same group
+    full_pension: Callable[[], Floats]  # the lump sum that pays all of expected final pay
+    _penalties: dict[Preference, Floats] = field(default_factory=dict)
+
+    def penalties(self, preference: Preference) -> Floats:
+        """Give each member's penalty on variance, under a mean-variance preference."""
+        assert isinstance(preference, MeanVariance)
+        if (found := self._penalties.get(preference)) is None:
+            found = value_at(preference.variance_penalty, self.members.age, self.members.service)
+            self._penalties[preference] = found
+        return found
+
+
+class _Recursion:
+    """A request in the core's terms, set up once for the members of some cohorts."""
 
     def __init__(self, request: Request, cohorts: Cohorts, measure: Measure) -> None:
-        self.members, self._cohorts, self._measure = cohorts.members, cohorts, measure
+        self._groups, self._cohorts, self._measure = request.groups, cohorts, measure
         self._pay_is_random = _pay_is_random(request.assumptions)
         self._growth = GrowthMoments(cohorts)
         self._pieces = Pieces(request, cohorts, self._pay_is_random)
-        self.parts = {each: self._pieces.of(each) for group in request.groups for each in group}
-        if measure == "replacement_ratio":
-            ratio = 1 / self.full_pension()
-            self.parts = {source: scaled(parts, ratio) for source, parts in self.parts.items()}
+        self._pairs: dict[frozenset[Piece], Pair] = {}
 
-        self._means: dict[Piece, Floats | float] = {}
-        self._covariances: dict[Pair, Floats] = {}
-        if not self._pay_is_random:
-            self._means[self._pieces.sure] = 1.0
-        pairs: dict[Pair, None] = {}
-        for group in request.groups:
-            for one, other in combinations_with_replacement(self._pieces_of(group), 2):
-                if (other, one) not in pairs and self._are_linked(one, other):
-                    pairs[one, other] = None
-        pieces = [piece for piece in self._pieces_of(self.parts) if piece not in self._means]
-        for first in range(0, max(len(pairs), 1), _PAIRS_AT_ONCE) if pieces else ():
-            self._run(pieces, list(pairs)[first : first + _PAIRS_AT_ONCE])
+    def slices(self) -> Iterator[Moments]:
+        """Go through the members, a few cohorts at a time."""
+        parts = {source: self._pieces.of(source) for group in self._groups for source in group}
+        pairs = [pair for group in self._groups for pair in combinations_with_replacement(group, 2)]
+        means: list[list[_Product]] = [
+            [(piece, amount, amount) for piece, amount in each] for each in parts.values()
+        ]
+        rows = slice(0, 0)
+        for sums in self._add_up(means + [self._crossed(parts[a], parts[b]) for a, b in pairs]):
+            rows = slice(rows.stop, rows.stop + sums.shape[1])
+            covariances = dict(zip(pairs, sums[len(parts) :], strict=True))
+            yield Moments(
+                members=self._cohorts.members.take(rows),
+                means=dict(zip(parts, sums, strict=False)),
+                covariances=covariances | {(b, a): row for (a, b), row in covariances.items()},
+                full_pension=partial(self._full_pension_of, rows),
+            )
 
-    def full_pension(self) -> Floats:
-        """Give the lump sum that pays all of expected final pay."""
-        return self._cohorts.final_pay() * self._pieces.annuity()
+    @cached_property
+    def _full_pension(self) -> tuple[Floats, Floats, Floats]:
+        return self._cohorts.final_pay(), self._cohorts.members.salary, self._pieces.annuity()
 
-    def mean(self, parts: Parts) -> Floats:
-        """Give each member's expected amount."""
-        return self._sum(amount * self._means[piece] for piece, amount in parts)
+    def _full_pension_of(self, rows: slice) -> Floats:
+        _, salary, annuity = self._full_pension
+        return self._final_pay[rows] * salary[rows] * annuity[rows]
 
-    def covariance(self, first: Parts, second: Parts) -> Floats:
-        """Give each member's covariance of two amounts from the same group."""
-        return self._sum(
-            one_amount * self._covariances[one, other] * other_amount
+    @cached_property
+    def _final_pay(self) -> Floats:
+        return self._cohorts.by_member(self._cohorts.final_pay())
+
+    def _crossed(self, first: Parts, second: Parts) -> list[_Product]:
+        """List the products that add up to the covariance of two lump sums."""
+        return [
+            (self._pair(one, other), one_amount, other_amount)
             for one, one_amount in first
             for other, other_amount in second
-            if (one, other) in self._covariances
-        )
+            if self._are_linked(one, other)
+        ]
 
-    def _sum(self, terms: Iterator[Floats | float]) -> Floats:
-        """Add up terms that nothing else holds, in the place of the first."""
-        total = next(terms, 0.0)
-        if not isinstance(total, np.ndarray):
-            total = np.full(len(self.members), total)
-        for term in terms:
-            total += term
-        return total
-
-    def _pieces_of(self, sources: tuple[Source, ...] | Mapping[Source, Parts]) -> list[Piece]:
-        return list(dict.fromkeys(piece for each in sources for piece, _ in self.parts[each]))
+    def _pair(self, one: Piece, other: Piece) -> Pair:
+        """Name a pair as it was first met, since a covariance is the same either way round."""
+        return self._pairs.setdefault(frozenset((one, other)), (one, other))
 
     def _are_linked(self, one: Piece, other: Piece) -> bool:
         career = self._cohorts.assumptions.career
@@ -99,10 +113,35 @@ class Moments:
             self._pay_is_random
             or (career and career.withdrawal and one.follows_career and other.follows_career)
             or (one.multiples and other.multiples)
-            or np.any(self._growth.covariance(one.invest, other.invest))
+            or np.count_nonzero(self._growth.covariance(one.invest, other.invest))
         )
 
-    def _run(self, pieces: list[Piece], pairs: list[Pair]) -> None:
+    def _add_up(self, sums: list[list[_Product]]) -> Iterator[Floats]:
+        """Give a row for each sum of products, in the measure, slice by slice."""
+        wanted = dict.fromkeys(moment for products in sums for moment, *_ in products)
+        sure = {} if self._pay_is_random else {self._pieces.sure: -1}
+        pieces = [moment for moment in wanted if isinstance(moment, Piece) and moment not in sure]
+        pairs = [moment for moment in wanted if isinstance(moment, tuple)]
+        places = {moment: place for place, moment in enumerate([*pieces, *pairs])} | sure
+        amounts = {id(amount): amount for products in sums for _, amount, _ in products}
+        columns = {key: column for column, key in enumerate(amounts, start=1)}
+        return benefit_moments(
+            **self._tables(pieces, pairs),
+            amounts=[() if self._measure == "lump_sum" else self._full_pension, *amounts.values()],
+            products=np.array(
+                [
+                    (row, places[moment], columns[id(one)], columns[id(other)])
+                    for row, products in enumerate(sums)
+                    for moment, one, other in products
+                ],
+                dtype=np.int64,
+            ).reshape(-1, 4),
+            sum_count=len(sums),
+            at_once=_SLICE,
+        )
+
+    def _tables(self, pieces: list[Piece], pairs: list[Pair]) -> dict[str, Any]:
+        """Describe the cohorts and the pieces to the core."""
         cohorts, career = self._cohorts, self._cohorts.assumptions.career
         shape = cohorts.years.shape
 
@@ -125,34 +164,41 @@ class Moments:
             covariance = self._growth.covariance(one.invest, other.invest)
             return growth[one] * growth[other] + covariance * credits
 
+        # Pairs that grow alike share a table, so that the tables stay few however many the pots.
+        kinds: dict[object, Piece] = {}
+        like = {
+            each: kinds.setdefault((each.invest, each.credit, each.waits), each) for each in pieces
+        }
+        joint: dict[Pair, int] = {}
+        links = [
+            (
+                pieces.index(one),
+                pieces.index(other),
+                joint.setdefault((like[one], like[other]), len(joint)),
+            )
+            for one, other in pairs
+        ]
         by_period = [
             table
-            for piece in pieces
-            for table in (
-                growth[piece],
-                piece.deposit * _mean_multiple(piece),
-                piece.kept,
-                piece.worth,
-            )
+            for each in pieces
+            for table in (growth[each], each.deposit * _mean_multiple(each), each.kept, each.worth)
         ]
-        rows = benefit_moments(
-            first_length=cohorts.first_length,
-            past_service=np.ascontiguousarray(self.members.service, dtype=float),
-            sizes=cohorts.sizes,
-            period_counts=cohorts.period_counts,
-            periods=stacked(cohorts.ends - cohorts.starts, cohorts.staying, *self._pay_weights()),
-            pieces=np.array([_rules(piece) for piece in pieces], dtype=float),
-            piece_periods=stacked(*by_period).reshape(*shape, len(pieces), -1),
-            pairs=np.array([list(map(pieces.index, pair)) for pair in pairs], np.int64).reshape(
-                -1, 2
+        return {
+            "age": np.ascontiguousarray(cohorts.members.age, dtype=float),
+            "past_service": np.ascontiguousarray(cohorts.members.service, dtype=float),
+            "sizes": cohorts.sizes,
+            "period_counts": cohorts.period_counts,
+            "first_ends": cohorts.ends[:, 0].copy(),
+            "periods": stacked(
+                cohorts.ends - cohorts.starts, cohorts.staying, *self._pay_weights()
             ),
-            joint_deposits=np.array([_joint_multiple(*pair) for pair in pairs]),
-            joint_growth=stacked(*(joint_growth(*pair) for pair in pairs)),
-            extra_year=career is not None and career.leaver_pay == "extra_year",
-        )
-        self._means.update(zip(pieces, rows, strict=False))
-        for (one, other), row in zip(pairs, rows[len(pieces) :], strict=True):
-            self._covariances[one, other] = self._covariances[other, one] = row
+            "pieces": np.array([_rules(piece) for piece in pieces], float).reshape(-1, 6),
+            "piece_periods": stacked(*by_period).reshape(*shape, len(pieces), 4),
+            "pairs": np.array(links, np.int64).reshape(-1, 3),
+            "joint_deposits": np.array([_joint_multiple(*pair) for pair in pairs]),
+            "joint_growth": stacked(*(joint_growth(*pair) for pair in joint)),
+            "extra_year": career is not None and career.leaver_pay == "extra_year",
+        }
 
     def _pay_weights(self) -> tuple[Floats | float, Floats | float, Floats | float]:
         """Give the weights by which pay risk enters.
@@ -180,7 +226,7 @@ def moments_of(request: Request, members: Members, measure: Measure) -> Iterator
     ):
         raise NotCovered("the moments method does not cover max_pay with random pay")
     for cohorts in cohorts_of(request.assumptions, request.plans.values(), members):
-        yield Moments(request, cohorts, measure)
+        yield from _Recursion(request, cohorts, measure).slices()
 
 
 @dataclass(frozen=True)
@@ -212,8 +258,7 @@ def moment_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         engine=study.engine,
     )
     moments = next(moments_of(request, Members.of(study.member), measure))
-    parts = moments.parts[payout]
-    mean, variance = float(moments.mean(parts)[0]), float(moments.covariance(parts, parts)[0])
+    mean, variance = moments.means[payout].item(), moments.covariances[payout, payout].item()
     return _TwoMoments(mean, variance) if variance > 0 else Certain(Estimate(mean))
 
 

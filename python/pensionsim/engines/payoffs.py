@@ -13,7 +13,7 @@ import numpy as np
 
 from pension_core import quadratics
 from pensionsim.engines.moments import Moments
-from pensionsim.engines.pieces import Parts, scaled
+from pensionsim.engines.payouts import Source
 from pensionsim.estimate import Estimate
 from pensionsim.member import Member
 from pensionsim.outcome import Measure, Sample
@@ -66,30 +66,39 @@ class ExactPayoff:
     """A payoff for many members, known by its mean and variance."""
 
     moments: Moments
-    parts: Parts
-    penalties: Callable[[Preference], Floats]  # each member's, under a mean-variance preference
+    source: Source
+    added: tuple[tuple[Self, Floats | float], ...] = ()  # other payoffs, and the amount of each
 
     @cached_property
     def mean(self) -> Floats:
-        return self.moments.mean(self.parts)
+        more = (unit.mean * amount for unit, amount in self.added)
+        return sum(more, self.moments.means[self.source])
 
     @cached_property
     def _variance(self) -> Floats:
-        return np.maximum(self.moments.covariance(self.parts, self.parts), 0.0)
+        return self._covariance(self)
 
     @property
     def sd(self) -> Floats:
-        return np.sqrt(self._variance)
+        return np.sqrt(np.maximum(self._variance, 0.0))
+
+    def _covariance(self, other: Self) -> Floats:
+        if self.added:
+            more = (unit._covariance(other) * amount for unit, amount in self.added)
+            return sum(more, replace(self, added=())._covariance(other))
+        if other.added:
+            return other._covariance(self)
+        return self.moments.covariances[self.source, other.source]
 
     def score(self, preference: Preference) -> Floats:
-        return self.mean - self.penalties(preference) * self._variance
+        return self.mean - self.moments.penalties(preference) * self._variance
 
     def plus(self, unit: Self, amount: Floats | float) -> Self:
-        return replace(self, parts=self.parts + scaled(unit.parts, amount))
+        return replace(self, added=(*self.added, (unit, amount)))
 
     def top_up(self, unit: Self, preference: Preference, target: Floats) -> Solution:
-        penalty = self.penalties(preference)
-        slope = unit.mean - 2 * penalty * self.moments.covariance(self.parts, unit.parts)
+        penalty = self.moments.penalties(preference)
+        slope = unit.mean - 2 * penalty * self._covariance(unit)
         bend = penalty * unit._variance
         return Solution(*quadratics.solve(self.score(preference), slope, bend, target))
 

@@ -56,8 +56,10 @@ class Piece:
     follows_career: bool = True  # withdrawal may change it
 
 
+# Factors for the core to multiply: numbers, columns of members, and tables one period wide.
+Amount: TypeAlias = tuple[Floats | float, ...]
 # A lump sum at retirement: each member's amount of each piece.
-Parts: TypeAlias = list[tuple[Piece, Floats | float]]
+Parts: TypeAlias = list[tuple[Piece, Amount]]
 
 
 class Pieces:
@@ -76,7 +78,7 @@ class Pieces:
         """Take one source apart."""
         if isinstance(source, Deposit):
             return self._deposit(source)
-        parts = self._savings() if source.with_savings else []
+        parts = list(self._savings) if source.with_savings else []
         if source.frozen is not None:
             parts += self._frozen(self._plans[source.frozen])
         if source.plan is not None:
@@ -102,16 +104,17 @@ class Pieces:
         wait = self._cohorts.first_length if deposit.waits else 0.0
         left = (1 - deposit.fee) ** (self._horizon - wait) if deposit.fee else 1.0
         if deposit.invest is not None:
-            return [(self._holding(deposit.invest, deposit.waits), left)]
+            return [(self._holding(deposit.invest, deposit.waits), (left,))]
         prices = discount(self._assumptions, wait), discount(self._assumptions, self._horizon)
-        return [(self.sure, left * prices[0] / prices[1])]
+        return [(self.sure, (left, prices[0] / prices[1]))]
 
+    @cached_property
     def _savings(self) -> Parts:
         members, funds = self._members, self._assumptions.funds
         parts: Parts = []
-        if members.other_income.any():
-            parts.append((self.sure, members.other_income * self.annuity()))
-        if not members.balance.any():
+        if (members.other_income != 0).any():
+            parts.append((self.sure, (members.other_income, self.annuity())))
+        if not (members.balance != 0).any():
             return parts
         balances: dict[str, Floats] = {}
         if members.balance_fund is None:
@@ -122,7 +125,7 @@ class Pieces:
                 name = balance_fund(funds, members.balance_fund[np.argmax(index == number)])
                 balances[name] = balances.get(name, 0.0) + members.balance * (index == number)
         return parts + [
-            (self._holding(Named({name: 1.0})), balances[name]) for name in sorted(balances)
+            (self._holding(Named({name: 1.0})), (balances[name],)) for name in sorted(balances)
         ]
 
     def _open(self, plan: Plan, *, is_first: bool) -> Parts:
@@ -136,7 +139,7 @@ class Pieces:
             pension = self._career_average(plan, is_first)
         else:
             pension = self._final_pay(plan, is_first)
-        return scaled(pension, self._conversion(plan)) + self._refund(plan, is_first)
+        return scaled(pension, *self._conversion(plan)) + self._refund(plan, is_first)
 
     def _frozen(self, plan: Plan) -> Parts:
         if isinstance(plan, Mix):
@@ -146,33 +149,34 @@ class Pieces:
             return []
         plan = _pension(plan)
         if isinstance(plan, CareerAverage):
-            earnings = self._past_earnings(plan)
+            pension: Parts = [(self.sure, (self._past_earnings(plan),))]
         else:
-            pay = self._recent_pay(plan)
-            earnings = pay * np.minimum(self._members.service, plan.max_service or math.inf)
+            pension = scaled(self._recent_pay(plan), self._counted_service(plan))
         if plan.revaluation:
-            earnings *= (1 + plan.revaluation) ** self._horizon
-        return [(self.sure, earnings * self._conversion(plan))]
+            pension = scaled(pension, (1 + plan.revaluation) ** self._horizon)
+        return scaled(pension, *self._conversion(plan))
 
-    def _recent_pay(self, plan: FinalSalary | FinalAverage) -> Floats:
+    def _counted_service(self, plan: _Pension) -> Floats:
+        service = self._members.service
+        return np.minimum(service, plan.max_service) if plan.max_service else service
+
+    def _recent_pay(self, plan: FinalSalary | FinalAverage) -> Parts:
         """Give the pay that a pension would be based on today, over today's pay."""
         cohorts = self._cohorts
         past = cohorts.past_pay(getattr(plan, "average_years", 1), plan.max_pay)
         if isinstance(plan, FinalSalary):
             this_year, last_year = map(cohorts.by_member, past.T)
-            return np.where(cohorts.elapsed > INSTANT, this_year, last_year)
-        on_birthday, rise = (
-            past[:, 1:].mean(axis=1),
-            (past[:, 0] - past[:, -1]) / plan.average_years,
-        )
-        return cohorts.by_member(on_birthday) + cohorts.by_member(rise) * cohorts.elapsed
+            return [(self.sure, (np.where(cohorts.elapsed > INSTANT, this_year, last_year),))]
+        on_birthday = past[:, 1:].mean(axis=1, keepdims=True)
+        rise = (past[:, :1] - past[:, -1:]) / plan.average_years
+        return [(self.sure, (on_birthday,)), (self.sure, (rise, cohorts.elapsed))]
 
-    def _conversion(self, plan: _Pension) -> Floats:
+    def _conversion(self, plan: _Pension) -> Amount:
         """Give the lump sum for each year of service on today's pay."""
-        ages, which = np.unique(self._cohorts.retirement_age[:, 0], return_inverse=True)
-        early = np.array([plan.early_factor(age) for age in ages.tolist()])[which]
-        rates = self._cohorts.by_member(early * (plan.accrual_rate or 0.0))
-        return rates * self._members.salary * self.annuity(plan.indexation)
+        ages = self._cohorts.retirement_age[:, 0].tolist()
+        by_age = {age: plan.early_factor(age) for age in set(ages)}
+        early = np.array([by_age[age] for age in ages])[:, None]
+        return early, plan.accrual_rate or 0.0, self._members.salary, self.annuity(plan.indexation)
 
     def _until_retirement(self, rate: float) -> Floats:
         """Give the growth at this yearly rate from the end of each period."""
@@ -197,7 +201,7 @@ class Pieces:
                 weight * levels[:, years - 1 - back :][:, :periods]
                 for back, weight in enumerate(weights)
             )
-            return [(replace(pension, worth=average * revaluation), 1.0)]
+            return [(replace(pension, worth=average * revaluation), ())]
 
         # Each pot holds one year's pay, until that year is too long ago and a new one replaces it.
         by_years_back = np.stack([np.broadcast_to(weight, pay.shape) for weight in weights], axis=2)
@@ -207,7 +211,7 @@ class Pieces:
             deposit = np.where(back == 0, pay, past[:, [oldest]] * self._today)
             worth = by_years_back[:, cohorts.numbers, back] * revaluation
             pot = replace(pension, deposit=deposit, kept=np.minimum(back, 1.0), worth=worth)
-            parts.append((pot, 1.0))
+            parts.append((pot, ()))
         return parts
 
     def _career_average(self, plan: CareerAverage, is_first: bool) -> Parts:
@@ -223,16 +227,16 @@ class Pieces:
             earnings *= np.clip((plan.max_service - served) / lengths, 0, 1)
         worth = self._until_retirement(plan.revaluation) / in_service
         past = Piece(deposit=self._today, worth=worth, vesting_years=plan.vesting_years)
-        parts: Parts = [(replace(past, deposit=earnings, is_prorated=True), 1.0)]
+        parts: Parts = [(replace(past, deposit=earnings, is_prorated=True), ())]
         if is_first:
             revaluation = (1 + plan.pay_revaluation) ** self._horizon
-            parts.append((past, self._past_earnings(plan) * revaluation))
+            parts.append((past, (self._past_earnings(plan), revaluation)))
         return parts
 
     def _past_earnings(self, plan: CareerAverage) -> Floats:
         """Give the pay that has earned a pension so far, revalued to today, over today's pay."""
         cohorts, members = self._cohorts, self._members
-        counted = np.minimum(members.service, plan.max_service or math.inf)
+        counted = self._counted_service(plan)
         past = self._pay_since_hire(plan.max_pay)
         past *= (1 + plan.pay_revaluation) ** np.arange(past.shape[1])
         earnings = cohorts.sum_back(past, members.service)
@@ -251,15 +255,15 @@ class Pieces:
         if not (plan.member_contribution_rate and plan.vesting_years):
             return []
         cohorts = self._cohorts
-        paid: Parts = [(Piece(deposit=cohorts.pay(plan.max_pay), is_prorated=True), 1.0)]
+        paid: Parts = [(Piece(deposit=cohorts.pay(plan.max_pay), is_prorated=True), ())]
         if is_first:
             past = cohorts.sum_back(self._pay_since_hire(plan.max_pay), self._members.service)
-            paid.append((self.sure, past))
+            paid.append((self.sure, (past,)))
         vested: Parts = [
-            (replace(pot, vesting_years=plan.vesting_years, follows_career=True), -amount)
+            (replace(pot, vesting_years=plan.vesting_years, follows_career=True), (*amount, -1.0))
             for pot, amount in paid
         ]
-        return scaled(paid + vested, plan.member_contribution_rate * self._members.salary)
+        return scaled(paid + vested, plan.member_contribution_rate, self._members.salary)
 
     def _account(self, plan: DefinedContribution | CashBalance) -> Parts:
         only(plan, "moments", *_ACCOUNT_RULES)
@@ -286,23 +290,23 @@ class Pieces:
         if rate:
             rates = value_at(rate, cohorts.starts + INSTANT, cohorts.services + INSTANT)
             multiples = getattr(plan, "contribution_multiples", None)
-            parts.append((replace(employer, deposit=pay * rates, multiples=multiples), salary))
+            parts.append((replace(employer, deposit=pay * rates, multiples=multiples), (salary,)))
         if plan.matched_rate:
-            parts.append((employer, salary * plan.matched_rate))
+            parts.append((employer, (salary, plan.matched_rate)))
         if plan.member_contribution_rate:
             own = replace(employer, vesting_years=0.0)
-            parts.append((own, salary * plan.member_contribution_rate))
+            parts.append((own, (salary, plan.member_contribution_rate)))
         if plan.annual_premium:
-            parts.append((replace(employer, deposit=np.ones_like(pay)), plan.annual_premium))
+            parts.append((replace(employer, deposit=np.ones_like(pay)), (plan.annual_premium,)))
         if plan.single_premium:
             once = replace(employer, deposit=self._today, is_prorated=False, is_paid_at_start=True)
-            parts.append((once, plan.single_premium))
+            parts.append((once, (plan.single_premium,)))
         return parts
 
 
-def scaled(parts: Parts, factor: Floats | float) -> Parts:
+def scaled(parts: Parts, *factors: Floats | float) -> Parts:
     """Multiply a lump sum."""
-    return [(piece, amount * factor) for piece, amount in parts]
+    return [(piece, amount + factors) for piece, amount in parts]
 
 
 def _pension(plan: Plan) -> _Pension:

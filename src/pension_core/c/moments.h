@@ -44,21 +44,42 @@ typedef struct {
 } pc_piece;
 
 typedef struct {
-    int64_t first, second;
+    int64_t first, second, growth; /* two pieces, and their entry in `joint_growth` */
 } pc_pair;
 
 typedef struct {
-    size_t period_count, piece_count, pair_count;
+    size_t period_count, piece_count, pair_count, growth_count;
     const pc_piece *pieces;
     const pc_pair *pairs;
     const double *joint_deposits;         /* [pair]: E[d_i d_j] / (d_i d_j) */
     const pc_period *periods;             /* [period] */
     const pc_piece_period *piece_periods; /* [period][piece] */
-    const double *joint_growth;           /* [period][pair]: E[G_i G_j] */
+    const double *joint_growth;           /* [period][growth]: E[G_i G_j] */
     int extra_year;                       /* leavers are paid for one more period */
-    size_t member_count;
-    const double *first_length, *past_service; /* [member] */
+    double first_end;                     /* the age at the end of the first period */
+    size_t number, first_member, member_count;
 } pc_cohort;
+
+/* An `amount` is a product of factors, each with a value for each member, or each cohort, or one
+ * for all. Amount 0 is the unit, which divides the rest. */
+typedef struct {
+    size_t amount, is_by_member, is_by_cohort;
+    const double *values;
+} pc_factor;
+
+/* A `sum` gains a piece's mean times `one` amount, or a pair's covariance times that and `other`.
+ * The pieces are numbered before the pairs, and -1 is a sure piece with a mean of 1. */
+typedef struct {
+    int64_t sum, moment, one, other;
+} pc_product;
+
+/* What is known and wanted of the members of all the cohorts. */
+typedef struct {
+    size_t amount_count, factor_count, product_count, sum_count;
+    const double *age, *past_service;          /* [member] */
+    const pc_factor *factors;                  /* in order of amount */
+    const pc_product *products;                /* in order of sum */
+} pc_census;
 
 /* A moment, as multiples of M_ij, m_i and m_j at the end of the first period, and of 1. */
 typedef struct {
@@ -67,16 +88,25 @@ typedef struct {
 
 /* Room for the work on one piece's mean, or on one pair's second moment. */
 typedef struct {
+    _Alignas(64) double pot[PC_MEMBERS]; /* a piece's mean at the end of the first period */
+    double at_retirement[PC_MEMBERS];
     pc_terms exits[PC_MAX_PERIODS]; /* by the last period served, times its chance */
+    pc_terms sums[2][2];            /* of the summed exits, times each scale's later part or not */
     size_t summed_from;             /* from this exit on, the scales are straight in service */
-    pc_terms sums[2][2];            /* of those exits, times each scale's later part or not */
-    double pot[PC_MEMBERS];         /* a piece's mean at the end of the first period */
 } pc_moment;
 
-/* Fill a row of `out` with each piece's mean, then one with each pair's covariance. Rows are
- * `stride` apart, and `work` has an entry for each. */
+/* Fill a row of `out` with each sum, for the cohort's members. Rows are `stride` apart. `work` has
+ * an entry for each piece and then each pair, and `amounts` has room for PC_MEMBERS of each. */
 PC_DECLARE(pc_benefit_moments,
-           (const pc_cohort *cohort, pc_moment *work, double *out, size_t stride),
-           (cohort, work, out, stride))
+           (const pc_cohort *cohort, const pc_census *census, pc_moment *work, double *amounts,
+            double *out, size_t stride),
+           (cohort, census, work, amounts, out, stride))
+
+/* Solve score + slope t - bend t^2 = goal, for a bend of at least 0. `out` gets four rows of
+ * `count`: the rising root, the falling root, the peak and its height; NaN if there is none. */
+PC_DECLARE(pc_solve_quadratics,
+           (const double *score, const double *slope, const double *bend, const double *goal,
+            size_t count, double *out),
+           (score, slope, bend, goal, count, out))
 
 #endif

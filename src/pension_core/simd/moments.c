@@ -10,6 +10,7 @@
 
 /* The partner of a piece in its mean. */
 static const pc_piece UNSCALED = {.max_service = INFINITY};
+static const double ZEROS[PC_MEMBERS];
 
 /* ---- Once a cohort ---- */
 
@@ -43,6 +44,10 @@ static void list_careers(const pc_cohort *cohort, careers *ways) {
 
 static pc_piece_period yearly_terms(const pc_cohort *cohort, size_t t, size_t piece) {
     return cohort->piece_periods[t * cohort->piece_count + piece];
+}
+
+static double yearly_joint_growth(const pc_cohort *cohort, size_t t, size_t pair) {
+    return cohort->joint_growth[t * cohort->growth_count + cohort->pairs[pair].growth];
 }
 
 /* A piece's terms over the actual length of a period after the first. */
@@ -137,7 +142,7 @@ static void project_pair(const pc_cohort *cohort, const careers *ways, size_t k,
     for (size_t t = 1; t < ways->count; t++) {
         const pc_period period = cohort->periods[t];
         const pc_piece_period a = actual_terms(cohort, t, i), b = actual_terms(cohort, t, j);
-        const double both = over(period.length, cohort->joint_growth[t * cohort->pair_count + k]);
+        const double both = over(period.length, yearly_joint_growth(cohort, t, k));
         const double with_b = (other.is_paid_at_start ? both : a.growth) * b.deposit;
         const double with_a = (one.is_paid_at_start ? both : b.growth) * a.deposit;
         joint = times(joint, both * a.kept * b.kept);
@@ -157,18 +162,23 @@ static void project_pair(const pc_cohort *cohort, const careers *ways, size_t k,
 /* ---- For each member ---- */
 
 typedef struct {
-    size_t count;
-    const double *length, *past_service;
-    double staying[PC_MEMBERS]; /* the chance of serving beyond the first period */
+    _Alignas(64) double length[PC_MEMBERS]; /* of the first period */
+    double ones[PC_MEMBERS];
+    const double *past_service;
+    const double *staying; /* the chance of serving beyond the first period */
+    size_t first, count;
 } block;
 
-static void grow(const block *members, double yearly, double *restrict growth) {
+#define EACH_MEMBER for (size_t n = 0; n < members->count; n++)
+
+/* Compound a yearly factor over each first period. The answer may be in `room`. */
+static const double *grow(const block *members, double yearly, double *restrict room) {
+    if (yearly == 1.0) return members->ones;
+    if (yearly == 0.0) return ZEROS;
     const double rate = pc_log(yearly);
-    if (yearly == 1.0 || yearly == 0.0) {
-        for (size_t n = 0; n < members->count; n++) growth[n] = yearly;
-    } else {
-        for (size_t n = 0; n < members->count; n++) growth[n] = pc_exp(rate * members->length[n]);
-    }
+    if (fabs(rate) < 0.4) EACH_MEMBER room[n] = pc_exp_small(rate * members->length[n]);
+    else EACH_MEMBER room[n] = pc_exp(rate * members->length[n]);
+    return room;
 }
 
 static inline double value(pc_terms terms, double joint, double first, double second) {
@@ -187,12 +197,23 @@ static inline double scale(pc_piece rules, const block *members, size_t n, doubl
     return service < rules.max_service ? service : rules.max_service;
 }
 
+static bool is_unscaled(pc_piece rules) {
+    return !rules.uses_service && !rules.vesting_years && rules.max_service == INFINITY;
+}
+
 /* Average a moment over the ways of leaving, given its terms at the end of the first period. */
 static void average(const careers *ways, const block *members, const pc_moment *moment,
                     pc_piece one, pc_piece other, const double *joint, const double *first,
                     const double *second, double *restrict out) {
     const pc_terms(*sums)[2] = moment->sums;
-    for (size_t n = 0; n < members->count; n++) {
+    if (is_unscaled(one) && is_unscaled(other)) {
+        const pc_terms leaving = moment->exits[0], extra = plus(sums[1][1], leaving, -1.0);
+        EACH_MEMBER
+            out[n] = pc_fma(members->staying[n], value(extra, joint[n], first[n], second[n]),
+                            value(leaving, joint[n], first[n], second[n]));
+        return;
+    }
+    EACH_MEMBER {
         const double a = own_part(one, members, n), b = own_part(other, members, n);
         const double own = pc_fma(b, value(sums[0][0], joint[n], first[n], second[n]),
                                   value(sums[0][1], joint[n], first[n], second[n]));
@@ -206,7 +227,7 @@ static void average(const careers *ways, const block *members, const pc_moment *
         const double vesting_years =
             t + 1 < ways->count ? fmax(one.vesting_years, other.vesting_years) : 0.0;
         const double to_vest = vesting_years - served - INSTANT;
-        for (size_t n = 0; n < members->count; n++) {
+        EACH_MEMBER {
             const double chance = pc_fma(sign, members->staying[n], start);
             const double service = members->past_service[n] + members->length[n];
             const double vested = service < to_vest ? 0.0 : chance;
@@ -217,17 +238,15 @@ static void average(const careers *ways, const block *members, const pc_moment *
 }
 
 static void block_moments(const pc_cohort *cohort, const careers *ways, const block *members,
-                          pc_moment *work, double *out, size_t stride) {
+                          pc_moment *work) {
     for (size_t i = 0; i < cohort->piece_count; i++) {
         const pc_piece rules = cohort->pieces[i];
         const pc_piece_period now = yearly_terms(cohort, 0, i);
         double *pot = work[i].pot;
-        grow(members, rules.is_paid_at_start ? now.growth : 1.0, pot);
-        for (size_t n = 0; n < members->count; n++) {
-            const double length = members->length[n];
-            pot[n] *= now.deposit * (rules.is_prorated ? length : 1.0);
-        }
-        average(ways, members, &work[i], rules, UNSCALED, pot, pot, pot, out + i * stride);
+        const double *growth = grow(members, rules.is_paid_at_start ? now.growth : 1.0, pot);
+        const double *share = rules.is_prorated ? members->length : members->ones;
+        EACH_MEMBER pot[n] = growth[n] * now.deposit * share[n];
+        average(ways, members, &work[i], rules, UNSCALED, pot, pot, pot, work[i].at_retirement);
     }
     for (size_t k = 0; k < cohort->pair_count; k++) {
         const size_t i = cohort->pairs[k].first, j = cohort->pairs[k].second;
@@ -236,21 +255,65 @@ static void block_moments(const pc_cohort *cohort, const careers *ways, const bl
         /* The pots' mean product is the product of their means, but for shared risk. */
         const bool both_grow = one.is_paid_at_start && other.is_paid_at_start;
         const double apart = yearly_terms(cohort, 0, i).growth * yearly_terms(cohort, 0, j).growth;
-        double joint[PC_MEMBERS], *covariance = out + row * stride;
-        grow(members, both_grow ? cohort->joint_growth[k] / apart : 1.0, joint);
-        for (size_t n = 0; n < members->count; n++)
-            joint[n] *= work[i].pot[n] * work[j].pot[n] * cohort->joint_deposits[k];
+        const double deposits = cohort->joint_deposits[k];
+        _Alignas(64) double joint[PC_MEMBERS];
+        double *covariance = work[row].at_retirement;
+        const double *shared =
+            grow(members, both_grow ? yearly_joint_growth(cohort, 0, k) / apart : 1.0, joint);
+        EACH_MEMBER joint[n] = shared[n] * work[i].pot[n] * work[j].pot[n] * deposits;
         average(ways, members, &work[row], one, other, joint, work[i].pot, work[j].pot, covariance);
-        for (size_t n = 0; n < members->count; n++) {
-            const double product = out[i * stride + n] * out[j * stride + n];
+        EACH_MEMBER {
+            const double product = work[i].at_retirement[n] * work[j].at_retirement[n];
             const double excess = covariance[n] - product;
             covariance[n] = fabs(excess) < ROUNDING * fabs(product) ? 0.0 : excess;
         }
     }
 }
 
-void PC_KERNEL(pc_benefit_moments)(const pc_cohort *cohort, pc_moment *work, double *out,
-                                   size_t stride) {
+/* Give a row for each amount, in units; the unit's own row is 1 over it. Stores are what limit
+ * the speed, so each pass takes in two columns. */
+static void block_amounts(const pc_cohort *cohort, const pc_census *census, const block *members,
+                          double *amounts) {
+    const pc_factor *factor = census->factors, *end = factor + census->factor_count;
+    for (size_t k = 0; k < census->amount_count; k++) {
+        double *row = amounts + k * PC_MEMBERS;
+        const double *so_far = k ? amounts : members->ones;
+        do {
+            const double *columns[2] = {members->ones, members->ones};
+            double shared = 1.0;
+            for (int taken = 0; taken < 2 && factor < end && factor->amount == k; factor++) {
+                if (factor->is_by_member) columns[taken++] = factor->values + members->first;
+                else shared *= factor->values[factor->is_by_cohort * cohort->number];
+            }
+            EACH_MEMBER row[n] = shared * so_far[n] * (columns[0][n] * columns[1][n]);
+            so_far = row;
+        } while (factor < end && factor->amount == k);
+        if (k == 0) EACH_MEMBER row[n] = 1.0 / row[n];
+    }
+}
+
+static void block_sums(const pc_cohort *cohort, const pc_census *census, const block *members,
+                       const pc_moment *work, const double *amounts, double *out, size_t stride) {
+    const pc_product *product = census->products, *end = product + census->product_count;
+    for (size_t k = 0; k < census->sum_count; k++) {
+        double *sum = out + k * stride;
+        const double *so_far = ZEROS;
+        for (; product < end && (size_t)product->sum == k; product++, so_far = sum) {
+            const double *one = amounts + product->one * PC_MEMBERS;
+            const double *other = amounts + product->other * PC_MEMBERS;
+            const double *moment =
+                product->moment < 0 ? members->ones : work[product->moment].at_retirement;
+            if (product->moment < (int64_t)cohort->piece_count)
+                EACH_MEMBER sum[n] = pc_fma(one[n], moment[n], so_far[n]);
+            else
+                EACH_MEMBER sum[n] = pc_fma(one[n] * other[n], moment[n], so_far[n]);
+        }
+        if (so_far == ZEROS) EACH_MEMBER sum[n] = 0.0;
+    }
+}
+
+void PC_KERNEL(pc_benefit_moments)(const pc_cohort *cohort, const pc_census *census,
+                                   pc_moment *work, double *amounts, double *out, size_t stride) {
     careers ways;
     list_careers(cohort, &ways);
     for (size_t i = 0; i < cohort->piece_count; i++) project_mean(cohort, &ways, i, &work[i]);
@@ -258,12 +321,18 @@ void PC_KERNEL(pc_benefit_moments)(const pc_cohort *cohort, pc_moment *work, dou
         project_pair(cohort, &ways, k, &work[cohort->piece_count + k]);
 
     block members;
-    for (size_t first = 0; first < cohort->member_count; first += PC_MEMBERS) {
-        const size_t left = cohort->member_count - first;
-        members.count = left < PC_MEMBERS ? left : PC_MEMBERS;
-        members.length = cohort->first_length + first;
-        members.past_service = cohort->past_service + first;
-        grow(&members, ways.count > 1 ? cohort->periods[0].staying : 0.0, members.staying);
-        block_moments(cohort, &ways, &members, work, out + first, stride);
+    _Alignas(64) double staying[PC_MEMBERS];
+    for (size_t n = 0; n < PC_MEMBERS; n++) members.ones[n] = 1.0;
+    const size_t end = cohort->first_member + cohort->member_count;
+    for (members.first = cohort->first_member; members.first < end; members.first += PC_MEMBERS) {
+        members.count = end - members.first < PC_MEMBERS ? end - members.first : PC_MEMBERS;
+        for (size_t n = 0; n < members.count; n++)
+            members.length[n] = cohort->first_end - census->age[members.first + n];
+        members.past_service = census->past_service + members.first;
+        members.staying = grow(&members, ways.count > 1 ? cohort->periods[0].staying : 0.0, staying);
+        block_moments(cohort, &ways, &members, work);
+        block_amounts(cohort, census, &members, amounts);
+        block_sums(cohort, census, &members, work, amounts, out, stride);
+        out += members.count;
     }
 }

@@ -1,0 +1,9 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Ints: TypeAlias = NDArray[np.int64]
+
+def sort_into_cohorts(ages: NDArray[np.float64], instant: float, kinds: _Ints, first: int) -> tuple[_Ints, _Ints, _Ints]: ...
+def scatter(values: NDArray[np.float64], places: _Ints, out: NDArray[np.float64]) -> None: ...
