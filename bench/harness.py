@@ -3,9 +3,12 @@
 A file named job_*.py has a function `measure()` that yields rows.
 """
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 
@@ -38,3 +41,23 @@ def race(*calls: Callable[[], Any], rounds: int = 3) -> list[Timed]:
             answer = call()
             best[index] = Timed(min(time.perf_counter() - start, best[index].seconds), answer)
     return best
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Hold every thread to one core, for a peer that has no setting for it. It needs Linux."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+
+    def confine(cores: set[int]) -> None:
+        for thread in Path("/proc/self/task").iterdir():
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread.name), cores)
+
+    allowed = os.sched_getaffinity(0)
+    confine({min(allowed)})
+    try:
+        yield
+    finally:
+        confine(allowed)

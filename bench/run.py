@@ -10,6 +10,7 @@ def main() -> None:
     # Peers get one core, like pensionsim; these must be set before NumPy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = "1"
+    os.environ["JAX_PLATFORMS"] = "cpu"
     known = sorted(
         path.stem.removeprefix("job_") for path in Path(__file__).parent.glob("job_*.py")
     )

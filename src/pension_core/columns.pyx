@@ -9,7 +9,10 @@ cdef enum:
 
 
 def sort_into_cohorts(
-    const double[::1] ages not None, double instant, const int64_t[::1] kinds not None, int64_t first
+    const double[::1] ages not None,
+    double instant,
+    const int64_t[::1] kinds not None,
+    int64_t first,
 ):
     """Order members by whole age and then kind, keeping ties as they came.
 
