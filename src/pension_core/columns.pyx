@@ -19,7 +19,7 @@ def sort_into_cohorts(
     An age within an `instant` of a birthday has reached it. Give each member's place in that order,
     the member in each place, numbered from `first`, and the size of each run.
     """
-    cdef Py_ssize_t n, size = ages.shape[0], kind_count = np.max(kinds, initial=0) + 1
+    cdef Py_ssize_t n, size = ages.shape[0], kind_count = int(np.max(kinds, initial=0)) + 1
     if kinds.shape[0] != size or kind_count > max(size, 1) or size >= 2**31:
         raise ValueError("give each of under 2**31 members a kind, numbered from 0")
     places, order = np.empty(size, np.int64), np.empty(size, np.int64)

@@ -16,6 +16,7 @@ import pension_core
 from pension_core import (
     account_grid,
     barrier_grid,
+    columns,
     diffusion,
     draws,
     lsmc,
@@ -119,12 +120,22 @@ CALLS = {
     ),
     "lsmc.extent": (lsmc.extent, {"values": ROW, "payoffs": ROW, "least": 0.0}),
     "moments.benefit_moments": (
-        moments.benefit_moments,
-        {"first_length": HALVES, "past_service": HALVES, "sizes": np.array([2])}
+        lambda **arguments: list(moments.benefit_moments(**arguments)),
+        {"age": HALVES, "past_service": HALVES, "sizes": np.array([2])}
         | {"period_counts": np.array([3]), "periods": np.full((1, 3, 5), 0.5)}
         | {"pieces": np.ones((2, 6)), "piece_periods": np.ones((1, 3, 2, 4))}
-        | {"pairs": np.array([[0, 1]]), "joint_deposits": np.ones(1)}
-        | {"joint_growth": np.ones((1, 3, 1)), "extra_year": True},
+        | {"pairs": np.array([[0, 1, 0]]), "joint_deposits": np.ones(1)}
+        | {"joint_growth": np.ones((1, 3, 1)), "extra_year": True}
+        | {"first_ends": np.ones(1), "amounts": [(), (HALVES,)], "sum_count": 1, "at_once": 1}
+        | {"products": np.array([[0, 2, 1, 1]])},
+    ),
+    "columns.sort_into_cohorts": (
+        columns.sort_into_cohorts,
+        {"ages": HALVES, "instant": 0.0, "kinds": np.array([0, 1]), "first": 0},
+    ),
+    "columns.scatter": (
+        columns.scatter,
+        {"values": HALVES, "places": np.array([1, 0]), "out": np.ones(2)},
     ),
     "paths.Recorder paths.Program paths.PathValue paths.below paths.exp paths.log paths.lookup "
     "paths.maximum paths.minimum paths.poisson paths.steps": (
