@@ -1,9 +1,39 @@
-fs = import('fs')
-list_files = 'import glob, sys; print(*sorted(n for p in sys.argv[1:] for n in glob.glob(p)))'
-simd_sources = run_command(py, '-c', list_files, 'simd/*.c', check: true).stdout().split()
-plain_sources = run_command(py, '-c', list_files, 'c/*.c', check: true).stdout().split()
-modules = run_command(py, '-c', list_files, '*.pyx', check: true).stdout().split()
-shipped = run_command(py, '-c', list_files, '*.py', '*.pyi', '*.pxd', 'py.typed', check: true).stdout().split()
+# Each has a .pyx and a .pyi.
+modules = [
+  'account_grid',
+  'api',
+  'barrier_grid',
+  'bit_generator',
+  'cpu',
+  'diffusion',
+  'draws',
+  'lsmc',
+  'moments',
+  'paths',
+  'quadratics',
+  'series',
+  'weighting',
+]
+plain_sources = files(
+  'c/barrier_grid.c',
+  'c/jumps.c',
+  'c/loadings.c',
+  'c/poisson.c',
+  'c/polynomial.c',
+  'c/regression.c',
+  'c/seeding.c',
+  'c/target.c',
+  'c/ziggurat.c',
+)
+simd_sources = files(
+  'simd/account_grid.c',
+  'simd/draws.c',
+  'simd/lognormal.c',
+  'simd/moments.c',
+  'simd/program.c',
+  'simd/regression.c',
+  'simd/weighting.c',
+)
 
 headers = include_directories('c', 'include')
 libm = cc.find_library('m', required: false)
@@ -48,8 +78,8 @@ py.extension_module('_cyutility', utility, subdir: 'pension_core', install: true
 
 foreach module : modules
   py.extension_module(
-    fs.stem(module),
     module,
+    module + '.pyx',
     c_args: target_flags,
     cython_args: ['-I', meson.project_source_root() / 'src', '--shared=pension_core._cyutility'],
     include_directories: headers,
@@ -58,7 +88,8 @@ foreach module : modules
     subdir: 'pension_core',
     install: true,
   )
+  py.install_sources(module + '.pyi', subdir: 'pension_core')
 endforeach
 
-py.install_sources(shipped, subdir: 'pension_core')
+py.install_sources('__init__.py', 'api.pxd', 'py.typed', subdir: 'pension_core')
 py.install_sources('include/pension_core.h', subdir: 'pension_core/include')
