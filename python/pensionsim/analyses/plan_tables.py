@@ -15,6 +15,7 @@ from pensionsim.outcome import Measure, Outcome
 from pensionsim.plans.accounts import Account, CashBalance, EquivalentContribution, Participating
 from pensionsim.plans.defined_benefit import DefinedBenefit
 from pensionsim.result import Unit
+from pensionsim.wording import listed
 
 Row: TypeAlias = dict[str, Any]
 
@@ -53,6 +54,8 @@ def plan_tables(valuation: Valuation, notes: list[str]) -> dict[str, list[Row]]:
     else:
         valuation.methods.setdefault(method, "")
         notes += [] if study.assumptions.rates else ["Costs need [rates] to discount with."]
+        if custom := [name for name in plans if name not in views]:
+            notes.append(f"A custom plan has no costs or leavers, so none for {listed(custom)}.")
         for name, view in views.items():
             plans[name] |= columns(cost=view.cost, cost_value=view.cost_value)
             leavers += [

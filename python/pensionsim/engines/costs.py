@@ -9,7 +9,9 @@ from pensionsim.engines.statements import Lines, expected_lines, sampled_lines
 from pensionsim.engines.timeline import periods_of
 from pensionsim.estimate import Estimate
 from pensionsim.outcome import Outcome
+from pensionsim.plans import is_custom
 from pensionsim.study import Study
+from pensionsim.values import Named
 
 _FAN_PATHS = 4096
 
@@ -39,6 +41,9 @@ def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
     One unbroken career gives the result of leaving at the end of each year, and these are
     weighted by the chances of withdrawal. Job moves concern later employers, and are left out.
     """
+    study = _with_statements(study)
+    if not study.plans:
+        return {}, "simulation"
     periods = periods_of(study.member)
     chances = (
         -np.diff(staying_chances(study.assumptions, study.member, periods), append=0)
@@ -70,9 +75,15 @@ def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
 def leaver_outcomes(study: Study) -> dict[tuple[str, float], Outcome]:
     """Simulate, by plan and years from today, the lump sum at retirement of one who leaves then."""
     periods = periods_of(study.member)
-    yearly = _unbroken(study, steps_per_year=1, step="exact")
-    samples = sampled_lines(yearly, _leavers, _FAN_PATHS)
+    yearly = _unbroken(_with_statements(study), steps_per_year=1, step="exact")
+    samples = sampled_lines(yearly, _leavers, _FAN_PATHS) if yearly.plans else {}
     return {(name, periods[number].end): law for (name, number, _), law in samples.items()}
+
+
+def _with_statements(study: Study) -> Study:
+    """Leave out custom plans, which give only a final benefit."""
+    plans = {name: plan for name, plan in study.plans.items() if not is_custom(study.plans, name)}
+    return study.model_copy(update={"plans": Named(plans)})
 
 
 def _leavers(lines: Lines) -> Lines:
