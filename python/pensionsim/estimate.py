@@ -58,7 +58,8 @@ class Estimate:
     def __truediv__(self, other: "Estimate | float") -> "Estimate":
         if not isinstance(other, Estimate):
             return self.through(self.value / other, 1 / other)
-        return self * other.through(1 / other.value, -1 / other.value**2)
+        ratio = self.value / other.value
+        return self / other.value + other.through(0.0, -ratio / other.value)
 
     def __neg__(self) -> "Estimate":
         return self * -1.0

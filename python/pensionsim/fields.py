@@ -12,6 +12,7 @@ from pensionsim.errors import InputError, unknown
 from pensionsim.values import Named, Value
 
 Parser = Callable[[Any], Any]
+_NEGLIGIBLE = 1e-50  # anything smaller is read as 0, since its powers and inverse overflow
 
 
 def check(parser: Parser) -> PlainValidator:
@@ -30,6 +31,7 @@ class Number:
 
     def __call__(self, given: object) -> float:
         value = self._read(given)
+        value = 0.0 if abs(value) < _NEGLIGIBLE else value
         if self._allows(value):
             return value
         problem = f"must be {self._range()}, got {given!r}"

@@ -4,6 +4,7 @@ modules = [
   'api',
   'barrier_grid',
   'bit_generator',
+  'columns',
   'cpu',
   'diffusion',
   'draws',
@@ -31,6 +32,7 @@ simd_sources = files(
   'simd/lognormal.c',
   'simd/moments.c',
   'simd/program.c',
+  'simd/quadratics.c',
   'simd/regression.c',
   'simd/weighting.c',
 )
