@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 import pensionsim as ps
 from harness import Row, race
 from pensionsim.engines.guarantees import fair_value
-from pensionsim.engines.projection import markets_for
+from pensionsim.engines.simulation.projection import markets_for
 from pensionsim.engines.timeline import periods_of
 
 RATE, SPEED, VOLATILITY = 0.03, 0.15, 0.008

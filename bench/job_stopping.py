@@ -12,7 +12,7 @@ from pensionsim.engines.exits import terms
 from pensionsim.engines.exits.choice import ExitDates, Question
 from pensionsim.engines.exits.setting import setting_of
 from pensionsim.engines.exits.simulation import choose_by_simulation
-from pensionsim.engines.shocks import Shocks
+from pensionsim.engines.simulation.shocks import Shocks
 
 SPOT, STRIKE, RATE, VOLATILITY = 36.0, 40.0, 0.06, 0.2
 DATES, PATHS, TRUE_PUT = 50, 100_000, 4.478

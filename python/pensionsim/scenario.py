@@ -19,6 +19,7 @@ from pensionsim.files.source import relative_to
 from pensionsim.result import Result
 
 MAX_BYTES = 10_000_000
+MAX_DEPTH = 32
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,16 @@ def _naming(path: Path | None) -> Iterator[None]:
         raise InputError(error.problem, error.key, path) from None
 
 
+def _shallow(data: dict[str, Any]) -> dict[str, Any]:
+    level: list[Any] = [data]
+    for _ in range(MAX_DEPTH):
+        parts = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [part for each in parts for part in each if isinstance(part, dict | list)]
+    if level:
+        raise RecursionError
+    return data
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -163,14 +174,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
         if len(raw) > MAX_BYTES:
             raise InputError(f"a scenario file may have at most {MAX_BYTES:,} bytes")
         is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        return _shallow(tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig")))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
     except RecursionError:
-        raise InputError("is nested too deeply") from None
+        raise InputError(f"is nested too deeply; the limit is {MAX_DEPTH} levels") from None
     except InputError:
         raise
     except ValueError as error:

@@ -24,3 +24,22 @@ def simplified(name: str) -> str:
 def money(amount: float) -> str:
     """Write an amount in whole units, or to four figures if it is small."""
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+
+def printable(text: object, most: int | None = None) -> str:
+    """Make a name from a user's file safe to show on one line, cut in the middle if too long."""
+    line = "".join(each if each.isprintable() else " " for each in str(text))
+    if most is None or len(line) <= most:
+        return line
+    end = most // 3
+    return f"{line[: most - end - 1]}…{line[-end:]}"
+
+
+def capital(text: str) -> str:
+    """Start with a capital, and leave the rest alone."""
+    return text[:1].upper() + text[1:]
+
+
+def under(preferences: Sequence[str]) -> str:
+    """Write "under the cautious preference", or "under the cautious and bold preferences"."""
+    return f"under the {listed(preferences)} preference{'s' * (len(preferences) > 1)}"

@@ -10,10 +10,10 @@ import pytest
 
 import pensionsim as ps
 from pensionsim.analyses.liabilities.membership import value_chunk
-from pensionsim.engines.curves import discount
+from pensionsim.engines.interest.curves import discount
 from pensionsim.engines.liabilities.fixed_age import Valuer
 from pensionsim.engines.liabilities.pay_risk import PayRisk
-from pensionsim.engines.projection import project, projection_of
+from pensionsim.engines.simulation.projection import project, projection_of
 from pensionsim.study import Study
 from support import row
 

@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 
 import pensionsim as ps
-from pensionsim.engines.annuities import (
+from pensionsim.engines.interest.curves import discount
+from pensionsim.engines.life.annuities import (
     annuity_factor,
     annuity_factors,
     annuity_payments,
     payments_by_year,
 )
-from pensionsim.engines.curves import discount
-from pensionsim.engines.mortality import survival
+from pensionsim.engines.life.mortality import survival
 from pensionsim.member import Members
 from support import ROOT, row, shared
 

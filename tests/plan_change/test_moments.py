@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import pensionsim as ps
 from pension_core.columns import scatter, sort_into_cohorts
 from pension_core.moments import benefit_moments
-from pensionsim.engines.moments import moment_outcome
-from pensionsim.engines.projection import simulate
+from pensionsim.engines.moments.recursion import moment_outcome
+from pensionsim.engines.simulation.projection import simulate
 from pensionsim.engines.terms import resolve
 from pensionsim.errors import NotCovered
 from pensionsim.study import Study

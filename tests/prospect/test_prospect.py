@@ -7,9 +7,10 @@ from scipy import integrate, special, stats
 
 import pensionsim as ps
 from pension_core import weighting
-from pensionsim.engines.lattice import Cells, LatticeLaw
+from pensionsim.engines.exact.lattice import Cells, LatticeLaw
+from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.valuation import Valuation
-from pensionsim.outcome import Sample, Scaled
+from pensionsim.outcome import Scaled
 from pensionsim.study import Study
 
 MEMBER = ps.Member(age=50, retirement_age=65, salary=1)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pensionsim as ps
-from pensionsim.engines.curves import discount, flat_rate, forward_rate, spot_rate
+from pensionsim.engines.interest.curves import discount, flat_rate, forward_rate, spot_rate
 from pensionsim.files.source import DataFile
 from pensionsim.files.yields import describe_yields
 from support import shared

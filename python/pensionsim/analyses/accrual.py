@@ -13,9 +13,9 @@ from pensionsim.analyses.workforce import Block, rows_of
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.pay import ProductivityPay
 from pensionsim.engines.appraisal import Appraisal, Columns, appraise, census_engine
-from pensionsim.engines.pay_paths import pay_index
 from pensionsim.engines.payoffs import Figure, risk_neutral
 from pensionsim.engines.payouts import Payout, Request
+from pensionsim.engines.simulation.pay_paths import pay_index
 from pensionsim.engines.timeline import INSTANT, whole_years
 from pensionsim.member import Member, Members, salary_of, years_to_retirement
 from pensionsim.plans import Plan

@@ -28,7 +28,7 @@ from pensionsim.preferences import Preferences
 from pensionsim.result import Result, Unit, table
 from pensionsim.study import Study
 from pensionsim.values import Named
-from pensionsim.wording import listed
+from pensionsim.wording import listed, under
 
 _LABELS = ("preference", "plan", "measure")
 _RATES = (
@@ -218,7 +218,7 @@ class Adequacy:
             else f"reach {100 * target:g}% of final pay"
         )
         return " ".join(
-            f"To {aim} under {preference}, "
+            f"To {aim} {under([preference])}, "
             f"{listed([clause(row) for row in rows if row['preference'] == preference])}."
             for preference in self.request.preferences
         )

@@ -9,8 +9,8 @@ from pensionsim.analyses.definition import analysis
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.annuity import Annuity
 from pensionsim.assumptions.mortality import SEXES, Mortality, Sex
-from pensionsim.engines.annuity_values import AnnuityValue, value_today
-from pensionsim.engines.mortality import depends_on_sex, sexes_in
+from pensionsim.engines.life.annuity_values import AnnuityValue, value_today
+from pensionsim.engines.life.mortality import depends_on_sex, sexes_in
 from pensionsim.errors import InputError
 from pensionsim.estimate import columns
 from pensionsim.fields import AGE, check

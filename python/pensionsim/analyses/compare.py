@@ -12,18 +12,18 @@ from pensionsim.analyses.indifference import (
     best_mix_rows,
     indifference_sentences,
     indifference_tables,
-    unit_of_input,
 )
 from pensionsim.analyses.plan_tables import PLAN_UNITS, Row, fan_rows, plan_tables
 from pensionsim.analyses.workforce import member_or_census
 from pensionsim.assumptions import Assumptions
 from pensionsim.census import Census
 from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.annuities import annuity_factor
 from pensionsim.engines.guarantees import NoFairTerm
+from pensionsim.engines.life.annuities import annuity_factor
 from pensionsim.engines.valuation import Answer, Valuation
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate, columns
+from pensionsim.input_words import input_unit
 from pensionsim.member import Member, years_to_retirement
 from pensionsim.plans import Plans
 from pensionsim.plans.defined_benefit import DefinedBenefit
@@ -32,7 +32,7 @@ from pensionsim.preferences.utility import LossAverse, Power
 from pensionsim.result import Result, Unit, table
 from pensionsim.study import Study
 from pensionsim.values import Named
-from pensionsim.wording import listed, money
+from pensionsim.wording import capital, listed, money, under
 
 _UNITS: dict[str, Unit] = {
     **PLAN_UNITS,
@@ -114,7 +114,7 @@ def _for_member(
     if indifference:
         rows |= indifference_tables(valuation, indifference)
         sentences += indifference_sentences(indifference, rows["indifference"])
-        units |= unit_of_input(indifference.vary)
+        units |= {"value": unit} if (unit := input_unit(indifference.vary)) else {}
     if best_mix:
         rows["best_mix"] = best_mix_rows(valuation, best_mix)
         shares = [f"{row['share']:.0%} under {row['preference']}" for row in rows["best_mix"]]
@@ -178,7 +178,7 @@ def _verdict(plans: list[Row], scores: list[Row]) -> Iterator[str]:
         own = [row for row in scores if row["preference"] == preference]
         verdicts.setdefault(_ranking(own), []).append(preference)
     for verdict, names in verdicts.items():
-        yield f"Under the {listed(names)} preference{'s' * (len(names) > 1)}, {verdict}."
+        yield f"{capital(under(names))}, {verdict}."
 
 
 def _ranking(rows: list[Row]) -> str:
@@ -208,7 +208,7 @@ def _notes(valuation: Valuation, scores: list[Row]) -> Iterator[str]:
     if study.member.service and len(is_pension) > 1:
         yield (
             "A DB benefit includes past service, and an account only contributions from today. "
-            "To compare future service alone, use plan_change."
+            "A plan change analysis compares future service alone."
         )
     for row in scores:
         is_power = isinstance(study.preferences[row["preference"]], Power)

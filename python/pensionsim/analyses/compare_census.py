@@ -19,7 +19,7 @@ from pensionsim.plans import Plan
 from pensionsim.plans.defined_benefit import DefinedBenefit
 from pensionsim.preferences.base import Preference
 from pensionsim.result import Result, Unit
-from pensionsim.wording import listed
+from pensionsim.wording import capital, listed, under
 
 _LABELS = ("preference", "plan", "measure")
 _UNITS: dict[str, Unit] = {
@@ -119,4 +119,4 @@ def _sentence(preference: str, rows: list[Any]) -> str:
         f"{first['plan']} is best for {first['best_for']:,.0f} of {first['valued']:,.0f} members"
     ]
     counts += [f"{row['plan']} for {row['best_for']:,.0f}" for row in others]
-    return f"Under {preference}, {listed(counts)}."
+    return f"{capital(under([preference]))}, {listed(counts)}."

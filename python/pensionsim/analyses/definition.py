@@ -13,6 +13,7 @@ from typing import Any, ParamSpec, get_args, get_type_hints
 
 from pydantic import create_model
 
+from pensionsim import __version__
 from pensionsim.errors import InputError
 from pensionsim.files.source import fingerprints
 from pensionsim.result import FORMAT, Result
@@ -47,16 +48,9 @@ def record(run: Analysis, inputs: Mapping[str, Any]) -> dict[str, Any]:
         "inputs": {name: keys for name, keys in sections.items() if keys},
         "files": fingerprints(inputs),
         "seed": inputs["engine"].seed if "engine" in inputs else 0,
-        "version": _version(),
+        "version": __version__,
         "cpu_target": cpu_target(),
     }
-
-
-@functools.cache
-def _version() -> str:
-    from importlib.metadata import version
-
-    return version("pensionsim")
 
 
 def checked_inputs(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pensionsim.analyses.accrual import at_ages, paid_only_by
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.funds import fund_named
 from pensionsim.engines.appraisal import Appraisal, Columns, appraise
-from pensionsim.engines.growth_moments import mean_of
+from pensionsim.engines.moments.growth import mean_of
 from pensionsim.engines.payoffs import Figure, risk_neutral
 from pensionsim.engines.payouts import Payout, Request
 from pensionsim.member import Member

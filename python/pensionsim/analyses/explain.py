@@ -7,8 +7,8 @@ import numpy as np
 from pensionsim.analyses.definition import analysis
 from pensionsim.assumptions import Assumptions
 from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.mortality import survival
-from pensionsim.engines.statements import Key, Lines, expected_lines, path_lines
+from pensionsim.engines.life.mortality import survival
+from pensionsim.engines.simulation.statements import Key, Lines, expected_lines, path_lines
 from pensionsim.engines.timeline import periods_of
 from pensionsim.engines.valuation import Valuation
 from pensionsim.errors import InputError, NotCovered

@@ -12,13 +12,13 @@ from pensionsim.engines.valuation import Valuation
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate, columns
 from pensionsim.fields import Number, check
+from pensionsim.input_words import input_amount, input_label
 from pensionsim.member import years_to_retirement
 from pensionsim.plans import plan_named
 from pensionsim.plans.combined import Mix, TwoPlans
-from pensionsim.result import Unit
 from pensionsim.solvers.roots import find_peak, find_roots, peak_estimate, root_estimate
 from pensionsim.values import Value
-from pensionsim.wording import listed, money
+from pensionsim.wording import listed
 
 _POINTS = 13
 _End = Annotated[float, check(Number(percent=True))]
@@ -121,36 +121,26 @@ def _root_rows(
         else:
             better = {1: first, -1: second}.get(roots.sign or 0)
             note = f"{better} is better" if better else "the plans score the same"
-            note += f" from {search.range[0]:g} to {search.range[1]:g}"
+            note += " from " + " to ".join(input_amount(search.vary, end) for end in search.range)
             rows.append(row | {"better_below": better, "better_above": better, "note": note})
     return rows
 
 
 def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> list[str]:
     """Say in words where the better plan changes."""
-    is_rate = unit_of_input(search.vary).get("value") == "rate"
+    varied = input_label(search.vary)
     clauses: dict[str, list[str]] = {}
     for row in rows:
         if row["value"] is None:
-            opening, place = f"As {search.vary} varies, {row['note']}", ""
+            opening, place = f"Whatever the {varied}, {row['note']}", ""
         elif "career_moves" in row:
             opening = f"Plan {row['better_above']} becomes better above"
             place = f"{row['value']:.3g} job moves a year ({row['career_moves']:.1f} in all) "
         else:
-            opening = f"Plan {row['better_above']} becomes better as {search.vary} rises past"
-            place = f"{row['value']:.2%} " if is_rate else f"{money(row['value'])} "
+            opening = f"Plan {row['better_above']} becomes better as the {varied} rises past"
+            place = f"{input_amount(search.vary, row['value'])} "
         clauses.setdefault(opening, []).append(f"{place}under {row['preference']}")
     return [f"{opening} {listed(endings)}." for opening, endings in clauses.items()]
-
-
-def unit_of_input(key: str) -> dict[str, Unit]:
-    """Give the unit of the `value` column when the input `key` is varied."""
-    name = key.rpartition(".")[2]
-    if ".invest." in key or name.endswith(
-        ("rate", "volatility", "drift", "growth", "share", "fee")
-    ):
-        return {"value": "rate"}
-    return {"value": "years"} if name.endswith(("age", "years", "service")) else {}
 
 
 def best_mix_rows(valuation: Valuation, search: BestMix) -> list[dict[str, Any]]:

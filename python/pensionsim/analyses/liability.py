@@ -297,7 +297,7 @@ def _conventions(plan: Formula, summary: Mapping[str, Any], risk: PayRisk) -> It
         spanned = f"Only the part of pay risk that {risk.fund} spans earns a premium; the rest"
         yield (
             f"{spanned if risk.correlation else 'No fund moves with pay, so its risk'} is valued "
-            "at its mean. unhedged_risk is the yearly standard deviation that this leaves."
+            "at its mean. The risk left after hedging is a yearly standard deviation."
         )
     if summary["pay_elasticity"] is None:
         yield "A value of 0 has no elasticity, exposure or duration."

@@ -28,6 +28,7 @@ from pensionsim.preferences import Preferences
 from pensionsim.result import Result, Unit, table
 from pensionsim.study import Study
 from pensionsim.values import Named
+from pensionsim.wording import capital, under
 
 _BOND = Deposit()
 _LABELS = ("preference", "measure")
@@ -285,7 +286,7 @@ def _for_member(job: PlanChange, member: Member, between: tuple[str, str]) -> Re
 def _member_sentence(row: Mapping[str, Any]) -> str:
     form = ".2%" if row["measure"] == "replacement_ratio" else ",.0f"
     scores = [format(row[f"certainty_equivalent_{side}"], form) for side in ("before", "after")]
-    opening = f"Under {row['preference']}, the member"
+    opening = f"{capital(under([row['preference']]))}, the member"
     if row["verdict"] == "same":
         return f"{opening} neither wins nor loses."
     change = f"the certainty equivalent goes from {scores[0]} to {scores[1]}"
@@ -298,8 +299,8 @@ def _member_sentence(row: Mapping[str, Any]) -> str:
 
 def _census_sentence(row: Mapping[Any, Any]) -> str:
     sentence = (
-        f"Under {row['preference']}, {row['losers']:,.0f} of {row['valued']:,.0f} members lose and "
-        f"{row['winners']:,.0f} win."
+        f"{capital(under([row['preference']]))}, {row['losers']:,.0f} of {row['valued']:,.0f} "
+        f"members lose and {row['winners']:,.0f} win."
     )
     if row["losers"] > row["losers_without_makeup"]:
         sentence += f" Making losers whole costs {row['total_makeup']:,.0f}"

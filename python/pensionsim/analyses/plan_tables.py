@@ -6,7 +6,7 @@ from statistics import NormalDist
 from typing import Any, TypeAlias
 
 from pensionsim.analyses.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.engines.costs import leaver_outcomes, sponsor_views
+from pensionsim.engines.simulation.costs import leaver_outcomes, sponsor_views
 from pensionsim.engines.terms import fair_member_rate, replacement_rate
 from pensionsim.engines.valuation import Valuation
 from pensionsim.errors import NotCovered

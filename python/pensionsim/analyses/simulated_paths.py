@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pensionsim.assumptions import Assumptions
 from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.path_log import PathLog
-from pensionsim.engines.projection import logged_paths
+from pensionsim.engines.simulation.path_log import PathLog
+from pensionsim.engines.simulation.projection import logged_paths
 from pensionsim.errors import InputError
 from pensionsim.fields import Whole, check
 from pensionsim.member import Member

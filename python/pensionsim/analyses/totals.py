@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.engines.cohorts import number_rows
+from pensionsim.engines.moments.cohorts import number_rows
 from pensionsim.schedule import Floats
 
 if TYPE_CHECKING:

@@ -16,8 +16,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.analyses.census_runs import Valued as Valued
-from pensionsim.analyses.census_runs import Work, value_census
+from pensionsim.analyses.census_runs import Valued as Valued, Work, value_census
 from pensionsim.analyses.totals import Cells
 from pensionsim.engines.appraisal import Answers, Appraisal, Columns, appraise, census_engine
 from pensionsim.engines.payoffs import Figure

@@ -24,6 +24,7 @@ from pensionsim.engines.threads import alone, in_order
 from pensionsim.errors import InputError, unknown
 from pensionsim.fields import Number
 from pensionsim.files.source import data_folder, fingerprints, relative_to
+from pensionsim.input_words import input_unit
 from pensionsim.progress import quietly, report_progress
 from pensionsim.result import Result, Unit, table, unit_of
 from pensionsim.reuse import once, reusing
@@ -215,10 +216,8 @@ def _cells(values: list[Any]) -> list[Any]:
 
 
 def _units(results: list[Result], keys: list[str]) -> dict[str, Unit]:
-    from pensionsim.analyses.indifference import unit_of_input
-
     units: dict[str, Unit | None] = {"cases": "count", "failed": "count"}
-    units |= {key: unit_of_input(key).get("value") for key in keys}
+    units |= {key: input_unit(key) for key in keys}
     for result in results:
         ((name, rows),) = result.tables.items()
         units |= {

@@ -9,16 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.engine import Engine
-from pensionsim.engines.annuities import annuity_factor
-from pensionsim.engines.curves import discount
-from pensionsim.engines.ledgers.account import Investments
-from pensionsim.engines.ledgers.base import Membership
-from pensionsim.engines.moments import moments_of
-from pensionsim.engines.pay_paths import final_pay, moves_continuously
+from pensionsim.engines.interest.curves import discount
+from pensionsim.engines.life.annuities import annuity_factor
+from pensionsim.engines.moments.recursion import moments_of
 from pensionsim.engines.payoffs import ExactPayoff, Figure, Payoff, SampledPayoff
 from pensionsim.engines.payouts import Deposit, Payout, Request, Source
-from pensionsim.engines.projection import Benefit, Projection, markets_for, project, steps_per_year
-from pensionsim.engines.shocks import DEFAULT_PATHS, Quantity
+from pensionsim.engines.simulation.ledgers.account import Investments
+from pensionsim.engines.simulation.ledgers.base import Membership
+from pensionsim.engines.simulation.pay_paths import final_pay, moves_continuously
+from pensionsim.engines.simulation.projection import (
+    Benefit,
+    Projection,
+    markets_for,
+    project,
+    steps_per_year,
+)
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity
 from pensionsim.engines.terms import resolve
 from pensionsim.engines.timeline import periods_of
 from pensionsim.errors import InputError, NotCovered

@@ -7,11 +7,11 @@ from functools import cache, lru_cache
 
 from pensionsim.assumptions import Assumptions
 from pensionsim.engine import Engine
-from pensionsim.engines.curves import check_pricing_model, spot_rate
-from pensionsim.engines.ledgers.account import Investments
-from pensionsim.engines.premiums import AccountPlan, same_premiums
-from pensionsim.engines.projection import project, projection_of
-from pensionsim.engines.rate_grid import RateGrid
+from pensionsim.engines.exact.premiums import AccountPlan, same_premiums
+from pensionsim.engines.exact.rate_grid import RateGrid
+from pensionsim.engines.interest.curves import check_pricing_model, spot_rate
+from pensionsim.engines.simulation.ledgers.account import Investments
+from pensionsim.engines.simulation.projection import project, projection_of
 from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.member import Member, years_to_retirement

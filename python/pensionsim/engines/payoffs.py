@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 import numpy as np
 
 from pension_core import quadratics
-from pensionsim.engines.moments import Moments
+from pensionsim.engines.moments.recursion import Moments
 from pensionsim.engines.payouts import Source
+from pensionsim.engines.simulation.sample import Sample
 from pensionsim.estimate import Estimate
 from pensionsim.member import Member
-from pensionsim.outcome import Measure, Sample
+from pensionsim.outcome import Measure
 from pensionsim.preferences.base import Preference
 from pensionsim.preferences.utility import MeanVariance
 from pensionsim.schedule import Floats, value_for

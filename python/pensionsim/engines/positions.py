@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from pension_core.paths import below, maximum
-from pensionsim.engines.account_law import account_law
-from pensionsim.engines.importance import tail_samples
-from pensionsim.engines.premiums import AccountPlan, premiums_at, same_premiums
-from pensionsim.engines.projection import Projection, project, projection_of
-from pensionsim.engines.shocks import Quantity
+from pensionsim.engines.exact.account_law import account_law
+from pensionsim.engines.exact.premiums import AccountPlan, premiums_at, same_premiums
+from pensionsim.engines.simulation.importance import tail_samples
+from pensionsim.engines.simulation.projection import Projection, project, projection_of
+from pensionsim.engines.simulation.sample import Sample
+from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.errors import NotCovered
 from pensionsim.estimate import Estimate
-from pensionsim.outcome import Certain, Outcome, Sample, Scaled
+from pensionsim.outcome import Certain, Outcome, Scaled
 from pensionsim.plans.accounts import CashBalance
 from pensionsim.study import Study
 

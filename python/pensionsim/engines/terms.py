@@ -3,10 +3,10 @@
 import numpy as np
 
 from pensionsim.assumptions.funds import fund_named
-from pensionsim.engines.annuities import annuity_factor
-from pensionsim.engines.curves import discount
 from pensionsim.engines.guarantees import at_market
-from pensionsim.engines.pay_paths import expected_pay, final_pay
+from pensionsim.engines.interest.curves import discount
+from pensionsim.engines.life.annuities import annuity_factor
+from pensionsim.engines.simulation.pay_paths import expected_pay, final_pay
 from pensionsim.errors import InputError
 from pensionsim.member import salary_of, years_to_retirement
 from pensionsim.plans import Plan, plan_named

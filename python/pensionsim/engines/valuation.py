@@ -5,18 +5,19 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 
-from pensionsim.engines.account_grid import grid_outcome
-from pensionsim.engines.account_law import convolved_outcome
-from pensionsim.engines.final_salary import series_outcome
+from pensionsim.engines.exact.account_grid import grid_outcome
+from pensionsim.engines.exact.account_law import convolved_outcome
+from pensionsim.engines.exact.final_salary import series_outcome
 from pensionsim.engines.guarantees import fair_term
-from pensionsim.engines.importance import tail_sample
-from pensionsim.engines.moments import moment_outcome
-from pensionsim.engines.projection import certain_outcome, simulate
-from pensionsim.engines.shocks import DEFAULT_PATHS
+from pensionsim.engines.moments.recursion import moment_outcome
+from pensionsim.engines.simulation.importance import tail_sample
+from pensionsim.engines.simulation.projection import certain_outcome, simulate
+from pensionsim.engines.simulation.sample import Sample
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.engines.terms import resolve
 from pensionsim.errors import AccuracyWarning, InputError, NotCovered
 from pensionsim.estimate import Estimate
-from pensionsim.outcome import Measure, Outcome, Sample
+from pensionsim.outcome import Measure, Outcome
 from pensionsim.plans import is_custom
 from pensionsim.plans.accounts import Account
 from pensionsim.plans.combined import Combined, Mix

@@ -8,16 +8,10 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from pensionsim.report.words import (
-    capital,
-    choice,
-    glossary,
-    input_label,
-    input_unit,
-    label,
-    printable,
-)
+from pensionsim.input_words import input_label, input_unit
+from pensionsim.report.words import choice, glossary, label
 from pensionsim.result import Result, Unit, unit_of
+from pensionsim.wording import capital, printable
 
 Row = Mapping[str, Any]
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.report.cells import MISSING, Column, column, is_error, text
-from pensionsim.report.words import capital, label, resource
+from pensionsim.report.words import label, resource
 from pensionsim.result import Result, plain_rows
+from pensionsim.wording import capital
 
 if TYPE_CHECKING:
     import pandas as pd

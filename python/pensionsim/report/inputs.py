@@ -5,18 +5,11 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
+from pensionsim.input_words import BY_NAME, input_label, input_unit, key_label
 from pensionsim.report.cells import number
-from pensionsim.report.words import (
-    BY_NAME,
-    capital,
-    choice,
-    glossary,
-    input_label,
-    input_unit,
-    key_label,
-    printable,
-)
+from pensionsim.report.words import choice, glossary
 from pensionsim.result import Result
+from pensionsim.wording import capital, printable
 
 _FIRST = ("sweep", "member", "census", "scheme", "plans", "preferences")
 _USERS_KEYS = ("invest", "correlations", "where", "columns")

@@ -14,9 +14,9 @@ from pensionsim.report.cells import cell_unit, fitted, heading, is_error, number
 from pensionsim.report.charts import charts
 from pensionsim.report.charts.drawing import as_svg
 from pensionsim.report.exhibits import Exhibit, exhibits, key_figures
-from pensionsim.report.words import capital, glossary, printable, resource, title
+from pensionsim.report.words import glossary, resource, title
 from pensionsim.result import Result, plain_rows
-from pensionsim.wording import counted
+from pensionsim.wording import capital, counted, printable
 
 _WIDTH = 116  # characters of a table that fit across a printed page
 _MOST_CHARTS = 14

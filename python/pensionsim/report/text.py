@@ -7,8 +7,8 @@ from rich.text import Text
 
 from pensionsim.report.cells import Column, fitted, span
 from pensionsim.report.exhibits import exhibits, key_figures
-from pensionsim.report.words import printable
 from pensionsim.result import Result
+from pensionsim.wording import printable
 
 
 def print_result(result: Result, console: Console) -> None:

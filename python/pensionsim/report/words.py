@@ -5,9 +5,10 @@ import tomllib
 from importlib import resources
 from typing import Any
 
-from pensionsim.result import Result, Unit
+from pensionsim.input_words import input_label
+from pensionsim.result import Result
+from pensionsim.wording import printable
 
-BY_NAME = ("plans", "preferences", "funds")  # sections whose keys are the user's names
 _POINTS = ("p05", "median", "p95")
 
 
@@ -20,20 +21,6 @@ def resource(name: str) -> str:
 def glossary() -> dict[str, Any]:
     """Give the contents of words.toml."""
     return tomllib.loads(resource("words.toml"))
-
-
-def capital(text: str) -> str:
-    """Start with a capital, and leave the rest alone."""
-    return text[:1].upper() + text[1:]
-
-
-def printable(text: object, most: int | None = None) -> str:
-    """Make a name from a user's file safe to show on one line, cut in the middle if too long."""
-    line = "".join(each if each.isprintable() else " " for each in str(text))
-    if most is None or len(line) <= most:
-        return line
-    end = most // 3
-    return f"{line[: most - end - 1]}…{line[-end:]}"
 
 
 def title(result: Result) -> str:
@@ -65,37 +52,3 @@ def label(result: Result, name: str, table: str = "summary") -> str:
     if rest and opening in ("average", "total"):
         return f"{opening} {label(result, rest)}"
     return printable(name.replace("_", " "))
-
-
-def key_label(key: str, section: str = "") -> str:
-    """Put one key of a scenario file in words."""
-    names = glossary()["inputs"]
-    return printable(names.get(f"{section}.{key}", names.get(key, key.replace("_", " "))))
-
-
-def input_label(key: str) -> str:
-    """Put a dotted key in words: ``"funds.equity.volatility"`` is "volatility of equity"."""
-    section, *parts = key.split(".")
-    if not parts:
-        return key_label(section)
-    owner = parts.pop(0) if section in BY_NAME and len(parts) > 1 else section
-    words = " ".join(key_label(part, section).partition(" (")[0] for part in parts)
-    if section in ("funds", "pay") or (section == "rates" and "rate" not in words):
-        return printable(f"{words} of {owner}")
-    is_ambiguous = section in (*BY_NAME, "mortality", "annuity")
-    return printable(f"{words} ({owner})" if is_ambiguous else words)
-
-
-def input_unit(key: str) -> Unit | None:
-    """Give the unit of the input at a dotted key."""
-    section, *parts = key.split(".")
-    if section in BY_NAME:
-        parts = parts[1:]
-    if "invest" in parts:
-        return "rate"
-    while parts and parts[-1].startswith(("from_", "at_", "male", "female")):
-        parts.pop()
-    for unit, endings in glossary()["input_units"].items():
-        if ".".join(parts).endswith(tuple(endings)):
-            return None if unit == "plain" else unit
-    return None

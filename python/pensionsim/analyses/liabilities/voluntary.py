@@ -13,7 +13,7 @@ from pensionsim.analyses.liabilities.findings import (
 )
 from pensionsim.assumptions.pay import Pay, ProductivityPay
 from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.curves import rates_are_random
+from pensionsim.engines.interest.curves import rates_are_random
 from pensionsim.engines.liabilities.choice import PRICES, Choice, Rule
 from pensionsim.engines.liabilities.fixed_age import Valuer
 from pensionsim.engines.liabilities.retirement import (

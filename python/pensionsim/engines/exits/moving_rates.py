@@ -12,8 +12,8 @@ from numpy.polynomial import chebyshev, polynomial
 
 from pension_core.paths import exp, maximum, minimum
 from pensionsim.assumptions.rates import Vasicek
-from pensionsim.engines.reversion import duration, integral_variance
-from pensionsim.engines.shocks import Quantity
+from pensionsim.engines.interest.reversion import duration, integral_variance
+from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.errors import InputError
 from pensionsim.plans.scheme import Scheme
 from pensionsim.schedule import Floats

@@ -12,7 +12,7 @@ from pensionsim.engines.exits.grid import FundingGrid
 from pensionsim.engines.exits.paths import FundingPaths
 from pensionsim.engines.exits.setting import Setting
 from pensionsim.engines.exits.terms import population
-from pensionsim.engines.shocks import DEFAULT_PATHS, Quantity
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity
 from pensionsim.engines.threads import in_threads
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate

@@ -10,8 +10,8 @@ from pensionsim.engines.exits.choice import step_counts
 from pensionsim.engines.exits.moving_rates import MovingTerms
 from pensionsim.engines.exits.setting import Setting
 from pensionsim.engines.exits.terms import population
-from pensionsim.engines.reversion import duration
-from pensionsim.engines.shocks import Quantity, Shocks
+from pensionsim.engines.interest.reversion import duration
+from pensionsim.engines.simulation.shocks import Quantity, Shocks
 from pensionsim.schedule import Floats
 
 

@@ -7,7 +7,7 @@ from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.funds import correlation, fund_named
 from pensionsim.assumptions.pay import Pay
 from pensionsim.assumptions.rates import Vasicek
-from pensionsim.engines.curves import flat_rate
+from pensionsim.engines.interest.curves import flat_rate
 from pensionsim.errors import InputError
 from pensionsim.plans.scheme import Scheme
 from pensionsim.values import given_beyond

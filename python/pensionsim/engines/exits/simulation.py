@@ -27,7 +27,7 @@ from pensionsim.engines.exits.paths import FundingPaths
 from pensionsim.engines.exits.setting import Setting
 from pensionsim.engines.exits.terms import stake
 from pensionsim.engines.lsmc import Basis, Date, Fit, Paths, fit_rule, follow_rule, mean_of
-from pensionsim.engines.shocks import Quantity
+from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.engines.threads import in_threads
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate

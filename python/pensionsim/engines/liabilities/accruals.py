@@ -8,7 +8,7 @@ from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.banded import rate_at
 from pensionsim.assumptions.career import Career
 from pensionsim.assumptions.pay import Pay
-from pensionsim.engines.coverage import only
+from pensionsim.engines.exact.coverage import only
 from pensionsim.engines.liabilities.pay_columns import Formula, PayColumns, View, certain
 from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.engines.timeline import INSTANT

@@ -8,9 +8,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from pensionsim.assumptions.pay import ProductivityPay
-from pensionsim.engines.curves import discount, forward_rate
+from pensionsim.engines.interest.curves import discount, forward_rate
 from pensionsim.engines.liabilities.pay_risk import PayRisk
-from pensionsim.engines.mortality import survival
+from pensionsim.engines.life.mortality import survival
 from pensionsim.engines.productivity import log_fair_wage
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.errors import InputError

@@ -10,8 +10,7 @@ import numpy as np
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.annuity import Annuity
 from pensionsim.engine import Engine
-from pensionsim.engines.annuities import annuity_factors, payments_by_year
-from pensionsim.engines.curves import discount, forward_rate
+from pensionsim.engines.interest.curves import discount, forward_rate
 from pensionsim.engines.liabilities.accruals import (
     Accrual,
     Promise,
@@ -22,7 +21,8 @@ from pensionsim.engines.liabilities.cash_flows import added_by_year
 from pensionsim.engines.liabilities.pay_columns import Formula, PayColumns, View
 from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.engines.liabilities.promise_paths import markets_of, simulated_promise
-from pensionsim.engines.mortality import survival
+from pensionsim.engines.life.annuities import annuity_factors, payments_by_year
+from pensionsim.engines.life.mortality import survival
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate

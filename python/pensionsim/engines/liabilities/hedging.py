@@ -11,7 +11,7 @@ from pensionsim.engines.liabilities.mean_path import pension_ahead
 from pensionsim.engines.liabilities.pay_columns import Formula, View
 from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.engines.liabilities.promise_paths import WorkingLife
-from pensionsim.engines.shocks import Quantity, Shocks
+from pensionsim.engines.simulation.shocks import Quantity, Shocks
 from pensionsim.estimate import Estimate
 from pensionsim.member import Member, salary_of
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pensionsim.engines.curves import discount
+from pensionsim.engines.interest.curves import discount
 from pensionsim.engines.liabilities.accruals import Accrual
 from pensionsim.engines.liabilities.fixed_age import Payout
 from pensionsim.engines.liabilities.pay_columns import Formula, PayColumns, View
 from pensionsim.engines.liabilities.pay_risk import PayRisk
-from pensionsim.engines.mortality import survival
-from pensionsim.engines.pay_paths import pay_index
+from pensionsim.engines.life.mortality import survival
+from pensionsim.engines.simulation.pay_paths import pay_index
 from pensionsim.member import Member, Members, salary_of
 from pensionsim.plans.defined_benefit import CareerAverage, WeightedAverage
 from pensionsim.schedule import Floats

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pensionsim.assumptions.banded import rate_at
 from pensionsim.assumptions.pay import Pay, ProductivityPay
 from pensionsim.engines.liabilities.pay_risk import PayRisk
-from pensionsim.engines.pay_paths import moves_continuously
 from pensionsim.engines.productivity import log_fair_wage
+from pensionsim.engines.simulation.pay_paths import moves_continuously
 from pensionsim.engines.timeline import INSTANT
 from pensionsim.member import Members
 from pensionsim.plans.defined_benefit import (

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.funds import drift_of, fund_named, leader
 from pensionsim.assumptions.pay import Pay
-from pensionsim.engines.curves import discount
+from pensionsim.engines.interest.curves import discount
 from pensionsim.errors import InputError
 from pensionsim.schedule import Floats
 

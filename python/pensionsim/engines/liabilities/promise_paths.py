@@ -7,16 +7,16 @@ from itertools import zip_longest
 import numpy as np
 
 from pensionsim.engine import Engine
-from pensionsim.engines.career_paths import CareerPath, Stage
-from pensionsim.engines.ledgers.base import Membership, Setting
-from pensionsim.engines.ledgers.pension import PensionLedger, pension_ledger
 from pensionsim.engines.liabilities.accruals import Accrual, Promise
 from pensionsim.engines.liabilities.pay_columns import Formula, View
 from pensionsim.engines.liabilities.pay_risk import PayRisk
-from pensionsim.engines.markets import Markets
-from pensionsim.engines.pay_paths import PayPath
-from pensionsim.engines.projection import markets_for, steps_per_year
-from pensionsim.engines.shocks import Quantity
+from pensionsim.engines.simulation.career_paths import CareerPath, Stage
+from pensionsim.engines.simulation.ledgers.base import Membership, Setting
+from pensionsim.engines.simulation.ledgers.pension import PensionLedger, pension_ledger
+from pensionsim.engines.simulation.markets import Markets
+from pensionsim.engines.simulation.pay_paths import PayPath
+from pensionsim.engines.simulation.projection import markets_for, steps_per_year
+from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.engines.timeline import INSTANT, Step, periods_of
 from pensionsim.estimate import Estimate
 from pensionsim.member import Member, Members

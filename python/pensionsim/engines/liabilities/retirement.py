@@ -26,6 +26,7 @@ _TOLERANCES = {"value": 1e-4, "with_wages": 1e-4, "years": 2e-4, "working": 2e-3
 _ROUGH_TOLERANCE = 2e-3
 _EVEN_FROM = 0.125
 _BUMP = 1e-4
+_JUST_SHORT = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,19 @@ def solve(choice: Choice, rule: Rule) -> Solution:
     for name in ("years", "priced_years"):
         quantities[name] = np.clip(quantities[name], 0, choice.horizon)
     errors = {name: np.abs(fine[name] - coarse[name]) for name in fine}
+    if not choice.is_sure:
+        _retire(quantities, errors, choice.plan.multiple)
     return Solution(quantities, errors, lambda at: np.interp(at, times, levels))
+
+
+def _retire(quantities: Quantities, errors: Quantities, multiple: float) -> None:
+    """Take the lump sum wherever the expected path is past the barrier, where the hedge jumps."""
+    beyond = quantities["average"] / quantities["pay"] - quantities["barrier"]
+    is_past, is_unsure = beyond >= 0, np.abs(beyond) < errors["barrier"]
+    jump = np.abs(quantities["pay_linked"])
+    errors["pay_linked"] = np.where(is_unsure, jump, errors["pay_linked"] * ~is_past)
+    quantities["pay_linked"][is_past] = 0
+    quantities["value"][is_past] = multiple * quantities["average"][is_past]
 
 
 def _refined(
@@ -164,7 +177,8 @@ class _Grid:
         choice, times, barrier = self._choice, self._times, self.barrier
         pay = np.maximum(np.exp(choice.log_pay(times)), LEAST_PAY)
         average = choice.average_along(times, pay)
-        excess, slope = self.priced.price(barrier, average / pay)
+        # Past the barrier these go on as just short of it, so that grids compare; see `_retire`.
+        excess, slope = self.priced.price(barrier, np.minimum(average / pay, barrier * _JUST_SHORT))
         by_time = {
             "barrier": barrier,
             "pay": pay,

@@ -15,8 +15,8 @@ from pensionsim.engine import Engine
 from pensionsim.engines.liabilities.choice import PRICES, Choice
 from pensionsim.engines.liabilities.hedging import fund_shock
 from pensionsim.engines.liabilities.promise_paths import DEFAULT_PATHS
-from pensionsim.engines.projection import markets_for, steps_per_year
-from pensionsim.engines.shocks import Quantity
+from pensionsim.engines.simulation.projection import markets_for, steps_per_year
+from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.engines.timeline import periods_of
 from pensionsim.estimate import Estimate
 from pensionsim.schedule import Floats

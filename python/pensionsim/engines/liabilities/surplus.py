@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pensionsim.assumptions.funds import drift_of
-from pensionsim.engines.curves import discount, forward_rate
+from pensionsim.engines.interest.curves import discount, forward_rate
 from pensionsim.engines.liabilities.pay_risk import PayRisk
 from pensionsim.schedule import Floats
 

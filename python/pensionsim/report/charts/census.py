@@ -17,8 +17,8 @@ from pensionsim.report.charts.marks import (
     values,
 )
 from pensionsim.report.exhibits import group_columns
-from pensionsim.report.words import printable
 from pensionsim.result import Result
+from pensionsim.wording import printable
 
 _AGE_BAND = Axis("Age today (years)")
 _MEMBERS = Axis("Members", "count")

@@ -22,8 +22,8 @@ from pensionsim.report.charts.marks import (
     split,
     values,
 )
-from pensionsim.report.words import printable
 from pensionsim.result import Result
+from pensionsim.wording import printable
 
 _RATE = Axis("Yearly accrual or contribution (% of pay)", "rate")
 

@@ -27,8 +27,8 @@ from pensionsim.report.charts.marks import (
     Points,
     Values,
 )
-from pensionsim.report.words import printable
 from pensionsim.result import Unit
+from pensionsim.wording import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pensionsim.input_words import input_label
 from pensionsim.report.charts.marks import (
     AGE,
     GREY,
@@ -21,9 +22,8 @@ from pensionsim.report.charts.marks import (
     split,
     values,
 )
-from pensionsim.report.words import capital, input_label
 from pensionsim.result import Result
-from pensionsim.wording import counted
+from pensionsim.wording import capital, counted
 
 _MOST_LIVES = 7
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pensionsim.report.cells import measure_unit
-from pensionsim.report.words import capital, choice, printable
+from pensionsim.report.words import choice
 from pensionsim.result import Unit
 from pensionsim.schedule import Floats
+from pensionsim.wording import capital, printable
 
 GREY = -1  # the colour of what belongs to no series
 _VISIBLE = 0.002  # of the largest value: a smaller error is thinner than a line

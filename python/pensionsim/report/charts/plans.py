@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pensionsim.input_words import input_label, input_unit
 from pensionsim.report.cells import number
 from pensionsim.report.charts.marks import (
     AGE,
@@ -22,8 +23,9 @@ from pensionsim.report.charts.marks import (
     split,
     values,
 )
-from pensionsim.report.words import capital, choice, input_label, input_unit, printable
+from pensionsim.report.words import choice
 from pensionsim.result import Result
+from pensionsim.wording import capital, printable
 
 _MOST_FANS = 3  # that can overlap and still be read
 _MOST_CURVES = 2  # preferences whose ties share a chart

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pensionsim.input_words import input_label
 from pensionsim.report.cells import cell_unit, heading, text
 from pensionsim.report.charts.marks import (
     NO_AXIS,
@@ -17,8 +18,8 @@ from pensionsim.report.charts.marks import (
 )
 from pensionsim.report.exhibits import leading_figures, varied_inputs
 from pensionsim.report.inputs import value_text
-from pensionsim.report.words import input_label, printable
 from pensionsim.result import Result, plain_rows
+from pensionsim.wording import printable
 
 _LABELS = ("plan", "preference", "rule", "floor", "sex", "age", "age_band", "employer_weight")
 _MOST_FIGURES = 3

@@ -1,0 +1,249 @@
+"""The `pensionsim` command: parse, call, print."""
+
+import io
+import json
+import sys
+import tomllib
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pensionsim.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from pensionsim.result import Result
+    from pensionsim.scenario import Scenario
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pensionsim")
+def main() -> None:
+    """Tell what a pension plan is worth once risk is counted.
+
+    To start: pensionsim example db_vs_dc > study.toml; pensionsim run study.toml
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a file may not fit the console
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+_file = click.argument("file", type=click.Path(path_type=Path))
+_json = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+_out = click.option(
+    "--out",
+    "outputs",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    help="Also write the result, as .html, .xlsx, .json, .csv or .parquet.",
+)
+_set = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override an input of the file."
+)
+
+
+@main.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+@_json
+@_out
+@_set
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run a census or a sweep on this Dask cluster."
+)
+@click.option(
+    "--checkpoint",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="Keep finished work here, so that the same command resumes if it is stopped.",
+)
+def run(
+    files: tuple[Path, ...],
+    as_json: bool,
+    outputs: tuple[Path, ...],
+    settings: tuple[str, ...],
+    scheduler: str | None,
+    checkpoint: Path | None,
+) -> None:
+    """Run scenario files.
+
+    With several, --json prints a list, --out x.csv writes x_NAME.csv for NAME.toml, and a file
+    that fails does not stop the others.
+    """
+    from pensionsim.batch.executors import dask_client
+    from pensionsim.scenario import load
+
+    with _reporting_faults(), dask_client(scheduler) if scheduler else nullcontext() as executor:
+        changes = dict(map(_setting, settings))
+        if len(files) == 1:
+            _show(_run(load(files[0], changes), outputs, executor, checkpoint), as_json)
+            return
+
+        def run_one(file: Path, name: str) -> "Result":
+            own = [_named(output, name) for output in outputs]
+            return _run(load(file, changes), own, executor, checkpoint and _named(checkpoint, name))
+
+        _run_several(files, run_one, as_json)
+
+
+@main.command()
+@_file
+@click.option("--member", metavar="ID", help="The member of the census.")
+@click.option("--path", type=int, help="Show this simulated path, not expected values.")
+@_json
+@_out
+@_set
+def explain(
+    file: Path,
+    member: str | None,
+    path: int | None,
+    as_json: bool,
+    outputs: tuple[Path, ...],
+    settings: tuple[str, ...],
+) -> None:
+    """Project one member of a scenario year by year, under each of its plans."""
+    from pensionsim.cli.auditing import explaining
+    from pensionsim.scenario import load
+
+    with _reporting_faults():
+        scenario = explaining(load(file, dict(map(_setting, settings))), member, path)
+        _show(_run(scenario, outputs), as_json)
+
+
+def _run(
+    scenario: "Scenario",
+    outputs: Sequence[Path],
+    executor: object = None,
+    checkpoint: Path | None = None,
+) -> "Result":
+    from pensionsim.progress import on_terminal
+    from pensionsim.scenario import run_scenario
+
+    with on_terminal():
+        finished = run_scenario(scenario, outputs, executor, checkpoint)
+    for path in finished.written:
+        click.echo(f"Wrote {path}", err=True)
+    return finished.result
+
+
+def _show(result: "Result", as_json: bool) -> None:
+    from rich.console import Console
+
+    from pensionsim.report.text import print_result
+    from pensionsim.result import write_json
+
+    if as_json:
+        write_json(result, sys.stdout)
+    else:
+        print_result(result, Console())
+
+
+def _run_several(
+    files: Sequence[Path], run_one: Callable[[Path, str], "Result"], as_json: bool
+) -> None:
+    """Run each file under a name of its own, and fail at the end if any did."""
+    stems = [file.stem.casefold() for file in files]
+    failed = []
+    for at, file in enumerate(files):
+        opening = "," if at else "["
+        click.echo(opening if as_json else "\n" * bool(at) + f"== {file} ==\n", nl=not as_json)
+        name = file.stem if stems.count(stems[at]) == 1 else f"{file.stem}_{at + 1}"
+        try:
+            result = run_one(file, name)
+        except Exception as error:  # whatever it is, it must not cost the other files
+            message = str(error) if isinstance(error, InputError) else f"{file}: {error!r}"
+            failed.append(str(file))
+            click.echo(f"Error: {message}", err=True)
+            click.echo(
+                json.dumps({"scenario": str(file), "error": message}) if as_json else "Failed."
+            )
+        else:
+            _show(result, as_json)
+    if as_json:
+        click.echo("]")
+    if failed:
+        raise InputError(f"{len(failed)} of {len(files)} files failed: {', '.join(failed)}")
+
+
+def _named(path: Path, name: str) -> Path:
+    return path.parent / f"{path.stem}_{name}{path.suffix}"
+
+
+@main.command()
+@_file
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A key of a data file or a census, such as sheet=Actives or columns.salary=Pay.",
+)
+def inspect(file: Path, settings: tuple[str, ...]) -> None:
+    """Show how a data file is read, or the census of a scenario file."""
+    from rich.console import Console
+
+    from pensionsim.cli.inspection import inspect_file, print_section
+
+    with _reporting_faults():
+        for section in inspect_file(file, dict(map(_setting, settings))):
+            print_section(section, Console(markup=False, emoji=False, highlight=False))
+
+
+@main.command()
+@_file
+@click.option("--out", "output", type=click.Path(path_type=Path), help="By default FILE as .html.")
+def report(file: Path, output: Path | None) -> None:
+    """Write the report of a result that was saved as JSON."""
+    from pensionsim.result import Result
+    from pensionsim.saving import save_result
+
+    with _reporting_faults():
+        for path in save_result(Result.load(file), output or file.with_suffix(".html"), [file]):
+            click.echo(f"Wrote {path}", err=True)
+
+
+@main.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the starter scenarios, or print one."""
+    texts = {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in (resources.files("pensionsim") / "examples").iterdir()
+        if file.name.endswith(".toml")
+    }
+    if name is None:
+        for each, text in sorted(texts.items()):
+            click.echo(f"{each:<16}{text.splitlines()[0].removeprefix('# ')}")
+        return
+    with _reporting_faults():
+        if name not in texts:
+            raise InputError(unknown("example", name, sorted(texts)))
+    click.echo(texts[name], nl=False)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """Read KEY=VALUE, where the value is TOML or else a bare word."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set takes section.key=value, got {text!r}")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+@contextmanager
+def _reporting_faults() -> Iterator[None]:
+    """Show warnings as plain lines, and end on bad input with one message and status 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+        try:
+            yield
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(2)
+        except KeyboardInterrupt:
+            click.echo("Stopped.", err=True)
+            sys.exit(130)

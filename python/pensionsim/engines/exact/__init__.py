@@ -1,0 +1,1 @@
+"""Noise-free laws and prices, for the cases that have one."""

@@ -1,0 +1,1 @@
+"""Today's curve, and the integrals of a mean-reverting rate."""

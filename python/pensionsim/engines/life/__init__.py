@@ -1,0 +1,1 @@
+"""Survival, and the value of a pension."""

@@ -1,0 +1,1 @@
+"""Exact means and variances in a yearly economy, for columns of members."""

@@ -1,0 +1,1 @@
+"""Simulation: every plan under every economy, along paths."""

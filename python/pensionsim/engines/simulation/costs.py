@@ -1,0 +1,97 @@
+"""What each plan costs the sponsor, and what a leaver takes at each length of service."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pensionsim.engines.simulation.career_paths import staying_chances
+from pensionsim.engines.simulation.statements import Lines, expected_lines, sampled_lines
+from pensionsim.engines.timeline import periods_of
+from pensionsim.estimate import Estimate
+from pensionsim.outcome import Outcome
+from pensionsim.plans import is_custom
+from pensionsim.study import Study
+from pensionsim.values import Named
+
+_FAN_PATHS = 4096
+
+
+@dataclass(frozen=True)
+class SponsorView:
+    """One plan's expected cost and leavers' benefits.
+
+    Attributes
+    ----------
+    cost_value : Estimate or None
+        The present value of what the sponsor pays for service from today; None without rates.
+    cost : Estimate or None
+        The same as a level share of pay; None without a salary.
+    leavers : dict
+        By years from today, the lump sum at retirement of a member who leaves then.
+    """
+
+    cost_value: Estimate | None
+    cost: Estimate | None
+    leavers: dict[float, Estimate]
+
+
+def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
+    """Give the view of each plan of a resolved study, and the method.
+
+    One unbroken career gives the result of leaving at the end of each year, and these are
+    weighted by the chances of withdrawal. Job moves concern later employers, and are left out.
+    """
+    study = _with_statements(study)
+    if not study.plans:
+        return {}, "simulation"
+    periods = periods_of(study.member)
+    chances = (
+        -np.diff(staying_chances(study.assumptions, study.member, periods), append=0)
+    ).tolist()
+
+    def read(lines: Lines) -> Lines:
+        wanted = _leavers(lines)
+        for name in study.plans:
+            for line in ("leaver_cost", "pay_value"):
+                weighted = (lines[name, n, line] * chance for n, chance in enumerate(chances))
+                wanted[name, 0, line] = sum(weighted)
+        return wanted
+
+    # These are not outcomes, so they take the formula wherever it applies.
+    method = "exact" if study.engine.method == "exact" else "auto"
+    means, used = expected_lines(_unbroken(study, method=method), read)
+    views = {}
+    for name in study.plans:
+        value = means[name, 0, "leaver_cost"] if study.assumptions.rates else None
+        pay = means[name, 0, "pay_value"]
+        views[name] = SponsorView(
+            value,
+            value / pay if value and pay.value else None,
+            {each.end: means[name, each.number, "leaver_lump_sum"] for each in periods},
+        )
+    return views, used
+
+
+def leaver_outcomes(study: Study) -> dict[tuple[str, float], Outcome]:
+    """Simulate, by plan and years from today, the lump sum at retirement of one who leaves then."""
+    periods = periods_of(study.member)
+    yearly = _unbroken(_with_statements(study), steps_per_year=1, step="exact")
+    samples = sampled_lines(yearly, _leavers, _FAN_PATHS) if yearly.plans else {}
+    return {(name, periods[number].end): law for (name, number, _), law in samples.items()}
+
+
+def _with_statements(study: Study) -> Study:
+    """Leave out custom plans, which give only a final benefit."""
+    plans = {name: plan for name, plan in study.plans.items() if not is_custom(study.plans, name)}
+    return study.model_copy(update={"plans": Named(plans)})
+
+
+def _leavers(lines: Lines) -> Lines:
+    return {key: amount for key, amount in lines.items() if key[2] == "leaver_lump_sum"}
+
+
+def _unbroken(study: Study, **engine: object) -> Study:
+    assumptions = study.assumptions.model_copy(update={"career": None})
+    return study.model_copy(
+        update={"assumptions": assumptions, "engine": study.engine.replace(**engine)}
+    )

@@ -1,0 +1,269 @@
+"""Simulation: every plan, under every economy, along the same paths."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from pension_core.paths import maximum
+from pensionsim.assumptions import Assumptions
+from pensionsim.assumptions.funds import balance_fund
+from pensionsim.assumptions.pay import ProductivityPay
+from pensionsim.engine import Engine
+from pensionsim.engines.simulation.career_paths import CareerPath
+from pensionsim.engines.simulation.ledgers.account import AccountLedger, Holding, Investments
+from pensionsim.engines.simulation.ledgers.base import Ledger, Membership, Setting
+from pensionsim.engines.simulation.ledgers.pension import PensionLedger, pension_ledger
+from pensionsim.engines.simulation.markets import Markets
+from pensionsim.engines.simulation.path_log import PathLog, custom_benefit
+from pensionsim.engines.simulation.pay_paths import PayPath
+from pensionsim.engines.simulation.recorded import for_scenarios
+from pensionsim.engines.simulation.sample import Sample
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity, shocks_for
+from pensionsim.engines.timeline import periods_of
+from pensionsim.errors import InputError, NotCovered
+from pensionsim.estimate import Estimate
+from pensionsim.member import Member, salary_of
+from pensionsim.outcome import Certain, Measure, Outcome
+from pensionsim.path_arrays import Interval
+from pensionsim.plans import Plan
+from pensionsim.plans.accounts import Account
+from pensionsim.plans.combined import GreaterOf, Mix, Switch
+from pensionsim.plans.custom import CustomPlan
+from pensionsim.study import Study
+
+_MAX_STEPS = 200_000
+_WHOLE_CAREER = Membership()
+
+
+@dataclass(frozen=True)
+class Benefit:
+    """What a plan pays, to be read once its projection has run."""
+
+    lump_sum: Callable[[], Quantity]
+    pay: PayPath | None
+    ledger: AccountLedger | PensionLedger | None = None  # of a single plan
+    combination: Mix | Switch | GreaterOf | None = None
+    parts: tuple["Benefit", ...] = ()
+
+    def combined(self, amount: Callable[[AccountLedger | PensionLedger], Quantity]) -> Quantity:
+        """Combine an amount from each single plan within, as their benefits are combined."""
+        if self.ledger is not None:
+            return amount(self.ledger)
+        assert self.combination is not None
+        return _combine(self.combination, *(part.combined(amount) for part in self.parts))
+
+    def ledgers(self) -> list[tuple[float, AccountLedger | PensionLedger]]:
+        """List the single plans within, each with the share of it that is paid for."""
+        if self.ledger is not None:
+            return [(1.0, self.ledger)]
+        plan = self.combination
+        if plan is None:
+            raise InputError("a custom plan has no yearly figures, only a final benefit", "plans")
+        shares = (plan.share, 1 - plan.share) if isinstance(plan, Mix) else (1.0, 1.0)
+        return [
+            (share * inner, ledger)
+            for share, part in zip(shares, self.parts, strict=True)
+            for inner, ledger in part.ledgers()
+        ]
+
+
+def _combine(plan: Mix | Switch | GreaterOf, first: Quantity, second: Quantity) -> Quantity:
+    if isinstance(plan, Mix):
+        return first * plan.share + second * (1 - plan.share)
+    return maximum(first, second) if isinstance(plan, GreaterOf) else first + second
+
+
+class Projection:
+    """One member's working life. Open the plans, call `project`, then read the benefits.
+
+    The plans must be resolved (see `pensionsim.engines.terms`).
+    """
+
+    def __init__(
+        self, member: Member, plans: Mapping[str, Plan], markets: Markets, steps_per_year: int
+    ) -> None:
+        self.member, self.plans, self.markets = member, plans, markets
+        self.periods = periods_of(member, steps_per_year)
+        self.annuity = cache(self._annuity)
+        self.ledgers: list[Ledger | PathLog] = []
+        self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks)
+        self._pays: dict[Plan | None, PayPath] = {}
+        self.balance: Ledger | None = None
+        if member.balance:
+            fund = balance_fund(markets.assumptions.funds, member.balance_fund)
+            self.balance = self.hold(member.balance, Investments({fund: 1.0}, member, markets))
+
+    def hold(self, amount: float, investments: Investments, from_period: int = 0) -> Ledger:
+        """Follow an amount that is invested until retirement."""
+        holding = Holding(amount, investments, from_period)
+        self.ledgers.append(holding)
+        return holding
+
+    def log(self, every: Interval) -> PathLog:
+        """Follow pay, the markets and the career themselves."""
+        log = PathLog(self._setting(None, _WHOLE_CAREER), every)
+        self.ledgers.append(log)
+        return log
+
+    def open(self, plan: Plan, membership: Membership = _WHOLE_CAREER) -> Benefit:
+        """Follow a plan."""
+        if isinstance(plan, Mix | Switch | GreaterOf):
+            return self._open_both(plan, membership)
+        if isinstance(plan, CustomPlan):
+            return self._open_custom(plan, membership)
+        setting = self._setting(plan, membership)
+        ledger = (
+            AccountLedger(plan, setting)
+            if isinstance(plan, Account)
+            else pension_ledger(plan, setting)
+        )
+        self.ledgers.append(ledger)
+        return Benefit(ledger.lump_sum, setting.pay, ledger)
+
+    def _setting(self, plan: Plan | None, membership: Membership) -> Setting:
+        return Setting(
+            member=self.member,
+            horizon=self.periods[-1].end,
+            markets=self.markets,
+            pay=self._pay(plan),
+            membership=membership,
+            annuity=self.annuity,
+        )
+
+    def _open_custom(self, plan: CustomPlan, membership: Membership) -> Benefit:
+        key = next((f"plans.{name}" for name, each in self.plans.items() if each == plan), "plans")
+        if membership != _WHOLE_CAREER:
+            raise InputError(
+                "a custom plan cannot be joined or frozen part of the way through a career, since "
+                "its function gives only the whole benefit; write the change into the function",
+                key,
+            )
+        log = self.log(plan.every)
+        return Benefit(custom_benefit(plan, log, key), log.setting.pay)
+
+    def _open_both(self, plan: Mix | Switch | GreaterOf, membership: Membership) -> Benefit:
+        early = late = membership
+        if isinstance(plan, Switch):
+            time = min(max(plan.age - self.member.age, membership.joins), membership.leaves)
+            if time < self.periods[-1].end:
+                early = replace(membership, leaves=time)
+            late = replace(membership, joins=time, is_first=False)
+        first = self.open(self.plans[plan.between[0]], early)
+        second = self.open(self.plans[plan.between[1]], late)
+
+        def lump_sum() -> Quantity:
+            return _combine(plan, first.lump_sum(), second.lump_sum())
+
+        return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second))
+
+    def _pay(self, plan: Plan | None) -> PayPath | None:
+        if self.member.salary is None:
+            return None
+        key = plan if isinstance(self.markets.assumptions.pay, ProductivityPay) else None
+        if key not in self._pays:
+            self._pays[key] = PayPath(self.member, self.markets, key)
+        return self._pays[key]
+
+    def _annuity(self, indexation: float) -> Quantity:
+        return self.markets.rates.annuity(self.member, self.periods[-1], indexation)
+
+    def advance(self, number: int) -> None:
+        """Go through the period with this number."""
+        for stage in self._career.stages(self.periods[number]):
+            self.markets.rates.advance(stage.step)
+            for pay in self._pays.values():
+                pay.advance(stage.step)
+            for ledger in self.ledgers:
+                ledger.advance(stage)
+
+    def outcome(self, benefit: Benefit, measure: Measure) -> Quantity:
+        """Give all that the member has at retirement: the benefit, the balance and other income."""
+        total = benefit.lump_sum()
+        if self.balance:
+            total += self.balance.lump_sum()
+        if self.member.other_income:
+            total += self.annuity(0.0) * self.member.other_income
+        return self.measured(total, benefit, measure)
+
+    def measured(self, lump_sum: Quantity, benefit: Benefit, measure: Measure) -> Quantity:
+        """Express a lump sum at retirement in `measure`."""
+        if measure == "lump_sum":
+            return lump_sum
+        final_pay = benefit.pay.closing if benefit.pay else salary_of(self.member)
+        return lump_sum / (self.annuity(0.0) * final_pay)
+
+
+def steps_per_year(assumptions: Assumptions, engine: Engine) -> int:
+    """Choose the step: as set, or monthly unless some returns are known only by year."""
+    is_yearly = any(fund.is_yearly for fund in assumptions.funds.values())
+    return engine.steps_per_year or (1 if is_yearly or assumptions.scenario_sets else 12)
+
+
+def markets_for(
+    assumptions: Assumptions,
+    engine: Engine,
+    periods: int,
+    *,
+    pricing: bool = False,
+    default_paths: int = DEFAULT_PATHS,
+) -> Markets:
+    """Make the markets for a run of at most this many periods."""
+    steps = periods * steps_per_year(assumptions, engine)
+    if steps > _MAX_STEPS:
+        most = _MAX_STEPS // periods
+        raise InputError(f"must be at most {most:,} over this career", "engine.steps_per_year")
+    shocks = shocks_for(for_scenarios(engine, assumptions), steps, default_paths)
+    return Markets(assumptions, shocks, pricing=pricing)
+
+
+def projection_of(study: Study, *, pricing: bool = False) -> Projection:
+    """Start the projection of a resolved study's member, in markets of its own."""
+    periods = len(periods_of(study.member))
+    markets = markets_for(study.assumptions, study.engine, periods, pricing=pricing)
+    steps = steps_per_year(study.assumptions, study.engine)
+    return Projection(study.member, study.plans, markets, steps)
+
+
+def project(projections: Sequence[Projection]) -> None:
+    """Take members who share their markets to retirement, a period at a time."""
+    for number in range(max(len(each.periods) for each in projections)):
+        for each in projections:
+            if number < len(each.periods):
+                each.advance(number)
+        projections[0].markets.forget()
+
+
+def logged_paths(
+    member: Member, assumptions: Assumptions, engine: Engine, every: Interval
+) -> PathLog:
+    """Take a member who is in no plan to retirement, and give the log."""
+    markets = markets_for(assumptions, engine, len(periods_of(member)))
+    projection = Projection(member, {}, markets, steps_per_year(assumptions, engine))
+    log = projection.log(every)
+    project([projection])
+    return log
+
+
+def simulate(study: Study, names: Iterable[str], measure: Measure) -> dict[str, Sample]:
+    """Simulate the outcomes of some of a resolved study's plans."""
+    projection = projection_of(study)
+    benefits = {name: projection.open(study.plans[name]) for name in names}
+    project([projection])
+    shocks = projection.markets.shocks
+    rows = shocks.run([projection.outcome(benefit, measure) for benefit in benefits.values()])
+    return {name: shocks.sample(row) for name, row in zip(benefits, rows, strict=True)}
+
+
+def certain_outcome(study: Study, name: str, measure: Measure) -> Outcome:
+    """Give the outcome of a plan that no risk touches, with the error of its time step."""
+    amounts = []
+    for steps in (24, 12):
+        projection = projection_of(study.replace(engine=Engine(steps_per_year=steps)))
+        benefit = projection.open(study.plans[name])
+        project([projection])
+        amount = projection.outcome(benefit, measure)
+        if not isinstance(amount, float):
+            raise NotCovered("the benefit is random")
+        amounts.append(amount)
+    correction = (amounts[0] - amounts[1]) / 3
+    return Certain(Estimate(amounts[0] + correction, bound=abs(correction)))

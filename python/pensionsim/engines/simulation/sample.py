@@ -1,0 +1,213 @@
+"""The law of a benefit as simulated paths show it, with the error of each answer."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pension_core.weighting import decision_weights
+from pensionsim.errors import AccuracyWarning
+from pensionsim.estimate import Estimate
+from pensionsim.outcome import Outcome, TailSlope, WeightedTail
+from pensionsim.schedule import Floats
+
+_FEWEST_PATHS = 10  # times the largest term, below which a sum is not trusted
+_EXTREMES = 8  # the chance of a level that fewer paths than this reach is not known
+_BATCHES = 16  # for the errors of what is no average
+_RANK_GROUPS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Outcome):
+    """Simulated benefits, one for each path.
+
+    Attributes
+    ----------
+    values : array
+    weights : array, optional
+        Likelihood ratios, if the paths were drawn by importance sampling.
+    scrambles : int
+        If not 0, the paths are this many equal runs of Sobol points, one after the other, and
+        errors come from the differences between the runs.
+    slopes : (TailSlope, TailSlope), optional
+        Of the lower and the upper tail, if the paths were drawn so as to reach far into both.
+    """
+
+    values: Floats
+    weights: Floats | None = None
+    scrambles: int = 0
+    slopes: tuple[TailSlope, TailSlope] | None = None
+
+    @property
+    def method(self) -> str:
+        return "simulation" if self.weights is None else "importance sampling"
+
+    def average(self, by_path: Floats) -> Estimate:
+        """Average any quantity that is known on each path."""
+        mean = float(np.average(by_path, weights=self.weights))
+        noise = by_path - mean
+        if self.weights is not None:
+            noise *= self.weights / self.weights.mean()
+        if self.scrambles:
+            noise = noise.reshape(self.scrambles, -1).mean(axis=1) * _widening(self.scrambles)
+        noise *= 1 / math.sqrt(len(noise) * max(len(noise) - 1, 1))
+        return Estimate(mean, noise)
+
+    @cached_property
+    def _mean(self) -> Estimate:
+        return self.average(self.values)
+
+    def mean(self) -> Estimate:
+        return self._mean
+
+    def variance(self) -> Estimate:
+        return self.average(np.square(self.values - self._mean.value))
+
+    def power_mean(self, order: float) -> Estimate:
+        least, most = float(self.values.min()), float(self.values.max())
+        if most <= 0 or (least <= 0 and order <= 0):
+            return Estimate(0.0)
+        if least <= 0:
+            return (
+                self.average(np.maximum(self.values / most, 0) ** order).log() / order
+            ).exp() * most
+        # Measured from the end that dominates, no power overflows, and orders near 0 stay exact.
+        unit = least if order < 0 else most
+        logs = np.log(self.values / unit)
+        if order == 0:
+            return self.average(logs).exp() * unit
+        logs *= order
+        if abs(order) > 0.01:
+            powers = np.exp(logs, out=logs)
+            if self.weights is None and len(powers) >= 1000 and powers.sum() < _FEWEST_PATHS:
+                warnings.warn(
+                    f"at risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
+                    "be off by more than its stated error",
+                    AccuracyWarning,
+                    stacklevel=1,
+                )
+            return (self.average(powers).log() / order).exp() * unit
+        excess = self.average(np.expm1(logs))
+        return (
+            excess.through(math.log1p(excess.value), 1 / (1 + excess.value)) / order
+        ).exp() * unit
+
+    def shortfall(self, level: float, order: int) -> Estimate:
+        if order == 0:
+            return self.average((self.values < level).astype(float))
+        return self.average(np.maximum(level - self.values, 0) ** order)
+
+    @cached_property
+    def _ranked(self) -> tuple[Floats, Floats | None]:
+        """The values in order and, if weighted, the probability up to each."""
+        if self.weights is None:
+            return np.sort(self.values), None
+        _, ranked, masses = self._sorted
+        return ranked, np.cumsum(masses) / masses.sum()
+
+    def _value_at(self, probability: float) -> float:
+        ranked, below = self._ranked
+        if below is None:
+            rank = math.ceil(probability * len(ranked)) - 1
+        else:
+            rank = int(np.searchsorted(below, probability))
+        return float(ranked[min(max(rank, 0), len(ranked) - 1)])
+
+    def quantile(self, probability: float) -> Estimate:
+        value = self._value_at(probability)
+        # The error of the probability, times the slope of the quantile function nearby.
+        reach = min(probability, 1 - probability) * min(len(self.values) ** -0.2, 0.5)
+        rise = self._value_at(probability + reach) - self._value_at(probability - reach)
+        chance = self.shortfall(value, 0) if self.scrambles or self.weights is not None else None
+        if chance is None:  # binomial, which saves a pass over the paths
+            chance = Estimate(
+                0.0, bound=math.sqrt(probability * (1 - probability) / len(self.values))
+            )
+        return chance.through(value, -rise / (2 * reach))
+
+    def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
+        return self.average(function(self.values))
+
+    @cached_property
+    def _sorted(self) -> tuple[NDArray[Any], Floats, Floats]:
+        """The paths from the lowest to the highest, with their values and their weights."""
+        order = np.argsort(self.values)
+        masses = np.ones(len(order)) if self.weights is None else self.weights[order]
+        return order, self.values[order], masses
+
+    @cached_property
+    def _tails(self) -> dict[WeightedTail, Estimate]:
+        return {}
+
+    def weighted_tail(self, tail: WeightedTail) -> Estimate:
+        if tail not in self._tails:
+            self._tails[tail] = self._weighted_tail(tail)
+        return self._tails[tail]
+
+    def _weighted_tail(self, tail: WeightedTail) -> Estimate:
+        slope = self.slopes[tail.side > 0] if self.slopes else TailSlope()
+        if tail.diverges(slope):
+            return Estimate(math.inf)
+        order, ranked, masses = (each[:: tail.side] for each in self._sorted)
+        gaps = tail.side * (ranked - tail.start)
+        weights = decision_weights(masses, tail.weighting, tail.exponent)
+        sizes, reached = np.zeros(len(order)), np.searchsorted(gaps, 0, side="right")
+        sizes[reached:] = gaps[reached:] ** tail.curvature
+
+        cut = max(len(order) - _EXTREMES, 0)
+        rest = Estimate(0.0)
+        if slope.far:  # the extreme paths give way to a lognormal tail
+            chance = float(masses[cut:].sum() / masses.sum())
+            rest = tail.beyond(float(gaps[cut]), chance, slope)
+            if rest.value < math.inf:  # so few paths fix its normal score only to about 0.05
+                rest += Estimate(0.0, bound=0.05 * tail.curvature * slope.far * rest.value)
+            sizes[cut:] = sizes[cut]
+        value = float((weights * sizes).sum())
+        unsure = float(weights[cut:] @ (sizes[cut:] - sizes[cut]))
+        usual = math.pow((np.abs(gaps) * masses).sum() / masses.sum(), tail.curvature)
+        is_thin = unsure > 1e-3 * (value + usual) if self.slopes else gaps[cut] < gaps[-1]
+        if is_thin and tail.exponent < 1:
+            warnings.warn(
+                "probability weighting stresses outcomes too rare for these paths to show, so a "
+                "prospect value may be off by far more than its stated error, or be infinite",
+                AccuracyWarning,
+                stacklevel=1,
+            )
+        return Estimate(value, self._jackknife(tail, order, masses, sizes), unsure) + rest
+
+    def _jackknife(
+        self, tail: WeightedTail, order: NDArray[Any], masses: Floats, sizes: Floats
+    ) -> Floats:
+        """Give the noise of a weighted tail, by leaving out each batch of paths in turn.
+
+        Paths of nearly the same rank are pooled for this, except at the two ends.
+        """
+        paths = len(order)
+        batches = self.scrambles or min(_BATCHES, paths)
+        angles = np.linspace(0, math.pi / 2, _RANK_GROUPS, endpoint=False)
+        starts = np.unique((paths * np.sin(angles) ** 2).astype(int))
+        counts = np.diff(starts, append=paths)
+        cells = np.repeat(np.arange(len(starts)), counts) + order * batches // paths * len(starts)
+        by_batch = np.bincount(cells, masses, batches * len(starts)).reshape(batches, -1)
+        pooled, total = np.add.reduceat(sizes, starts) / counts, by_batch.sum(axis=0)
+        values = np.array(
+            [
+                (decision_weights(total - own, tail.weighting, tail.exponent) * pooled).sum()
+                for own in by_batch
+            ]
+        )
+        return np.asarray(
+            (values.mean() - values) * math.sqrt(1 - 1 / batches) * _widening(batches)
+        )
+
+
+def _widening(runs: int) -> float:
+    """Give the factor on an error at which 1.96 errors cover 95%, although the runs are few."""
+    from scipy.special import ndtri, stdtrit
+
+    return float(stdtrit(runs - 1, 0.975) / ndtri(0.975))
