@@ -256,7 +256,6 @@ def row_with_rules() -> Row:
         peer="Numba",
         ours=ours.seconds,
         theirs=peer.seconds,
-        target=5,
         accuracy=f"certainty equivalent (standard error) {answers[0]}; peer {answers[1]}",
     )
 

@@ -43,8 +43,10 @@ def our_paths():
     markets = markets_for(ps.Assumptions(rates=rates), engine, YEARS, pricing=True)
     periods = periods_of(ps.Member(age=0, retirement_age=YEARS), STEPS)
     integral = sum(markets.rates.log_growth(step) for each in periods for step in each.steps())
-    _, integrals = markets.shocks.run([markets.rates.short_rate(YEARS * STEPS, YEARS), integral])
-    return np.exp(-integrals).mean()
+    rates, integrals = markets.shocks.run(
+        [markets.rates.short_rate(YEARS * STEPS, YEARS), integral]
+    )
+    return np.exp(-integrals).mean(), rates.mean()
 
 
 def numpy_paths():
@@ -108,7 +110,8 @@ def measure() -> Iterator[Row]:
     ours, numpy, quantlib = race(our_paths, numpy_paths, quantlib_paths)
     job = f"Hull-White, {PATHS:,} paths of {YEARS * STEPS} steps, one core"
     exact = math.exp(-RATE * YEARS)
-    accuracy = f"bond {ours.answer:.4f} and {numpy.answer:.4f}, exact {exact:.4f}"
+    (bond, rate), mean_rate = ours.answer, RATE + (VOLATILITY * decayed(SPEED, YEARS)) ** 2 / 2
+    accuracy = f"bond {bond:.4f}; peer {numpy.answer:.4f}; exact {exact:.4f}"
     yield Row(
         job=job, peer="NumPy", ours=ours.seconds, theirs=numpy.seconds, target=4, accuracy=accuracy
     )
@@ -118,7 +121,7 @@ def measure() -> Iterator[Row]:
         ours=ours.seconds,
         theirs=quantlib.seconds * PATHS / QUANTLIB_PATHS,
         target=15,
-        accuracy="ours also integrates the rate exactly",
+        accuracy=f"last mean rate {rate:.3%}; peer {quantlib.answer:.3%}; exact {mean_rate:.3%}",
     )
 
     with as_file(files("pensionsim") / "examples" / "bargain.toml") as path:
@@ -135,5 +138,5 @@ def measure() -> Iterator[Row]:
         ours=ours.seconds,
         theirs=numpy.seconds,
         target=1,
-        accuracy=f"guarantee {ours.answer:.4%} and {numpy.answer:.4%}",
+        accuracy=f"guarantee {ours.answer:.4%}; peer {numpy.answer:.4%}",
     )

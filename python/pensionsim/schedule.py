@@ -44,7 +44,7 @@ class Schedule(Value):
     @property
     def form(self) -> str:
         """The name of the parameter that was given."""
-        return next(name for name, points in self if points is not None)
+        return next(name for name, points in vars(self).items() if points is not None)
 
     @property
     def points(self) -> tuple[tuple[float, float], ...]:

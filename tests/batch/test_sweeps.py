@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 import pensionsim as ps
 from pensionsim.census.reading import CensusReader
 from pensionsim.cli import main
+from pensionsim.engines.simulation.projection import simulate
 from pensionsim.progress import listening
-from pensionsim.scenario import sweep
 
 SAVER = """
 format = 1
@@ -46,6 +46,21 @@ def test_a_grid_gives_every_combination_on_common_random_numbers(saver):
     assert (abs(rows["mean"] - expected) < 4 * rows["mean_error"]).all()
     np.testing.assert_allclose(rows["mean"][3:], 2 * rows["mean"][:3], rtol=1e-13)
     assert (result.units[RATE], result.units["mean"]) == ("rate", "money")
+    assert f"is from {rows['mean'].min():,.0f} to {rows['mean'].max():,.0f}." in result.conclusion
+
+
+def test_a_plan_that_no_case_changes_is_simulated_once(saver, monkeypatch):
+    calls = []
+
+    def counting(study, names, measure):
+        calls.extend(names)
+        return simulate(study, names, measure)
+
+    monkeypatch.setattr("pensionsim.engines.valuation.simulate", counting)
+    other = saver.data["plans"]["dc"] | {"contribution_rate": 0.07}
+    rows = saver.with_inputs({"plans.other": other, "sweep.grid": {RATE: [0.05, 0.1]}}).run().sweep
+    assert calls == ["dc", "other", "dc"]
+    np.testing.assert_allclose(rows["mean"] / rows["mean"][0], [1, 1.4, 2, 1.4], rtol=1e-13)
 
 
 def test_a_failed_case_is_a_row_and_the_result_saves_loads_and_repeats(saver, tmp_path):
@@ -62,7 +77,7 @@ def test_a_failed_case_is_a_row_and_the_result_saves_loads_and_repeats(saver, tm
 def test_python_objects_sweep_like_the_file_and_on_an_executor(saver):
     plan = ps.DefinedContribution(contribution_rate=0.3, timing="year_end", invest={"equity": 1})
     with ThreadPoolExecutor(2) as pool:
-        result = sweep(
+        result = ps.sweep(
             ps.compare,
             {RATE: [0.05, 0.1], DRIFT: np.array([0.1, 0.2, 0.3])},
             executor=pool,
@@ -77,7 +92,9 @@ def test_python_objects_sweep_like_the_file_and_on_an_executor(saver):
 def test_cases_come_from_rows_a_frame_or_a_file(saver, tmp_path):
     (tmp_path / "cases.csv").write_text(f"case;{RATE};{DRIFT}\nlean;5%;\nrich;10%;0,07\n")
     rows = [{"case": "lean", RATE: 0.05}, {"case": "rich", RATE: 0.1, DRIFT: 0.07}]
-    listed, framed, read = (sweep(saver, cases=c) for c in (rows, pd.DataFrame(rows), "cases.csv"))
+    listed, framed, read = (
+        ps.sweep(saver, cases=c) for c in (rows, pd.DataFrame(rows), "cases.csv")
+    )
     assert listed.sweep["case"].tolist() == ["lean", "rich"]
     assert listed.sweep[DRIFT].tolist() == [0.05, 0.07]
     assert_frame_equal(framed.sweep, listed.sweep)
@@ -88,14 +105,14 @@ def test_cases_come_from_rows_a_frame_or_a_file(saver, tmp_path):
 def test_a_census_is_read_once(study, monkeypatch):
     readings, chunks = [], CensusReader.chunks
     monkeypatch.setattr(CensusReader, "chunks", lambda *a: readings.append(1) or chunks(*a))
-    rows = sweep(ps.load(study), {RATE: [0.04, 0.08, 0.12]}).sweep
+    rows = ps.sweep(ps.load(study), {RATE: [0.04, 0.08, 0.12]}).sweep
     assert len(readings) == 1
     assert rows["total_makeup"][1] == ps.load(study).run().summary["total_makeup"]
 
 
 def test_a_swept_data_file_is_found_again_from_the_result(study, staff):
     staff[:10].to_csv(study.with_name("few.csv"), index=False)
-    result = sweep(ps.load(study), {"census.file": ["staff.csv", "few.csv"]})
+    result = ps.sweep(ps.load(study), {"census.file": ["staff.csv", "few.csv"]})
     assert result.sweep["members"].tolist() == [300, 10]
     assert_frame_equal(ps.Scenario(result.inputs).run().sweep, result.sweep)
 

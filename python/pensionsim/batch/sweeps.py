@@ -24,12 +24,12 @@ from pensionsim.engines.threads import alone, in_order
 from pensionsim.errors import InputError, unknown
 from pensionsim.fields import Number
 from pensionsim.files.source import data_folder, fingerprints, relative_to
-from pensionsim.input_words import input_unit
+from pensionsim.input_words import input_label, input_unit
 from pensionsim.progress import quietly, report_progress
-from pensionsim.result import Result, Unit, table, unit_of
+from pensionsim.result import Result, Unit, plain_rows, table, unit_of
 from pensionsim.reuse import once, reusing
 from pensionsim.values import as_data
-from pensionsim.wording import counted, listed
+from pensionsim.wording import counted, listed, under
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 MAX_ROWS = 5_000_000
 _TASKS = 64  # for an executor; the cases of one task share their work
 _NOTES = 10
+_PLANS = 4  # that a sentence names
 _SUMMARY = "summary"
 # The first of these that a result has holds its main figures.
 _MAIN_TABLES = ("totals", "indifference", "best_mix", "scores", "adequacy", "annuities", "members")
@@ -159,17 +160,10 @@ def _gathered(cases: Cases, outcomes: list[Result | Exception]) -> Result:
     audit["cpu_target"], mixed = targets_of(each.cpu_target for each in results)
 
     (name,), others = results[0].tables, results[0].summary["others"]
-    conclusion = f"{audit['analysis']} ran for {counted(len(results), 'case')}"
-    conclusion += f" of {listed(keys)}." if keys else "."
-    if failed:
-        conclusion += (
-            f" {counted(len(failed), 'more case')} failed; the first is case "
-            f"{cases.names[failed[0]]}: {str(outcomes[failed[0]]).rstrip('.')}."
-        )
     choice = f"The figures are each case's {name}; sweep.table may also be {', '.join(others)}."
     methods = (method for each in results for method in each.method.split(", "))
-    return Result(
-        conclusion=f"The analysis {conclusion}",
+    result = Result(
+        conclusion="",
         summary={"cases": len(outcomes), "failed": len(failed)},
         tables={"sweep": rows},
         units=_units(results, keys),
@@ -177,6 +171,43 @@ def _gathered(cases: Cases, outcomes: list[Result | Exception]) -> Result:
         notes=(choice, *_notes(results), *mixed),
         **audit,
     )
+    varied = listed([f"the {input_label(key)}" for key in keys])
+    conclusion = (
+        f"Over {counted(len(results), 'case')}{f' of {varied}' * bool(keys)}, {_spread(result)}."
+    )
+    if failed:
+        conclusion += (
+            f" {counted(len(failed), 'more case')} failed; the first is case "
+            f"{cases.names[failed[0]]}: {str(outcomes[failed[0]]).rstrip('.')}."
+        )
+    return replace(result, conclusion=conclusion)
+
+
+def _spread(result: Result) -> str:
+    """Say how far the leading figure moves, for each plan and under the first preference."""
+    from pensionsim.report.cells import column
+    from pensionsim.report.exhibits import leading_figures
+    from pensionsim.report.words import label
+
+    for name in leading_figures(result):
+        rows, context = result.sweep[result.sweep[name].notna()], ""
+        if "preference" in rows and rows["preference"].nunique() > 1:
+            first = rows["preference"].iloc[0]
+            rows, context = rows[rows["preference"] == first], f", {under([first])}"
+        by_plan = "plan" in rows and 1 < rows["plan"].nunique() <= _PLANS
+        spans = []
+        for plan, part in (
+            rows.groupby("plan", sort=False, observed=True) if by_plan else [("", rows)]
+        ):
+            ends = plain_rows(part.loc[[part[name].idxmin(), part[name].idxmax()]])
+            low, high = (
+                cell.partition(" ±")[0] for cell in column(result, "sweep", list(ends), name).cells
+            )
+            span = low if low == high else f"from {low} to {high}"
+            spans.append(span + f" for {plan}" * by_plan)
+        gaps = " where it exists" * bool(result.sweep[name].isna().any())
+        return f"the {label(result, name, 'sweep')} is {listed(spans)}{gaps}{context}"
+    return "no figure exists"
 
 
 def _table(

@@ -22,12 +22,15 @@ from pensionsim.plans import is_custom
 from pensionsim.plans.accounts import Account
 from pensionsim.plans.combined import Combined, Mix
 from pensionsim.preferences.prospect import Prospect, why_infinite
+from pensionsim.reuse import once
 from pensionsim.study import Study
 
 Question = Callable[[Outcome], Estimate]
 _EXACT_ENGINES = (series_outcome, grid_outcome, moment_outcome, certain_outcome)
 _EXACT_TAIL_ENGINES = (series_outcome, convolved_outcome, certain_outcome)
 _REMEMBERED_PATHS = 20_000_000
+_CARRIED_OVER = 64  # outcomes, from one case of a sweep to the next
+_Known = dict[Hashable, Outcome | NotCovered]
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,14 @@ class Valuation:
     ) -> None:
         self.given, self.study = study, resolved or resolve(study)
         self.methods: dict[str, str] = relative.methods if relative else {}
-        self._known: dict[Hashable, Outcome | NotCovered] = relative._known if relative else {}
+        self._known: _Known = relative._known if relative else _from_earlier_cases(study)
+        self._paths: dict[int, None] = relative._paths if relative else {}
         self._keys: dict[str, Hashable] = {}
 
     @property
     def paths(self) -> int:
         """The number of paths simulated so far for each outcome, or 0."""
-        return next((len(s.values) for s in self._known.values() if isinstance(s, Sample)), 0)
+        return next(iter(self._paths), 0)
 
     def varied(self, key: str, value: object) -> "Valuation":
         """Change one input. The paths stay the same, and what is unaffected is not redone."""
@@ -148,7 +152,7 @@ class Valuation:
                     self._known[key] = engine(self.study, name, measure)
                 except NotCovered as reason:
                     self._known[key] = reason.with_traceback(None)
-            yield self._known[key]
+            yield self._recall(key)
 
     def sample(self, name: str, measure: Measure) -> Sample:
         """Simulate a plan's outcome."""
@@ -172,7 +176,7 @@ class Valuation:
             ]
             for each, sample in simulate(self.study, wanted, measure).items():
                 self._known[simulate, measure, self._key(each)] = sample
-        found = self._known[key] = self._known.pop(key)  # last in line to be dropped
+        found = self._recall(key)
         assert isinstance(found, Sample)
         return found
 
@@ -181,8 +185,14 @@ class Valuation:
         if key not in self._known:
             self._make_room()
             self._known[key] = tail_sample(self.study, name, measure)
-        found = self._known[key]
+        found = self._recall(key)
         assert isinstance(found, Sample)
+        return found
+
+    def _recall(self, key: Hashable) -> Outcome | NotCovered:
+        found = self._known[key] = self._known.pop(key)  # last in line to be dropped
+        if isinstance(found, Sample):
+            self._paths.setdefault(len(found.values))
         return found
 
     def _make_room(self) -> None:
@@ -202,6 +212,16 @@ class Valuation:
             parts = tuple(map(self._key, plan.between)) if isinstance(plan, Combined) else ()
             self._keys[name] = _Key((plan, parts, study.member, assumptions, study.engine))
         return self._keys[name]
+
+
+def _from_earlier_cases(study: Study) -> _Known:
+    """Give the outcomes that the last cases of a sweep used; none outside a sweep."""
+    if study.engine.sampling == "sobol":  # its paths depend on which plans run together
+        return {}
+    known: _Known = once("outcomes", dict)
+    for key in list(known)[:-_CARRIED_OVER]:
+        del known[key]
+    return known
 
 
 def no_exact_answer(what: str, reason: NotCovered) -> InputError:

@@ -90,6 +90,7 @@ class AccountLedger:
         self._credit: Quantity = 1.0  # for each step, where it is set once a period
         self._multiple: Quantity = 1.0
         self._paid_period = -1
+        self._last: tuple[Quantity, Quantity, Quantity] = 0.0, 0.0, 0.0  # of `_counted`
         self._earned = NOTHING  # towards the contribution at the year's end
         self.deposits = NOTHING, NOTHING  # at the two ends of the last step
         self.growth: Quantity = 1.0  # over the last step, after fees
@@ -202,7 +203,13 @@ class AccountLedger:
         whole = plan.share_of_pay(stage.age + since, stage.service + since)
         fixed = plan.member_contribution_rate + plan.matched_rate
         multiple = self._multiple if at_random else 1.0
-        counted = stage.paid * capped(pay, plan.max_pay) * years
+        counted = self._counted(stage.paid, pay) * years
         total = counted * (fixed + (whole - fixed) * multiple)
         total += stage.paid * ((plan.annual_premium or 0.0) * years)
         return Deposit(total, counted * plan.member_contribution_rate)
+
+    def _counted(self, paid: Quantity, pay: Quantity) -> Quantity:
+        """Give the pay that counts. A step mostly opens on the pay that the last one closed on."""
+        if paid is not self._last[0] or pay is not self._last[1]:
+            self._last = paid, pay, paid * capped(pay, self.plan.max_pay)
+        return self._last[2]
