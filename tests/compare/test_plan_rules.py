@@ -211,17 +211,41 @@ def test_a_floor_is_a_call_on_the_account():
     assert result.plans["mean"][0] == pytest.approx(expected, abs=4 * result.plans.mean_error[0])
 
 
-def test_job_moves_forfeit_unvested_spells():
-    """Against careers drawn from exact move dates, with level pay and no interest."""
-    rng, lengths = np.random.default_rng(1), []
-    for count in rng.poisson(3, 40_000):
-        spells = np.diff([0, *np.sort(rng.uniform(0, 10, count)), 10])
-        lengths.append(spells[:-1][spells[:-1] >= 2].sum() + spells[-1])
-    world = {"pay": None, "rates": {"short_rate": 0}, "career": {"job_moves": 0.3}}
-    plans = {"db": db(vesting_years=2), "dc": dc(vesting_years=2, timing="continuous")}
-    result = run(plans, world, engine={"paths": 40_000}).plans
-    assert_allclose(result["mean"], 100 * np.mean(lengths), atol=4 * 1.5 * result.mean_error[0])
-    assert_allclose(result["sd"], 100 * np.std(lengths), atol=4 * 1.5 * result.sd_error[0])
+@pytest.mark.parametrize("steps", [1, 12])
+@pytest.mark.parametrize("moves", [0.3, 1])
+def test_job_moves_close_spells_whatever_the_step(moves, steps):
+    """Against careers drawn from exact move dates, with no interest."""
+    paths, years = 40_000, np.arange(11)
+    waits = np.random.default_rng(1).exponential(1 / moves, (paths, 40))
+    ends = np.minimum(waits.cumsum(axis=1), 10)
+    starts = np.pad(ends[:, :-1], ((0, 0), (1, 0)))
+    spells, kept = ends - starts, (ends - starts >= 2) | (ends == 10)
+    last_pay = PAY[np.minimum(ends, 9).astype(int)]
+    earned = np.append(0, PAY.cumsum())
+    cases = {
+        "db": (db(), spells * last_pay),
+        "vesting db": (db(vesting_years=2), spells * last_pay * kept),
+        "continuous": (
+            dc(vesting_years=2, timing="continuous"),
+            (np.interp(ends, years, earned) - np.interp(starts, years, earned)) * kept,
+        ),
+        "year end": (
+            dc(vesting_years=2),
+            (earned[ends.astype(int)] - earned[starts.astype(int)]) * kept,
+        ),
+        "year start": (
+            dc(vesting_years=2, timing="year_start"),
+            (earned[np.ceil(ends).astype(int)] - earned[np.ceil(starts).astype(int)]) * kept,
+        ),
+    }
+    result = run(
+        {name: plan for name, (plan, _) in cases.items()},
+        {"rates": {"short_rate": 0}, "career": {"job_moves": moves}},
+        engine={"paths": paths, "steps_per_year": steps},
+    ).plans
+    expected = 0.1 * np.array([amounts.sum(axis=1) for _, amounts in cases.values()])
+    for name, figure in (("mean", expected.mean(axis=1)), ("sd", expected.std(axis=1))):
+        assert (abs(result[name] - figure) < 4 * math.sqrt(2) * result[f"{name}_error"]).all(), name
 
 
 def test_an_unvested_leaver_under_power_utility():

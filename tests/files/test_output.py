@@ -1,6 +1,7 @@
 import io
 import json
 import threading
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from pensionsim import progress
 from pensionsim.cli import main
 from pensionsim.errors import InputError
 from pensionsim.files import spreadsheet
-from pensionsim.files.table_writer import TableWriter, appending
+from pensionsim.files.table_writer import TableWriter
 from pensionsim.result import Result, table
 from pensionsim.scenario import Scenario
 
@@ -129,12 +130,11 @@ def test_an_interrupted_save_changes_nothing(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_a_table_in_chunks_is_the_whole_table(tmp_path, kind):
     path, read = tmp_path / f"chunks.{kind}", getattr(pd, f"read_{kind}")
-    with appending(path) as writer:
+    with closing(TableWriter(path, path.suffix)) as writer:
         for start in range(0, 5, 2):
             writer.append(
                 table(MEMBERS[start : start + 2].to_dict("list")).astype({"note": object})
             )
-        assert not path.exists()
     assert_frame_equal(read(path), read(RESULT.save(tmp_path / f"whole.{kind}")[0]))
 
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import codecs
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +15,6 @@ import pyarrow.parquet
 
 from pensionsim.errors import InputError
 from pensionsim.files.arrays import Column, flat, is_text, matches
-from pensionsim.files.output import AnyPath, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,13 +22,6 @@ if TYPE_CHECKING:
 _CODED = pa.dictionary(pa.int32(), pa.string())
 _FORMULA = r"(?s)\s*[-+=@].+"
 _SIGNED_NUMBER = r"[-+][\d.]+"
-
-
-@contextmanager
-def appending(path: Path, inputs: Iterable[AnyPath] = ()) -> Iterator[TableWriter]:
-    """Write a table in chunks to a file that appears only if the block succeeds."""
-    with replacing([path], inputs) as (draft,), closing(TableWriter(draft, path.suffix)) as writer:
-        yield writer
 
 
 class TableWriter:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pension_core.paths import below, log, minimum
+from pension_core.paths import below, log, maximum, minimum
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.banded import rate_at
 from pensionsim.assumptions.career import Career
@@ -14,6 +14,8 @@ from pensionsim.engines.simulation.shocks import Quantity, Shocks
 from pensionsim.engines.timeline import INSTANT, Period, Step, whole_years
 from pensionsim.member import Member
 from pensionsim.schedule import Floats, accumulated
+
+_RARE = 0.05  # moves in a step, below which under 0.05% of service lies between two of them
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,6 +32,7 @@ class Stage:
     move_draw: Quantity  # a uniform, above exp(-expected_moves) if there is a move
     moved: Quantity  # flag
     moved_at: Quantity  # the share of the step before the first move
+    hired_at: Quantity  # and before the last; the same object if a second move is too rare to count
     leaving: Quantity  # flag: withdraws or retires at the end of the step
     retiring: Quantity  # flag: serves to retirement, at the end of the step
     closing_tenure: Quantity
@@ -39,6 +42,12 @@ class Stage:
         if not vesting_years:
             return 1.0
         return 1 - below(self.tenure + self.moved_at * self.step.length, vesting_years)
+
+    def vested_between_moves(self, vesting_years: float) -> Quantity:
+        """Flag the paths on which the time from the step's first move to its last has vested."""
+        if not 0 < vesting_years < self.step.length:
+            return float(not vesting_years)
+        return below(vesting_years, (self.hired_at - self.moved_at) * self.step.length)
 
     def vested_on_leaving(self, vesting_years: float) -> Quantity:
         """Flag the paths on which a member who leaves has vested, as all who retire have."""
@@ -89,11 +98,15 @@ class CareerPath:
             draw: Quantity = 0.0
             moved: Quantity = 0.0
             moved_at: Quantity = 0.0
+            hired_at = moved_at
             if expected:
                 draw = self._shocks.uniform("job moves", step.number)
                 moved = below(math.exp(-expected), draw) * serving
-                moved_at = minimum(log(draw) / -expected, 1.0)
-                self._tenure += moved * ((1 - moved_at) * step.length - self._tenure)
+                hired_at = moved_at = minimum(log(draw) / -expected, 1.0)
+                if expected > _RARE:  # looking back from the end, moves are Poisson too
+                    back = log(self._shocks.uniform("last job move", step.number)) / -expected
+                    hired_at = maximum(moved_at, 1 - back)
+                self._tenure += moved * ((1 - hired_at) * step.length - self._tenure)
             leaving: Quantity = 0.0
             if step.ends_period:
                 leaving = paid if is_last else paid - self._serving(period.number + 1 - lag)
@@ -108,6 +121,7 @@ class CareerPath:
                 move_draw=draw,
                 moved=moved,
                 moved_at=moved_at,
+                hired_at=hired_at,
                 leaving=leaving,
                 retiring=serving if is_last and step.ends_period else 0.0,
                 closing_tenure=self._tenure,

@@ -109,11 +109,22 @@ class AccountLedger:
         self._safe.grow(before.own, growth, after.own)
         self._at_risk.grow(before.total - before.own, growth, after.total - after.own)
         if not never(stage.moved):
-            # What the new employer paid in over the rest of the step stays.
-            fresh = before.total - before.own + after.total - after.own
-            self._settle(stage.moved, stage.vested_on_move(vesting), fresh * (1 - stage.moved_at))
+            self._move(stage, vesting)
         if not never(stage.leaving):
             self._settle(stage.leaving, stage.vested_on_leaving(vesting), 0.0)
+
+    def _move(self, stage: Stage, vesting: float) -> None:
+        """Settle all but what later employers pay in during the step."""
+        before, after = (deposit.total - deposit.own for deposit in self.deposits)
+        vested = stage.vested_on_move(vesting)
+        if self.plan.timing != "continuous":  # a year's contribution is its payer's on the day
+            self._settle(stage.moved, vested, after)
+            return
+        fresh = before + after
+        self._settle(stage.moved, vested, fresh * (1 - stage.moved_at))
+        if stage.hired_at is not stage.moved_at:
+            vested = stage.vested_between_moves(vesting)
+            self._settle(stage.moved, vested, fresh * (1 - stage.hired_at))
 
     def _settle(self, flag: Quantity, vested: Quantity, staying: Quantity) -> None:
         """Make the employer's part safe, or forfeit it, on the paths where `flag` is 1."""

@@ -137,7 +137,14 @@ class PensionLedger:
         vested = stage.vested_on_move(self.rules.vesting_years)
         pension = self.accrued(left, stage, passed)
         self._close(moved, vested, left, pension, step.start + passed * step.length)
-        self.spell = self.spell.unless(moved, self._served(Spell(), stage, last - passed))
+        hired = passed
+        if stage.hired_at is not passed:
+            hired = capped(stage.hired_at, last if last < 1 else None)
+            between = self._served(Spell(), stage, hired - passed)
+            vested = stage.vested_between_moves(self.rules.vesting_years)
+            pension = self.accrued(between, stage, hired)
+            self._close(moved, vested, between, pension, step.start + hired * step.length)
+        self.spell = self.spell.unless(moved, self._served(Spell(), stage, last - hired))
 
     def _close(
         self, flag: Quantity, vested: Quantity, spell: Spell, pension: Quantity, time: Quantity
