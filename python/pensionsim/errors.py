@@ -4,6 +4,16 @@ import difflib
 from collections.abc import Iterable
 from pathlib import Path
 
+# The profession's other words for a key, where the nearest spelling would mislead.
+_MEANT = {
+    **dict.fromkeys(("discount_rate", "discount", "interest", "rate"), ("interest_rate",)),
+    **dict.fromkeys(("cola", "escalation", "increases", "pension_increases"), ("indexation",)),
+    **dict.fromkeys(("turnover", "termination"), ("withdrawal",)),
+    "multiplier": ("accrual_rate",),
+    "gender": ("sex",),
+    "pay": ("salary",),
+}
+
 
 class InputError(ValueError):
     """An input is wrong, missing or has no meaning for the question asked.
@@ -46,7 +56,9 @@ class NotCovered(Exception):
 def unknown(what: str, name: object, known: Iterable[object]) -> str:
     """Say that `name` is no known `what`, with the nearest one or else all of them."""
     names = [str(each) for each in known]
-    nearest = difflib.get_close_matches(str(name), names, n=1)
+    word = str(name).casefold()
+    nearest = [each for each in names if each.casefold() in (word, *_MEANT.get(word, ()))]
+    nearest += difflib.get_close_matches(str(name), names, n=1)
     if nearest:
         return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
     choices = f"choose from {', '.join(names)}" if names else "none is defined"

@@ -27,7 +27,7 @@ class Number:
     low: float = -math.inf
     high: float = math.inf
     exclude: tuple[float, ...] = ()
-    percent: bool = False  # a fraction, which may also be written like "4.5%"
+    percent: bool = False  # a fraction, which may also be written like "4.5%" or "1/60"
 
     def __call__(self, given: object) -> float:
         value = self._read(given)
@@ -45,7 +45,9 @@ class Number:
                 return float(given)
             if self.percent and isinstance(given, str) and given.strip().endswith("%"):
                 return float(given.strip()[:-1].strip() + "e-2")
-        except (ValueError, OverflowError):
+            if self.percent and isinstance(given, str) and "/" in given:
+                return float(given.partition("/")[0]) / float(given.partition("/")[2])
+        except (ValueError, ArithmeticError):
             pass
         return math.nan
 

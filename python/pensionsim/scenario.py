@@ -1,6 +1,7 @@
 """Scenario files: TOML in, an analysis ready to run out."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -17,6 +18,7 @@ from pensionsim.errors import InputError
 from pensionsim.files.output import AnyPath
 from pensionsim.files.source import relative_to
 from pensionsim.result import Result
+from pensionsim.wording import printable
 
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 32
@@ -140,7 +142,7 @@ def sweep(
     section = {"sweep": {name: part for name, part in given.items() if part is not None}}
     if not isinstance(study, Scenario):
         if not callable(study) or not hasattr(study, "__wrapped__"):
-            raise InputError(f"a sweep needs a Scenario or an analysis, got {study!r}")
+            raise InputError(f"a sweep needs an analysis, or a Scenario from load(); got {study!r}")
         study = Scenario(as_sections(study, inputs) | section)
     elif inputs:
         raise InputError("is not for a scenario; use with_inputs", next(iter(inputs)))
@@ -168,6 +170,8 @@ def _shallow(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".parquet"):
+        raise InputError("is a data file, not a scenario; see it with pensionsim inspect")
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -185,4 +189,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}") from None
+        raise InputError(f"is not valid TOML: {error}{_advice(raw, str(error))}") from None
+
+
+def _advice(raw: bytes, fault: str) -> str:
+    """Show the line at which TOML failed, with the usual remedy."""
+    place = re.search(r"at line (\d+)", fault)
+    line = b"".join(raw.split(b"\n")[int(place[1]) - 1 :][:1]) if place else b""
+    text = printable(line.decode(errors="replace").strip(), 100)
+    if re.search(r"""[\d.]\s*(%|/\s*\d+)\s*([],}#]|$)""", text):
+        return f': {text}; put quotes round a percentage or a fraction, as in "4.5%"'
+    return f": {text}" * bool(text)

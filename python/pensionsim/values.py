@@ -37,7 +37,10 @@ class Value(BaseModel):
         frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True
     )
 
-    def __init__(self, /, **inputs: Any) -> None:
+    def __init__(self, /, *unnamed: NoReturn, **inputs: Any) -> None:
+        if unnamed:
+            keys = ", ".join(type(self).model_fields)
+            raise TypeError(f"{type(self).__name__} takes its inputs by keyword: {keys}")
         try:
             super().__init__(**inputs)
         except ValidationError as invalid:

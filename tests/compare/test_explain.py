@@ -29,6 +29,7 @@ def test_expected_values_follow_the_recursions():
     db, dc = (result.projection[result.projection.plan == name] for name in ("db", "dc"))
     pay = 1000 * 1.03 ** np.arange(10)
     assert_allclose(dc.pay, pay)
+    assert_allclose(dc.salary * dc.length, pay)
     assert_allclose(dc.contributions, 0.1 * pay)
     assert_allclose(dc.credited, dc.balance.shift(fill_value=0) * (1.05 * 0.99 - 1), atol=1e-9)
     assert_allclose(dc.survival, np.exp(-0.01 * np.arange(1, 11)))

@@ -9,10 +9,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
 from pensionsim.analyses.totals import Totals
+from pensionsim.cautions import caution, keeping_cautions
 from pensionsim.engine import Engine
 from pensionsim.engines.liabilities.cash_flows import added_by_year
 from pensionsim.engines.threads import on_threads, thread_count
@@ -20,6 +22,7 @@ from pensionsim.errors import InputError
 from pensionsim.member import Members
 from pensionsim.progress import quietly, report_progress
 from pensionsim.schedule import Floats
+from pensionsim.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +33,7 @@ Answer = TypeVar("Answer")
 ROWS_READ = 65_536
 SIMULATED_CHUNK = 256
 MAX_HELD = 20_000_000  # rows of a result
+_NAMED = 5  # members, in a message
 _UNDER_WAY = 600_000  # members who are handed out and not yet taken back
 
 
@@ -56,6 +60,7 @@ class Valued:
     count: int
     horizon: float
     by_year: Floats | None = None
+    cautions: tuple[str, ...] = ()
 
     def merged(self, later: Valued) -> Valued:
         """Add up everything but the rows."""
@@ -68,6 +73,7 @@ class Valued:
             count=self.count + later.count,
             horizon=max(self.horizon, later.horizon),
             by_year=by_year,
+            cautions=tuple(sorted({*self.cautions, *later.cautions})),
         )
 
 
@@ -98,15 +104,20 @@ class Runner:
 
         rejected: list[pd.DataFrame] = []
         notes: list[str] = []
+        no_sex: list[str] = []
 
         def members() -> Iterator[Members]:
             for read in self.read(census):
                 rejected.extend([] if read.rejected is None else [read.rejected])
                 notes.extend(read.notes)
+                if read.members.sex is not None and not no_sex:
+                    no_sex.extend(read.members.id[pd.isna(read.members.sex)][:_NAMED])
                 yield read.members
 
-        with _naming_the_census():
-            valued = self._merged(work, members())
+        with _naming_the_census(no_sex):
+            valued = self._merged(replace(work, value=partial(_cautious, work.value)), members())
+        for sentence in valued.cautions:
+            caution(sentence)
         table = pd.concat(rejected, ignore_index=True) if rejected else None
         return ValuedCensus(valued, table, tuple(notes))
 
@@ -161,6 +172,12 @@ class Runner:
         return held[0] if len(held) == 1 else pd.concat(held, ignore_index=True)
 
 
+def _cautious(value: Callable[[Members], Valued], members: Members) -> Valued:
+    """Value a chunk, and bring its cautions back from wherever that is done."""
+    with keeping_cautions() as cautions:
+        return replace(value(members), cautions=tuple(sorted(cautions)))
+
+
 def chunks_under_way(work: Work) -> int:
     """Give the number of chunks that may be handed out at once."""
     return min(_UNDER_WAY // work.size, 512)
@@ -202,11 +219,15 @@ def value_census(work: Work, census: Census) -> ValuedCensus:
 
 
 @contextmanager
-def _naming_the_census() -> Iterator[None]:
+def _naming_the_census(no_sex: list[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         if not error.key.startswith("member."):
             raise
         problem = error.problem + ", here or as a column" * (error.problem == "is required")
+        if error.key == "member.sex" and no_sex:
+            problem += (
+                f" for those who have none in the file, such as {listed(list(map(repr, no_sex)))}"
+            )
         raise InputError(problem, error.key.replace("member", "census", 1)) from None

@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, get_args, get_type_hints
 from pydantic import create_model
 
 from pensionsim import __version__
+from pensionsim.cautions import keeping_cautions
 from pensionsim.errors import InputError
 from pensionsim.files.source import fingerprints
 from pensionsim.result import FORMAT, Result
@@ -33,7 +34,10 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
         inspect.signature(function).bind_partial(*args)
         inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
         call: Analysis = function
-        return replace(call(**inputs), **record(run, inputs))
+        with keeping_cautions() as cautions:
+            result = call(**inputs)
+        notes = tuple(dict.fromkeys((*sorted(cautions), *result.notes)))
+        return replace(result, notes=notes, **record(run, inputs))
 
     return run
 

@@ -1,5 +1,7 @@
 """One member's projection year by year, for whoever has to check it."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from pensionsim.assumptions import Assumptions
 from pensionsim.engine import DEFAULT_ENGINE, Engine
 from pensionsim.engines.life.mortality import survival
 from pensionsim.engines.simulation.statements import Key, Lines, expected_lines, path_lines
-from pensionsim.engines.timeline import periods_of
+from pensionsim.engines.timeline import INSTANT, Period, periods_of
 from pensionsim.engines.valuation import Valuation
 from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate, columns
@@ -28,14 +30,14 @@ _FLOWS = {
     "forfeited": "forfeited_to_date",
 }
 _MONEY = (
-    *("pay", "contributions", "member_contributions", "credited", "forfeited", "balance"),
-    "accrued_pension",
+    *("salary", "pay", "contributions", "member_contributions", "credited", "forfeited"),
+    *("balance", "accrued_pension"),
 )
 _TOTALS = ("benefit", "other_resources", "lump_sum", "compared", "difference")
 _UNITS: dict[str, Unit] = {
     **dict.fromkeys((*_MONEY, *_TOTALS), "money"),
     **dict.fromkeys(("in_service", "survival"), "rate"),
-    **dict.fromkeys(("age", "service"), "years"),
+    **dict.fromkeys(("age", "service", "length"), "years"),
 }
 
 
@@ -84,6 +86,7 @@ def explain(
             "plan": name,
             "age": member.age + period.end,
             "service": member.service + period.end,
+            "length": period.length,
             **columns(
                 **{
                     line: amounts.get((name, period.number, line))
@@ -104,8 +107,20 @@ def explain(
         tables={"projection": table(projection), "reconciliation": table(totals)},
         units=_UNITS,
         method=method,
-        notes=("Amounts are for a member who lives to retire; survival is shown, not applied.",),
+        notes=tuple(_notes(assumptions, periods, path)),
     )
+
+
+def _notes(assumptions: Assumptions, periods: list[Period], path: int | None) -> Iterator[str]:
+    yield "Amounts are for a member who lives to retire; the chance of that is shown, not applied."
+    if any(period.length < 1 - INSTANT for period in periods):
+        yield "Years end on birthdays, so the first or the last is a part year, with less pay."
+    if assumptions.career and assumptions.career.withdrawal:
+        effect = "allow for the chance of leaving" if path is None else "stop on leaving"
+        yield (
+            f"Pay earned and contributions {effect}. "
+            "With no withdrawal, the projection is that of a member who stays."
+        )
 
 
 def _yearly(lines: Lines) -> Lines:
@@ -143,6 +158,9 @@ def _reconciled(
         if path >= len(values):
             raise InputError(f"must be below the {len(values):,} paths, got {path}", "explain.path")
         compared = Estimate(float(values[path]))
+    difference = lump_sum - compared
+    if abs(difference.value) <= 1e-12 * abs(compared.value):  # mere rounding
+        difference = replace(difference, value=0.0)
     return {
         "plan": name,
         **columns(
@@ -150,6 +168,6 @@ def _reconciled(
             other_resources=amounts[name, last, "other_resources"],
             lump_sum=lump_sum,
             compared=compared,
-            difference=lump_sum - compared,
+            difference=difference,
         ),
     }

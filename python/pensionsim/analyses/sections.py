@@ -2,11 +2,16 @@
 
 import importlib
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 from pensionsim.analyses.definition import Analysis, checked_inputs, own_keys, parameters
 from pensionsim.assumptions import Assumptions
+from pensionsim.census import Census
+from pensionsim.engine import Engine
 from pensionsim.errors import InputError, unknown
+from pensionsim.files.source import DataFile
+from pensionsim.member import Member
 from pensionsim.result import FORMAT
 from pensionsim.values import Value
 
@@ -20,6 +25,7 @@ ANALYSES = (
     "annuity",
     "explain",
 )
+_OWNERS: dict[str, type[Value]] = {"census": Census, "member": Member, "engine": Engine}
 
 
 def call_of(data: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
@@ -40,11 +46,16 @@ def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 def _with(tree: Any, names: list[str], depth: int, value: object) -> Any:
     if depth == len(names):
         return value
+    if isinstance(tree, str | PathLike) and names[depth] in DataFile.model_fields:
+        tree = {"file": tree}
     if not isinstance(tree, Value | Mapping):
         problem = f"cannot be set, because {names[depth - 1]} is not a table"
         raise InputError(problem, ".".join(names))
     name = names[depth]
-    old = dict(tree).get(name)
+    parts = dict(tree)
+    old = parts.get(name)
+    if name not in parts and name.casefold() in (str(each).casefold() for each in parts):
+        raise InputError(unknown("name", name, parts), ".".join(names[:depth]))
     new = _with({} if old is None else old, names, depth + 1, value)
     if isinstance(tree, Mapping):
         return {**tree, name: new}
@@ -86,6 +97,9 @@ def _arguments(run: Analysis, sections: dict[str, Any]) -> dict[str, Any]:
     taken = [each for each in parameters(run) if each not in (*own, "assumptions")]
     for section in sections:
         if section not in (*taken, *Assumptions.model_fields):
+            for owner, kind in _OWNERS.items():
+                if section in kind.model_fields and owner in (*sections, "engine"):
+                    raise InputError(f"is no section; did you mean {owner}.{section}?", section)
             known = [*taken, *Assumptions.model_fields, *([name] if own else [])]
             raise InputError(unknown(f"section for {name}", section, known))
     arguments |= {each: sections.pop(each) for each in taken if each in sections}

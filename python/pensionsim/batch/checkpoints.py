@@ -134,8 +134,7 @@ def read_chunk(path: Path) -> tuple[Valued, str]:
         target = rest.pop("target")
         rest |= {
             "totals": Totals.from_data(rest["totals"]),
-            "groups": tuple(rest["groups"]),
-            "age_bands": tuple(rest["age_bands"]),
+            **{name: tuple(rest[name]) for name in ("groups", "age_bands", "cautions")},
             "by_year": rest["by_year"] and np.array(rest["by_year"]),
         }
         return Valued(rows=rows.to_pandas(), **rest), target

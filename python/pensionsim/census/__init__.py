@@ -10,7 +10,7 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pensionsim.census.columns import ALLOWED, ROLES
+from pensionsim.census.columns import ALLOWED, DATED, ROLES
 from pensionsim.errors import InputError, unknown
 from pensionsim.fields import AGE, Age, Whole, by_name, check
 from pensionsim.files.source import (
@@ -112,6 +112,8 @@ class Census(Value):
         For the members who have none in the file.
     balance_fund : str, optional
         The fund that a balance stays in, for the members who have none in the file.
+    sex : {"male", "female"}, optional
+        For the members who have neither in the file.
     valuation_date : date, optional
         The day on which age and service are counted from birth and hire dates.
     fill : dict, optional
@@ -142,6 +144,7 @@ class Census(Value):
     salary_per: Literal["year", "month", "half_month", "fortnight", "week"] | None = None
     retirement_age: Age | None = None
     balance_fund: str | None = None
+    sex: Literal["male", "female"] | None = None
     valuation_date: Annotated[date, check(_date)] | None = None
     fill: Annotated[Mapping[str, float], check(_fill)] = Named()
     group_by: Annotated[tuple[str, ...], check(_names)] = ()
@@ -169,7 +172,7 @@ class Census(Value):
         for name in self.columns:
             if name not in (*ROLES, *self.group_by, *self.where):
                 raise InputError(unknown("key", name, ROLES), "columns")
-        for number, day in (("age", "birth_date"), ("service", "hire_date")):
+        for number, day in DATED.items():
             if number in self.columns and day in self.columns:
                 raise InputError(f"give {number} or {day}, not both", "columns")
         if self.retirement_age is not None and "retirement_age" in self.fill:

@@ -18,6 +18,7 @@ ALLOWED = {
     "other_income": MONEY,
     "weight": MONEY,
 }
+DATED = {"age": "birth_date", "service": "hire_date"}
 PERIODS_A_YEAR = {"year": 1, "month": 12, "half_month": 24, "fortnight": 26, "week": 52}
 
 
@@ -37,7 +38,7 @@ ROLES = {
             "employee|member|emp|ee|participant|staff|person|personnel|worker|payroll",
             "id|number|no|num|nr|ref|code",
         ),
-        *_spellings("identifier|personalnummer|matricule"),
+        *_spellings("identifier|emp|personalnummer|personalnr|persnr|matricule"),
     ],
     "age": _spellings("|current|attained|member|employee", "age", "|years|inyears|yrs"),
     "birth_date": _spellings("birth_date|dateofbirth|dob|birthday|born|birthdt|geburtsdatum"),
@@ -61,7 +62,7 @@ ROLES = {
     "balance_fund": ["balance_fund"],
     "average_salary": _spellings("average_salary|careeraveragesalary|careeraveragepay"),
     "other_income": _spellings("other_income|otherpension"),
-    "sex": ["sex", "gender", "geschlecht"],
+    "sex": ["sex", "gender", "mf", "geschlecht"],
     "weight": [
         *_spellings("weight|count|headcount|lives"),
         *_spellings("numberof|noof", "members|employees|lives"),
@@ -70,6 +71,16 @@ ROLES = {
 USUAL_NAMES = [name for names in ROLES.values() for name in names]
 _ROLE_OF = {simplified(name): role for role, names in ROLES.items() for name in names}
 _CURRENCY = re.compile(r"(?:in)?(?:usd|eur|gbp|chf|cad|aud)$")
+# Parts of names that are no proof of a role, but are worth asking about.
+_HINTS = {
+    "birth_date": "birth|born|dob|geb",
+    "age": "^age|age$|alter",
+    "salary": "sal(?!es)|pay(?!roll)|wage|earn|income|comp(?!any)|baserate|gehalt|brutto",
+    "hire_date": "hire|join|entry|entered|commenc|start(?!ing)|employed|since|eintritt"
+    "|(?:service|seniority)(?:date|dt)",
+    "service": "service|svc|tenure|seniority",
+}
+_LEAVERS = re.compile("leaver|leaving|left$|terminat|attrition|^(?:employment|member)?status$")
 
 
 def role_of(name: str) -> str | None:
@@ -88,6 +99,18 @@ def recognised(role: str, names: Sequence[str], mapped: Mapping[str, str]) -> st
             f'columns = {{ {role} = "{found[0]}" }}'
         )
     return found[0] if found else None
+
+
+def guess(role: str, names: Sequence[str]) -> tuple[str, str] | None:
+    """Give the key and the column that a user who must map a role most likely wants."""
+    keys = [key for key in (DATED.get(role), role) if key]
+    pairs = product(keys, names)
+    return next(((k, name) for k, name in pairs if re.search(_HINTS[k], simplified(name))), None)
+
+
+def may_mark_leavers(name: str) -> bool:
+    """Say whether a column of this name usually tells who has left."""
+    return bool(_LEAVERS.search(simplified(name)))
 
 
 def period_named(column: str) -> str | None:

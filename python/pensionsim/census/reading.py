@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -15,9 +14,12 @@ from numpy.typing import NDArray
 from pensionsim.census import CensusRows
 from pensionsim.census.columns import (
     ALLOWED,
+    DATED,
     PERIODS_A_YEAR,
     ROLES,
     USUAL_NAMES,
+    guess,
+    may_mark_leavers,
     period_named,
     recognised,
 )
@@ -35,13 +37,12 @@ from pensionsim.wording import counted, listed
 if TYPE_CHECKING:
     from pensionsim.census import Census
 
-_DATED = {"age": "birth_date", "service": "hire_date"}
 _MONEY = ("salary", "balance", "average_salary", "other_income")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
 _SEXES = dict.fromkeys(("m", "male", "man", "männlich", "homme"), "male")
 _SEXES |= dict.fromkeys(("f", "w", "female", "woman", "weiblich", "femme"), "female")
 _SET_ASIDE = 'to go on without such rows, set bad_rows = "set_aside"'
-_LIKE_SERVICE = re.compile("service|tenure|seniority|hire", re.IGNORECASE)
+_YOUNGEST_LIKELY_HIRE = 14
 _LOWEST_LIKELY_PAY = 1000
 
 
@@ -72,7 +73,7 @@ class CensusReader:
         self._groups = {name: self._own(name) for name in census.group_by}
         self._period = self._pay_period()
         self._repeats = Repeats()
-        self._rows = self._set_aside = self._no_sex = self._low_pay = 0
+        self._rows = self._set_aside = self._no_sex = self._low_pay = self._hired_young = 0
 
     def read(self) -> CensusRows:
         """Read all the members."""
@@ -98,7 +99,7 @@ class CensusReader:
             else recognised(role, layout.names, census.columns)
             for role in ROLES
         }
-        for number, day in _DATED.items():
+        for number, day in DATED.items():
             prefers_date = day in census.columns or census.valuation_date is not None
             by_date = not columns[number] or (prefers_date and number not in census.columns)
             columns[number if columns[day] and by_date else day] = None
@@ -106,15 +107,28 @@ class CensusReader:
                 problem = f"is required, to count {number} from the column {columns[day]!r}"
                 raise InputError(problem, "valuation_date")
         found = {role: name for role, name in columns.items() if name is not None}
-        seems_to_have_service = any(map(_LIKE_SERVICE.search, layout.names))
-        for role in ("age", "salary", *["service"] * seems_to_have_service):
-            if not {role, _DATED.get(role)} & {*found, *self._fill}:
-                raise InputError(
-                    f"{layout.place} has no column that is known to hold the {role}; name it, as "
-                    f'in columns = {{ {role} = "..." }}. The columns are '
-                    f"{listed([repr(name) for name in layout.names[:100]])}"
-                )
+        self._check_found(found)
         return found
+
+    def _check_found(self, found: dict[str, str]) -> None:
+        """Refuse a census without age or pay, or whose service may be under an unknown name."""
+        layout = self.table.layout
+        spare = [name for name in layout.names if name not in found.values()]
+        guesses = {
+            role: guess(role, spare)
+            for role in ("age", "salary", "service")
+            if not {role, DATED.get(role)} & {*found, *self._fill}
+        }
+        missing = {role: each for role, each in guesses.items() if each or role != "service"}
+        if missing:
+            keys = (each or (role, "...") for role, each in missing.items())
+            mapping = ", ".join(f'{key} = "{name}"' for key, name in keys)
+            other_way = ", or set fill = { service = 0 } if nobody has any" * ("service" in missing)
+            raise InputError(
+                f"{layout.place} has no column that is known to hold the {listed(list(missing))}; "
+                f"say which, as in columns = {{ {mapping} }}{other_way}. The columns are "
+                f"{listed([repr(name) for name in layout.names[:100]])}"
+            )
 
     def _pay_period(self) -> str:
         name = self.columns.get("salary", "")
@@ -177,8 +191,8 @@ class CensusReader:
     def _number(self, table: Table, role: str, faults: Faults) -> Floats | None:
         allowed, fill = ALLOWED[role], self._fill.get(role)
         may_be_blank = fill is not None or role == "average_salary"
-        if _DATED.get(role) in self.columns:
-            name, today = self.columns[_DATED[role]], self._census.valuation_date
+        if DATED.get(role) in self.columns:
+            name, today = self.columns[DATED[role]], self._census.valuation_date
             assert today is not None
             days = table.dates(name, allow_blank=may_be_blank, latest=today, faults=faults)
             values = years_since(days, today)
@@ -212,11 +226,13 @@ class CensusReader:
         return np.asarray(cells.to_numpy(zero_copy_only=False))
 
     def _sexes(self, table: Table) -> NDArray[Any] | None:
+        default = self._census.sex
         if "sex" not in self.columns:
-            return None
+            return None if default is None else np.array([default], object).repeat(len(table))
         cells, which = distinct(table.cells(self.columns["sex"]))
         sexes = np.array([_SEXES.get(cell.casefold()) for cell in cells.to_pylist()], object)
         self._no_sex += int(pd.isna(sexes)[which].sum())
+        sexes[pd.isna(sexes)] = default
         return sexes[which]
 
     def _funds(self, table: Table) -> NDArray[Any] | None:
@@ -230,6 +246,7 @@ class CensusReader:
         if "id" in self.columns:
             self._repeats.add(table.cells(self.columns["id"]))
         self._low_pay += int((members.salary < _LOWEST_LIKELY_PAY).sum())
+        self._hired_young += int((members.age - members.service < _YOUNGEST_LIKELY_HIRE).sum())
 
     def _notes(self) -> Iterator[str]:
         census, columns = self._census, self.columns
@@ -248,7 +265,17 @@ class CensusReader:
                 "check salary_per and decimal."
             )
         if self._no_sex:
-            yield f"{columns['sex']} is neither male nor female in {counted(self._no_sex, 'row')}."
+            rows = counted(self._no_sex, "row") + f", and is taken as {census.sex}" * bool(
+                census.sex
+            )
+            yield f"{columns['sex']} is neither male nor female in {rows}."
+        if self._hired_young:
+            rows = counted(self._hired_young, "row")
+            yield f"Service starts before the age of {_YOUNGEST_LIKELY_HIRE} in {rows}."
+        filtered = {self._own(name) for name in census.where}
+        for name in self.table.layout.names:
+            if may_mark_leavers(name) and name not in filtered:
+                yield f"Every row counts as a member in service, whatever its {name}."
         if repeats := self._repeats.count():
             examples = listed([repr(each) for each in self._repeats.examples(self._all_ids())])
             yield (

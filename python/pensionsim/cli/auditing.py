@@ -40,11 +40,15 @@ def _member(scenario: Scenario, member_id: str) -> Member:
     try:
         with relative_to(scenario.path.parent if scenario.path else Path()):
             census = Census(**scenario.data["census"])
+        first = None
         for read in census.chunks(ROWS_READ):
+            first = first or read.members.id[0]
             for row in np.flatnonzero(read.members.id == member_id):
                 if np.isnan(read.members.retirement_age[row]):
                     raise InputError("is required, here or as a column", "census.retirement_age")
                 return read.members.member(int(row))
-        raise InputError(f"has no member with the id {member_id!r}", "census")
+        raise InputError(
+            f"has no member with the id {member_id!r}; the first is {first!r}", "census"
+        )
     except InputError as error:
         raise InputError(error.problem, error.key, scenario.path) from None

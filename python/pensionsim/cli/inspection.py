@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import rich.table
 from rich.console import Console
 
 from pensionsim.census import Census
-from pensionsim.census.columns import USUAL_NAMES, role_of
+from pensionsim.census.columns import DATED, USUAL_NAMES, role_of
 from pensionsim.census.grid import is_grid
 from pensionsim.census.reading import CensusReader
 from pensionsim.errors import InputError
@@ -189,7 +190,8 @@ class _Tally:
 
 def _read(table: Table, name: str, kind: str) -> Any:
     if kind == "date":
-        return table.dates(name, faults=table.faults())
+        is_past = role_of(name) in DATED.values()
+        return table.dates(name, latest=date.today() if is_past else None, faults=table.faults())
     return table.numbers(name, rate=True, faults=table.faults())
 
 

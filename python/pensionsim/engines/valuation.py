@@ -1,10 +1,10 @@
 """Ask about a plan's outcome, and get the answer from the best engine that has it."""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 
+from pensionsim.cautions import caution
 from pensionsim.engines.exact.account_grid import grid_outcome
 from pensionsim.engines.exact.account_law import convolved_outcome
 from pensionsim.engines.exact.final_salary import series_outcome
@@ -15,7 +15,7 @@ from pensionsim.engines.simulation.projection import certain_outcome, simulate
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.engines.terms import resolve
-from pensionsim.errors import AccuracyWarning, InputError, NotCovered
+from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate
 from pensionsim.outcome import Measure, Outcome
 from pensionsim.plans import is_custom
@@ -92,7 +92,7 @@ class Valuation:
             raise
         if isinstance(scorer, Prospect) and not math.isfinite(answer.estimate.value):
             note = why_infinite(preference, plan)
-            warnings.warn(note, AccuracyWarning, stacklevel=1)
+            caution(note)
             return replace(answer, note=note)
         return answer
 

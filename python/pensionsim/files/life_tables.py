@@ -43,8 +43,8 @@ class MortalityTable:
         if self.rates[-1] == 1:
             return None
         return (
-            f"The table ends at age {self.last_age} with a rate of {self.rates[-1]:g}, so all who "
-            f"reach {self.last_age + 1} are taken to die within that year."
+            f"The mortality table ends at age {self.last_age} with a rate of {self.rates[-1]:g}, "
+            f"so all who reach {self.last_age + 1} are taken to die within that year."
         )
 
 
@@ -142,7 +142,7 @@ def _only_year(block: RateBlock) -> RateBlock:
     at = block.axes.index("year")
     years = sorted({place[at] for place in block.rates})
     if len(years) > 1:
-        choice = f"choose one, as in where = {{ year = {years[-1]} }}"
+        choice = f"choose one, as in table = {{ file = ..., where = {{ year = {years[-1]} }} }}"
         raise InputError(f"has the years {years[0]} to {years[-1]}; {choice}")
     rates: dict[Place, float] = {(place[1 - at],): rate for place, rate in block.rates.items()}
     return RateBlock(block.description, ("age",), rates)

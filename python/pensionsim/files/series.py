@@ -1,12 +1,12 @@
 """Readers of growth over time: a dated history, and a matrix of paths."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.errors import AccuracyWarning, InputError
+from pensionsim.cautions import caution
+from pensionsim.errors import InputError
 from pensionsim.files.numerals import looks_numeric
 from pensionsim.files.parsed import parsed_once
 from pensionsim.files.source import DataFile
@@ -48,10 +48,8 @@ def read_history(source: DataFile) -> PastReturns:
     """Read a history. Dividends that turn to zeros or blanks for good mark the end of the data."""
     past, unfinished = _read_history(source)
     if unfinished:
-        warnings.warn(
-            f"{source.file}: the last {unfinished} rows have no dividend, and are left out",
-            AccuracyWarning,
-            stacklevel=1,
+        caution(
+            f"In {source.file.name}, the last {unfinished} rows have no dividend, and are left out."
         )
     return past
 

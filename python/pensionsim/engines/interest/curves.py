@@ -1,7 +1,6 @@
 """Today's price of money paid later."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Protocol
@@ -18,10 +17,11 @@ from pensionsim.assumptions.curves import (
     SvenssonCurve,
 )
 from pensionsim.assumptions.rates import AnyRates, HullWhite, Rates, Vasicek
+from pensionsim.cautions import caution
 from pensionsim.engines.growth_records import yearly_growth
 from pensionsim.engines.interest.quoted_curves import KnottedCurve, fitted_curve
 from pensionsim.engines.interest.reversion import duration, integral_variance
-from pensionsim.errors import AccuracyWarning, InputError
+from pensionsim.errors import InputError
 from pensionsim.schedule import Floats
 
 _RUNAWAY = 0.05  # a growing term that has added this much to the forward rate is not believed
@@ -102,11 +102,9 @@ class _Exponentials:
         for size, decay in (*self.slopes, *self.humps):
             total += size * (np.expm1(-decay * years) / -decay if abs(decay) > 1e-300 else years)
             if decay < 0 and abs(size) * math.expm1(-decay * years.max(initial=0.0)) > _RUNAWAY:
-                warnings.warn(
-                    "rates.curve has a negative decay, so its forward rate grows without bound; "
-                    f"do not trust it beyond {math.log1p(_RUNAWAY / abs(size)) / -decay:.0f} years",
-                    AccuracyWarning,
-                    stacklevel=1,
+                caution(
+                    "The curve has a negative decay, so its forward rate grows without bound; "
+                    f"do not trust it beyond {math.log1p(_RUNAWAY / abs(size)) / -decay:.0f} years."
                 )
         for size, decay in self.humps:
             total -= size * years * np.exp(-decay * years)

@@ -1,7 +1,6 @@
 """The value of a lump sum that is taken at a barrier, and the age at which that happens."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,9 +10,10 @@ import numpy as np
 
 from pension_core.barrier_grid import BarrierGrid
 from pensionsim.assumptions.pay import ProductivityPay
+from pensionsim.cautions import caution
 from pensionsim.engines.liabilities.choice import LEAST_PAY, Choice, Rule
 from pensionsim.engines.liabilities.sure_retirement import follow_sure_path
-from pensionsim.errors import AccuracyWarning, InputError
+from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate
 from pensionsim.schedule import Floats
 from pensionsim.solvers.roots import find_roots, root_estimate
@@ -53,7 +53,7 @@ def solve(choice: Choice, rule: Rule) -> Solution:
     """Solve on ever finer grids until two agree, then extrapolate; their gap is the error."""
     coarse, fine = _refined(lambda size: _at_size(choice, rule, size), _SIZES[1:], _TOLERANCES)
     if _gap(coarse, fine, "value") > 0.01:
-        warnings.warn("the finest retirement grid has not settled", AccuracyWarning, stacklevel=1)
+        caution("The finest retirement grid has not settled.")
     times, levels = fine.pop("times"), fine.pop("levels")
     quantities = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
     for name in ("working", "priced_working"):

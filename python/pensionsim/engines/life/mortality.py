@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pensionsim.assumptions import Assumptions
 from pensionsim.assumptions.mortality import SEXES, Mortality
+from pensionsim.cautions import caution
 from pensionsim.engines.life.lifetimes import Law, Tabulated, improvement_factors, tabulate
-from pensionsim.errors import AccuracyWarning, InputError
+from pensionsim.errors import InputError
 from pensionsim.files.life_tables import MortalityTable
 from pensionsim.files.parsed import edition
 from pensionsim.files.source import DataFile
@@ -36,6 +36,7 @@ class Basis:
     retired: Law | Tabulated
     selected: float | str = "today"
     key: str = "mortality"
+    doubt: str | None = None
 
     def survival(self, age: Floats, retirement_age: Floats, years: Floats) -> Floats:
         """Give the chance of living each of `years` from today: lives by years."""
@@ -142,9 +143,12 @@ def basis_for(
     files = (mortality.given_for(each, name) for name in _FILES for each in SEXES)
     paths = dict.fromkeys(each.file for each in files if isinstance(each, DataFile))
     try:
-        return _basis(mortality, sex, uniform_deaths, key, tuple(map(edition, paths)))
+        basis = _basis(mortality, sex, uniform_deaths, key, tuple(map(edition, paths)))
     except InputError as error:
         raise (error if error.key == "member.sex" else error.under(key)) from None
+    if basis.doubt:
+        caution(basis.doubt)
+    return basis
 
 
 @functools.lru_cache(maxsize=32)
@@ -163,11 +167,11 @@ def _basis(
     scale = mortality.scale_for(sex)
 
     tables: list[tuple[MortalityTable, float]]
+    doubt = None
     if table is not None:
         tables = [(table, scaling)]
         if table.rates[-1] < _RATE_AT_A_NATURAL_END:
-            advice = "A table for employees belongs in before_retirement."
-            warnings.warn(f"{table.closing_note} {advice}", AccuracyWarning, stacklevel=2)
+            doubt = f"{table.closing_note} A table for employees belongs in before_retirement."
     elif employee is None and scale is None:
         law = _law(mortality, sex, scaling, set_back, uniform_deaths)
         return Basis(law, law)
@@ -179,7 +183,7 @@ def _basis(
     if scale is not None and mortality.base_year and mortality.valuation_year:
         improved = improvement_factors(scale, mortality.base_year, mortality.valuation_year)
     working, retired = (tabulate(each, set_back, improved) for each in (tables[::-1], tables))
-    return Basis(working, retired, mortality.selected, key)
+    return Basis(working, retired, mortality.selected, key, doubt)
 
 
 def _law(

@@ -90,7 +90,7 @@ class _SteeredShocks(Shocks):
             elif factor == "job moves":
                 draw = self._tilted(super().uniform(factor, number), float(self._chances[number]))
             else:
-                self.steers_all &= factor == "withdrawal"  # none of whose outcomes is rare
+                self.steers_all &= factor in ("withdrawal", "last job move")  # no outcome is rare
                 draw = super().uniform(factor, number)
             # Without noise, the member neither moves nor leaves.
             self._steered[factor, number] = draw * self._noise + (1 - self._noise) * 1e-300

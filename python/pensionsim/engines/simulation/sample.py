@@ -1,7 +1,6 @@
 """The law of a benefit as simulated paths show it, with the error of each answer."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.weighting import decision_weights
-from pensionsim.errors import AccuracyWarning
+from pensionsim.cautions import caution
 from pensionsim.estimate import Estimate
 from pensionsim.outcome import Outcome, TailSlope, WeightedTail
 from pensionsim.schedule import Floats
@@ -85,11 +84,9 @@ class Sample(Outcome):
         if abs(order) > 0.01:
             powers = np.exp(logs, out=logs)
             if self.weights is None and len(powers) >= 1000 and powers.sum() < _FEWEST_PATHS:
-                warnings.warn(
-                    f"at risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
-                    "be off by more than its stated error",
-                    AccuracyWarning,
-                    stacklevel=1,
+                caution(
+                    f"At risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
+                    "be off by more than its stated error."
                 )
             return (self.average(powers).log() / order).exp() * unit
         excess = self.average(np.expm1(logs))
@@ -172,11 +169,9 @@ class Sample(Outcome):
         usual = math.pow((np.abs(gaps) * masses).sum() / masses.sum(), tail.curvature)
         is_thin = unsure > 1e-3 * (value + usual) if self.slopes else gaps[cut] < gaps[-1]
         if is_thin and tail.exponent < 1:
-            warnings.warn(
-                "probability weighting stresses outcomes too rare for these paths to show, so a "
-                "prospect value may be off by far more than its stated error, or be infinite",
-                AccuracyWarning,
-                stacklevel=1,
+            caution(
+                "Probability weighting stresses outcomes too rare for these paths to show, so a "
+                "prospect value may be off by far more than its stated error, or be infinite."
             )
         return Estimate(value, self._jackknife(tail, order, masses, sizes), unsure) + rest
 

@@ -107,6 +107,8 @@ class Auditor:
             "contributions_to_date": sum(share * totals[each].paid_in for share, each in ledgers),
             "own_to_date": sum(share * totals[each].own for share, each in ledgers),
         }
+        if self._benefit.pay:
+            statement["salary"] = self._benefit.pay.closing
         if accounts:
             statement["balance"] = sum(share * each.balance() for share, each in accounts)
             statement["deposited_to_date"] = sum(s * totals[each].paid_in for s, each in accounts)
