@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate
+from scipy import integrate, special
 
 import pensionsim as ps
 from support import example_script, row
@@ -285,3 +285,31 @@ def test_costs_and_leavers():
 def test_the_cost_of_db_leaves_out_what_is_already_accrued():
     cost = run(db(), member={"service": 4}).plans.cost_value[0]
     assert cost == pytest.approx((1.4 * PAY[-1] - 0.4 * PAST[-1]) / 1.05**10)
+
+
+def test_the_price_of_rate_risk_leaves_the_cost_of_a_sure_pension_on_the_curve():
+    curve = {"kind": "flat", "interest_rate": 0.05}
+    rates = ps.HullWhite(curve=curve, mean_reversion=0.1, volatility=0.01, price_of_risk=-0.3)
+    plan = run(db(), {"rates": rates}).plans.iloc[0]
+    assert plan.cost_value == pytest.approx(PAY[-1] / 1.05**10, abs=4 * plan.cost_value_error)
+
+
+def test_a_floor_costs_a_black_scholes_put():
+    plans = {
+        "floored": ps.GreaterOf(between=("dc", "db")),
+        "dc": ps.DefinedContribution(single_premium=800, invest={"f": 1}),
+        "db": db(),
+    }
+    plan = run(plans, {"funds": {"f": {"drift": 0.09, "volatility": 0.2}}}).plans.iloc[0]
+    strike, spread = PAY[-1] / 1.05**10, 0.2 * math.sqrt(10)
+    edge = math.log(strike / 800) / spread
+    put = strike * special.ndtr(edge + spread / 2) - 800 * special.ndtr(edge - spread / 2)
+    assert plan.cost_value == pytest.approx(800 + put, abs=4 * plan.cost_value_error)
+
+
+@pytest.mark.parametrize(("age", "pure"), [(55, "dc"), (65, "db")])
+def test_a_switch_at_either_end_is_the_pure_plan_without_noise(age, pure):
+    plans = {"switch": ps.Switch(between=("db", "dc"), age=age), "db": db(), "dc": dc()}
+    rows = run(plans, {"pay": {"growth": 0.03, "volatility": 0.1}}).plans.set_index("plan")
+    assert rows["mean"]["switch"] == rows["mean"][pure]
+    assert rows.method["switch"] != "simulation"

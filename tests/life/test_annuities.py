@@ -295,6 +295,11 @@ def test_the_analysis_reports_each_sex_and_reconciles(tables):
     assert ps.Scenario(result.inputs).run().annuities.equals(result.annuities)
 
 
+def test_inputs_that_drop_out_are_accepted():
+    idle = {"selected": "never", "base_year": 2012, "valuation_year": 2026}
+    assert factor(65, FLAT, STANDARD | idle) == factor(65, FLAT, STANDARD)
+
+
 def test_the_starter_scenario_runs():
     result = ps.load(ROOT / "python/pensionsim/examples/annuity.toml").run()
     assert len(result.annuities) == 6
@@ -323,7 +328,6 @@ def test_a_changed_table_changes_the_factor(tmp_path):
         (65, {"intensity": 0.01}, {"indexation": 0.06}, "annuity.years: is required"),
         (65, {"intensity": 0.01, "set_back": 1}, {}, "set_back: needs a table"),
         (65, {**STANDARD, "improvement": 0.01}, {}, "base_year: is required"),
-        (65, {**STANDARD, "selected": "never"}, {}, "selected: has no effect"),
         (65, {"intensity": {"female": 0.01}}, {}, "mortality.intensity.male: is required"),
         (65, STANDARD, {"factor": 10, "years": 5}, "give factor or years"),
         (65, STANDARD, {"timing": "continuous", "payments_per_year": 12}, "does not apply"),

@@ -41,6 +41,7 @@ _UNITS: dict[str, Unit] = {
     "years_to_retirement": "years",
     "paths": "count",
 }
+_WORTHLESS = "It may pay nothing, which no upside makes up for under power utility."
 
 
 @analysis
@@ -144,7 +145,7 @@ def _score_rows(valuation: Valuation, name: str) -> Iterator[Row]:
     # Beside a score that is infinite, no gap exists.
     best = max(filter(None, scores), key=lambda each: each.value) if all(scores) else None
     for (plan, answer), score in zip(answers.items(), scores, strict=True):
-        gap = None
+        gap, is_worthless = None, isinstance(preference, Power) and answer.estimate.value == 0
         if best and score:
             gap = Estimate(0.0) if score is best else best - score
         yield {
@@ -154,7 +155,7 @@ def _score_rows(valuation: Valuation, name: str) -> Iterator[Row]:
             **columns(certainty_equivalent=score, gap=gap, ratio=_ratio(scores[0], score)),
             "reference": preference.reference if isinstance(preference, LossAverse) else None,
             "method": answer.method,
-            "note": answer.note,
+            "note": answer.note or (_WORTHLESS if is_worthless else None),
         }
 
 
@@ -189,6 +190,8 @@ def _ranking(rows: list[Row]) -> str:
         sure = rows[0]["certainty_equivalent"]
         amount = money(sure) if rows[0]["measure"] == "lump_sum" else f"{sure:.1%} of final pay"
         return f"it is as good as a sure {amount}"
+    if not any(row["certainty_equivalent"] for row in rows):
+        return "every plan is worth 0"
     tied = [
         row["plan"]
         for row in sorted(rows, key=lambda row: row["gap"])
@@ -210,10 +213,5 @@ def _notes(valuation: Valuation, scores: list[Row]) -> Iterator[str]:
             "A DB benefit includes past service, and an account only contributions from today. "
             "A plan change analysis compares future service alone."
         )
-    for row in scores:
-        is_power = isinstance(study.preferences[row["preference"]], Power)
-        if is_power and row["certainty_equivalent"] == 0:
-            yield (
-                f"Under {row['preference']}, {row['plan']} is worth 0: it may pay nothing, which "
-                "no upside makes up for. Set member.other_income to score it with other income."
-            )
+    if any(row["note"] == _WORTHLESS for row in scores):
+        yield "To score a plan that may pay nothing, give the member other_income."

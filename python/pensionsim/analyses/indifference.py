@@ -132,7 +132,8 @@ def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> 
     clauses: dict[str, list[str]] = {}
     for row in rows:
         if row["value"] is None:
-            opening, place = f"Whatever the {varied}, {row['note']}", ""
+            verdict, _, span = row["note"].rpartition(" from ")
+            opening, place = f"With the {varied} anywhere from {span}, {verdict}", ""
         elif "career_moves" in row:
             opening = f"Plan {row['better_above']} becomes better above"
             place = f"{row['value']:.3g} job moves a year ({row['career_moves']:.1f} in all) "

@@ -6,7 +6,7 @@ from statistics import NormalDist
 from typing import Any, TypeAlias
 
 from pensionsim.analyses.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.engines.simulation.costs import leaver_outcomes, sponsor_views
+from pensionsim.engines.simulation.costs import leaver_outcomes, prices_floors, sponsor_views
 from pensionsim.engines.terms import fair_member_rate, replacement_rate
 from pensionsim.engines.valuation import Valuation
 from pensionsim.errors import NotCovered
@@ -54,6 +54,11 @@ def plan_tables(valuation: Valuation, notes: list[str]) -> dict[str, list[Row]]:
     else:
         valuation.methods.setdefault(method, "")
         notes += [] if study.assumptions.rates else ["Costs need [rates] to discount with."]
+        if prices_floors(study) is False:
+            notes.append(
+                "These returns give no market prices, so a floor is costed at its average payment, "
+                "which understates it."
+            )
         if custom := [name for name in plans if name not in views]:
             notes.append(f"A custom plan has no costs or leavers, so none for {listed(custom)}.")
         for name, view in views.items():

@@ -130,14 +130,9 @@ class Mortality(Value):
         for name in ("base_year", "valuation_year"):
             if self.improvement is not None and getattr(self, name) is None:
                 raise InputError("is required with improvement", name)
-            if self.improvement is None and getattr(self, name) is not None:
-                raise InputError("has no effect without improvement", name)
-        tables = [
-            self.table_for(sex, name) for sex in SEXES for name in ("table", "before_retirement")
-        ]
-        if self.selected != "today" and all(not each or each.select is None for each in tables):
-            raise InputError("has no effect without a select and ultimate table", "selected")
-        for sex in SEXES:
+        for sex in SEXES:  # a file that cannot be read is refused now
+            for name in ("table", "before_retirement"):
+                self.table_for(sex, name)
             self._check_years(self.scale_for(sex))
 
     def _check_years(self, scale: ImprovementScale | float | None) -> None:

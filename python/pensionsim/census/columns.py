@@ -78,7 +78,7 @@ _HINTS = {
     "salary": "sal(?!es)|pay(?!roll)|wage|earn|income|comp(?!any)|baserate|gehalt|brutto",
     "hire_date": "hire|join|entry|entered|commenc|start(?!ing)|employed|since|eintritt"
     "|(?:service|seniority)(?:date|dt)",
-    "service": "service|svc|tenure|seniority",
+    "service": "service|svc|tenure|seniority|years|yrs|jahre",
 }
 _LEAVERS = re.compile("leaver|leaving|left$|terminat|attrition|^(?:employment|member)?status$")
 

@@ -1,5 +1,6 @@
 """The `pensionsim` command: parse, call, print."""
 
+import functools
 import io
 import json
 import sys
@@ -237,8 +238,9 @@ def _setting(text: str) -> tuple[str, Any]:
 @contextmanager
 def _reporting_faults() -> Iterator[None]:
     """Show warnings as plain lines, and end on bad input with one message and status 2."""
+    once = functools.cache(lambda text: click.echo(f"Warning: {text}", err=True))
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+        warnings.showwarning = lambda message, *_, **__: once(str(message))
         try:
             yield
         except InputError as error:

@@ -17,10 +17,11 @@ from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.engines.terms import resolve
 from pensionsim.errors import InputError, NotCovered
 from pensionsim.estimate import Estimate
+from pensionsim.member import Member
 from pensionsim.outcome import Measure, Outcome
-from pensionsim.plans import is_custom
+from pensionsim.plans import Plan, is_custom
 from pensionsim.plans.accounts import Account
-from pensionsim.plans.combined import Combined, Mix
+from pensionsim.plans.combined import Combined, Mix, Switch
 from pensionsim.preferences.prospect import Prospect, why_infinite
 from pensionsim.reuse import once
 from pensionsim.study import Study
@@ -137,9 +138,8 @@ class Valuation:
     def _exact_outcomes(
         self, name: str, measure: Measure, tails: bool
     ) -> Iterator[Outcome | NotCovered]:
-        plan = self.study.plans[name]
-        if isinstance(plan, Mix) and plan.share in (0, 1):
-            yield from self._exact_outcomes(plan.between[plan.share == 0], measure, tails)
+        if part := _only_part(self.study.plans[name], self.study.member):
+            yield from self._exact_outcomes(part, measure, tails)
             return
         if is_custom(self.study.plans, name) and self.study.engine.method != "simulation":
             yield NotCovered("a custom plan is a function of simulated paths")
@@ -212,6 +212,18 @@ class Valuation:
             parts = tuple(map(self._key, plan.between)) if isinstance(plan, Combined) else ()
             self._keys[name] = _Key((plan, parts, study.member, assumptions, study.engine))
         return self._keys[name]
+
+
+def _only_part(plan: Plan, member: Member) -> str | None:
+    """Name the plan that a combination comes down to, if the other plays no part."""
+    if isinstance(plan, Mix) and plan.share in (0, 1):
+        return plan.between[plan.share == 0]
+    if isinstance(plan, Switch) and plan.age >= (member.retirement_age or math.inf):
+        return plan.between[0]
+    has_past = member.service or member.average_salary
+    if isinstance(plan, Switch) and plan.age == member.age and not has_past:
+        return plan.between[1]
+    return None
 
 
 def _from_earlier_cases(study: Study) -> _Known:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pensionsim.assumptions.rates import HullWhite, Vasicek
 from pensionsim.engines.simulation.career_paths import staying_chances
 from pensionsim.engines.simulation.statements import Lines, expected_lines, sampled_lines
 from pensionsim.engines.timeline import periods_of
 from pensionsim.estimate import Estimate
 from pensionsim.outcome import Outcome
 from pensionsim.plans import is_custom
+from pensionsim.plans.combined import GreaterOf
 from pensionsim.study import Study
 from pensionsim.values import Named
 
@@ -59,17 +61,39 @@ def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
 
     # These are not outcomes, so they take the formula wherever it applies.
     method = "exact" if study.engine.method == "exact" else "auto"
-    means, used = expected_lines(_unbroken(study, method=method), read)
+    unbroken = _unbroken(study, method=method)
+    means, used = expected_lines(unbroken, read)
+    priced, floors = _without_price_of_risk(unbroken), prices_floors(study)
+    costs = means
+    if floors or priced is not unbroken:
+        costs, _ = expected_lines(priced, read, pricing=bool(floors))
     views = {}
     for name in study.plans:
-        value = means[name, 0, "leaver_cost"] if study.assumptions.rates else None
-        pay = means[name, 0, "pay_value"]
+        value = costs[name, 0, "leaver_cost"] if study.assumptions.rates else None
+        pay = costs[name, 0, "pay_value"]
         views[name] = SponsorView(
             value,
             value / pay if value and pay.value else None,
             {each.end: means[name, each.number, "leaver_lump_sum"] for each in periods},
         )
     return views, used
+
+
+def prices_floors(study: Study) -> bool | None:
+    """Say whether the economy has prices for the greater of two plans; None if there is no need."""
+    assumptions = study.assumptions
+    if not assumptions.rates or not any(isinstance(p, GreaterOf) for p in study.plans.values()):
+        return None
+    is_yearly = any(fund.is_yearly for fund in assumptions.funds.values())
+    return not (is_yearly or assumptions.has_recorded_paths)
+
+
+def _without_price_of_risk(study: Study) -> Study:
+    """Let rates move as today's prices imply, so that discounting along paths gives the curve."""
+    rates = study.assumptions.rates
+    if not isinstance(rates, HullWhite | Vasicek) or not rates.price_of_risk:
+        return study
+    return study.varied("rates.price_of_risk", 0.0)
 
 
 def leaver_outcomes(study: Study) -> dict[tuple[str, float], Outcome]:

@@ -176,9 +176,11 @@ def statement_lines(projection: Projection, names: Iterable[str]) -> Lines:
     return lines
 
 
-def expected_lines(study: Study, read: Reading) -> tuple[dict[Key, Estimate], str]:
+def expected_lines(
+    study: Study, read: Reading, *, pricing: bool = False
+) -> tuple[dict[Key, Estimate], str]:
     """Give the means of what `read` makes of a resolved study's statements, and the method."""
-    if study.engine.method != "simulation" and _is_linear(study):
+    if study.engine.method != "simulation" and not pricing and _is_linear(study):
         varies = any(isinstance(part, Schedule | Switch) for part in parts_of(study))
         steps = 12 if varies else 1
         coarse, fine = (_in_expected_markets(study, read, n) for n in (steps, 2 * steps))
@@ -191,15 +193,17 @@ def expected_lines(study: Study, read: Reading) -> tuple[dict[Key, Estimate], st
         }, "formula"
     if study.engine.method == "exact":
         raise NotCovered("the yearly figures of this case need simulation")
-    samples = sampled_lines(study, read)
+    samples = sampled_lines(study, read, pricing=pricing)
     return {key: outcome.mean() for key, outcome in samples.items()}, "simulation"
 
 
-def sampled_lines(study: Study, read: Reading, most_paths: int = _MOST_PATHS) -> dict[Key, Outcome]:
+def sampled_lines(
+    study: Study, read: Reading, most_paths: int = _MOST_PATHS, *, pricing: bool = False
+) -> dict[Key, Outcome]:
     """Simulate what `read` makes of a resolved study's statements."""
     paths = for_scenarios(study.engine, study.assumptions).paths or most_paths
     engine = study.engine.model_copy(update={"paths": min(paths, most_paths)})
-    projection = projection_of(study.model_copy(update={"engine": engine}))
+    projection = projection_of(study.model_copy(update={"engine": engine}), pricing=pricing)
     lines, shocks = read(statement_lines(projection, study.plans)), projection.markets.shocks
     random = [key for key, amount in lines.items() if not isinstance(amount, int | float)]
     rows = dict(zip(random, shocks.run([lines[key] for key in random]), strict=True))
