@@ -1,8 +1,10 @@
 """What simulation promises: the same bits, no bias, honest errors."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -88,6 +90,52 @@ def test_errors_are_honest_and_sobol_cuts_the_variance_a_hundredfold():
         assert 0.6 < misses.std() / math.sqrt(np.mean(errors**2)) < 1.35
         variances[sampling] = misses.var()
     assert variances["random"] > 100 * variances["sobol"]
+
+
+def assert_covers_95_in_100(misses, errors):
+    """Allow three binomial standard errors."""
+    covered = np.abs(misses) < 1.96 * np.array(errors)
+    assert covered.mean() == pytest.approx(0.95, abs=3 * math.sqrt(0.95 * 0.05 / len(covered)))
+
+
+def one_year(preferences, **engine):
+    """A premium of 1 in a fund for a year, against a sure 1. The log of the fund has mean 0.03."""
+    return {
+        "plans": {
+            "fund": ps.DefinedContribution(single_premium=1, invest={"f": 1}),
+            "cash": ps.DefinedContribution(single_premium=1, invest={}),
+        },
+        "member": {"age": 64, "retirement_age": 65},
+        "assumptions": {
+            "funds": {"f": {"drift": 0.05, "volatility": 0.2}},
+            "rates": {"short_rate": 0},
+        },
+        "preferences": preferences,
+        "engine": {"method": "simulation", "paths": 4096, "steps_per_year": 1} | engine,
+    }
+
+
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_the_errors_of_quantiles_are_honest(sampling):
+    rows = pd.DataFrame(
+        ps.compare(**one_year({}, sampling=sampling, seed=seed)).distribution.iloc[0]
+        for seed in range(100)
+    )
+    for name, chance in {"p05": 0.05, "median": 0.5, "p95": 0.95}.items():
+        exact = math.exp(0.03 + 0.2 * NormalDist().inv_cdf(chance))
+        assert_covers_95_in_100(rows[name] - exact, rows[f"{name}_error"])
+
+
+def test_the_errors_of_roots_are_honest():
+    search = ps.Indifference(between=("fund", "cash"), vary="funds.f.drift", range=(0, 0.1))
+    rows = pd.DataFrame(
+        ps.compare(**one_year(POWER, seed=seed), indifference=search).indifference.iloc[0]
+        for seed in range(80)
+    )
+    exact = 2 * 0.2**2 / 2  # half the risk aversion times the variance
+    assert_covers_95_in_100(rows["value"] - exact, rows["value_error"])
+    assert rows["value_error"].max() < 1.5 * rows["value"].std()
+    assert rows["value_error"].min() > 0  # even where the search lands on an exact tie
 
 
 def test_a_simulated_root_has_an_error_that_covers_the_exact_one():

@@ -102,8 +102,8 @@ def _root_rows(
         if not math.isfinite(one.value - other.value):
             problem = f"has no finite score at {search.vary} = {value:g}, so nothing can be solved"
             raise InputError(problem, f"preferences.{preference}")
-        is_tie = abs(one.value - other.value) <= 1e-12 * abs(one.value)
-        return Estimate(0.0) if is_tie else one - other
+        gap = one - other
+        return gap.through(0.0, 1.0) if abs(gap.value) <= 1e-12 * abs(one.value) else gap
 
     roots = find_roots(
         lambda value: lead(value).value, *search.range, points=_POINTS, tolerance=1e-7
