@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pensionsim as ps
-from pensionsim.files.series import read_history
+from pensionsim.files.series import read_history, read_matrix
 from support import shared
 
 RETURNS = np.random.default_rng(0).normal(0.05, 0.1, (50, 6))
@@ -123,6 +123,36 @@ def test_a_scenario_file(save, tmp_path):
     save(pd.DataFrame(RETURNS), tmp_path / "set.csv")
     got = lump_sum({"f": {"scenarios": next(tmp_path.iterdir())}})
     assert got["mean"] == pytest.approx((1 + RETURNS).prod(axis=1).mean(), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "where"),
+    [
+        ("1.0,0.1,0.2\n2.0,0.3,0.4\n", {}),
+        ("scenario,y1,y2\n3,0.1,0.2\n1,0.3,0.4\n", {}),
+        ("y1,y2,Path\n0.1,0.2,1\n0.3,0.4,2\n", {}),
+        ("trial,12,24\na,0.1,0.2\nb,0.3,0.4\n", {}),
+        ("Seed,7\n,y1,y2\na,0.1,0.2\nb,0.3,0.4\nMean,0.2,0.3\nSource: ours\n", {}),
+        (",Fund,y1,y2\n0,1,0.1,0.2\n1,2,0.5,0.5\n2,1,0.3,0.4\n", {"fund": 1}),
+    ],
+)
+def test_labels_and_averages_are_not_taken_for_returns(text, where, tmp_path):
+    (tmp_path / "set.csv").write_text(text)
+    matrix = read_matrix(ps.ScenarioSet(file=tmp_path / "set.csv", where=where))
+    assert matrix.tolist() == [[0.1, 0.2], [0.3, 0.4]]
+
+
+def test_the_index_of_a_frame_is_not_taken_for_returns(tmp_path):
+    pd.DataFrame(RETURNS[:3], index=[0, 2, 1]).add_prefix("y").to_parquet(tmp_path / "set")
+    assert_allclose(read_matrix(ps.ScenarioSet(file=tmp_path / "set")), RETURNS[:3])
+
+
+@pytest.mark.parametrize("line", [1, 3])
+def test_a_first_or_last_path_that_is_cut_short_is_refused(line, tmp_path):
+    lines = ["0.1,0.2" if each == line else "0.1,0.2,0.3" for each in (1, 2, 3)]
+    (tmp_path / "set.csv").write_text("\n".join(lines))
+    with pytest.raises(ps.InputError, match=f"line {line}, column 'C'"):
+        read_matrix(ps.ScenarioSet(file=tmp_path / "set.csv"))
 
 
 def test_pay_and_funds_share_their_rows():

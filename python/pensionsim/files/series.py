@@ -1,6 +1,8 @@
 """Readers of growth over time: a dated history, and a matrix of paths."""
 
+import re
 from dataclasses import dataclass
+from itertools import dropwhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +20,12 @@ _DATES = ("date", "month", "year", "period")
 _RETURNS = ("return", "returns", "total return")
 _PRICES = ("price", "adj close", "adjusted close", "close", "index", "level", "sp500")
 _DIVIDENDS = ("dividend", "dividends")
-_LABELS = ("", "id", "path", "scenario", "trial", "simulation", "sim", "run")
+_LABELS = (
+    *("id", "path", "scenario", "trial", "simulation", "sim", "run"),
+    *("unnamed0", "indexlevel0"),  # what pandas calls an index without a name
+)
+_SUMMARIES = ("total", "sum", "mean", "average", "avg", "median")
+_WHOLE = re.compile(r"(\d{1,9})(?:[.,]0+)?")
 _MONTHS_APART = (1, 3, 6, 12)
 
 
@@ -115,29 +122,55 @@ def _frequency(table: Table, dates: NDArray[np.datetime64], lines: NDArray[np.in
 
 @parsed_once
 def read_matrix(source: DataFile, /) -> NDArray[np.float64]:
-    """Read a row of numbers for each path, leaving out any titles, header and column of labels."""
+    """Read a row of numbers for each path, leaving out any titles, header, labels and averages."""
     if source.where or kind_of(source.file) == "parquet":
-        table = read_table(source)
-        names = [n for n in table.names if simplified(n) not in _LABELS and n not in source.where]
-        return np.column_stack([table.numbers(name, rate=True) for name in names])
+        return _named_columns(read_table(source), source)
     cells = read_cells(source)
     used = [at for at in range(len(cells.rows[0])) if any(row[at] for row in cells.rows)]
-    numeric = [at for at, row in enumerate(cells.rows) if looks_numeric(row[used[-1]])]
-    if not numeric:
+    rows = [at for at, row in enumerate(cells.rows) if simplified(row[used[0]]) not in _SUMMARIES]
+    for _ in ("top", "bottom"):
+        rows = list(dropwhile(lambda at: not _is_numbers(cells.rows[at], used[-1]), rows))[::-1]
+    if not rows:
         raise InputError(f"{cells.place} has no rows of numbers")
-    rows = list(range(numeric[0], numeric[-1] + 1))
-    if _counts([cells.rows[rows[0]][at] for at in used[1:]]):  # a header of years or periods
+    top = [cells.rows[rows[0]][at] for at in used]
+    if _is_label(top[0]) or _counts(top[1:]):  # a header of years or periods
         rows = rows[1:]
+    header = cells.rows[rows[0] - 1] if rows and rows[0] else []
+    has_header = sum(map(bool, header)) >= len(used) - 1
+    labels = {at for at, name in enumerate(header) if has_header and _is_label(name)}
     first = [cells.rows[row][used[0]] for row in rows]
     if _counts(first) or not any(map(looks_numeric, first)):
-        used = used[1:]
+        labels.add(used[0])
+    used = [at for at in used if at not in labels]
     if not rows or not used:
         raise InputError(f"{cells.place} has no rows of numbers")
     return cells.numbers(rows, used, rate=True)
 
 
+def _named_columns(table: Table, source: DataFile) -> NDArray[np.float64]:
+    header = table.reader.layout.header
+    filters = set(map(table.reader.name, source.where))
+    names = [
+        name
+        for name, written in zip(table.names, header, strict=True)
+        if (written or not any(header)) and not _is_label(name) and name not in filters
+    ]
+    if not names:
+        raise InputError(f"{table.place} has no columns of numbers")
+    return np.column_stack([table.numbers(name, rate=True) for name in names])
+
+
+def _is_label(name: str) -> bool:
+    return simplified(name) in _LABELS
+
+
+def _is_numbers(row: list[str], last: int) -> bool:
+    """Tell a path, even one that is cut short, from a title, a header or a footnote."""
+    numbers = sum(map(looks_numeric, row))
+    return looks_numeric(row[last]) or numbers > max(sum(map(bool, row)) - numbers, 1)
+
+
 def _counts(cells: list[str]) -> bool:
     """Say whether cells are whole numbers that go up by one."""
-    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
-        return False
-    return bool((np.diff([int(cell) for cell in cells]) == 1).all())
+    wholes = [match[1] for cell in cells if (match := _WHOLE.fullmatch(cell))]
+    return 2 <= len(wholes) == len(cells) and bool((np.diff(list(map(int, wholes))) == 1).all())
