@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -83,7 +84,10 @@ def _read_rows(source: DataFile) -> list[Changes]:
     """Read a row for each case; a blank cell leaves its input as it is."""
     from pensionsim.files.tables import read_table
 
-    table = read_table(source, [NAME])
+    # A heading is the key of an input, so a "pct" in it says nothing of the unit.
+    table = read_table(source.replace(unit=source.unit or "fraction"), [NAME], any_label=True)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=1)
     if len(table) > MAX_CASES:
         raise InputError(f"may have at most {MAX_CASES:,} cases, got {len(table):,}")
     rows: list[Changes] = [{} for _ in range(len(table))]

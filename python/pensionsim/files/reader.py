@@ -47,6 +47,7 @@ class TableReader:
         self.stated = {DECIMAL.setting: decimal, DATE_ORDER.setting: date_order}
         self.settled: dict[tuple[str, int], str] = {}  # by setting and column
         self.filtered_out = 0
+        self.any_label = False  # see `Sieve`
         self._mapped = {name: layout.position(own) for name, own in columns.items()}
         self.keep_only(where)
         self._held: list[Batch] | None = None
@@ -148,7 +149,7 @@ class TableReader:
 
     def _new_sieve(self) -> Sieve:
         asked = any(is_total(str(each)) for _, wanted in self._where for each in wanted)
-        return Sieve(self.layout.header, keep_totals=asked)
+        return Sieve(self.layout.header, keep_totals=asked, any_label=self.any_label)
 
     def _positions(self, names: Iterable[str] | None) -> list[int]:
         if names is None:

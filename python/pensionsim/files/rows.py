@@ -108,12 +108,13 @@ def find_header(rows: Sequence[Row], hints: Sequence[str]) -> int:
 class Sieve:
     """Takes out blank rows, totals, repeated headers and footnotes, and says which it took.
 
-    Only the few rows whose first cell or blanks stand out are looked at one by one.
+    Only the few rows whose first cell or blanks stand out are looked at one by one. With
+    `any_label`, a row is data whatever it is called, unless it is written as a footnote.
     """
 
-    def __init__(self, header: Sequence[str], *, keep_totals: bool) -> None:
+    def __init__(self, header: Sequence[str], *, keep_totals: bool, any_label: bool) -> None:
         self._header = [cell for cell in header if cell]
-        self._keep_totals = keep_totals
+        self._keep_totals, self._any_label = keep_totals or any_label, any_label
         self.lead = next((at for at, cell in enumerate(header) if cell), 0)
         self.count = 0
         self.examples: list[tuple[int, str]] = []
@@ -185,6 +186,8 @@ class Sieve:
         first = filled[0]
         if len(self._header) < 2 or looks_numeric(first):
             return False
+        if self._any_label:
+            return len(filled) == 1 and bool(re.fullmatch(_REMARK, first, re.IGNORECASE))
         if len(filled) == 1:
             return " " in first or ":" in first or not any(map(str.isdigit, first))
         few_numbers = sum(map(looks_numeric, filled)) < 2

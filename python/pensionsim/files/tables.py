@@ -34,15 +34,19 @@ __all__ = [
 ]
 
 
-def read_table(source: DataFile, hints: Iterable[str] = ()) -> Table:
+def read_table(source: DataFile, hints: Iterable[str] = (), *, any_label: bool = False) -> Table:
     """Read all the columns of the rows that `where` keeps.
 
     Parameters
     ----------
     hints : list of str
         Names that columns may have, which help to find the header and the sheet.
+    any_label : bool
+        Keep a row that looks like a total, or has only its label.
     """
-    table = TableReader.open(source, hints).read()
+    reader = TableReader.open(source, hints)
+    reader.any_label = any_label
+    table = reader.read()
     faults = table.faults()
     table.check_lengths(faults)
     faults.refuse()
