@@ -263,6 +263,7 @@ def test_the_whole_result_by_simulation_meets_the_grid_whatever_the_threads():
     grid = run(ps.Engine()).summary
     one, three = (run(SIMULATION.replace(threads=threads)).to_dict() for threads in (1, 3))
     assert (one["summary"], one["tables"]) == (three["summary"], three["tables"])
+    assert (one["summary"]["paths"], grid.get("paths")) == (20_000, None)
     for name in ("entry_value", "entry_threshold", "collapse_level"):
         assert one["summary"][name] == approx(grid[name], abs=4 * one["summary"][f"{name}_error"])
 

@@ -32,6 +32,7 @@ def test_simulation_agrees_with_the_grid(generous, changes):
     changes = {"liability.latest_age": 49, "member.retirement_age": 45, **changes}
     grid = generous(changes)
     paths = generous(changes, {"engine.method": "simulation", "engine.paths": 8192})
+    assert (paths.summary["paths"], grid.summary.get("paths")) == (8192, None)
     for name in ("value", "value_with_wages", "hedge_amount", "mean_retirement_age"):
         gap = abs(paths.summary[name] - grid.summary[name])
         # Four standard errors, and what a monthly step leaves.

@@ -35,7 +35,11 @@ _RATES = (
     *("lower_if_youngest", "upper_if_youngest", *_BANDS, *(f"long_run_{name}" for name in _BANDS)),
 )
 _TIMES = ("service", "years", "collapse_service", "youngest_stayer_service", "safe_years")
-_UNITS: dict[str, Unit] = {**dict.fromkeys(_RATES, "rate"), **dict.fromkeys(_TIMES, "years")}
+_UNITS: dict[str, Unit] = {
+    **dict.fromkeys(_RATES, "rate"),
+    **dict.fromkeys(_TIMES, "years"),
+    "paths": "count",
+}
 
 Row = dict[str, Any]
 
@@ -135,6 +139,8 @@ def exit_option(
     by_year = dict(zip(question.years.tolist(), entrant[0].regions, strict=True))
     collapse_level = _add_chain(found, valuation, funding, by_year)
     _add_outlook(found, valuation, funding, Estimate(barrier) if barrier else collapse_level)
+    if valuation.paths:
+        found.summary["paths"] = valuation.paths
     return Result(
         conclusion=" ".join(found.sentences),
         summary=found.summary,

@@ -19,6 +19,7 @@ from pensionsim.engine import DEFAULT_ENGINE, Engine
 from pensionsim.engines.liabilities.fixed_age import Valuer
 from pensionsim.engines.liabilities.pay_columns import Formula
 from pensionsim.engines.liabilities.pay_risk import PayRisk
+from pensionsim.engines.liabilities.promise_paths import markets_of
 from pensionsim.engines.productivity import (
     dismissal_cost,
     productivity_peak,
@@ -161,6 +162,8 @@ def liability(
         raise InputError("give a member or a census, and not both", "member")
     if funding:
         add_allocation(findings, funding, risk)
+    if "simulation" in findings.methods:
+        findings.summary["paths"] = markets_of(risk, engine, 1).shocks.paths
     summary = headline(findings.amounts, risk)
     return Result(
         conclusion=" ".join([*_verdict(name, summary, risk), *findings.sentences]),

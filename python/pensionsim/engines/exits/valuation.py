@@ -18,7 +18,8 @@ from pensionsim.engines.exits.outlook import (
     watched_barrier,
 )
 from pensionsim.engines.exits.setting import Setting
-from pensionsim.engines.exits.simulation import choose_by_simulation, choose_plainly
+from pensionsim.engines.exits.simulation import DEFAULT_PATHS, choose_by_simulation, choose_plainly
+from pensionsim.engines.simulation.projection import MAX_STEPS
 from pensionsim.engines.threads import in_threads
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate
@@ -92,6 +93,11 @@ class ExitValuation:
             self._solve = choose_plainly if plain else choose_by_simulation
         rates = setting.moving_rates
         self._moving = MovingTerms(setting.scheme, rates) if rates else None
+
+    @property
+    def paths(self) -> int:
+        """The number of paths behind each regression, or 0 on a grid."""
+        return (self.engine.paths or DEFAULT_PATHS) if self.method == "simulation" else 0
 
     def terms(self) -> Terms:
         """Give the closed-form terms."""
