@@ -256,6 +256,32 @@ def test_simulation_meets_the_grid_and_its_bounds_hold_the_value():
     assert_allclose(uppers(choice), [85.51, 80.37], atol=0.3)
 
 
+def test_bounds_and_thresholds_cover_the_grids_on_nearly_every_seed():
+    def solved(engine):
+        return valuation(SHORT, exits=ExitDates(0.5), engine=engine).choice(ask())
+
+    true, runs = solved(None), [solved(SIMULATION.replace(paths=4000, seed=n)) for n in range(100)]
+    least = 95 - 3 * math.sqrt(100 * 0.95 * 0.05)  # three binomial standard errors
+    lowest = np.array([run.value.value - 1.96 * run.value.error for run in runs])
+    highest = np.array([run.upper_bound.value + 1.96 * run.upper_bound.error for run in runs])
+    assert ((lowest <= true.value.value) & (true.value.value <= highest)).sum() >= least
+    edges = [run.regions[0].upper for run in runs]
+    scores = np.array([(edge.value - true.regions[0].upper.value) / edge.error for edge in edges])
+    assert (np.abs(scores) < 1.96).sum() >= least
+    assert scores.std() > 0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_option_is_worth_at_least_its_best_fixed_date(seed):
+    draw = np.random.default_rng(seed).uniform
+    scheme = SHORT.replace(smoothing=draw(0.1, 0.95), target_funding=draw(0.8, 1.3))
+    assumptions, question = world(draw(0.03, 0.4), draw(-0.02, 0.06)), ask(funding=draw(0.7, 1.3))
+    free = valuation(scheme, assumptions, ExitDates(1)).choice(question).value
+    for date in range(1, 9):
+        fixed = valuation(scheme, assumptions, ExitDates(dates=(date,))).choice(question).value
+        assert free.value >= fixed.value - free.error - fixed.error - 1e-12
+
+
 def test_the_whole_result_by_simulation_meets_the_grid_whatever_the_threads():
     def run(engine):
         return ps.exit_option(SHORT, assumptions=world(), every=0.5, engine=engine)
@@ -348,6 +374,19 @@ def test_more_dates_never_hurt_and_errors_hold(seed):
     lower, upper, true = simulated.value, simulated.upper_bound, values[-1]
     assert lower.value - 4 * lower.error - true.error <= true.value
     assert true.value <= upper.value + 4 * upper.error + true.error
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_grids_errors_hold_against_a_finer_grid(seed, monkeypatch):
+    draw = np.random.default_rng(seed).uniform
+    scheme = SHORT.replace(smoothing=draw(0.4, 0.97), target_funding=draw(0.9, 1.3))
+    case = scheme, world(draw(0.03, 0.25), draw(0, 0.06)), ExitDates(1)
+    usual = valuation(*case).choice(ask(1, 2))
+    monkeypatch.setattr("pensionsim.engines.exits.grid._NODES", 5120)
+    fine = valuation(*case, ps.Engine(steps_per_year=128)).choice(ask(1, 2))
+    edges = ([each.value, *(r.upper for r in each.regions if r.upper)] for each in (usual, fine))
+    for ours, true in zip(*edges, strict=True):
+        assert ours.value == approx(true.value, abs=ours.error + true.error + 1e-9)
 
 
 def test_following_a_member_who_has_service():

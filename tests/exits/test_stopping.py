@@ -34,10 +34,10 @@ PUT_CASES = [
 ]
 
 
-def put(spot=36, volatility=0.2, years=1, paths=20_000, per_year=50):
+def put(spot=36, volatility=0.2, years=1, paths=20_000, per_year=50, seed=1):
     """The arguments for a put struck at 40, with interest of 6%."""
     times = np.arange(1, per_year * years + 1) / per_year
-    shocks = np.random.default_rng(1).standard_normal((len(times), paths))
+    shocks = np.random.default_rng(seed).standard_normal((len(times), paths))
     trend = (0.06 - volatility**2 / 2) * times[:, None]
     logs = np.log(spot) + trend + volatility * shocks.cumsum(axis=0) / np.sqrt(per_year)
     return {
@@ -77,6 +77,24 @@ def test_the_classic_cubic_and_what_shocks_save():
     assert plain.value == approx(4.478, abs=4 * plain.value_error)
     assert "foresight" in plain.note
     assert ps.optimal_stopping(**problem).value_error < plain.value_error / 10
+
+
+def test_the_widened_bounds_hold_the_value_on_nearly_every_seed():
+    # Ten dates, by quadrature over the log of the price.
+    logs = np.log(36) + np.arange(-2000, 2001) / 1000
+    chances = np.exp(-((np.arange(-500, 501) / 1000 - 0.004) ** 2) / 0.008)
+    going_on = np.zeros_like(logs)
+    for _ in range(10):
+        best = np.maximum(going_on, 40 - np.exp(logs))
+        going_on = np.exp(-0.006) * np.correlate(best, chances / chances.sum(), "same")
+    runs = [ps.optimal_stopping(**put(paths=4000, per_year=10, seed=n)) for n in range(200)]
+    held = [
+        run.value - 1.96 * run.value_error
+        <= going_on[2000]
+        <= run.upper_bound + 1.96 * run.upper_bound_error
+        for run in runs
+    ]
+    assert np.mean(held) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / 200)  # binomial standard errors
 
 
 def greater_share_call_by_tree(steps_per_date=30):

@@ -2,7 +2,8 @@
 
 Staying is worth staying to retirement, which has a closed form, plus a premium: the value of
 swapping that for the transfer value at the best date. Only the premium is on the grid. Each
-answer is found again with half the nodes and steps, and the change is given as its error.
+answer is found again with a half and a quarter of the nodes and steps. Its error is the change at
+the first halving or, as two grids may agree by accident, a quarter of that at the second.
 """
 
 import math
@@ -57,7 +58,7 @@ class FundingGrid:
     def steps(self, lengths: Floats) -> list[int]:
         """Count the steps for each period."""
         counts = step_counts(lengths, self._per_year, self._least_steps)
-        steps: list[int] = (counts // self._coarseness).tolist()
+        steps: list[int] = np.maximum(counts // self._coarseness, 1).tolist()
         return steps
 
 
@@ -83,10 +84,11 @@ def choose_on_grid(
         stay = stakes[places, 1:2] + stakes[places, 2:] * fundings + at_fundings
         return [region_of(grid.nodes, row) for row in gains], stay
 
-    (regions, stay), (rough_regions, rough_stay) = solve(1), solve(2)
-    error = np.abs(stay - rough_stay)
+    solved = [solve(coarseness) for coarseness in (1, 2, 4)]
+    stay, rough, rougher = (values for _, values in solved)
+    error = np.maximum(np.abs(stay - rough), np.abs(rough - rougher) / 4)
     return Choice(
-        list(map(_with_errors, regions, rough_regions)),
+        list(map(_with_errors, *(regions for regions, _ in solved))),
         stay[:, :-1],
         error[:, :-1],
         Estimate(float(stay[0, -1]), bound=float(error[0, -1])),
@@ -116,12 +118,15 @@ def _premiums(
     return np.array([kept[place] for place in places])
 
 
-def _with_errors(region: Region, rough: Region) -> Region:
+def _with_errors(region: Region, *rough: Region) -> Region:
     width = region.upper.value - region.lower.value if region.lower and region.upper else 0.0
 
-    def edge(fine: Estimate | None, coarse: Estimate | None) -> Estimate | None:
-        if fine is None:
-            return None
-        return Estimate(fine.value, bound=abs(fine.value - coarse.value) if coarse else width)
+    def edge(fine: Estimate | None, *others: Estimate | None) -> Estimate | None:
+        middle, coarse = others
+        if fine is None or middle is None:
+            return fine and Estimate(fine.value, bound=width)
+        before = abs(middle.value - coarse.value) / 4 if coarse else 0.0
+        return Estimate(fine.value, bound=max(abs(fine.value - middle.value), before))
 
-    return Region(edge(region.lower, rough.lower), edge(region.upper, rough.upper), region.note)
+    lower = edge(region.lower, *(each.lower for each in rough))
+    return Region(lower, edge(region.upper, *(each.upper for each in rough)), region.note)
