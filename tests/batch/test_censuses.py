@@ -62,6 +62,21 @@ def test_chunks_give_the_bits_of_the_whole(study, staff, monkeypatch, changes):
 
 
 @pytest.mark.usefixtures("small_chunks")
+@pytest.mark.parametrize("changes", [{}, SIMULATED], ids=["exact", "simulated"])
+@pytest.mark.parametrize("analysis", ["plan_change", "liability"])
+def test_the_order_of_a_census_changes_nothing(study, liability, staff, analysis, changes):
+    scenario = (liability if analysis == "liability" else ps.load(study)).with_inputs(changes)
+
+    def run(rows):
+        rows.to_csv(study.with_name("staff.csv"), index=False)
+        return scenario.run()
+
+    one, other = run(staff[:12]), run(staff[:12].sample(frac=1, random_state=0))
+    members = (each.members.set_index("id").sort_index() for each in (one, other))
+    assert_frame_equal(*members, check_exact=True, check_categorical=False)
+    assert_frame_equal(one.totals, other.totals, rtol=1e-12, atol=0)  # sums round by their order
+
+
 def test_threads_and_processes_give_the_same_bits(study, liability):
     spawn = multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, spawn) as processes:
