@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pensionsim.analyses.definition import Analysis, as_sections
-from pensionsim.analyses.sections import call_of, changed
+from pensionsim.analyses.sections import MAX_DEPTH, TOO_DEEP, call_of, changed
 from pensionsim.batch.cases import Cases
 from pensionsim.batch.runs import Finished, run_batch
 from pensionsim.errors import InputError
@@ -20,8 +20,10 @@ from pensionsim.files.source import relative_to
 from pensionsim.result import Result
 from pensionsim.wording import printable
 
-MAX_BYTES = 10_000_000
-MAX_DEPTH = 32
+MAX_BYTES = 2_000_000  # TOML of this size can take a gigabyte to read
+# The TOML reader's time and memory grow with the square of the number of parts in a key.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MAX_DEPTH}}}")
 
 
 @dataclass(frozen=True)
@@ -159,13 +161,22 @@ def _naming(path: Path | None) -> Iterator[None]:
         raise InputError(error.problem, error.key, path) from None
 
 
-def _shallow(data: dict[str, Any]) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
+    """Read TOML that is within the limits. Text that is not TOML raises a plain `ValueError`."""
+    if _LONG_KEY.search(text):
+        raise InputError(TOO_DEEP)
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
     level: list[Any] = [data]
     for _ in range(MAX_DEPTH):
-        parts = (each.values() if isinstance(each, dict) else each for each in level)
-        level = [part for each in parts for part in each if isinstance(part, dict | list)]
+        parts = [p for each in level for p in (each.values() if isinstance(each, dict) else each)]
+        if any(isinstance(part, int) and part.bit_length() > 1000 for part in parts):
+            raise ValueError("a whole number is too long")
+        level = [part for part in parts if isinstance(part, dict | list)]
     if level:
-        raise RecursionError
+        raise InputError(TOO_DEEP)
     return data
 
 
@@ -178,14 +189,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
         if len(raw) > MAX_BYTES:
             raise InputError(f"a scenario file may have at most {MAX_BYTES:,} bytes")
         is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return _shallow(tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig")))
+        return parse_toml(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
-    except RecursionError:
-        raise InputError(f"is nested too deeply; the limit is {MAX_DEPTH} levels") from None
     except InputError:
         raise
     except ValueError as error:

@@ -14,6 +14,7 @@ from pensionsim.files.source import DataFile
 from pensionsim.member import Member
 from pensionsim.result import FORMAT
 from pensionsim.values import Value
+from pensionsim.wording import printable
 
 ANALYSES = (
     "compare",
@@ -26,6 +27,8 @@ ANALYSES = (
     "explain",
 )
 _OWNERS: dict[str, type[Value]] = {"census": Census, "member": Member, "engine": Engine}
+MAX_DEPTH = 32
+TOO_DEEP = f"is nested too deeply; the limit is {MAX_DEPTH} levels"
 
 
 def call_of(data: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
@@ -39,6 +42,8 @@ def call_of(data: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
 def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Copy sections, with some inputs set by dotted key."""
     for key, value in changes.items():
+        if key.count(".") >= MAX_DEPTH:
+            raise InputError(TOO_DEEP, printable(key, 60))
         data = _with(data, key.split("."), 0, value)
     return dict(data)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from pensionsim.analyses.census_runs import Runner, Valued, Work, chunks_under_way, valued_here
 from pensionsim.batch.checkpoints import Checkpoint, read_chunk, write_chunk
-from pensionsim.engines.threads import alone, cpu_target, in_order
+from pensionsim.engines.threads import Pool, alone, cpu_target, in_order
 from pensionsim.member import Members
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class BatchRunner(Runner):
             for draft in self._drafts
         ]
         held, count = [], 0
-        with ThreadPoolExecutor(1) as scribe:
+        with Pool(1) as scribe:
             for rows in in_order(scribe, self._append, parts, 3):
                 count += len(rows)
                 held.append(rows)

@@ -4,7 +4,7 @@ import functools
 import io
 import json
 import sys
-import tomllib
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -19,6 +19,11 @@ from pensionsim.errors import InputError, unknown
 if TYPE_CHECKING:
     from pensionsim.result import Result
     from pensionsim.scenario import Scenario
+
+_NO_MEMORY = (
+    "there is not enough memory for this run; lower engine.paths, engine.steps_per_year or "
+    "engine.threads, or use smaller files"
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -154,7 +159,8 @@ def _run_several(
         try:
             result = run_one(file, name)
         except Exception as error:  # whatever it is, it must not cost the other files
-            message = str(error) if isinstance(error, InputError) else f"{file}: {error!r}"
+            reason = _NO_MEMORY if isinstance(error, MemoryError) else repr(error)
+            message = str(error) if isinstance(error, InputError) else f"{file}: {reason}"
             failed.append(str(file))
             click.echo(f"Error: {message}", err=True)
             click.echo(
@@ -226,18 +232,22 @@ def example(name: str | None) -> None:
 
 def _setting(text: str) -> tuple[str, Any]:
     """Read KEY=VALUE, where the value is TOML or else a bare word."""
+    from pensionsim.scenario import parse_toml
+
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set takes section.key=value, got {text!r}")
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+        return key.strip(), parse_toml(f"value = {value}")["value"]
+    except InputError as error:
+        raise error.under(key.strip()) from None
+    except ValueError:
         return key.strip(), value.strip()
 
 
 @contextmanager
 def _reporting_faults() -> Iterator[None]:
-    """Show warnings as plain lines, and end on bad input with one message and status 2."""
+    """Show warnings as plain lines; end on bad input or no memory with one message and status 2."""
     once = functools.cache(lambda text: click.echo(f"Warning: {text}", err=True))
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: once(str(message))
@@ -245,6 +255,10 @@ def _reporting_faults() -> Iterator[None]:
             yield
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
+            sys.exit(2)
+        except MemoryError as error:
+            traceback.clear_frames(error.__traceback__)  # to make room for the message
+            click.echo(f"Error: {_NO_MEMORY}", err=True)
             sys.exit(2)
         except KeyboardInterrupt:
             click.echo("Stopped.", err=True)

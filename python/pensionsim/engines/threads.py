@@ -8,17 +8,29 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pension_core import cpu_target
 from pensionsim.engine import Engine
 from pensionsim.progress import listening, report_progress
 
-__all__ = ["alone", "cpu_target", "in_order", "in_threads", "on_threads", "thread_count"]
+__all__ = ["Pool", "alone", "cpu_target", "in_order", "in_threads", "on_threads", "thread_count"]
 
 Chunk = TypeVar("Chunk")
 Answer = TypeVar("Answer")
 _is_worker: ContextVar[bool] = ContextVar("is_worker", default=False)
+
+
+class Pool(ThreadPoolExecutor):
+    """Takes a thread that cannot be started for the lack of memory that it is."""
+
+    def submit(self, work: Callable[..., Answer], /, *args: Any, **kwargs: Any) -> Future[Answer]:
+        try:
+            return super().submit(work, *args, **kwargs)
+        except RuntimeError as error:
+            if "new thread" not in str(error):
+                raise
+            raise MemoryError("there is no room for another thread") from error
 
 
 def thread_count(engine: Engine) -> int:
@@ -47,7 +59,7 @@ def in_threads(
     each should take well under a second. Progress is reported if `what` names the work.
     """
     threads = min(thread_count(engine), len(chunks))
-    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    pool = Pool(threads) if threads > 1 else None
     answers = []
     try:
         for answer in pool.map(work, chunks) if pool else map(work, chunks):
@@ -106,7 +118,7 @@ def on_threads(
     def in_context(chunk: Chunk) -> Answer:
         return context.copy().run(until_closed, chunk)
 
-    with ThreadPoolExecutor(threads) as pool:
+    with Pool(threads) as pool:
         try:
             yield from in_order(pool, in_context, chunks, threads + 1)
         finally:

@@ -201,6 +201,8 @@ def _parquet_layout(path: Path) -> Layout:
 def _refusing_damage(path: Path) -> Iterator[None]:
     try:
         yield
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         raise InputError(f"{path} cannot be read as Parquet: {_one_line(str(error))}") from None
 

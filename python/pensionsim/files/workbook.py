@@ -106,7 +106,7 @@ def cell_text(cell: object) -> str:
 def _refusing_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the reader is no Exception
         raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated
 
 from pensionsim.errors import InputError
-from pensionsim.fields import Number, Years, by_name, check
+from pensionsim.fields import YEARS, Number, Years, by_name, check
 from pensionsim.values import Value
 
 _SPAN = Number(0.01, 100)
@@ -42,6 +42,11 @@ class Scheme(Value):
     participating: tuple[Years, Years] | None = None
 
     def _check(self) -> None:
+        if self.lifetime > YEARS.high:
+            raise InputError(
+                f"must add up with working_years to at most {YEARS.high:g}, got {self.lifetime:g}",
+                "retired_years",
+            )
         youngest, oldest = self.members
         if not youngest <= oldest <= self.lifetime:
             raise InputError(

@@ -188,4 +188,7 @@ def _method(setting: Setting, engine: Engine, plain: bool) -> str:
             'must be "random" for exit_option, whose regressions need independent paths',
             "engine.sampling",
         )
+    most = MAX_STEPS // math.ceil(setting.scheme.lifetime)
+    if (engine.steps_per_year or 0) > most:
+        raise InputError(f"must be at most {most:,} over this lifetime", "engine.steps_per_year")
     return "simulation"

@@ -31,7 +31,7 @@ from pensionsim.plans.combined import GreaterOf, Mix, Switch
 from pensionsim.plans.custom import CustomPlan
 from pensionsim.study import Study
 
-_MAX_STEPS = 200_000
+MAX_STEPS = 200_000
 _WHOLE_CAREER = Membership()
 
 
@@ -209,8 +209,8 @@ def markets_for(
 ) -> Markets:
     """Make the markets for a run of at most this many periods."""
     steps = periods * steps_per_year(assumptions, engine)
-    if steps > _MAX_STEPS:
-        most = _MAX_STEPS // periods
+    if steps > MAX_STEPS:
+        most = MAX_STEPS // periods
         raise InputError(f"must be at most {most:,} over this career", "engine.steps_per_year")
     shocks = shocks_for(for_scenarios(engine, assumptions), steps, default_paths)
     return Markets(assumptions, shocks, pricing=pricing)
