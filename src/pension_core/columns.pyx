@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 import numpy as np
 
 cdef enum:
-    AGES = 128
+    AGES = 131  # whole ages, up to the oldest that a member may be
 
 
 def sort_into_cohorts(
@@ -22,6 +22,8 @@ def sort_into_cohorts(
     cdef Py_ssize_t n, size = ages.shape[0], kind_count = int(np.max(kinds, initial=0)) + 1
     if kinds.shape[0] != size or kind_count > max(size, 1) or size >= 2**31:
         raise ValueError("give each of under 2**31 members a kind, numbered from 0")
+    if not 0 <= first < 2**62:
+        raise ValueError("first must be from 0 to under 2**62")
     places, order = np.empty(size, np.int64), np.empty(size, np.int64)
     counts = np.zeros(AGES * kind_count, np.int32)
     cdef int64_t[::1] place = places, member = order

@@ -245,7 +245,7 @@ def test_sorting_into_cohorts_is_a_stable_sort_by_whole_age_and_kind():
 
 
 @pytest.mark.parametrize(
-    ("age", "kind"), [(np.nan, 0), (-1.0, 0), (128.0, 0), (40.0, -1), (40.0, 1)]
+    ("age", "kind"), [(np.nan, 0), (-1.0, 0), (131.0, 0), (40.0, -1), (40.0, 1)]
 )
 def test_sorting_refuses_what_would_take_it_out_of_bounds(age, kind):
     with pytest.raises(ValueError, match="kind"):
