@@ -30,7 +30,7 @@ from pensionsim.study import Study
 from pensionsim.values import Named
 from pensionsim.wording import listed, under
 
-_LABELS = ("preference", "plan", "measure")
+_LABELS = ("preference", "plan", "rate_of", "measure")
 _RATES = (
     *("rate", "traditional_rate", "upper_rate", "peak_rate", "stated_rate", "chance_below_target"),
     *("average_rate", "average_traditional_rate", "cost", "traditional_cost"),
@@ -190,7 +190,7 @@ class Adequacy:
             ),
         }
         measure = self.request.preferences[preference].measure
-        labels = {"preference": preference, "plan": design.name, "measure": measure}
+        labels = dict(zip(_LABELS, (preference, design.name, design.rate_of, measure), strict=True))
         return Block(labels, numbers, {"note": Words.first_true(note)}, terms)
 
     def result(self, found: Valued) -> Result:
@@ -264,7 +264,10 @@ def _for_member(
             for block in blocks[place :: len(job.designs)]:
                 block.numbers.update(cost.columns(block.numbers))
         elif design.unit is not None:
-            notes.append(f"Set adequacy.valuation_rate for the entry-age cost of {design.name}.")
+            notes.append(
+                f"The accrual of {design.name} is not costed, so it cannot be set beside a "
+                "contribution rate. Set adequacy.valuation_rate for its entry-age cost."
+            )
     rows = workforce.rows_of(blocks, {})
     records: list[Any] = rows.to_dict("records")
     frontier = [
@@ -293,22 +296,32 @@ def _for_member(
     )
 
 
+def _rate_words(row: Mapping[str, Any], name: str) -> str:
+    if row["rate_of"] == "accrual":
+        return f"an accrual of {row[name]:.2%} a year"
+    return f"contributions of {row[name]:.2%} of pay"
+
+
 def _member_clause(row: Mapping[str, Any]) -> str:
     if np.isnan(row.get("traditional_rate", np.nan)):
         is_enough = row.get("stated_certainty_equivalent", np.nan) >= row["target"]
         return f"{row['plan']} {'is enough' if is_enough else 'falls short'}"
     if np.isnan(row["rate"]):
         return f"no rate is enough for {row['plan']}"
-    rate, traditional = (f"{row[name]:.2%}" for name in ("rate", "traditional_rate"))
-    return f"{row['plan']} needs {rate}" + (
-        f" ({traditional} ignoring risk)" * (rate != traditional)
+    rate, traditional, cost = (
+        f"{row.get(name, np.nan):.2%}" for name in ("rate", "traditional_rate", "cost")
     )
+    asides = [f"{traditional} ignoring risk"] * (rate != traditional)
+    if cost not in (rate, "nan%"):
+        asides.insert(0, f"costing {row['cost']:.1%} of pay")
+    aside = f" ({'; '.join(asides)})" * bool(asides)
+    return f"{row['plan']} needs {_rate_words(row, 'rate')}{aside}"
 
 
 def _census_clause(row: Mapping[str, Any]) -> str:
     facts = []
     if not np.isnan(row["average_rate"]):
-        facts.append(f"needs {row['average_rate']:.2%} on average")
+        facts.append(f"needs {_rate_words(row, 'average_rate')} on average")
     if row["unattainable"]:
         facts.append(f"cannot get {row['unattainable']:,.0f} members there")
     if not np.isnan(row["on_target"]):

@@ -28,6 +28,7 @@ class Design:
     stated: Payout | None
     stated_rate: float | None
     member_share: float = 0.0  # of pay, from the member and the match
+    rate_of: str = "none"  # or "accrual", or "contributions"
 
     @property
     def groups(self) -> list[tuple[Payout, ...]]:
@@ -71,6 +72,7 @@ def designs_of(
                 stated,
                 given if isinstance(given, float) else None,
                 plan.member_contribution_rate + getattr(plan, "matched_rate", 0.0),
+                "accrual" if isinstance(plan, DefinedBenefit) else "contributions",
             )
         )
     return tuple(designs), derived

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pensionsim.report.charts.marks import (
     NO_AXIS,
+    RATES,
     Axis,
     Bars,
     Chart,
@@ -171,13 +172,14 @@ def _compare(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]:
 def _adequacy(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]:
     bands = tables["age_bands"]
     rates = {"average_traditional_rate": "Ignoring risk", "average_rate": "Allowing for risk"}
-    for plan, rows in split(bands, "plan")[:_MOST_PLANS]:
+    for plan, rows in split(bands[bands["rate_of"].isin(RATES)], "plan")[:_MOST_PLANS]:
+        kind = rows["rate_of"].iloc[0]
         yield Chart(
             "rates",
-            f"The rate that {printable(plan, 30)} needs, by age{under}",
+            f"The {kind} that {printable(plan, 30)} needs, by age{under}",
             "The average rate that reaches the target, among the members for whom one does.",
             _AGE_BAND,
-            Axis("Yearly rate (% of pay)", "rate"),
+            RATES[kind],
             [_columns(rows, "age_band", **rates)],
         )
     if "on_target" in bands and len(bands):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from pensionsim.report.cells import number
@@ -9,6 +10,7 @@ from pensionsim.report.charts.marks import (
     AGE,
     GREY,
     NO_AXIS,
+    RATES,
     Axis,
     Bars,
     Chart,
@@ -25,7 +27,12 @@ from pensionsim.report.charts.marks import (
 from pensionsim.result import Result
 from pensionsim.wording import printable
 
-_RATE = Axis("Yearly accrual or contribution (% of pay)", "rate")
+# An accrual and a contribution are in different units, so each kind has its own charts.
+_KINDS = {
+    "contributions": ("rates", "rate_curve", "contribution rate"),
+    "accrual": ("accrual_rates", "accrual_curve", "accrual rate"),
+}
+_BASES = {"Ignoring risk": "traditional_{}", "Allowing for risk": "{}", "As it stands": "stated_{}"}
 
 
 def adequacy(result: Result) -> Iterator[Chart]:
@@ -48,36 +55,65 @@ def adequacy(result: Result) -> Iterator[Chart]:
                 measured(rows, "Average outcome"),
                 marks,
             )
-        series = {
-            "Ignoring risk": "traditional_rate",
-            "Allowing for risk": "rate",
-            "As it stands": "stated_rate",
-        }
-        yield Chart(
-            "rates",
-            f"The rate that reaches the target{under}",
-            "The yearly rate that each plan needs: of pension accrued in a defined benefit plan, "
-            "and of contributions in an account.",
-            _RATE,
-            NO_AXIS,
-            [Bars([plan for plan, _ in plans], [(k, values(rows, n)) for k, n in series.items()])],
-        )
+        cost, rate = (values(rows, f"traditional_{name}").value for name in ("cost", "rate"))
+        if (abs(cost - rate) > 1e-9).any():
+            yield Chart(
+                "costs",
+                f"What it costs to reach the target{under}",
+                "The level share of pay that each plan needs, whoever pays it. For a defined "
+                "benefit this is the entry-age cost, at the valuation rate.",
+                Axis("Yearly cost (% of pay)", "rate"),
+                NO_AXIS,
+                [_on_each_basis(rows, "cost")],
+            )
         curves = dict(split(_rows_under(result, "rate_curve", preference), "plan"))
-        yield Chart(
-            "rate_curve",
-            f"What each rate is worth{under}",
-            "A plan is adequate where its line is above the target.",
-            _RATE,
-            measured(rows, "Certainty equivalent"),
-            [
-                *(
-                    line(curves[plan], "rate", "certainty_equivalent", plan, place)
-                    for place, (plan, _) in enumerate(plans)
-                    if plan in curves
-                ),
-                Level("target", y=number(rows["target"].iloc[0])),
-            ],
-        )
+        colours = {plan: place for place, (plan, _) in enumerate(plans)}
+        for kind, part in split(rows, "rate_of"):
+            if kind in _KINDS:
+                yield from _rates(part, kind, under, curves, colours)
+
+
+def _on_each_basis(rows: pd.DataFrame, name: str) -> Bars:
+    rows = rows[np.isfinite(values(rows, f"traditional_{name}").value)]
+    series = [(basis, values(rows, form.format(name))) for basis, form in _BASES.items()]
+    return Bars(list(rows["plan"].astype(str)), series)
+
+
+def _rates(
+    rows: pd.DataFrame,
+    kind: str,
+    under: str,
+    curves: dict[str, pd.DataFrame],
+    colours: dict[str, int],
+) -> Iterator[Chart]:
+    bars_name, curve_name, rate = _KINDS[kind]
+    yield Chart(
+        bars_name,
+        f"The {rate} that reaches the target{under}",
+        "The yearly pension that each year of service must earn. This is not a cost."
+        if kind == "accrual"
+        else "What must be paid into each account every year.",
+        RATES[kind],
+        NO_AXIS,
+        [_on_each_basis(rows, "rate")],
+    )
+    marks: list[Mark] = []
+    has_peak = False
+    for plan in filter(curves.__contains__, rows["plan"]):
+        rising = int(np.nan_to_num(values(curves[plan], "certainty_equivalent").value).argmax()) + 1
+        has_peak |= rising < len(curves[plan])
+        shown = curves[plan].head(rising)
+        marks.append(line(shown, "rate", "certainty_equivalent", plan, colours[plan]))
+    yield Chart(
+        curve_name,
+        f"What each {rate} is worth{under}",
+        "A plan is adequate where its line is above the target."
+        + " A line that levels off ends at its peak: beyond it, this preference counts the added "
+        "risk for more than the added pension." * has_peak,
+        RATES[kind],
+        measured(rows, "Certainty equivalent"),
+        [*marks, Level("target", y=number(rows["target"].iloc[0]))],
+    )
 
 
 def plan_change(result: Result) -> Iterator[Chart]:

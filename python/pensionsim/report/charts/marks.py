@@ -208,3 +208,7 @@ def measured(rows: pd.DataFrame, what: str = "") -> Axis:
 AGE = Axis("Age (years)", "years")
 YEARS_AHEAD = Axis("Years from now", "years")
 NO_AXIS = Axis("")
+RATES = {
+    "accrual": Axis("Pension accrued each year (% of pay)", "rate"),
+    "contributions": Axis("Yearly contributions (% of pay)", "rate"),
+}
