@@ -16,7 +16,7 @@ from pensionsim.estimate import columns
 from pensionsim.fields import AGE, check
 from pensionsim.member import Member
 from pensionsim.result import Result, Unit, table
-from pensionsim.wording import listed
+from pensionsim.wording import counted, listed
 
 _MAX_AGES = 2000
 _UNITS: dict[str, Unit] = {
@@ -133,6 +133,7 @@ def _conclusion(terms: Annuity, rows: list[dict[str, Any]]) -> str:
     how = f"{often.get(count, f'{count} times a year')} in {terms.timing}"
     if terms.timing == "continuous":
         how = "continuously"
+    features = listed([f"paid {how}", *_features(terms)])
     shown = rows if len(rows) <= 6 else [rows[0], rows[-1]]
     worth = [
         f"{row['factor']:.3f} "
@@ -141,7 +142,19 @@ def _conclusion(terms: Annuity, rows: list[dict[str, Any]]) -> str:
         + (f" (paid from {row['start_age']:g})" if row["start_age"] > row["age"] else "")
         for row in shown
     ]
-    return f"A pension of 1 a year, paid {how}, is worth {listed(worth)}."
+    return f"A pension of 1 a year, {features}, is worth {listed(worth)}."
+
+
+def _features(terms: Annuity) -> Iterator[str]:
+    if terms.years is not None:
+        yield f"lasting at most {terms.years:g} year{'s' * (terms.years != 1)}"
+    if terms.indexation:
+        way = "rising" if terms.indexation > 0 else "falling"
+        yield f"{way} by {100 * abs(terms.indexation):.4g}% a year"
+    if terms.guaranteed_years:
+        yield f"guaranteed for {counted(terms.guaranteed_years, 'year')}"
+    if terms.survivor and terms.survivor.share:
+        yield f"with a spouse's pension of {100 * terms.survivor.share:.4g}%"
 
 
 def _notes(

@@ -25,6 +25,7 @@ from pensionsim.result import Result, Unit, table
 from pensionsim.solvers.roots import find_peak, peak_estimate
 from pensionsim.study import Study
 from pensionsim.values import given_beyond
+from pensionsim.wording import listed
 
 Rule = Literal["additive", "nash"]
 _RULES: tuple[Rule, ...] = ("additive", "nash")
@@ -125,7 +126,7 @@ def bargain(
         summary["paths"] = paths
     plan_rows = [_plan_row(valuation, name) for name in between]
     return Result(
-        conclusion=" ".join(_sentences(mix, between[0])),
+        conclusion=" ".join(_sentences(mix, *between)),
         summary=summary,
         tables={
             "plans": table(plan_rows),
@@ -134,7 +135,7 @@ def bargain(
         },
         units=_UNITS,
         method=", ".join(dict.fromkeys(party.split.method for party in parties)),
-        notes=tuple(_notes(parties, plan_rows, between[0])),
+        notes=tuple(_notes(parties, plan_rows, *between)),
     )
 
 
@@ -304,7 +305,9 @@ def _no_bargain(
     )
 
 
-def _sentences(mix: Callable[[Rule, float], dict[str, Any]], plan: str) -> Iterator[str]:
+def _sentences(
+    mix: Callable[[Rule, float], dict[str, Any]], first: str, second: str
+) -> Iterator[str]:
     cases: list[tuple[str, Rule, float]] = [
         ("The worker alone would put", "additive", 0.0),
         ("The employer alone would put", "additive", 1.0),
@@ -314,12 +317,16 @@ def _sentences(mix: Callable[[Rule, float], dict[str, Any]], plan: str) -> Itera
     rows = [(words, mix(rule, weight)) for words, rule, weight in cases]
     for words, row in rows:
         if row["share"] is not None:
-            yield f"{words} {row['share']:.0%} in {plan}."
+            percent = round(100 * row["share"])
+            parts = ((percent, first), (100 - percent, second))
+            yield f"{words} {listed([f'{part}% in {plan}' for part, plan in parts if part])}."
     yield from dict.fromkeys(row["note"] for _, row in rows[2:] if row["share"] is None)
 
 
-def _notes(parties: _Parties, plans: list[dict[str, Any]], first: str) -> Iterator[str]:
-    yield f"A share is the part of the premiums in {first}."
+def _notes(
+    parties: _Parties, plans: list[dict[str, Any]], first: str, second: str
+) -> Iterator[str]:
+    yield f"A share is the part of the premiums in {first}; the rest goes to {second}."
     yield from (party.why_infinite for party in parties if not party.is_finite)
     one, other = (row["premium_value"] for row in plans)
     if one and other and not math.isclose(one, other, rel_tol=0.01):

@@ -28,7 +28,7 @@ from pensionsim.preferences import Preferences
 from pensionsim.result import Result, Unit, table
 from pensionsim.study import Study
 from pensionsim.values import Named
-from pensionsim.wording import capital, under
+from pensionsim.wording import capital, listed, under
 
 _BOND = Deposit()
 _LABELS = ("preference", "measure")
@@ -234,11 +234,13 @@ class PlanChange:
 
     def notes(self) -> Iterator[str]:
         """Say which conventions bear on the make-up."""
-        held = "a bond" if self.makeup.invest is None else ", ".join(self.makeup.invest) or "cash"
+        held = "a bond" if self.makeup.invest is None else "cash"
+        if funds := list(self.makeup.invest or ()):
+            held = f"the {listed(funds)} fund{'s' * (len(funds) > 1)}"
         paid = "at the next birthday" if self.makeup.waits else "today"
-        yield f"The make-up is paid {paid} and held in {held}. A winner's is negative."
+        yield f"The make-up is paid {paid} and held in {held}."
         if self.request.assumptions.rates is None:
-            yield "There is no bond make-up, because there is no [rates] section."
+            yield "There is no bond make-up, because no interest rate is assumed."
 
 
 def _for_member(job: PlanChange, member: Member, between: tuple[str, str]) -> Result:
@@ -268,12 +270,15 @@ def _for_member(job: PlanChange, member: Member, between: tuple[str, str]) -> Re
     notes = [*workforce.method_notes(found.methods), *job.notes()]
     by_age = by_age_table(request, member, between)
     if by_age is None:
-        notes.append("Accrual by age is shown only for plain plans that are based on pay.")
+        notes.append("Accrual by age is shown only for simple plans that are based on pay.")
     else:
         tables["by_age"] = by_age
         summary |= (ages := break_even_ages(by_age))
         if None in ages.values():
-            notes.append("A break-even age is missing where the same plan is ahead at every age.")
+            notes.append(
+                "For someone in each plan since hire, there is no break-even age where the same "
+                "plan is ahead at every age."
+            )
     return replace(
         result,
         conclusion=" ".join(map(_member_sentence, records)),
@@ -290,6 +295,7 @@ def _member_sentence(row: Mapping[str, Any]) -> str:
     if row["verdict"] == "same":
         return f"{opening} neither wins nor loses."
     change = f"the certainty equivalent goes from {scores[0]} to {scores[1]}"
+    change += " of final pay" * (row["measure"] == "replacement_ratio")
     if row["verdict"] == "winner":
         return f"{opening} wins: {change}."
     if np.isnan(row["makeup"]):

@@ -171,17 +171,18 @@ def _career(result: Result, rows: pd.DataFrame, under: str, *, has_ages: bool) -
 
     yield Chart(
         "accrual",
-        f"Accrued benefit by age{under}",
-        "The traditional view: what someone in each plan since hire has earned by each age.",
+        f"Accrued benefit, for someone in each plan since hire{under}",
+        "The traditional view: what has been earned by each age. It compares whole careers, not a "
+        "change of plan today.",
         AGE,
         measured(rows, "Accrued benefit"),
         [*lines(rows, "age", "accrued", "plan"), break_even("traditional_break_even_age")],
     )
     yield Chart(
         "break_even",
-        f"Worth by age, allowing for risk{under}",
-        "What each plan is worth at each age to someone in it since hire, counting future "
-        "service and its risks.",
+        f"Worth allowing for risk, to someone in each plan since hire{under}",
+        "What each plan is worth at each age, counting future service and its risks. It compares "
+        "whole careers, not a change of plan today.",
         AGE,
         measured(rows, "Certainty equivalent"),
         [*lines(rows, "age", "certainty_equivalent", "plan"), break_even("break_even_age")],
