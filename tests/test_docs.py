@@ -61,7 +61,8 @@ def test_the_public_sector_example():
         .totals
     )
     assert set(totals.plan) == {"db", "dc", "cash_balance"}
-    assert list(totals.groupby("preference").best_for.sum()) == [60, 60]
+    counts = totals.groupby("preference")
+    assert list(counts.best_for.sum() + counts.too_close.first()) == [60, 60]
     neutral, cautious = (totals[totals.preference == name] for name in ("neutral", "cautious"))
     assert (
         cautious.average_certainty_equivalent.to_numpy() < neutral.average_mean.to_numpy()

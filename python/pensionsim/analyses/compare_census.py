@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pensionsim.analyses import workforce
 from pensionsim.analyses.workforce import Block, Valued, Words
@@ -28,7 +29,7 @@ _UNITS: dict[str, Unit] = {
         ("mean", "sd", "certainty_equivalent", "gap", "p05", "median", "p95"), "measure"
     ),
     **dict.fromkeys(("average_mean", "average_certainty_equivalent"), "measure"),
-    "best_for": "count",
+    **dict.fromkeys(("best_for", "too_close"), "count"),
 }
 
 
@@ -78,10 +79,12 @@ class Comparison:
 
     def _blocks(self, preference: str, numbers: Columns, note: Words) -> Iterator[Block]:
         measure = self.request.preferences[preference].measure
-        for plan in self.request.plans:
-            own = workforce.of_plan(numbers, plan)
+        by_plan = {plan: workforce.of_plan(numbers, plan) for plan in self.request.plans}
+        too_close = np.sum([_may_be_best(own) for own in by_plan.values()], axis=0) > 1
+        for plan, own in by_plan.items():
             terms = {
-                "best_for": own["gap"] <= 1e-12 * np.abs(own["certainty_equivalent"]),
+                "best_for": _may_be_best(own) & ~too_close,
+                "too_close": too_close,
                 **workforce.summed(
                     own, average_mean="mean", average_certainty_equivalent="certainty_equivalent"
                 ),
@@ -113,10 +116,22 @@ class Comparison:
         )
 
 
+def _may_be_best(own: Columns) -> NDArray[np.bool_]:
+    """Flag the members for whom a plan is within twice its error of the best."""
+    doubt = 2 * own.get("gap_error", 0.0) + 1e-12 * np.abs(own["certainty_equivalent"])
+    return own["gap"] <= doubt
+
+
 def _sentence(preference: str, rows: list[Any]) -> str:
     first, *others = sorted(rows, key=lambda row: -row["best_for"])
-    counts = [
-        f"{first['plan']} is best for {first['best_for']:,.0f} of {first['valued']:,.0f} members"
-    ]
-    counts += [f"{row['plan']} for {row['best_for']:,.0f}" for row in others]
-    return f"{capital(under([preference]))}, {listed(counts)}."
+    opening, members = capital(under([preference])), f"{first['valued']:,.0f} members"
+    if not first["best_for"]:
+        return f"{opening}, no plan is clearly best for any of the {members}."
+    counts = [f"{first['plan']} is best for {first['best_for']:,.0f} of {members}"]
+    counts += [f"{row['plan']} for {row['best_for']:,.0f}" for row in others if row["best_for"]]
+    close = f"; for {first['too_close']:,.0f} it is too close to call" * bool(first["too_close"])
+    sentence = f"{opening}, {listed(counts)}{close}."
+    if never := [row["plan"] for row in others if not row["best_for"]]:
+        clearly = "clearly " * bool(close)
+        sentence += f" Nobody {clearly}does best in {' or '.join(never)}."
+    return sentence

@@ -1,6 +1,7 @@
 """Charts of a census. They use its totals alone, so their size does not grow with it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -134,18 +135,28 @@ def _plan_change(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]
         yield _by_group(groups, f"Winners and losers by group{under}", caption, _MEMBERS, marks)
 
 
+def _best_plans(rows: pd.DataFrame, by: str) -> Bars:
+    best = bars(rows, by, "best_for", "plan", upright=by == "age_band")
+    if not rows["too_close"].any():
+        return best
+    close = bars(rows, by, "too_close", "plan").series[0][1]
+    return replace(best, series=[*best.series, ("too close to call", close)])
+
+
 def _compare(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]:
     bands = tables["age_bands"]
     if not len(bands):
         return
     caption = "The members for whom each plan is worth most, once risk is counted."
+    if bands["too_close"].any():
+        caption += " It is too close to call where another plan is within twice the error."
     yield Chart(
         "best_plan",
         f"The best plan by age{under}",
         caption,
         _AGE_BAND,
         _MEMBERS,
-        [bars(bands, "age_band", "best_for", "plan", upright=True)],
+        [_best_plans(bands, "age_band")],
     )
     yield Chart(
         "scores",
@@ -161,11 +172,11 @@ def _compare(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]:
             cells,
             cells["best_for"] / cells["valued"],
             f"Who does best in {printable(plan, 30)}{under}",
-            "The share of members of each age and service for whom this plan is worth most.",
+            "The share of members of each age and service for whom this plan is clearly best.",
             Axis("Share of members", "rate"),
         )
     if (groups := tables.get("groups")) is not None:
-        marks = bars(groups, "group", "best_for", "plan")
+        marks = _best_plans(groups, "group")
         yield _by_group(groups, f"The best plan by group{under}", caption, _MEMBERS, marks)
 
 
