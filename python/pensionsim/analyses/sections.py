@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from pensionsim.analyses.definition import Analysis, checked_inputs, own_keys, parameters
+from pensionsim.analyses.report_section import report_of
 from pensionsim.assumptions import Assumptions
 from pensionsim.census import Census
 from pensionsim.engine import Engine
@@ -36,6 +37,8 @@ def call_of(data: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
     sections = dict(data)
     _check_format(sections.pop("format", None))
     run = _analysis_named(sections.pop("analysis", None))
+    report_of(sections)
+    sections.pop("report", None)
     return run, checked_inputs(run, _arguments(run, sections))
 
 
@@ -105,7 +108,7 @@ def _arguments(run: Analysis, sections: dict[str, Any]) -> dict[str, Any]:
             for owner, kind in _OWNERS.items():
                 if section in kind.model_fields and owner in (*sections, "engine"):
                     raise InputError(f"is no section; did you mean {owner}.{section}?", section)
-            known = [*taken, *Assumptions.model_fields, *([name] if own else [])]
+            known = [*taken, *Assumptions.model_fields, "report", *([name] if own else [])]
             raise InputError(unknown(f"section for {name}", section, known))
     arguments |= {each: sections.pop(each) for each in taken if each in sections}
     return arguments | {"assumptions": sections}

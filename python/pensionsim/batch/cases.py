@@ -23,7 +23,7 @@ from pensionsim.values import Value, parts_of
 MAX_CASES = 10_000
 NAME = "case"
 _RANGE = {"from", "to", "count"}
-_FIXED = ("format", "analysis", "sweep")
+_FIXED = ("format", "analysis", "sweep", "report")
 Changes = dict[str, Any]
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from pensionsim.analyses.census_runs import running_with
 from pensionsim.analyses.definition import record
+from pensionsim.analyses.report_section import report_of
 from pensionsim.analyses.sections import call_of
 from pensionsim.batch.cases import Cases
 from pensionsim.batch.censuses import BatchRunner
@@ -22,6 +23,7 @@ from pensionsim.files.output import replacing, writing
 from pensionsim.files.source import data_folder
 from pensionsim.result import Result
 from pensionsim.saving import check_output, save_result
+from pensionsim.values import as_data
 
 _STREAMED = (".csv", ".parquet")
 
@@ -54,7 +56,7 @@ def run_batch(
     if "sweep" in data:
         cases = Cases.of(data)
         with _resuming(Checkpoint(folder, sweep_record(cases)) if folder else None) as checkpoint:
-            result = run_sweep(cases, executor, checkpoint)
+            result = _with_report(run_sweep(cases, executor, checkpoint), data)
             return Finished(result, _saved(result, outputs, spared))
 
     run, arguments = call_of(data)
@@ -66,7 +68,7 @@ def run_batch(
         drafts = [stack.enter_context(_draft_of(output)) for output in streamed]
         runner = stack.enter_context(closing(BatchRunner(executor, checkpoint, drafts)))
         with running_with(runner):
-            result = _as_run(run(**arguments), runner, streamed)
+            result = _as_run(_with_report(run(**arguments), data), runner, streamed)
         for writer in runner.writers:
             writer.metadata["pensionsim"] = json.dumps(replace(result, tables={}).to_dict())
         runner.close()
@@ -86,6 +88,12 @@ def run_batch(
 
 def _saved(result: Result, outputs: Sequence[Path], spared: Sequence[Path]) -> list[Path]:
     return [path for output in outputs for path in save_result(result, output, spared)]
+
+
+def _with_report(result: Result, data: Mapping[str, Any]) -> Result:
+    if "report" not in data:
+        return result
+    return replace(result, inputs={**result.inputs, "report": as_data(report_of(data))})
 
 
 def _as_run(result: Result, runner: BatchRunner, streamed: Sequence[Path]) -> Result:

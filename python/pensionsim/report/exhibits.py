@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from pensionsim.analyses.report_section import report_of
 from pensionsim.report.cells import MISSING, Column, column, is_error, text
 from pensionsim.report.words import label, resource
 from pensionsim.result import Result, plain_rows
@@ -98,6 +99,8 @@ def leading_figures(result: Result) -> list[str]:
 
 
 def _is_shown(result: Result, name: str) -> bool:
+    if "census" in result.inputs and "id" in result.tables[name]:
+        return report_of(result.inputs).list_members
     if name == "totals" and result.analysis in ("plan_change", "liability"):
         return len(result.tables[name]) > 1  # the summary has the first row
     return not {name, f"{result.analysis}.{name}"} & {*_layout()["charted"]}

@@ -35,7 +35,7 @@ def file_name(path: str) -> str:
 def assumptions(result: Result) -> Iterator[Section]:
     """Give every section of the inputs but the engine's."""
     names = [name for name in _FIRST if name in result.inputs]
-    names += [name for name in result.inputs if name not in (*_FIRST, "engine")]
+    names += [name for name in result.inputs if name not in (*_FIRST, "engine", "report")]
     for name in names:
         keys = result.inputs[name]
         if name in BY_NAME:

@@ -5,6 +5,7 @@ import tomllib
 from importlib import resources
 from typing import Any
 
+from pensionsim.analyses.report_section import report_of
 from pensionsim.input_words import input_label
 from pensionsim.result import Result
 from pensionsim.wording import printable
@@ -24,8 +25,9 @@ def glossary() -> dict[str, Any]:
 
 
 def title(result: Result) -> str:
-    """Name the question that a result answers."""
-    return str(glossary()["titles"].get(result.analysis, "Results"))
+    """Give the user's title, or else name the question that a result answers."""
+    usual = glossary()["titles"].get(result.analysis, "Results")
+    return printable(report_of(result.inputs).title or usual)
 
 
 def choice(value: str) -> str:

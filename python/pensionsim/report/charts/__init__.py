@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from pensionsim.analyses.report_section import report_of
 from pensionsim.errors import InputError, unknown
 from pensionsim.report.charts import census, designs, exits, liability, plans, sweeps
 from pensionsim.report.charts.marks import Chart
@@ -35,7 +36,8 @@ def charts(result: Result) -> list[Chart]:
         found = list(census.census(result))
         if result.analysis in _BY_ANALYSIS:
             found += _BY_ANALYSIS[result.analysis](result)
-    return [chart for chart in found if chart.has_data]
+    currency = report_of(result.inputs).currency
+    return [replace(chart, currency=currency) for chart in found if chart.has_data]
 
 
 def plot(result: Result, name: str | None, ax: Axes | None, preference: str | None) -> Axes:

@@ -72,7 +72,7 @@ def draw(chart: Chart, ax: Axes, *, titled: bool = True) -> None:
     ax.set_axisbelow(True)
     ax.grid(color=_RULE, linewidth=0.7)
     for ticks, axis in ((ax.xaxis, chart.x), (ax.yaxis, chart.y)):
-        _label_axis(ticks, axis)
+        _label_axis(ticks, axis, chart.currency)
     for mark in chart.marks:
         match mark:
             case Line():
@@ -86,7 +86,7 @@ def draw(chart: Chart, ax: Axes, *, titled: bool = True) -> None:
             case Bars():
                 _bars(ax, mark, chart.x.unit)
             case Heat():
-                _heat(ax, mark)
+                _heat(ax, mark, chart.currency)
     if chart.y.from_zero and ax.dataLim.ymin >= 0:
         ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1)
     rows, columns = _legend_shape(_labels(chart))
@@ -142,8 +142,10 @@ def _legend_shape(labels: list[str]) -> tuple[int, int]:
     return 0, 0
 
 
-def _label_axis(ticks: Ticks, axis: Axis) -> None:
-    words = printable(axis.label, 76) + " (currency units)" * (axis.unit == "money")
+def _label_axis(ticks: Ticks, axis: Axis, currency: str | None) -> None:
+    words = printable(axis.label, 76)
+    if axis.unit == "money":
+        words += f" ({printable(currency or 'currency units')})"
     if len(words) > 40 and ticks.axis_name == "y":  # type: ignore[attr-defined]
         words = words.replace(" (", "\n(") if " (" in words else textwrap.fill(words, 38)
     ticks.set_label_text(_literal(words), fontsize=_FONT, color=_INK)
@@ -268,7 +270,7 @@ def _name_ticks(ticks: Ticks, names: Any) -> None:
     ticks.set_tick_params(labelsize=_FONT - 1.5)
 
 
-def _heat(ax: Axes, heat: Heat) -> None:
+def _heat(ax: Axes, heat: Heat, currency: str | None) -> None:
     cells = heat.cells.to_numpy(dtype=float)
     mesh = ax.pcolormesh(
         *(np.arange(count + 1) - 0.5 for count in reversed(cells.shape)),
@@ -283,4 +285,4 @@ def _heat(ax: Axes, heat: Heat) -> None:
     _name_ticks(ax.yaxis, heat.cells.index)
     scale = ax.figure.colorbar(mesh, ax=ax, pad=0.02).ax
     scale.tick_params(labelsize=_FONT - 1, labelcolor=_INK)
-    _label_axis(scale.yaxis, heat.scale)
+    _label_axis(scale.yaxis, heat.scale, currency)

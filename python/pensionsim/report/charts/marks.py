@@ -115,6 +115,7 @@ class Chart:
     x: Axis
     y: Axis
     marks: Sequence[Mark]
+    currency: str | None = None
 
     @property
     def has_data(self) -> bool:
