@@ -22,6 +22,14 @@ def key_label(key: str, section: str = "") -> str:
     return printable(names.get(f"{section}.{key}", names.get(key, key.replace("_", " "))))
 
 
+def is_input(name: str) -> bool:
+    """Tell whether a word with a dot or an underscore in it is a key of a scenario file."""
+    section, dot, _ = name.partition(".")
+    if dot:
+        return section in (*BY_NAME, *_glossary()["sections"])
+    return name in _glossary()["names"] or input_unit(f"any.{name}") is not None
+
+
 def input_label(key: str) -> str:
     """Put a dotted key in words: ``"funds.equity.volatility"`` is "volatility of equity"."""
     section, *parts = key.split(".")

@@ -160,7 +160,7 @@ def _gathered(cases: Cases, outcomes: list[Result | Exception]) -> Result:
     audit["cpu_target"], mixed = targets_of(each.cpu_target for each in results)
 
     (name,), others = results[0].tables, results[0].summary["others"]
-    choice = f"The figures are each case's {name}; sweep.table may also be {', '.join(others)}."
+    choice = f"Set sweep.table for other figures than each case's {name}: {', '.join(others)}."
     methods = (method for each in results for method in each.method.split(", "))
     result = Result(
         conclusion="",

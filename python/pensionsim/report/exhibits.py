@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.analyses.report_section import report_of
 from pensionsim.report.cells import MISSING, Column, column, is_error, text
-from pensionsim.report.words import label, resource
+from pensionsim.report.notes import in_words
+from pensionsim.report.words import label, table_layouts
 from pensionsim.result import Result, plain_rows
 from pensionsim.wording import capital
 
@@ -37,17 +36,12 @@ class Exhibit:
     remarks: list[str]
 
 
-@functools.cache
-def _layout() -> dict[str, Any]:
-    return tomllib.loads(resource("tables.toml"))
-
-
 def key_figures(result: Result, *, brief: bool = False) -> list[tuple[str, str]]:
     """Give the heading and the value of each figure of the summary that exists."""
     summary = result.summary
     names = [name for name in summary if not is_error(name, summary)]
     if brief:
-        names = [name for name in names if name not in _layout()["minor"]]
+        names = [name for name in names if name not in table_layouts()["minor"]]
     if "member" in result.inputs and "verdict" in result.tables.get("members", ()):
         names = [name for name in names if name.endswith("age") or name == "paths"]  # no head count
     if summary.get("failed") == 0:
@@ -60,7 +54,7 @@ def key_figures(result: Result, *, brief: bool = False) -> list[tuple[str, str]]
 
 def exhibits(result: Result, *, brief: bool = False) -> Iterator[Exhibit]:
     """Give the tables for the page or, if `brief`, for a terminal."""
-    layouts = _layout()["tables"]
+    layouts = table_layouts()["tables"]
     keys = {
         name: key if (key := f"{result.analysis}.{name}") in layouts else name
         for name, rows in result.tables.items()
@@ -94,7 +88,7 @@ def leading_figures(result: Result) -> list[str]:
         for name in figures
         if name not in ("case", *varied_inputs(rows)) and not is_error(name, rows)
     ]
-    leading = [name for name in _layout()["leading"] if name in figures] or others
+    leading = [name for name in table_layouts()["leading"] if name in figures] or others
     return [name for name in leading if rows[name].nunique() > 1] or leading[:1]
 
 
@@ -103,7 +97,7 @@ def _is_shown(result: Result, name: str) -> bool:
         return report_of(result.inputs).list_members
     if name == "totals" and result.analysis in ("plan_change", "liability"):
         return len(result.tables[name]) > 1  # the summary has the first row
-    return not {name, f"{result.analysis}.{name}"} & {*_layout()["charted"]}
+    return not {name, f"{result.analysis}.{name}"} & {*table_layouts()["charted"]}
 
 
 def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) -> Exhibit:
@@ -123,7 +117,7 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
         shared = [columns.pop(key) for key in constant]
         remarks.insert(0, " ".join(f"{each.heading}: {each.cells[0]}." for each in shared))
 
-    cells = [text(row["note"], "note") for row in rows] if "note" in names else []
+    cells = [in_words(result, text(row["note"], "note")) for row in rows] if "note" in names else []
     notes = [note for note in dict.fromkeys(cells) if note != MISSING]
     if notes and len({*cells}) > 1:
         marks = [str(notes.index(cell) + 1) if cell in notes else "" for cell in cells]
@@ -136,10 +130,10 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
 
 def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: bool) -> list[str]:
     frame = result.tables[table]
-    hidden = {*_layout()["hidden"], *layout.get("hide", ())}
+    hidden = {*table_layouts()["hidden"], *layout.get("hide", ())}
     if table == "members" and "member" in result.inputs:
         hidden |= {"id", "age", "service", "salary"}
-    hidden |= {n for n in _layout()["hidden_if_zero"] if n in frame and not frame[n].any()}
+    hidden |= {n for n in table_layouts()["hidden_if_zero"] if n in frame and not frame[n].any()}
     if table == "scores" and frame["plan"].nunique() == 1:
         hidden |= {"gap", "ratio"}
     if "age_band" in frame:

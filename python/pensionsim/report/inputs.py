@@ -1,6 +1,6 @@
 """A run's inputs, laid out for a reader."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
@@ -12,10 +12,11 @@ from pensionsim.result import Result
 from pensionsim.wording import capital, printable
 
 _FIRST = ("sweep", "member", "census", "scheme", "plans", "preferences")
-_USERS_KEYS = ("invest", "correlations", "where", "columns")
+_USERS_KEYS = ("invest", "correlations", "where")
 _LAWS = ("returns", "raises", "contribution_multiples")
 _SCHEDULES = ("from_age", "at_age", "from_service", "at_service")
 _MOST_ITEMS = 60
+_VARIED = "varied from case to case"
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,36 @@ def assumptions(result: Result) -> Iterator[Section]:
     """Give every section of the inputs but the engine's."""
     names = [name for name in _FIRST if name in result.inputs]
     names += [name for name in result.inputs if name not in (*_FIRST, "engine", "report")]
+    varied = varied_keys(result)
     for name in names:
         keys = result.inputs[name]
         if name in BY_NAME:
-            yield from (section(name, part, own) for own, part in keys.items())
+            yield from (section(name, part, own, varied) for own, part in keys.items())
+        elif name == "sweep":
+            yield section(name, _swept(result))
         elif isinstance(keys, Mapping):
-            yield section(name, _REARRANGED.get(name, dict)(keys))
+            yield section(name, _REARRANGED.get(name, dict)(keys), varied=varied)
 
 
-def section(name: str, keys: Mapping[str, Any], own_name: str | None = None) -> Section:
+def varied_keys(result: Result) -> set[str]:
+    """Give the dotted keys of the inputs that a sweep varies."""
+    return {str(name) for name in result.tables.get("sweep", ()) if "." in str(name)}
+
+
+def section(
+    name: str, keys: Mapping[str, Any], own_name: str | None = None, varied: Iterable[str] = ()
+) -> Section:
     """Lay out one section, or one plan, preference or fund."""
     title = capital(glossary()["sections"].get(name, name.replace("_", " ")))
     prefix = name
     if own_name is not None:
         title, prefix = f"{title}: {printable(own_name)}", f"{name}.name"
+    path = name if own_name is None else f"{name}.{own_name}"
+    for key in varied:
+        if key == path:
+            keys = {"kind": _VARIED}
+        elif key.startswith(f"{path}."):
+            keys = _marked(keys, key.removeprefix(f"{path}."))
     rows, zeros = [], []
     for key in sorted(keys, key=lambda key: key != "kind"):
         words = input_label(key) if "." in key else key_label(key, name)
@@ -60,17 +77,40 @@ def section(name: str, keys: Mapping[str, Any], own_name: str | None = None) -> 
     return Section(title, rows, zeros)
 
 
+def _marked(tree: Any, key: str) -> dict[str, Any]:
+    name, _, rest = key.partition(".")
+    parts = dict(tree) if isinstance(tree, Mapping) else {}
+    return parts | {name: _marked(parts.get(name), rest) if rest else _VARIED}
+
+
 def _with_range_in_words(search: Mapping[str, Any]) -> dict[str, Any]:
     ends = (value_text(search["vary"], end) for end in search["range"])
     return {**search, "vary": input_label(search["vary"]), "range": " to ".join(ends)}
 
 
-def _with_grid_spread(sweep: Mapping[str, Any]) -> dict[str, Any]:
-    cases = sweep.get("cases", {})
-    return {**sweep.get("grid", {}), "cases": len(cases) if isinstance(cases, list) else cases}
+def _swept(result: Result) -> dict[str, Any]:
+    sweep = result.inputs["sweep"]
+    grid, cases = sweep.get("grid", {}), sweep.get("cases", {})
+    by_case = dict.fromkeys(sorted(varied_keys(result) - grid.keys()), "as in the table of results")
+    return {**grid, **by_case, "cases": len(cases) if isinstance(cases, list) else cases}
 
 
-_REARRANGED = {"indifference": _with_range_in_words, "sweep": _with_grid_spread}
+def _without_idle_terms(annuity: Mapping[str, Any]) -> dict[str, Any]:
+    if "factor" in annuity:
+        return {"factor": annuity["factor"]}
+    is_continuous = annuity.get("timing") == "continuous"
+    return {k: v for k, v in annuity.items() if not (is_continuous and k == "payments_per_year")}
+
+
+def _without_idle_selection(mortality: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in mortality.items() if k != "selected" or "table" in mortality}
+
+
+_REARRANGED = {
+    "indifference": _with_range_in_words,
+    "annuity": _without_idle_terms,
+    "mortality": _without_idle_selection,
+}
 
 
 def _lines(key: str, value: Any) -> list[str]:
@@ -78,7 +118,8 @@ def _lines(key: str, value: Any) -> list[str]:
     if isinstance(value, Mapping):
         return [line for part in value.items() for line in _part_lines(key, *part)]
     if not isinstance(value, list | tuple):
-        return [value_text(key, value)]
+        words = glossary()["settings"].get(f"{name}.{value}", value_text(key, value))
+        return [words] if words else []
     items = value[:_MOST_ITEMS]
     more = [f"and {len(value) - len(items):,} more"] if len(value) > len(items) else []
     if all(isinstance(item, list | tuple) and len(item) == 2 for item in items):
@@ -102,6 +143,8 @@ def _pair(key: str, name: str, first: Any, second: Any) -> str:
         where, _, what = name.partition("_")
         at = f"age {first:g}" if what == "age" else f"{first:g} years of service"
         return f"{value_text(key, second)} {where} {at}"
+    if name == "match":
+        return f"{value_text(key, second)} of contributions in the band to {value_text(key, first)}"
     if name == "points":
         return f"{value_text(key, second)} at {first:g} years"
     return f"{value_text(key, first)}, {value_text(key, second)}"

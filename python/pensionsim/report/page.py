@@ -1,7 +1,6 @@
 """A result as one HTML page that needs no other file, or as a fragment for a notebook."""
 
 import base64
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -9,19 +8,18 @@ from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from pensionsim.report import inputs
+from pensionsim.report import inputs, preface
 from pensionsim.report.cells import cell_unit, fitted, heading, is_error, number
 from pensionsim.report.charts import charts
 from pensionsim.report.charts.drawing import as_svg
 from pensionsim.report.exhibits import Exhibit, exhibits, key_figures
+from pensionsim.report.notes import client_notes, in_words
 from pensionsim.report.words import glossary, resource, title
 from pensionsim.result import Result, plain_rows
-from pensionsim.wording import capital, counted, printable
+from pensionsim.wording import capital, printable
 
 _WIDTH = 116  # characters of a table that fit across a printed page
 _MOST_CHARTS = 14
-# A note on simulation, or one that names a key of the scenario, goes with the method.
-_TECHNICAL = re.compile(r"\b[a-z]{3,}\.[a-z_]{3,}|\[\w+\]| = |simulated|paths")
 
 
 @dataclass(frozen=True)
@@ -34,16 +32,19 @@ class _Picture:
 def page(result: Result) -> str:
     """Write the whole report."""
     shown = list(exhibits(result))
-    methods = glossary()["methods"]
+    cautions, method_notes = client_notes(result)
     return _render(
         "page.html",
         result,
-        cautions=[note for note in result.notes if not _TECHNICAL.search(note)],
-        subject=_subject(result),
+        subject=list(preface.subject(result)),
+        conclusion=in_words(result, result.conclusion),
+        cautions=cautions,
+        terms=list(preface.terms(result)),
+        surprises=list(preface.surprises(result)),
         pictures=list(islice(_pictures(result), _MOST_CHARTS)),
         exhibits=shown,
         assumptions=list(inputs.assumptions(result)),
-        methods=[methods.get(each, f"{capital(each)}.") for each in result.method.split(", ")],
+        methods=[*_methods(result), *method_notes],
         engine=inputs.section("engine", _settings(result)),
         errors=list(_errors(result, shown)),
         files=[(inputs.file_name(path), digest) for path, digest in result.files.items()],
@@ -90,20 +91,21 @@ def _pictures(result: Result) -> Iterator[_Picture]:
         yield _Picture(chart.title, chart.full_caption, f"data:image/svg+xml;base64,{encoded}")
 
 
-def _subject(result: Result) -> str:
-    if "sweep" in result.inputs:
-        return "The same question, asked over a range of assumptions"
-    if "census" in result.inputs and (count := number(result.summary.get("members"))):
-        return f"A census of {counted(round(count), 'member')}"
-    if member := result.inputs.get("member"):
-        age = member.get("retirement_age")
-        return f"One member aged {member['age']:.4g}" + (f", retiring at {age:.4g}" if age else "")
-    return ""
+def _methods(result: Result) -> list[str]:
+    names = result.method.split(", ")
+    methods = [glossary()["methods"].get(each, f"{capital(each)}.") for each in names]
+    if len(names) == 1 or "simulation" not in names:
+        return methods
+    return [
+        f"For {'other' if place else 'some'} figures, {each[0].lower()}{each[1:]}"
+        for place, each in enumerate(methods)
+    ]
 
 
 def _settings(result: Result) -> Mapping[str, Any]:
     """Give the engine's settings; they bear on nothing if nothing is simulated."""
     settings = dict(result.inputs.get("engine", {}))
+    settings.pop("threads", None)
     if "simulation" not in result.method:
         return {name: value for name, value in settings.items() if name == "steps_per_year"}
     return settings | {name: result.summary[name] for name in ("paths",) if name in result.summary}

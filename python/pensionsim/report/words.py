@@ -24,6 +24,12 @@ def glossary() -> dict[str, Any]:
     return tomllib.loads(resource("words.toml"))
 
 
+@functools.cache
+def table_layouts() -> dict[str, Any]:
+    """Give the contents of tables.toml."""
+    return tomllib.loads(resource("tables.toml"))
+
+
 def title(result: Result) -> str:
     """Give the user's title, or else name the question that a result answers."""
     usual = glossary()["titles"].get(result.analysis, "Results")
@@ -40,7 +46,8 @@ def label(result: Result, name: str, table: str = "summary") -> str:
     names = glossary()["names"]
     if name == "value" and "better_below" in result.tables.get(table, ()):
         return f"{input_label(result.inputs['indifference']['vary'])} at the tie"
-    for key in (f"{table}.{name}", f"{result.analysis}.{name}", name):
+    own = f"{result.analysis}."
+    for key in (f"{own}{table}.{name}", f"{table}.{name}", own + name, name):
         if key in names:
             return str(names[key])
     if "." in name:

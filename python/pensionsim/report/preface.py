@@ -1,0 +1,66 @@
+"""What a reader is told before any figure: who is valued, what changes, and the terms used."""
+
+from collections.abc import Iterator
+
+from pensionsim.analyses.report_section import report_of
+from pensionsim.input_words import key_label
+from pensionsim.report.cells import number
+from pensionsim.report.inputs import value_text, varied_keys
+from pensionsim.report.words import choice, glossary
+from pensionsim.result import Result
+from pensionsim.wording import counted, printable
+
+_MAIN_RATES = ("accrual_rate", "replacement_rate", "contribution_rate", "member_contribution_rate")
+
+
+def subject(result: Result) -> Iterator[str]:
+    """Give the lines under the title."""
+    inputs, varied = result.inputs, varied_keys(result)
+    if census := inputs.get("census"):
+        count = number(result.summary.get("members"))
+        date = "census.valuation_date" not in varied and census.get("valuation_date")
+        size = f" of {counted(round(count), 'member')}" if count else ""
+        yield f"A census{size}" + f", valued at {date}" * bool(date) + "."
+    elif (member := inputs.get("member")) and not {"member.age", "member.retirement_age"} & varied:
+        retiring = ""
+        if inputs.get("liability", {}).get("retirement", "mandatory") != "mandatory":
+            retiring = ", who chooses when to retire"
+        elif age := member.get("retirement_age"):
+            retiring = f", retiring at {age:.4g}"
+        yield f"One member aged {member['age']:.4g}{retiring}."
+    change = inputs.get("plan_change")
+    if change and not {"plan_change.before", "plan_change.after"} & varied:
+        old, new = (_plan(result, change[side]) for side in ("before", "after"))
+        yield f"The change: {old} is frozen, and future service is in {new}."
+    if "sweep" in inputs:
+        yield "The same question is asked over a range of assumptions."
+
+
+def _plan(result: Result, name: str) -> str:
+    plan, varied = result.inputs["plans"][name], varied_keys(result)
+    if f"plans.{name}" in varied:
+        return name
+    rates = [
+        f"{key_label(key)} {value_text(key, plan[key])}"
+        for key in _MAIN_RATES
+        if number(plan.get(key)) and f"plans.{name}.{key}" not in varied
+    ]
+    return f"{name} ({', '.join([choice(plan['kind']), *rates])})"
+
+
+def terms(result: Result) -> Iterator[str]:
+    """Explain the units, and the terms that the conclusion may use."""
+    meanings = glossary()["terms"]
+    if result.analysis not in ("exit_option", "annuity"):
+        currency = printable(report_of(result.inputs).currency or "the currency of the assumptions")
+        yield f"Amounts are in {currency}, and in the money of the date they refer to."
+    for name in (result.analysis, *result.summary):
+        if name in meanings and result.summary.get(name, True) is not None:
+            yield meanings[name]
+
+
+def surprises(result: Result) -> Iterator[str]:
+    """Explain the key figures that are negative where a reader would not expect it."""
+    for name, reason in glossary()["if_negative"].items():
+        if (number(result.summary.get(name)) or 0) < 0:
+            yield reason
