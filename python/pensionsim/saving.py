@@ -99,7 +99,8 @@ def _write_workbook(result: Result, path: Path) -> None:
         cells = [[(key, ""), (v, _number_format(result, name, key, {}))] for key, v in items]
         return Sheet(name, ["name", "value"], cells, len(cells))
 
-    tables = (_table_sheet(result, name) for name in result.tables)
+    names = sorted(result.tables, key=lambda name: name != "members")
+    tables = (_table_sheet(result, name) for name in names)
     write_workbook(path, [pairs("summary", summary), *tables, pairs("inputs", inputs)])
 
 

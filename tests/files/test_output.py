@@ -88,7 +88,7 @@ def test_csv_keeps_every_digit_and_no_formula(tmp_path):
 
 def test_a_workbook_is_formatted_and_text_stays_text(tmp_path):
     book = openpyxl.load_workbook(RESULT.save(tmp_path / "out.xlsx")[0])
-    assert book.sheetnames == ["summary", "groups", "members", "empty", "inputs"]
+    assert book.sheetnames == ["summary", "members", "groups", "empty", "inputs"]
     members = book["members"]
     assert [(cell.value, cell.data_type) for cell in members["A"][1:]] == [(t, "s") for t in IDS]
     assert (members["B3"].value, members["B3"].number_format) == (-2.5, "#,##0.00")

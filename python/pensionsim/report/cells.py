@@ -19,6 +19,7 @@ MISSING = "-"
 _ROUNDING = 1e-11  # anything smaller is what is left of a cancellation
 _LONGEST = 90  # characters of a name in a cell
 _WRAP = 24  # characters, beyond which a cell of text is wrapped
+_SHORT = 16  # characters, beyond which it may be
 _GAP = 3
 
 
@@ -36,7 +37,10 @@ class Column:
         cells = max(map(len, self.cells))
         words = max(map(len, self.heading.split()), default=0)
         heading = max(words, math.ceil(len(self.heading) / 3) + 1)
-        return max(cells if self.is_numeric else min(cells, _WRAP), min(heading, _WRAP))
+        if not self.is_numeric and cells > _SHORT:
+            longest = max(len(word) for cell in self.cells for word in cell.split())
+            cells = min(max(longest, math.ceil(cells / 2), _SHORT), _WRAP)
+        return max(cells, min(heading, _WRAP))
 
 
 def number(value: object) -> float | None:
@@ -156,6 +160,13 @@ def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
     if len(rows) < len(columns) - count and span(turned) <= width:
         yield turned
         return
+    fewest = len(list(_parts(columns, count, width)))
+    while width and len(list(_parts(columns, count, width - 1))) == fewest:  # evens the parts out
+        width -= 1
+    yield from _parts(columns, count, width)
+
+
+def _parts(columns: list[Column], count: int, width: int) -> Iterator[list[Column]]:
     part = columns[:count]
     for each in columns[count:]:
         if len(part) > count and span([*part, each]) > width:

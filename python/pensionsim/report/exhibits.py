@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.analyses.report_section import report_of
-from pensionsim.report.cells import MISSING, Column, column, is_error, text
+from pensionsim.input_words import input_unit
+from pensionsim.report.cells import MISSING, Column, Row, column, is_error, text
 from pensionsim.report.notes import in_words
+from pensionsim.report.selection import by_plan, chosen_rows
 from pensionsim.report.words import label, table_layouts
 from pensionsim.result import Result, plain_rows
-from pensionsim.wording import capital
+from pensionsim.wording import capital, printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PAGE_ROWS, _BRIEF_ROWS = 48, 24  # the most that a table has
-_PAGE_STEPS, _BRIEF_STEPS = 14, 7  # the most ages or years of a thinned table
-_SAMPLE = 15  # members of a census
-_FULL_ROWS = 400
 _FEW = 3  # rows, which may agree by chance
 _CONTEXT = ("preference", "measure", "target")
-_LABELS = ("preference", "plan", "age_band")
+_LABELS = ("preference", "plan", "rate_of", "age_band")
 
 
 @dataclass(frozen=True)
@@ -74,6 +72,11 @@ def group_columns(result: Result, rows: pd.DataFrame) -> list[str]:
     return [each for name in names if (each := f"{name}_group") in rows or (each := name) in rows]
 
 
+def if_staying(result: Result) -> str:
+    """Give the words that end the title of what ignores the chance of leaving, if there is one."""
+    return ", if the member stays" * bool(result.inputs.get("career", {}).get("withdrawal"))
+
+
 def varied_inputs(sweep: pd.DataFrame) -> list[str]:
     """List the columns of a sweep that are its inputs."""
     return [str(name) for name in sweep.columns if "." in str(name)]
@@ -83,6 +86,7 @@ def leading_figures(result: Result) -> list[str]:
     """List the columns of a sweep that a reader looks for first."""
     rows = result.tables["sweep"]
     figures = [str(name) for name in rows.select_dtypes("number") if rows[name].notna().any()]
+    figures = [name for name in figures if not _echoes(rows, name)]
     others = [
         name
         for name in figures
@@ -101,14 +105,25 @@ def _is_shown(result: Result, name: str) -> bool:
 
 
 def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) -> Exhibit:
-    frame, remarks = _chosen_rows(result, name, layout, brief)
-    rows = list(plain_rows(frame))
+    is_across = "census" in result.inputs and layout.get("across")
+    plans = by_plan(result.tables[name]) if is_across else {}
+    whole = next(iter(plans.values()), result.tables[name])
+    frame, remarks = chosen_rows(result, name, whole, layout, brief)
+    rows = [_per_point(row) if name == "sensitivities" else row for row in plain_rows(frame)]
     names = _chosen_names(result, name, layout, brief)
-    columns = {each: column(result, name, rows, each) for each in names if each != "note"}
+    if name == "sensitivities":
+        names.insert(names.index("slope"), "rise")
+    if plans:
+        parts = {plan: list(plain_rows(part.loc[frame.index])) for plan, part in plans.items()}
+        columns = dict(_side_by_side(result, name, parts, names))
+        notes = _notes_of_plans(parts) if "note" in names else []
+    else:
+        columns = {each: column(result, name, rows, each) for each in names if each != "note"}
+        notes = [row["note"] for row in rows] if "note" in names else []
     blanks = ({MISSING}, {MISSING, "0"})
     columns = {key: each for key, each in columns.items() if {*each.cells} not in blanks}
 
-    constant = [key for key, each in columns.items() if len({*each.cells}) == 1]
+    constant = [key for key in names if key in columns and len({*columns[key].cells}) == 1]
     if len(rows) <= _FEW:
         constant = [
             key for key in constant if key in _CONTEXT or columns[key].cells[:2] == ["0"] * 2
@@ -117,15 +132,64 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
         shared = [columns.pop(key) for key in constant]
         remarks.insert(0, " ".join(f"{each.heading}: {each.cells[0]}." for each in shared))
 
-    cells = [in_words(result, text(row["note"], "note")) for row in rows] if "note" in names else []
-    notes = [note for note in dict.fromkeys(cells) if note != MISSING]
-    if notes and len({*cells}) > 1:
-        marks = [str(notes.index(cell) + 1) if cell in notes else "" for cell in cells]
-        columns["note"] = Column("Note", marks, True)
-        notes = [f"Note {place}: {note}" for place, note in enumerate(notes, 1)]
-    remarks += [capital(note).rstrip(".") + "." for note in notes]
+    cells = [in_words(result, text(note, "note")) for note in notes]
+    remarks += _footnotes(columns, cells, in_blanks=layout.get("notes_in_blanks", False))
+    if "makeup" in columns and (frame["makeup"] < 0).any():
+        remarks.insert(0, "A winner's make-up is negative.")
     title = layout.get("title", capital(label(result, name)))
+    title += if_staying(result) * layout.get("if_staying", False)
     return Exhibit(name, title, layout.get("caption", ""), columns, remarks)
+
+
+def _per_point(row: Row) -> Row:
+    """Restate a sensitivity to a rate for one percentage point."""
+    if input_unit(row["input"]) != "rate":
+        return {**row, "rise": "1"}
+    slopes = {name: row[name] / 100 for name in ("slope", "slope_error") if row.get(name)}
+    return {**row, **slopes, "rise": "1 point"}
+
+
+def _side_by_side(
+    result: Result, table: str, plans: Mapping[str, Sequence[Row]], names: list[str]
+) -> Iterator[tuple[str, Column]]:
+    """Give each plan its own column of the main figures, and keep what the plans share."""
+    layouts = table_layouts()
+    for name in names:
+        if name in layouts["across"]:
+            for plan, rows in plans.items():
+                own = column(result, table, rows, name)
+                kind = f" ({rows[0].get('rate_of')})" * name.endswith("rate")
+                heading = f"{own.heading}: {printable(plan, 24)}{kind}"
+                yield f"{name} {plan}", replace(own, heading=heading)
+        elif name not in layouts["not_across"]:
+            yield name, column(result, table, next(iter(plans.values())), name)
+
+
+def _notes_of_plans(plans: Mapping[str, Sequence[Row]]) -> list[str | None]:
+    notes = []
+    for rows in zip(*plans.values(), strict=True):
+        own = [f"for {row['plan']}, {row['note']}" for row in rows if row["note"]]
+        notes.append(rows[0]["note"] if len({row["note"] for row in rows}) == 1 else "; ".join(own))
+    return notes
+
+
+def _footnotes(columns: dict[str, Column], cells: list[str], *, in_blanks: bool) -> list[str]:
+    """Number the rows' notes, and mark them in `columns`: in a last one, or in place of dashes."""
+    notes = [note for note in dict.fromkeys(cells) if note != MISSING]
+    if notes and (len({*cells}) > 1 or in_blanks):
+        marks = [str(notes.index(cell) + 1) if cell in notes else "" for cell in cells]
+        for each in columns.values() if in_blanks else ():
+            for row, mark in enumerate(marks):
+                if mark and each.cells[row] == MISSING:
+                    each.cells[row] = f"note {mark}"
+        unmarked = (
+            mark and all(each.cells[row] != f"note {mark}" for each in columns.values())
+            for row, mark in enumerate(marks)
+        )
+        if any(unmarked):
+            columns["note"] = Column("Note", marks, True)
+        notes = [f"Note {place}: {note}" for place, note in enumerate(notes, 1)]
+    return [capital(note).rstrip(".") + "." for note in notes]
 
 
 def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: bool) -> list[str]:
@@ -145,48 +209,28 @@ def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: 
     if table == "sweep":
         if "cases" not in result.inputs["sweep"]:  # a grid's cases are only numbered
             names.remove("case")
-        if "adequacy.target" in names and "target" in names:
-            names.remove("target")
+        names = [name for name in names if not _echoes(frame, name)]
         if brief:
             words = [name for name in names if name not in frame.select_dtypes("number")]
             kept = ["case", "age", *varied_inputs(frame), *words, *leading_figures(result)[:4]]
-    if kept == "all":
+    groups = group_columns(result, frame)
+    if kept != "all":
+        names = [name for name in names if name in (*kept, *_LABELS, *groups)]
+    if "census" not in result.inputs or table in ("sweep", "rejected"):
         return names
-    labels = (*_LABELS, *group_columns(result, frame))
-    return [name for name in names if name in kept or name in labels]
+    # On a phone only the first few columns show, so the results follow a row's name.
+    first = ["id" if table == "members" else "age_band", *groups * (table != "members"), *_LABELS]
+    first += table_layouts()["results"]
+    last = [*groups * (table == "members"), *table_layouts()["background"]]
+    ordered = [*first, *(name for name in names if name not in last), *last]
+    return [name for name in dict.fromkeys(ordered) if name in names]
 
 
-def _chosen_rows(
-    result: Result, table: str, layout: Mapping[str, Any], brief: bool
-) -> tuple[pd.DataFrame, list[str]]:
-    rows, remarks = result.tables[table], []
-    count, most = len(rows), _BRIEF_ROWS if brief else _PAGE_ROWS
-    if layout.get("in_full") and not brief:
-        most = _FULL_ROWS
-    elif (along := layout.get("along")) and count > _PAGE_STEPS:
-        series = count / rows[along].nunique()
-        steps = min(_BRIEF_STEPS if brief or series > 1 else _PAGE_STEPS, int(most / series) - 2)
-        rows = rows[rows[along].isin(thinned(sorted(rows[along].unique()), max(steps, 2)))]
-    if len(rows) > most:
-        most = _SAMPLE if table == "members" else most
-        if (largest := layout.get("largest", "")) in rows:
-            rows = rows.loc[rows[largest].astype(float).nlargest(most).index]
-            remarks = [f"The {len(rows)} largest of {count:,} rows, by {label(result, largest)}."]
-        else:
-            rows, remarks = rows.head(most), [f"The first {most} of {count:,} rows."]
-    elif len(rows) < count:
-        remarks = [f"A selection of the {count:,} rows."]
-    if "age_band" in rows:  # a plan's or a preference's bands are read together
-        by = [name for name in ("preference", "plan") if name in rows]
-        if by:
-            place = rows.groupby(by, sort=False, observed=True).ngroup()
-            rows = rows.loc[place.sort_values(kind="stable").index]
-    return rows, remarks
-
-
-def thinned(values: list[float], most: int) -> list[float]:
-    """Keep about `most` of some rising values: both ends, and round ones between if there are."""
-    steps = (each * 10**power for power in range(9) for each in (1, 2, 5))
-    step = next(step for step in steps if len(values) - 1 <= most * step)
-    start = next((at for at, value in enumerate(values[:step]) if value % step == 0), 0)
-    return sorted({values[0], *values[start::step], values[-1]})
+def _echoes(sweep: pd.DataFrame, name: str) -> bool:
+    """Tell whether a figure only repeats a varied input, for each plan in which it moves."""
+    parts = [part for part in by_plan(sweep).values() or [sweep] if part[name].nunique() > 1]
+    return bool(parts) and any(
+        all(part[name].tolist() == part[key].tolist() for part in parts)
+        for key in varied_inputs(sweep)
+        if "." not in name
+    )
