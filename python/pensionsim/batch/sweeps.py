@@ -204,6 +204,8 @@ def _spread(result: Result) -> str:
                 cell.partition(" ±")[0] for cell in column(result, "sweep", list(ends), name).cells
             )
             span = low if low == high else f"from {low} to {high}"
+            if name.endswith("rate") and "rate_of" in part and part["rate_of"].nunique() == 1:
+                span += f" as {part['rate_of'].iloc[0]}"
             spans.append(span + f" for {plan}" * by_plan)
         gaps = " where it exists" * bool(result.sweep[name].isna().any())
         return f"the {label(result, name, 'sweep')} is {listed(spans)}{gaps}{context}"

@@ -10,7 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ticks
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -35,6 +35,8 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", "--", ":", "-.")
 _HATCHES = ("", "////", "....")
 _INK, _RULE = "#39434e", "#e3e7eb"
+# Grey in the middle, since a white cell is an empty one.
+_SIGNED = LinearSegmentedColormap.from_list("signed", ["#a3210f", "#d2d2d2", "#08519c"])
 _WIDTH = 5.0  # inches: narrow enough for the words to stay legible on a phone
 _FONT = 9.5
 _LEGEND_WIDTH = 54  # characters
@@ -48,7 +50,8 @@ def size(chart: Chart) -> tuple[float, float]:
     height = 3.2
     for mark in chart.marks:
         if isinstance(mark, Bars) and not mark.upright:
-            each = max(0.2 * len(mark.series) + 0.1, 0.36)
+            lines = max(_category(name).count("\n") + 1 for name in mark.categories)
+            each = max(0.2 * len(mark.series), 0.15 * lines, 0.26) + 0.1
             height = max(1.0 + each * len(mark.categories), 2.2)
     return _WIDTH, height + _legend_shape(_labels(chart))[0] * _LEGEND_ROW / 72
 
@@ -115,6 +118,11 @@ def _literal(text: str) -> str:
 
 def _name(text: str) -> str:
     return _literal(printable(text, 46))
+
+
+def _category(name: str) -> str:
+    """Wrap the name of a bar, whose parts each start a line."""
+    return _literal("\n".join(textwrap.fill(printable(part, 48), 26) for part in name.split("\n")))
 
 
 def _colour(place: int) -> str:
@@ -253,8 +261,7 @@ def _bars(ax: Axes, bars: Bars, unit: Unit | None) -> None:
         _name_ticks(ax.xaxis, bars.categories)
         ax.xaxis.grid(False)
         return
-    names = [_literal(textwrap.fill(printable(name, 36), 20)) for name in bars.categories]
-    ax.set_yticks(places, names)
+    ax.set_yticks(places, [_category(name) for name in bars.categories])
     ax.set_ylim(len(places) - 0.45, -0.55)
     ax.yaxis.grid(False)
     ax.margins(x=0.25)
@@ -275,7 +282,7 @@ def _heat(ax: Axes, heat: Heat, currency: str | None) -> None:
     mesh = ax.pcolormesh(
         *(np.arange(count + 1) - 0.5 for count in reversed(cells.shape)),
         np.ma.masked_invalid(cells),
-        cmap="RdBu" if heat.is_signed else "cividis",
+        cmap=_SIGNED if heat.is_signed else "cividis",
         norm=CenteredNorm() if heat.is_signed else None,
         edgecolors="white",
         linewidth=0.5,

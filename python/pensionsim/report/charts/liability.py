@@ -22,17 +22,20 @@ from pensionsim.report.charts.marks import (
     split,
     values,
 )
+from pensionsim.report.exhibits import if_staying
 from pensionsim.result import Result
 from pensionsim.wording import capital, counted
 
 _MOST_LIVES = 7
+_MARKETS = {"all": GREY, "good": 0, "bad": 1}
+_UNSEEN = 1e-3  # of its peak: where a falling line ends
 
 
 def liability(result: Result) -> Iterator[Chart]:
     """Chart the value, the hedge, retirement, the payments and the surplus."""
     tables = result.tables
     if "by_age" in tables:
-        yield from _by_age(tables["by_age"])
+        yield from _by_age(tables["by_age"], if_staying(result))
     if "retirement_law" in tables:
         law = tables["retirement_law"]
         markets = split(law[law["probabilities"] == "real_world"], "markets")
@@ -43,8 +46,8 @@ def liability(result: Result) -> Iterator[Chart]:
             AGE,
             Axis("Chance of having retired", "rate"),
             [
-                line(rows, "age", "retired", f"{capital(name)} markets", place)
-                for place, (name, rows) in enumerate(markets)
+                line(rows, "age", "retired", f"{capital(name)} markets", _MARKETS[name])
+                for name, rows in markets
             ],
         )
     if len(flows := tables.get("cash_flows", pd.DataFrame())) > 1:
@@ -67,7 +70,7 @@ def liability(result: Result) -> Iterator[Chart]:
         ]
         yield Chart(
             "hedge_tracking",
-            "How well the hedge works",
+            f"How well the hedge works{if_staying(result)}",
             "The standard deviation of assets less benefit at retirement, by how often the hedge "
             "is reset.",
             Axis("Risk left (% of the benefit)", "rate"),
@@ -97,14 +100,15 @@ def liability(result: Result) -> Iterator[Chart]:
         )
 
 
-def _by_age(career: pd.DataFrame) -> Iterator[Chart]:
+def _by_age(career: pd.DataFrame, staying: str) -> Iterator[Chart]:
     rows, ratio = career, values(career, "average_salary").value / values(career, "salary").value
     if (is_retired := ratio >= values(career, "average_to_salary_barrier").value).any():
         rows = career.iloc[: max(int(is_retired.argmax()), 1)]
     yield Chart(
         "by_age",
-        "The liability by age",
-        "The market value of the promise to a member who does not withdraw, with pay as expected.",
+        f"The liability by age{staying}",
+        "The market value of the promise, with pay as expected."
+        + " The value in the conclusion also allows for the chance of leaving." * bool(staying),
         AGE,
         Axis("Value", "money", from_zero=True),
         [
@@ -115,7 +119,7 @@ def _by_age(career: pd.DataFrame) -> Iterator[Chart]:
     if rows["hedge_amount"].any():
         yield Chart(
             "hedge",
-            "The hedge by age",
+            f"The hedge by age{staying}",
             "What to hold in the fund that moves with pay; the rest of the value is held in "
             "bonds. Below zero is a short position.",
             AGE,
@@ -128,7 +132,7 @@ def _by_age(career: pd.DataFrame) -> Iterator[Chart]:
             "barrier",
             "The retirement barrier",
             "The member retires when average pay, over current pay, first reaches the barrier. "
-            "The myopic barrier ignores the value of waiting.",
+            "The myopic barrier is lower, since that rule ignores the value of waiting.",
             AGE,
             Axis("Average pay over current pay (a ratio)"),
             [
@@ -178,7 +182,7 @@ def annuity(result: Result) -> Iterator[Chart]:
         "The chance that a member of each age today is alive at each later age.",
         AGE,
         Axis("Chance of being alive", "rate", from_zero=True),
-        [line(rows, "attained_age", "survival", n, at) for at, (n, rows) in enumerate(lives)],
+        _fading(lives, "attained_age", "survival"),
     )
     yield Chart(
         "payments",
@@ -186,8 +190,17 @@ def annuity(result: Result) -> Iterator[Chart]:
         "The value today of each year's expected payments. They add up to the annuity factor.",
         YEARS_AHEAD,
         Axis("Value today, per 1 of pension", from_zero=True),
-        [line(rows, "year", "present_value", n, at) for at, (n, rows) in enumerate(lives)],
+        _fading(lives, "year", "present_value"),
     )
+
+
+def _fading(lives: list[tuple[str, pd.DataFrame]], x: str, y: str) -> list[Line]:
+    """Draw a line for each life, for as long as it can be told from zero."""
+    curves = []
+    for place, (name, rows) in enumerate(lives):
+        seen = np.flatnonzero(rows[y] >= _UNSEEN * rows[y].max())
+        curves.append(line(rows.head(seen.max(initial=0) + 2), x, y, name, place))
+    return curves
 
 
 def _sexes(rows: pd.DataFrame) -> list[object]:

@@ -19,7 +19,7 @@ from pensionsim.report.charts.marks import (
 from pensionsim.report.exhibits import leading_figures, varied_inputs
 from pensionsim.report.inputs import value_text
 from pensionsim.result import Result, plain_rows
-from pensionsim.wording import printable
+from pensionsim.wording import listed, printable
 
 _LABELS = ("plan", "preference", "rule", "floor", "sex", "age", "age_band", "employer_weight")
 _MOST_FIGURES = 3
@@ -38,7 +38,7 @@ def sweep(result: Result) -> Iterator[Chart]:
     numeric.sort(key=lambda key: -rows[key].nunique())
     is_grid = "cases" not in result.inputs["sweep"] or len(keys) == 1
     for name in leading_figures(result)[:_MOST_FIGURES]:
-        for _, part in split(rows[rows[name].notna()], "measure"):
+        for part in _in_one_unit(rows[rows[name].notna()], name):
             labels = [each for each in _LABELS if each in part and part[each].nunique() > 1]
             if name == "value" and "better_below" in part:  # the lowest of several ties
                 part = part.drop_duplicates(["case", *labels])
@@ -51,9 +51,20 @@ def sweep(result: Result) -> Iterator[Chart]:
                 yield _by_case(result, part, name, labels, keys if is_grid else [])
 
 
+def _in_one_unit(rows: pd.DataFrame, name: str) -> Iterator[pd.DataFrame]:
+    for _, part in split(rows, "measure"):
+        yield from (each for _, each in split(part, "rate_of" * name.endswith("rate")))
+
+
 def _axis(result: Result, rows: pd.DataFrame, name: str) -> Axis:
-    unit = cell_unit(result, "sweep", name, next(plain_rows(rows.head(1))))
-    return Axis(heading(result, "sweep", name), unit)
+    row, words = next(plain_rows(rows.head(1))), heading(result, "sweep", name)
+    if name.endswith("rate") and "." not in name and row.get("rate_of"):
+        words += f" ({row['rate_of']})"
+    return Axis(words, cell_unit(result, "sweep", name, row))
+
+
+def _title(figure: Axis, keys: list[str]) -> str:
+    return f"{figure.label}, by {listed([input_label(key) for key in keys]) or 'case'}"
 
 
 def _named(rows: pd.DataFrame, columns: list[str]) -> list[str]:
@@ -81,12 +92,13 @@ def _over_grid(
         every = pd.MultiIndex.from_product([[*dict.fromkeys(series)][:_MOST_LINES], steps])
         rows = rows.assign(series=series).drop_duplicates(["series", x]).set_index(["series", x])
         rows = rows.reindex(every).rename_axis(["series", x]).reset_index()
-        caption = f"How the result changes with {input_label(x)}."
+        caption = f"How the result changes with the {input_label(x)}."
         if rows[name].isna().any():
             caption += " A line breaks off where a case has no answer."
         if len({*series}) > _MOST_LINES:
             caption += f" The first {_MOST_LINES} of {len({*series})} lines are shown."
-        yield Chart(name, figure.label, caption, across, figure, lines(rows, x, name, "series"))
+        marks = lines(rows, x, name, "series")
+        yield Chart(name, _title(figure, [x, *others]), caption, across, figure, marks)
         return
     (y,) = others
     for label, part in split(rows.assign(series=_named(rows, labels)), "series")[:_MOST_MAPS]:
@@ -95,7 +107,7 @@ def _over_grid(
         )
         yield Chart(
             name,
-            figure.label + f": {printable(label, 50)}" * bool(label),
+            _title(figure, [x, y]) + f": {printable(label, 50)}" * bool(label),
             "The result for each pair of inputs. A blank cell is a case with no answer.",
             replace(across, unit=None),
             Axis(heading(result, "sweep", y)),
@@ -114,4 +126,5 @@ def _by_case(
     caption = "The result in each case."
     if len(shown) < len(cases):
         caption += f" The first {len(shown)} of {len(cases):,} are shown."
-    return Chart(name, figure.label, caption, figure, NO_AXIS, [bars(rows, "case", name, "series")])
+    marks = [bars(rows, "case", name, "series")]
+    return Chart(name, _title(figure, keys if len(keys) == 1 else []), caption, figure, NO_AXIS, marks)
