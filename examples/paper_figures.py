@@ -12,35 +12,88 @@ import bargain_tables
 import db_vs_dc_tables
 import exit_option_figures
 import liability_tables
+import numpy as np
 import pandas as pd
 import plan_change_tables
-from matplotlib import style
+from matplotlib import cycler, style
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-STYLE = ["tableau-colorblind10", {"axes.spines.top": False, "axes.spines.right": False}]
+# As the library's own charts, which share some of these figures.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+INK, EDGE = "#39434e", "#9aa3ad"
+STYLE = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "lines.linewidth": 1.8,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": EDGE,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e3e7eb",
+    "grid.linewidth": 0.7,
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "figure.titlesize": 12,
+    "axes.labelsize": 9.5,
+    "axes.labelcolor": INK,
+    "xtick.color": EDGE,
+    "ytick.color": EDGE,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+}
+SOURCES = {
+    "db_vs_dc": "Chen and Uzelac (2015)",
+    "plan_change": "Rosenblum (2003)",
+    "liability": "Sundaresan and Zapatero (1997)",
+    "bargain": "Hanna and Devolder (2023)",
+    "exit_option": "Chen (2015)",
+}
 
 
 def sheet(title, panels=1):
     """Start a figure, with its panels in rows of up to three, and give it with its axes."""
     across = 2 if panels == 4 else min(panels, 3)
     down = -(-panels // across)
-    figure = Figure(figsize=(5.6 * across, 4.2 * down), layout="constrained")
+    figure = Figure(figsize=(5.6 * across, 4.2 * down + 0.3), layout="constrained")
     figure.suptitle(title, wrap=True)
     return figure, [figure.add_subplot(down, across, at + 1) for at in range(panels)]
 
 
+def finish(ax, x_label, y_label, title=""):
+    """Label axes, with any legend above them. A label that ends in (%) is of a fraction."""
+    for axis, label in ((ax.xaxis, x_label), (ax.yaxis, y_label)):
+        axis.set_label_text(label.removesuffix(" (%)"))
+        if label.endswith("(%)"):
+            axis.set_major_formatter(lambda value, _: f"{round(100 * value, 9):zg}%")
+        elif label.endswith("(currency units)"):
+            axis.set_major_formatter("{x:,.0f}")
+    count = len(ax.get_legend_handles_labels()[1])
+    if count > 1:
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1.01), "borderaxespad": 0}
+        ax.legend(frameon=False, ncols=2, borderpad=0.1, **place)
+    ax.set_title(title, pad=8 + 15 * ((count + 1) // 2) * (count > 1))
+
+
 def curves(ax, columns, x_label, y_label, title=""):
-    """Draw each column against the index. A label that ends in (%) is of a fraction."""
+    """Draw each column against the index."""
     columns = pd.DataFrame(columns).astype(float).round(6)  # so that a flat line looks flat
     for name, column in columns.items():
         ax.plot(column, marker="o" if len(column) < 12 else "", markersize=4, label=name)
-    ax.set(xlabel=x_label, ylabel=y_label, title=title)
-    for axis in (ax.xaxis, ax.yaxis):
-        if axis.get_label_text().endswith("(%)"):
-            axis.set_major_formatter(PercentFormatter(1, symbol=""))
-    if columns.shape[1] > 1:
-        ax.legend(frameon=False)
+    finish(ax, x_label, y_label, title)
+
+
+def bars(ax, columns, x_label, y_label, first_colour=0):
+    """Draw a bar for each row and column, and write where there is no number."""
+    width = 0.7 / columns.shape[1]
+    for at, (name, column) in enumerate(columns.astype(float).items()):
+        places = np.arange(len(column)) - 0.35 + width * (at + 0.5)
+        ax.bar(places, column.fillna(0), width, label=name, color=COLOURS[first_colour + at])
+        for place in places[column.isna()]:
+            ax.text(place, 0, "  no payment is enough", rotation=90, ha="center", va="bottom")
+    ax.set_xticks(range(len(columns)), [str(name).replace("_", "\n") for name in columns.index])
+    ax.xaxis.grid(False)
+    finish(ax, x_label, y_label)
 
 
 def panels(title, charts):
@@ -54,7 +107,7 @@ def panels(title, charts):
 
 
 def db_vs_dc():
-    """Chen and Uzelac (2015): the job moves at which DB and DC tie."""
+    """The job moves at which DB and DC tie."""
     inputs = {
         "volatility": ("Volatility of pay (%)", [0.01, 0.05, 0.1, 0.13, 0.15, 0.175, 0.2]),
         "drift": ("Expected growth of pay (%)", [0, 0.005, 0.01, 0.015, 0.02, 0.025, 0.03]),
@@ -62,13 +115,14 @@ def db_vs_dc():
         "member_contribution_rate": ("Member's contributions (%)", [0.01, 0.02, 0.04, 0.06, 0.08]),
     }
     for number, (name, (label, values)) in enumerate(inputs.items(), 1):
-        figure, (ax,) = sheet("DC is better above each line")
-        curves(ax, db_vs_dc_tables.figure(name, values), label, "Job moves a year at the tie")
+        figure, (ax,) = sheet(f"Where DB and DC tie, by {label.partition(' (')[0].lower()}")
+        ties = db_vs_dc_tables.figure(name, values)
+        curves(ax, ties, label, "Job moves a year, above which DC is better")
         yield number, figure
 
 
 def plan_change():
-    """Rosenblum (2003): adequacy, and the winners and losers of a change."""
+    """Adequacy, and the winners and losers of a change."""
     paper = plan_change_tables
     adequacy = paper.adequacy()
     yield 1, panels("Adequacy", [("", adequacy, "frontier"), ("", adequacy, "rates")])
@@ -84,14 +138,10 @@ def plan_change():
     charts = [(name.replace("_", " "), result, "frontier") for name, result in changes.items()]
     yield 2, panels("DB is frozen, and a DC plan has the same expected pension", charts)
 
-    figure, axes = sheet("The make-up payment; none is enough for a plan held in stock", 2)
-    for ax, scale, label, columns in (
-        (axes[0], 1, "Payment (currency units)", ["makeup", "bond_makeup"]),
-        (axes[1], 100, "Payment over the old benefit (%)", ["makeup_share"]),
-    ):
-        bars = scale * frozen[columns].astype(float).rename(index=lambda n: n.replace("_", "\n"))
-        bars.columns = ["held in the fund", "held in bonds"][: len(columns)]
-        bars.plot.bar(ax=ax, ylabel=label, rot=0)
+    figure, axes = sheet("The make-up payment under each new plan", 2)
+    held = {"makeup": "held in the fund", "bond_makeup": "held in bonds"}
+    bars(axes[0], frozen[list(held)].rename(columns=held), "", "Payment (currency units)")
+    bars(axes[1], frozen[["makeup_share"]], "", "Payment in the fund, over the old benefit (%)")
     yield 3, figure
 
     leaving = {age: paper.freeze_with_withdrawal(age) for age in (25, 35, 45)}
@@ -107,16 +157,15 @@ def plan_change():
         rows = pd.concat(paper.move_to_stock(*case, "diversified") for case in cases)
         rows = rows.set_index(rows.age.astype(int))
         figure, axes = sheet(f"{title}: future contributions move into stock", 2)
-        scores = 100 * rows[["certainty_equivalent_before", "certainty_equivalent_after"]]
+        scores = rows[["certainty_equivalent_before", "certainty_equivalent_after"]]
         scores.columns = ["diversified", "stock"]
-        labels = {"xlabel": "Age (years)", "rot": 0}
-        scores.plot.bar(ax=axes[0], ylabel="Certainty equivalent (% of final pay)", **labels)
-        rows.makeup.plot.bar(ax=axes[1], ylabel="Make-up payment (currency units)", **labels)
+        bars(axes[0], scores, "Age (years)", "Certainty equivalent, of final pay (%)")
+        bars(axes[1], rows[["makeup"]], "Age (years)", "Make-up payment (currency units)", 2)
         yield number, figure
 
 
 def liability():
-    """Sundaresan and Zapatero (1997): mean pay and the mean lump sum over a career."""
+    """Mean pay and the mean lump sum over a career."""
     by_age = liability_tables.figure().set_index("age")
     figure, (ax,) = sheet("Expected pay, and the lump sum that it has earned")
     columns = {"yearly pay": by_age.salary, "lump sum": by_age.lump_sum}
@@ -125,7 +174,7 @@ def liability():
 
 
 def bargain():
-    """Hanna and Devolder (2023): the best share in participating DC."""
+    """The best share in participating DC."""
     figures = {
         "The base case": [],
         "The crediting rate": ["crediting 0.5% lower", "crediting 0.5% higher"],
@@ -154,7 +203,7 @@ def bargain():
 
 
 def exit_option():
-    """Chen (2015): who leaves a collective fund, and how long it lasts."""
+    """Who leaves a collective fund, and how long it lasts."""
     paper, run = exit_option_figures, functools.cache(exit_option_figures.run)
     base = run()
     funding, service = "Funding ratio (%)", "Service (years)"
@@ -176,7 +225,8 @@ def exit_option():
     yield 2, figure
     figure, (ax,) = sheet("Entry with one later chance to leave")
     dates = (0.1, 0.4, 1, 3, 6, 15, 30)
-    entry(ax, {d: paper.run(options={"every": None, "dates": [d]}) for d in dates}, service)
+    results = {date: paper.run(options={"every": None, "dates": [date]}) for date in dates}
+    entry(ax, results, "The date of that chance (years after joining)")
     yield 3, figure
     figure, (ax,) = sheet("Below this, leaving beats staying for good")
     curves(ax, base.thresholds.set_index("service").in_the_money_upper, service, funding)
@@ -255,6 +305,8 @@ def main(folder="figures", *papers):
     with style.context(STYLE):
         for paper in papers or PAPERS:
             for number, figure in PAPERS[paper]():
+                source = f"After {SOURCES[paper]}, Figure {number}; computed with pensionsim."
+                figure.supxlabel(source, x=0.01, ha="left", fontsize=8, color=INK)
                 figure.savefig(path := Path(folder) / f"{paper}_{number:02}.png")
                 print(path)
 
