@@ -201,7 +201,9 @@ class Adequacy:
             rows["on_target"] = rows["on_target"].where(rows["plan"].isin(stated))
         summary = workforce.head_counts(found, tables["totals"])
         return Result(
-            conclusion=self.conclusion(tables["totals"].to_dict("records"), _census_clause),
+            conclusion=self.conclusion(
+                tables["totals"].to_dict("records"), _census_clause, "; ".join
+            ),
             summary=summary,
             tables={**tables, "members": found.rows},
             units=_UNITS,
@@ -209,7 +211,12 @@ class Adequacy:
             notes=tuple(workforce.census_notes(found, summary)),
         )
 
-    def conclusion(self, rows: list[Any], clause: Callable[[Mapping[str, Any]], str]) -> str:
+    def conclusion(
+        self,
+        rows: list[Any],
+        clause: Callable[[Mapping[str, Any]], str],
+        join: Callable[[list[str]], str],
+    ) -> str:
         """Join a clause for each plan into a sentence for each preference."""
         target = self.target
         aim = (
@@ -219,7 +226,7 @@ class Adequacy:
         )
         return " ".join(
             f"To {aim} {under([preference])}, "
-            f"{listed([clause(row) for row in rows if row['preference'] == preference])}."
+            f"{join([clause(row) for row in rows if row['preference'] == preference])}."
             for preference in self.request.preferences
         )
 
@@ -287,7 +294,7 @@ def _for_member(
         "frontier": table(frontier),
     }
     return Result(
-        conclusion=job.conclusion(records, _member_clause),
+        conclusion=job.conclusion(records, _member_clause, listed),
         summary={"paths": answers.paths} if answers.paths else {},
         tables={name: each for name, each in tables.items() if len(each)},
         units=_UNITS,

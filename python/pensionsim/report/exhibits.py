@@ -132,7 +132,8 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
         shared = [columns.pop(key) for key in constant]
         remarks.insert(0, " ".join(f"{each.heading}: {each.cells[0]}." for each in shared))
 
-    cells = [in_words(result, text(note, "note")) for note in notes]
+    cells = [text(note, "note") for note in notes]
+    cells = cells if brief else [in_words(result, cell) for cell in cells]
     remarks += _footnotes(columns, cells, in_blanks=layout.get("notes_in_blanks", False))
     if "makeup" in columns and (frame["makeup"] < 0).any():
         remarks.insert(0, "A winner's make-up is negative.")

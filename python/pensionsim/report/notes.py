@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 
 from pensionsim.input_words import BY_NAME, input_label, is_input
-from pensionsim.report.words import glossary, label, table_layouts
+from pensionsim.report.words import glossary, label
 from pensionsim.result import Result
 
 _BREAK = re.compile(r"(?<=[.;]) ")
 _ORDER = re.compile(r"(^|, )(set(?! aside)|check|give|use|see) |^The table \w+ has ", re.I)
-_ASIDE = re.compile(r' \(see .*\)(?=[.;])')
+_ASIDE = re.compile(r" \(see .*\)(?=[.;])")
 _NAME = re.compile(r"\[(\w+)\]|(?<![\w./\\-])([a-z]+(?:[._][a-z]+)+)(?![\w/\\-])")
 _SETTING = re.compile(r'\b[a-z_.]+ = "(\w+)"')
 _TABLE = re.compile(r"\bthe table (\w+)")
@@ -29,7 +29,7 @@ def for_client(result: Result, note: str) -> str:
     Those give an order, or follow the opening clause and name a key of the program.
     """
     opening, *rest = _BREAK.split(_ASIDE.sub("", note))
-    if _ORDER.search(opening):
+    if _ORDER.match(opening):
         return ""
     kept = [each for each in rest if not _ORDER.search(each) and in_words(result, each) == each]
     text = " ".join([opening, *kept])
@@ -50,12 +50,9 @@ def in_words(result: Result, text: str) -> str:
             return label(result, key)
         return input_label(key) if is_input(key) else found[0]
 
-    def table(found: re.Match[str]) -> str:
-        layout = table_layouts()["tables"].get(found[1])
-        return f"the table “{layout['title']}”" if layout else found[0]
-
     text = _SETTING.sub(lambda found: f"the {found[1]} setting", text)
-    return _TABLE.sub(table, _NAME.sub(name, text))
+    text = _TABLE.sub(lambda at: "the full results" if at[1] in result.tables else at[0], text)
+    return _NAME.sub(name, text)
 
 
 def _users_names(result: Result) -> Iterator[str]:

@@ -116,7 +116,8 @@ def _errors(result: Result, shown: list[Exhibit]) -> Iterator[tuple[str, str]]:
     tables = [("summary", "Key figures", [result.summary])]
     for each in shown:
         rows = result.tables[each.name]
-        if name := next((name for name in each.columns if f"{name}_error" in rows), None):
+        names = (key.partition(" ")[0] for key in each.columns)  # a plan's name may follow
+        if name := next((name for name in names if f"{name}_error" in rows), None):
             worst = rows.loc[rows[f"{name}_error"].astype(float).nlargest(1).index]
             worst = worst.filter([name, f"{name}_error", "measure", "input"])
             tables.append((each.name, each.title, list(plain_rows(worst))))

@@ -23,7 +23,7 @@ def subject(result: Result) -> Iterator[str]:
         yield f"A census{size}" + f", valued at {date}" * bool(date) + "."
     elif (member := inputs.get("member")) and not {"member.age", "member.retirement_age"} & varied:
         retiring = ""
-        if inputs.get("liability", {}).get("retirement", "mandatory") != "mandatory":
+        if _chooses(result):
             retiring = ", who chooses when to retire"
         elif age := member.get("retirement_age"):
             retiring = f", retiring at {age:.4g}"
@@ -36,12 +36,16 @@ def subject(result: Result) -> Iterator[str]:
         yield "The same question is asked over a range of assumptions."
 
 
+def _chooses(result: Result) -> bool:
+    return bool(result.inputs.get("liability", {}).get("retirement", "mandatory") != "mandatory")
+
+
 def _plan(result: Result, name: str) -> str:
     plan, varied = result.inputs["plans"][name], varied_keys(result)
     if f"plans.{name}" in varied:
         return name
     rates = [
-        f"{key_label(key)} {value_text(key, plan[key])}"
+        f"{key_label(key)} {value_text(f'plans.{name}.{key}', plan[key])}"
         for key in _MAIN_RATES
         if number(plan.get(key)) and f"plans.{name}.{key}" not in varied
     ]
@@ -60,7 +64,7 @@ def terms(result: Result) -> Iterator[str]:
 
 
 def surprises(result: Result) -> Iterator[str]:
-    """Explain the key figures that are negative where a reader would not expect it."""
+    """Explain the key figures that a choice of when to retire has made negative."""
     for name, reason in glossary()["if_negative"].items():
-        if (number(result.summary.get(name)) or 0) < 0:
+        if _chooses(result) and (number(result.summary.get(name)) or 0) < 0:
             yield reason

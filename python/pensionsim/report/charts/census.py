@@ -61,7 +61,9 @@ def _with_short_bands(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _largest_groups(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
     keys = rows[group_columns(result, rows)].astype(object)
-    rows = rows.assign(group=keys.where(keys.notna(), "not given").map(printable).agg(",\n".join, axis=1))
+    rows = rows.assign(
+        group=keys.where(keys.notna(), "not given").map(printable).agg(",\n".join, axis=1)
+    )
     sizes = rows.groupby("group", sort=False)["members"].first()
     return rows[rows["group"].isin(sizes.nlargest(_MOST_GROUPS).index)]
 
@@ -116,7 +118,8 @@ def _plan_change(tables: dict[str, pd.DataFrame], under: str) -> Iterator[Chart]
             cells,
             cells[after] - cells[before],
             f"Gains and losses by age and service{under}",
-            "The average change in the certainty equivalent: blue gains, red loses, and grey changes little.",
+            "The average change in the certainty equivalent: blue gains, red loses, and grey "
+            "changes little.",
             measured(cells, "Average gain"),
             is_signed=True,
         )

@@ -127,4 +127,6 @@ def _by_case(
     if len(shown) < len(cases):
         caption += f" The first {len(shown)} of {len(cases):,} are shown."
     marks = [bars(rows, "case", name, "series")]
-    return Chart(name, _title(figure, keys if len(keys) == 1 else []), caption, figure, NO_AXIS, marks)
+    return Chart(
+        name, _title(figure, keys if len(keys) == 1 else []), caption, figure, NO_AXIS, marks
+    )
