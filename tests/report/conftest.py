@@ -1,5 +1,6 @@
 import functools
 from importlib.resources import files
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -18,6 +19,11 @@ def starter():
         return ps.load(files("pensionsim") / "examples" / f"{name}.toml").run()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def county():
+    return Path(__file__).parents[2] / "examples" / "public_sector"
 
 
 @pytest.fixture(scope="session")

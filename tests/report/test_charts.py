@@ -75,6 +75,29 @@ def test_a_sweep_is_lines_over_one_input_and_a_map_over_two():
     assert_allclose(cells.T.ravel(), result.sweep.factor)
 
 
+def test_accruals_and_contributions_never_share_an_axis(starter):
+    result = starter("adequacy")
+    plans = {
+        name: [each.get_text() for each in result.plot(name, ax=axes()).get_yticklabels()]
+        for name in ("accrual_rates", "rates", "costs")
+    }
+    accounts = ["balanced", "all_equity"]
+    assert plans == {"accrual_rates": ["db"], "rates": accounts, "costs": ["db", *accounts]}
+    curves = result.plot("rate_curve", ax=axes()).lines[:-1]
+    assert [line.get_label() for line in curves] == accounts
+    assert all((np.diff(line.get_ydata()) > 0).all() for line in curves)
+
+
+def test_survival_is_drawn_only_while_it_can_be_seen(starter):
+    assert 105 < starter("annuity").plot("survival", ax=axes()).dataLim.xmax < 125
+
+
+def test_no_change_on_a_map_is_darker_than_an_empty_cell(workforce):
+    change = ps.plan_change(**workforce(60, ["North"]), before="db", after="dc")
+    (cells,) = change.plot("age_and_service", ax=axes()).collections
+    assert max(cells.to_rgba(0.0)[:3]) < 0.85
+
+
 def test_the_script_writes_a_papers_figures(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
     import paper_figures
