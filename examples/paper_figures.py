@@ -125,7 +125,8 @@ def plan_change():
     """Adequacy, and the winners and losers of a change."""
     paper = plan_change_tables
     adequacy = paper.adequacy()
-    yield 1, panels("Adequacy", [("", adequacy, "frontier"), ("", adequacy, "rates")])
+    charts = [("", adequacy, name) for name in ("frontier", "accrual_rates", "rates")]
+    yield 1, panels("Adequacy", charts)
 
     frozen = paper.freeze()
     pension, who = paper.traditional_plans(35)["db"], paper.member(45, 35, salary=50_000)
@@ -246,7 +247,7 @@ def exit_option():
     after = paper.run(participating=(10, 60), options={"service": 10})
     figure, axes = sheet("After everyone with under ten years of service has left", 5)
     liabilities = after.projection.set_index("years").liabilities
-    curves(axes[0], liabilities, "Years from now", "Liabilities (years' wages)")
+    curves(axes[0], liabilities, "Years from now", "Liabilities (years' wages)", "Liabilities")
     for ax, name in zip(axes[1:], ("membership", "values", "thresholds", "cohorts"), strict=True):
         after.plot(name, ax=ax)
     yield 7, figure

@@ -55,7 +55,7 @@ def test_a_note_keeps_its_facts_and_loses_its_advice(starter, note, shown):
 
 def test_the_subject_gives_the_date_and_the_change(county):
     assert list(preface.subject(ps.load(county / "freeze.toml").run())) == [
-        "A census of 240 members, valued at 2026-06-30.",
+        "A census of 240 members, valued at 30 June 2026.",
         "The change: db (final average, accrual rate 1.25%) is frozen, and future service is in "
         "dc (defined contribution, contribution rate 12%).",
     ]

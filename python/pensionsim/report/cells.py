@@ -152,7 +152,8 @@ def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
         yield columns
         return
     # The leading columns that tell the rows apart head the turned table, or each part.
-    count = next((n for n in (1, 2, 3) if len({row[:n] for row in rows}) == len(rows)), 2)
+    counts = (n for n in range(1, 6) if n <= 3 or span(columns[:n]) <= 0.6 * width)
+    count = next((n for n in counts if len({row[:n] for row in rows}) == len(rows)), 2)
     turned = [Column(columns[0].heading, [each.heading for each in columns[count:]], False)]
     for row in rows:
         cells = [*row[count:]]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.analyses.report_section import report_of
-from pensionsim.input_words import input_unit
 from pensionsim.report.cells import MISSING, Column, Row, column, is_error, text
 from pensionsim.report.notes import in_words
 from pensionsim.report.selection import by_plan, chosen_rows
@@ -66,6 +65,14 @@ def exhibits(result: Result, *, brief: bool = False) -> Iterator[Exhibit]:
             yield _exhibit(result, name, layout, brief)
 
 
+def as_shown(result: Result, name: str) -> pd.DataFrame:
+    """Give a table with its slopes per percentage point."""
+    rows = result.tables[name]
+    if not {"input", "slope", "slope_error"} <= {*rows}:
+        return rows
+    return rows.assign(slope=rows["slope"] / 100, slope_error=rows["slope_error"] / 100)
+
+
 def group_columns(result: Result, rows: pd.DataFrame) -> list[str]:
     """List the columns by which the user groups a census."""
     names = result.inputs.get("census", {}).get("group_by", ())
@@ -106,13 +113,12 @@ def _is_shown(result: Result, name: str) -> bool:
 
 def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) -> Exhibit:
     is_across = "census" in result.inputs and layout.get("across")
-    plans = by_plan(result.tables[name]) if is_across else {}
-    whole = next(iter(plans.values()), result.tables[name])
+    whole = as_shown(result, name)
+    plans = by_plan(whole) if is_across else {}
+    whole = next(iter(plans.values()), whole)
     frame, remarks = chosen_rows(result, name, whole, layout, brief)
-    rows = [_per_point(row) if name == "sensitivities" else row for row in plain_rows(frame)]
+    rows = list(plain_rows(frame))
     names = _chosen_names(result, name, layout, brief)
-    if name == "sensitivities":
-        names.insert(names.index("slope"), "rise")
     if plans:
         parts = {plan: list(plain_rows(part.loc[frame.index])) for plan, part in plans.items()}
         columns = dict(_side_by_side(result, name, parts, names))
@@ -140,14 +146,6 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
     title = layout.get("title", capital(label(result, name)))
     title += if_staying(result) * layout.get("if_staying", False)
     return Exhibit(name, title, layout.get("caption", ""), columns, remarks)
-
-
-def _per_point(row: Row) -> Row:
-    """Restate a sensitivity to a rate for one percentage point."""
-    if input_unit(row["input"]) != "rate":
-        return {**row, "rise": "1"}
-    slopes = {name: row[name] / 100 for name in ("slope", "slope_error") if row.get(name)}
-    return {**row, **slopes, "rise": "1 point"}
 
 
 def _side_by_side(

@@ -12,7 +12,7 @@ from pensionsim.report import inputs, preface
 from pensionsim.report.cells import cell_unit, fitted, heading, is_error, number
 from pensionsim.report.charts import charts
 from pensionsim.report.charts.drawing import as_svg
-from pensionsim.report.exhibits import Exhibit, exhibits, key_figures
+from pensionsim.report.exhibits import Exhibit, as_shown, exhibits, key_figures
 from pensionsim.report.notes import client_notes, in_words
 from pensionsim.report.words import glossary, resource, title
 from pensionsim.result import Result, plain_rows
@@ -115,7 +115,7 @@ def _errors(result: Result, shown: list[Exhibit]) -> Iterator[tuple[str, str]]:
     """Give the largest error of the leading figure of the summary and of each table."""
     tables = [("summary", "Key figures", [result.summary])]
     for each in shown:
-        rows = result.tables[each.name]
+        rows = as_shown(result, each.name)
         names = (key.partition(" ")[0] for key in each.columns)  # a plan's name may follow
         if name := next((name for name in names if f"{name}_error" in rows), None):
             worst = rows.loc[rows[f"{name}_error"].astype(float).nlargest(1).index]

@@ -1,11 +1,12 @@
 """What a reader is told before any figure: who is valued, what changes, and the terms used."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from pensionsim.analyses.report_section import report_of
-from pensionsim.input_words import key_label
+from pensionsim.input_words import input_amount, key_label
 from pensionsim.report.cells import number
-from pensionsim.report.inputs import value_text, varied_keys
+from pensionsim.report.inputs import varied_keys
 from pensionsim.report.words import choice, glossary
 from pensionsim.result import Result
 from pensionsim.wording import counted, printable
@@ -18,9 +19,11 @@ def subject(result: Result) -> Iterator[str]:
     inputs, varied = result.inputs, varied_keys(result)
     if census := inputs.get("census"):
         count = number(result.summary.get("members"))
-        date = "census.valuation_date" not in varied and census.get("valuation_date")
-        size = f" of {counted(round(count), 'member')}" if count else ""
-        yield f"A census{size}" + f", valued at {date}" * bool(date) + "."
+        size, when = f" of {counted(round(count), 'member')}" if count else "", ""
+        if "valuation_date" in census and "census.valuation_date" not in varied:
+            day = date.fromisoformat(census["valuation_date"])
+            when = f", valued at {day.day} {day:%B %Y}"
+        yield f"A census{size}{when}."
     elif (member := inputs.get("member")) and not {"member.age", "member.retirement_age"} & varied:
         retiring = ""
         if _chooses(result):
@@ -45,7 +48,7 @@ def _plan(result: Result, name: str) -> str:
     if f"plans.{name}" in varied:
         return name
     rates = [
-        f"{key_label(key)} {value_text(f'plans.{name}.{key}', plan[key])}"
+        f"{key_label(key)} {input_amount(f'plans.{name}.{key}', plan[key])}"
         for key in _MAIN_RATES
         if number(plan.get(key)) and f"plans.{name}.{key}" not in varied
     ]

@@ -16,7 +16,7 @@ from pensionsim.report.charts.marks import (
     lines,
     split,
 )
-from pensionsim.report.exhibits import leading_figures, varied_inputs
+from pensionsim.report.exhibits import as_shown, leading_figures, varied_inputs
 from pensionsim.report.inputs import value_text
 from pensionsim.result import Result, plain_rows
 from pensionsim.wording import listed, printable
@@ -32,7 +32,7 @@ def sweep(result: Result) -> Iterator[Chart]:
     """Chart the leading figures against what was varied; each is named after its column."""
     if "sweep" not in result.tables:
         return
-    rows = result.tables["sweep"]
+    rows = as_shown(result, "sweep")
     keys = [key for key in varied_inputs(rows) if rows[key].nunique() > 1]
     numeric = [key for key in keys if pd.api.types.is_numeric_dtype(rows[key])]
     numeric.sort(key=lambda key: -rows[key].nunique())
