@@ -113,6 +113,17 @@ def test_no_fair_guarantee_is_an_answer():
         assert list(result.tables[name].columns) == list(table.columns)
 
 
+@pytest.mark.parametrize(("between", "share"), [(["dc", "cb"], 0), (["cb", "dc"], 1)])
+def test_the_plan_that_needs_no_fair_guarantee_keeps_its_figures(between, share):
+    fair = run({"bargain.between": between})
+    unfair = run({"bargain.between": between, "plans.dc.participation": 1})
+    for table, where in (("values", {"share": share}), ("plans", {"plan": "cb"})):
+        ours, theirs = (row(result.tables[table], **where) for result in (unfair, fair))
+        figures = [name for name, value in theirs.dropna().items() if isinstance(value, float)]
+        assert list(ours[figures]) == pytest.approx(list(theirs[figures]))
+    assert unfair.tables["values"].worker.notna().sum() == 1
+
+
 def test_a_benefit_that_just_meets_the_target_is_worth_nothing():
     changes = CASES["annual premiums"] | {
         "plans.cb.crediting_rate": 0.013,

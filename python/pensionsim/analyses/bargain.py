@@ -1,7 +1,7 @@
 """How an employer and a worker would split the premiums between two plans."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal
 
@@ -107,18 +107,24 @@ def bargain(
         preferences=preferences,
         engine=engine,
     )
+
+    def parties_to(study: Study, names: Sequence[str]) -> _Parties:
+        accounts = [plan for name in names if isinstance(plan := study.plans[name], Account)]
+        surpluses = [sponsor_position(plan) for plan in accounts]
+        gains = [member_position(plan, worker_target_rate) for plan in accounts]
+        return (
+            _Party(study, "employer", employer, [*surpluses, None][:2]),
+            _Party(study, "worker", worker, [*gains, None][:2]),
+        )
+
     summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(member)}
     try:
         valuation = Valuation(study)
     except NoFairTerm as none:
-        return _no_bargain(study, between, employer_weights, summary, none)
+        alone = {name: _plan_alone(study, name, parties_to) for name in between}
+        return _no_bargain(study, alone, employer_weights, summary, none)
 
-    study = valuation.study
-    accounts = [plan for name in between if isinstance(plan := study.plans[name], Account)]
-    parties = (
-        _Party(study, "employer", employer, [sponsor_position(plan) for plan in accounts]),
-        _Party(study, "worker", worker, [member_position(p, worker_target_rate) for p in accounts]),
-    )
+    parties = parties_to(valuation.study, between)
     mix = cache(lambda rule, weight: _mix_row(parties, rule, weight))
     for rule in _RULES:
         summary |= {f"{rule}_{key}": mix(rule, 0.5)[key] for key in ("share", "share_error")}
@@ -167,7 +173,7 @@ def _check_inputs(
             raise InputError('must be "lump_sum" in a bargain', f"preferences.{name}.measure")
 
 
-def _needed(plans: Plans, between: tuple[str, str]) -> list[str]:
+def _needed(plans: Plans, between: Sequence[str]) -> list[str]:
     """List the plans that matter, so that a term without a solution elsewhere stops nothing."""
     rates = [getattr(plans[name], "contribution_rate", None) for name in between]
     linked = [rate.equivalent_to for rate in rates if isinstance(rate, EquivalentContribution)]
@@ -271,36 +277,55 @@ def _plan_row(valuation: Valuation, name: str) -> dict[str, Any]:
     return {"plan": name, "kind": kind, **columns(**terms), **market_columns(valuation, name)}
 
 
+def _plan_alone(
+    study: Study, name: str, parties_to: Callable[[Study, Sequence[str]], _Parties]
+) -> tuple[Valuation, _Parties] | None:
+    """Value all the premiums in one plan, unless it is the one that cannot be made fair."""
+    plans = {each: study.plans[each] for each in _needed(study.plans, [name])}
+    try:
+        valuation = Valuation(study.replace(plans=plans))
+    except NoFairTerm:
+        return None
+    return valuation, parties_to(valuation.study, [name])
+
+
 def _no_bargain(
     study: Study,
-    between: tuple[str, str],
+    alone: Mapping[str, tuple[Valuation, _Parties] | None],
     weights: tuple[float, ...],
     summary: dict[str, Any],
     none: NoFairTerm,
 ) -> Result:
-    """Lay out a result whose every answer is missing for the same reason."""
+    """Lay out a result with no split. A plan that can be valued alone keeps its figures."""
     note = none.problem
 
     def plan_row(name: str) -> dict[str, Any]:
+        if found := alone[name]:
+            return _plan_row(found[0], name)
         plan = study.plans[name]
         given = {term: getattr(plan, term, None) for term in _TERMS}
         terms = {term: Estimate(x) if isinstance(x, float) else None for term, x in given.items()}
         cells = columns(**terms, **dict.fromkeys(MARKET_UNITS))
         return {"plan": name, "kind": plan.kind, **cells, "note": note}
 
-    no_values = {**columns(employer=None, worker=None), "note": note}
+    ends = {end: found[1] for end, found in zip((1, 0), alone.values(), strict=True) if found}
+    values = dict.fromkeys(_LISTED, columns(employer=None, worker=None) | {"note": note})
+    values |= {end: _values(parties, 1) for end, parties in ends.items()}
+    methods = [party.split.method for parties in ends.values() for party in parties]
+    if paths := max((party.split.paths for each in ends.values() for party in each), default=0):
+        summary = {**summary, "paths": paths}
     return Result(
         conclusion=f"{note} So there is no split to bargain over.",
         summary={**summary, **columns(additive_share=None, nash_share=None), "note": note},
         tables={
-            "plans": table(map(plan_row, between)),
-            "values": table({"share": share, **no_values} for share in _LISTED),
+            "plans": table(map(plan_row, alone)),
+            "values": table({"share": share, **row} for share, row in values.items()),
             "mix": table(
                 _empty_mix_row(rule, weight, note) for rule in _RULES for weight in weights
             ),
         },
         units=_UNITS,
-        method="market prices",
+        method=", ".join(dict.fromkeys(methods)) or "market prices",
         notes=(note,),
     )
 
