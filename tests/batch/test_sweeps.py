@@ -106,14 +106,14 @@ def test_a_case_may_have_any_name_and_what_is_left_out_is_said(saver, tmp_path):
     rows = ["all in,0.2,", "Average,0.1,0.06", "as it is,,", "Source: the board"]
     (tmp_path / "cases.csv").write_text("\n".join([f"case,{RATE},{DRIFT}", *rows]))
     with pytest.warns(UserWarning, match="line 5 .'Source: the board'"):
-        cases = sweep(saver, cases="cases.csv").sweep
+        cases = ps.sweep(saver, cases="cases.csv").sweep
     assert cases["case"].tolist() == ["all in", "Average", "as it is"]
 
 
 def test_a_name_within_a_key_does_not_set_the_unit(saver, tmp_path):
     (tmp_path / "cases.csv").write_text(f"{RATE},funds.pct60.drift\n0.1,0.04\n0.1,0.05\n")
     mixed = saver.with_inputs({"funds.pct60": {"drift": 0.03, "volatility": 0.1}})
-    assert sweep(mixed, cases="cases.csv").sweep["funds.pct60.drift"].tolist() == [0.04, 0.05]
+    assert ps.sweep(mixed, cases="cases.csv").sweep["funds.pct60.drift"].tolist() == [0.04, 0.05]
 
 
 def test_a_census_is_read_once(study, monkeypatch):

@@ -28,7 +28,7 @@ from pensionsim.preferences import Preferences
 from pensionsim.result import Result, Unit, table
 from pensionsim.study import Study
 from pensionsim.values import Named
-from pensionsim.wording import capital, listed, under
+from pensionsim.wording import capital, listed, money, under
 
 _BOND = Deposit()
 _LABELS = ("preference", "measure")
@@ -289,18 +289,21 @@ def _for_member(job: PlanChange, member: Member, between: tuple[str, str]) -> Re
 
 
 def _member_sentence(row: Mapping[str, Any]) -> str:
-    form = ".2%" if row["measure"] == "replacement_ratio" else ",.0f"
-    scores = [format(row[f"certainty_equivalent_{side}"], form) for side in ("before", "after")]
+    before, after = (row[f"certainty_equivalent_{side}"] for side in ("before", "after"))
+    forms = (".2%", ".4%") if row["measure"] == "replacement_ratio" else (",.0f", ",.4f")
+    form = next((each for each in forms if format(before, each) != format(after, each)), None)
     opening = f"{capital(under([row['preference']]))}, the member"
     if row["verdict"] == "same":
         return f"{opening} neither wins nor loses."
-    change = f"the certainty equivalent goes from {scores[0]} to {scores[1]}"
+    if form is None:
+        return f"{opening} {'wins' if row['verdict'] == 'winner' else 'loses'} next to nothing."
+    change = f"the certainty equivalent goes from {before:{form}} to {after:{form}}"
     change += " of final pay" * (row["measure"] == "replacement_ratio")
     if row["verdict"] == "winner":
         return f"{opening} wins: {change}."
     if np.isnan(row["makeup"]):
         return f"{opening} loses: {change}, and no make-up in these investments restores it."
-    return f"{opening} loses: {change}. A make-up of {row['makeup']:,.0f} restores it."
+    return f"{opening} loses: {change}. A make-up of {money(row['makeup'])} restores it."
 
 
 def _census_sentence(row: Mapping[Any, Any]) -> str:

@@ -112,9 +112,10 @@ def _is_shown(result: Result, name: str) -> bool:
 
 
 def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) -> Exhibit:
-    is_across = "census" in result.inputs and layout.get("across")
+    # Any other analysis has a column "plan" only if the census is grouped by one.
+    has_plans = "census" in result.inputs and result.analysis in ("compare", "adequacy")
     whole = as_shown(result, name)
-    plans = by_plan(whole) if is_across else {}
+    plans = by_plan(whole) if has_plans and layout.get("across") else {}
     whole = next(iter(plans.values()), whole)
     frame, remarks = chosen_rows(result, name, whole, layout, brief)
     rows = list(plain_rows(frame))
