@@ -256,6 +256,14 @@ def test_simulation_meets_the_grid_and_its_bounds_hold_the_value():
     assert_allclose(uppers(choice), [85.51, 80.37], atol=0.3)
 
 
+@pytest.mark.parametrize(("smoothing", "volatility"), [(0.95, 0.4), (0.9, 0.6)])
+def test_simulation_meets_the_grid_when_funding_ranges_widely(smoothing, volatility):
+    case = (SCHEME.replace(smoothing=smoothing), world(volatility), ExitDates(1))
+    true, found = (valuation(*case, engine).choice(ask(10)) for engine in (None, SIMULATION))
+    assert found.value.value == approx(true.value.value, abs=4 * found.value.error)
+    assert_allclose(uppers(found), uppers(true), atol=0.5)
+
+
 def test_bounds_and_thresholds_cover_the_grids_on_nearly_every_seed():
     def solved(engine):
         return valuation(SHORT, exits=ExitDates(0.5), engine=engine).choice(ask())

@@ -9,6 +9,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -44,6 +45,7 @@ _MOST_NUMBERS = 200_000_000  # held at once for a fit
 _OUT_OF_REACH = "No simulated funding ratio makes leaving best; ratios beyond them are not known."
 _NO_LOWER_EDGE = "The lower edge is below the simulated funding ratios."
 
+Ratio = TypeVar("Ratio", Quantity, Floats)
 Stake = tuple[Quantity, Quantity, Quantity]
 
 
@@ -54,6 +56,7 @@ class Career:
         self, setting: Setting, exits: ExitDates, question: Question, engine: Engine, *, plain: bool
     ) -> None:
         self.engine, self.plain, self._service = engine, plain, question.service
+        self._is_squeezed = not plain and engine.step != "euler"  # Euler's ratio may be negative
         end = setting.scheme.working_years - question.service
         self.times, may_leave = exits.timeline(end, question.years)
         may_leave[-1] = False  # leaving at retirement never pays
@@ -93,6 +96,7 @@ class Career:
 
     def states(self, place: int, fundings: Floats) -> list[Floats]:
         """Pair funding ratios with the mean short rate, if it moves."""
+        fundings = self._squeezed(fundings)
         if not self._terms:
             return [fundings]
         return [fundings, np.full(len(fundings), self._terms.expected_rate(self.times[place]))]
@@ -113,13 +117,22 @@ class Career:
         """The number of paths to simulate at a time."""
         return min(max(_CHUNK_NUMBERS // len(self._outputs), 512), 20_000)
 
+    def funding_of(self, states: Floats) -> Floats:
+        """Give the funding ratios that values of the first state stand for."""
+        return states / (1 - states) if self._is_squeezed else states
+
+    def _squeezed(self, funding: Ratio) -> Ratio:
+        """Give the first state. Even knots in it are sparse at high ratios, where nobody leaves."""
+        return funding / (funding + 1) if self._is_squeezed else funding
+
     def _output(self, quantity: Quantity) -> Callable[[Floats], Floats]:
         row = len(self._outputs)
         self._outputs.append(quantity)
         return lambda out: out[row]
 
     def _record(self, walk: FundingPaths, place: int, may_leave: bool) -> Callable[[Floats], Date]:
-        states = [self._output(each) for each in (walk.funding, walk.rate)[: 1 + bool(walk.terms)]]
+        factors = (self._squeezed(walk.funding), walk.rate)[: 1 + bool(walk.terms)]
+        states = [self._output(each) for each in factors]
         payoffs = None
         if may_leave:
             rights, level, slope = self.stake(place, walk.place)
@@ -212,7 +225,7 @@ def _read_off(career: Career, question: Question, paths: Paths, fits: list[Fit |
         rights, level, slope = np.array(career.stake(place), dtype=float)
         low, high = 0.0, 100.0
         if place < len(fits):
-            low, high = np.quantile(paths.dates[place].states[0], [0.002, 0.998])
+            low, high = career.funding_of(np.quantile(paths.dates[place].states[0], [0.002, 0.998]))
         tried = np.union1d(np.linspace(low, high, 800), [np.clip(1, low, high)])
         fundings = np.concatenate([[0.0], tried, question.fundings])
         base, transfer = level + slope * fundings, np.minimum(fundings, 1) * rights
