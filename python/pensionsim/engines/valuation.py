@@ -43,6 +43,9 @@ class Answer:
     note: str | None = None
 
 
+_Scores = dict[Hashable, tuple[Answer, object]]
+
+
 class Valuation:
     """A study's outcomes, each computed when first needed.
 
@@ -63,6 +66,10 @@ class Valuation:
         self._known: _Known = relative._known if relative else _from_earlier_cases(study)
         self._paths: dict[int, None] = relative._paths if relative else {}
         self._keys: dict[str, Hashable] = {}
+        # Exact scores, by the plan's key and the identity of the preference, which is kept alive.
+        self._scores: _Scores = relative._scores if relative else {}
+        # One object for equal keys, so that a look-up need not compare their parts.
+        self._distinct: dict[Hashable, Hashable] = relative._distinct if relative else {}
 
     @property
     def paths(self) -> int:
@@ -80,6 +87,9 @@ class Valuation:
     def score(self, plan: str, preference: str) -> Answer:
         """Give a plan's certainty equivalent."""
         scorer, member = self.study.preferences[preference], self.study.member
+        key = (self._key(plan), id(scorer))
+        if key in self._scores:
+            return self._scores[key][0]
         try:
             answer = self.ask(
                 plan,
@@ -95,6 +105,8 @@ class Valuation:
             note = why_infinite(preference, plan)
             caution(note)
             return replace(answer, note=note)
+        if answer.estimate.noise is None:
+            self._scores[key] = answer, scorer
         return answer
 
     def ask(
@@ -210,7 +222,8 @@ class Valuation:
                 career = assumptions.career.model_copy(update={"job_moves": 0.0})
                 assumptions = assumptions.model_copy(update={"career": career})
             parts = tuple(map(self._key, plan.between)) if isinstance(plan, Combined) else ()
-            self._keys[name] = _Key((plan, parts, study.member, assumptions, study.engine))
+            key = _Key((plan, parts, study.member, assumptions, study.engine))
+            self._keys[name] = self._distinct.setdefault(key, key)
         return self._keys[name]
 
 
