@@ -2,6 +2,7 @@ import base64
 import hashlib
 import html
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -102,5 +103,6 @@ def test_chromium_draws_every_chart_within_a_phones_width(awkward, tmp_path):
     options = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
     options += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
     command = ["chromium", *options, (tmp_path / "frame.html").as_uri()]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    env = os.environ | {"LD_PRELOAD": ""}  # Chromium hangs under the address sanitizer
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True, env=env)
     assert "charts 4, over 0" in done.stdout
