@@ -263,7 +263,7 @@ def row_with_rules() -> Row:
 def measure() -> Iterator[Row]:
     in_numba(generator(), 1), simulated(paths=1000)  # compile and import
     ours, two, compiled = race(
-        simulated, lambda: simulated(threads=2), lambda: in_numba(generator(), PATHS), rounds=2
+        simulated, lambda: simulated(threads=2), lambda: in_numba(generator(), PATHS), rounds=5
     )
     yield peer_row(ours, "Numba", compiled, target=5)
     yield peer_row(ours, "NumPy", *race(in_numpy, rounds=1))
@@ -282,7 +282,7 @@ def measure() -> Iterator[Row]:
 
     yield row_with_rules()
 
-    ours, peer = race(paper["job_moves_table"], table_in_numpy)
+    ours, peer = race(paper["job_moves_table"], table_in_numpy, rounds=5)
     miss = np.abs(peer.answer - ours.answer.to_numpy()).max()
     yield Row(
         job="28 indifference points",
