@@ -22,6 +22,7 @@ EXACT = 3131.623  # the certainty equivalent at risk aversion 2
 PAY_MEAN, PAY_SPREAD = (PAY_DRIFT - PAY_VOLATILITY**2 / 2) * STEP, PAY_VOLATILITY * STEP**0.5
 FUND_MEAN, FUND_SPREAD = (DRIFT - VOLATILITY**2 / 2) * STEP, VOLATILITY * STEP**0.5
 HALF_DEPOSIT = RATE * STEP / 2
+MULTIPLY_ADDS = 25  # in a step: two exponentials of degree 11, two products and a deposit
 
 # The same account with every rule in place.
 PATHS_WITH_RULES = 250_000
@@ -244,6 +245,20 @@ def peer_row(ours: Timed, name: str, peer: Timed, target: float | None = None) -
     )
 
 
+def row_at_the_limit(ours: Timed, side: int = 1200) -> Row:
+    """Time the job's multiply-adds alone, at the pace of a matrix product."""
+    matrix = generator().random((side, side))
+    (product,) = race(lambda: matrix @ matrix, rounds=10)
+    pace = side**3 / product.seconds
+    return Row(
+        job="DC account, 1,000,000 paths of 300 steps",
+        peer="its multiply-adds alone, at BLAS's pace",
+        ours=ours.seconds,
+        theirs=MULTIPLY_ADDS * PATHS * STEPS / pace,
+        accuracy=f"BLAS does {pace / 1e9:.1f} billion a second",
+    )
+
+
 def row_with_rules() -> Row:
     glide = glide_path()
     in_numba_with_rules(generator(), 2, *glide)
@@ -271,6 +286,7 @@ def measure() -> Iterator[Row]:
         with one_core():
             (peer,) = race(in_jax, rounds=1)
         yield peer_row(ours, "JAX", peer)
+    yield row_at_the_limit(ours)
     yield Row(
         job="The same on two threads",
         peer="one thread",

@@ -65,19 +65,19 @@ class Sample(Outcome):
         return self._mean
 
     def variance(self) -> Estimate:
-        return self.average(np.square(self.values - self._mean.value))
+        gaps = self.values - self._mean.value
+        return self.average(np.square(gaps, out=gaps))
 
     def power_mean(self, order: float) -> Estimate:
         least, most = float(self.values.min()), float(self.values.max())
         if most <= 0 or (least <= 0 and order <= 0):
             return Estimate(0.0)
         if least <= 0:
-            return (
-                self.average(np.maximum(self.values / most, 0) ** order).log() / order
-            ).exp() * most
+            return _root(self.average(np.maximum(self.values / most, 0) ** order), order, most)
         # Measured from the end that dominates, no power overflows, and orders near 0 stay exact.
         unit = least if order < 0 else most
-        logs = np.log(self.values / unit)
+        logs = self.values / unit
+        np.log(logs, out=logs)
         if order == 0:
             return self.average(logs).exp() * unit
         logs *= order
@@ -88,7 +88,7 @@ class Sample(Outcome):
                     f"At risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
                     "be off by more than its stated error."
                 )
-            return (self.average(powers).log() / order).exp() * unit
+            return _root(self.average(powers), order, unit)
         excess = self.average(np.expm1(logs))
         return (
             excess.through(math.log1p(excess.value), 1 / (1 + excess.value)) / order
@@ -199,6 +199,12 @@ class Sample(Outcome):
         return np.asarray(
             (values.mean() - values) * math.sqrt(1 - 1 / batches) * _widening(batches)
         )
+
+
+def _root(mean: Estimate, order: float, unit: float) -> Estimate:
+    """Turn a mean of powers back into an amount, in one pass over its noise."""
+    amount = math.exp(math.log(mean.value) / order) * unit
+    return mean.through(amount, amount / (order * mean.value))
 
 
 def _widening(runs: int) -> float:
