@@ -129,7 +129,7 @@ def numpy_entry_value(paths=20_000, step=0.1, dates=280):
 
 
 def measure():
-    ours, numpy = race(our_put, numpy_put, rounds=5)
+    ours, numpy = race(our_put, numpy_put, rounds=30)
     (quantlib,) = race(quantlib_put, rounds=1)
     for name, peer, target in (("NumPy", numpy, 5), ("QuantLib", quantlib, 30)):
         yield Row(

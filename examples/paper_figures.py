@@ -4,6 +4,7 @@
 come from the other scripts here, and docs/validation says where they differ from the printed ones.
 """
 
+import argparse
 import functools
 import sys
 from pathlib import Path
@@ -313,4 +314,8 @@ def main(folder="figures", *papers):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=main.__doc__)
+    parser.add_argument("folder", nargs="?", default="figures")
+    parser.add_argument("papers", nargs="*", help=", ".join(PAPERS))
+    asked = parser.parse_args()
+    main(asked.folder, *asked.papers)
