@@ -180,6 +180,14 @@ def test_a_simulated_liability_is_the_same_for_a_member_in_any_company(liability
     assert {"totals", "age_bands", "age_and_service"} < set(together.tables)
 
 
+def test_the_page_of_one_member_names_the_member_and_keeps_the_currency(study, tmp_path):
+    options = ["--member", "m1", "--set", "report.currency=EUR", "--out", str(tmp_path / "m.html")]
+    assert CliRunner().invoke(main, ["explain", str(study), *options]).exit_code == 0
+    page = (tmp_path / "m.html").read_text()
+    assert "Member m1, year by year" in page
+    assert "Amounts are in EUR" in page
+
+
 def test_a_census_without_retirement_ages_names_its_key(study):
     study.write_text(study.read_text().replace("retirement_age = 65, ", ""))
     for command in (["run"], ["explain", "--member", "m1"]):

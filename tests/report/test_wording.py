@@ -110,3 +110,21 @@ def test_the_report_section_is_kept_in_a_saved_result(county, tmp_path):
 def test_a_bad_report_section_is_refused(county, changes, message):
     with pytest.raises(ps.InputError, match=message):
         ps.load(county / "freeze.toml", changes)
+
+
+@pytest.mark.parametrize(
+    ("rate", "phrase"),
+    [(0.099999, "from 100.0000% to 99.9990% of final pay"), (0.1 - 1e-9, "loses next to nothing")],
+)
+def test_a_tiny_loss_is_not_told_as_a_change_between_equal_figures(rate, phrase):
+    result = ps.plan_change(
+        {"old": ps.FinalSalary(accrual_rate=0.1), "new": ps.FinalSalary(accrual_rate=rate)},
+        before="old",
+        after="new",
+        member=ps.Member(age=55, retirement_age=65, salary=50_000),
+        assumptions=ps.Assumptions(
+            pay={"growth": 0}, rates={"interest_rate": 0.03}, annuity={"factor": 10}
+        ),
+        preferences={"mean": ps.MeanVariance(variance_penalty=0, measure="replacement_ratio")},
+    )
+    assert phrase in result.conclusion

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pensionsim.analyses.census_runs import ROWS_READ
+from pensionsim.analyses.report_section import report_of
 from pensionsim.assumptions import Assumptions
 from pensionsim.census import Census
 from pensionsim.errors import InputError
@@ -12,6 +13,7 @@ from pensionsim.files.source import relative_to
 from pensionsim.member import Member
 from pensionsim.scenario import Scenario
 from pensionsim.values import as_data
+from pensionsim.wording import printable
 
 _KEPT = ("format", "member", "plans", "engine", "explain", *Assumptions.model_fields)
 
@@ -26,6 +28,9 @@ def explaining(scenario: Scenario, member_id: str | None, path: int | None) -> S
         raise InputError(problem, scenario=scenario.path)
     if member_id is not None:
         data["member"] = as_data(_member(scenario, member_id))
+        data["report"] = {"title": f"Member {printable(member_id.strip(), 60)}, year by year"}
+    if currency := report_of(scenario.data).currency:
+        data["report"] = data.get("report", {}) | {"currency": currency}
     if scenario.data["analysis"] == "plan_change":
         change = scenario.data["plan_change"]
         between = [change["before"], change["after"]]

@@ -193,10 +193,10 @@ def explain(result: Result) -> Iterator[Chart]:
         ("balance", "Account balance", "The account at the end of each year"),
         ("accrued_pension", "Accrued pension", "The yearly pension earned by each age"),
         ("contributions", "Yearly contributions", "What is paid in during each year"),
-        ("pay", "Yearly pay", "The pay on which each plan is based"),
+        ("salary", "Yearly pay", "The rate of pay of a member who stays"),
     ):
         marks = [
-            line(part, "age", name, plan, place, place if name == "pay" else 0)
+            line(part, "age", name, plan, place, place)  # dashed, since plans often coincide
             for place, (plan, part) in enumerate(split(rows, "plan"))
             if values(part, name).exist and part[name].any()
         ]
