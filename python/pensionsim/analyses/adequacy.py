@@ -315,12 +315,10 @@ def _member_clause(row: Mapping[str, Any]) -> str:
         return f"{row['plan']} {'is enough' if is_enough else 'falls short'}"
     if np.isnan(row["rate"]):
         return f"no rate is enough for {row['plan']}"
-    rate, traditional, cost = (
-        f"{row.get(name, np.nan):.2%}" for name in ("rate", "traditional_rate", "cost")
-    )
+    rate, traditional = (f"{row[name]:.2%}" for name in ("rate", "traditional_rate"))
     asides = [f"{traditional} ignoring risk"] * (rate != traditional)
-    if cost not in (rate, "nan%"):
-        asides.insert(0, f"costing {row['cost']:.1%} of pay")
+    if not np.isnan(cost := row.get("cost", np.nan)) and f"{cost:.2%}" != rate:
+        asides.insert(0, f"costing {cost:.1%} of pay")
     aside = f" ({'; '.join(asides)})" * bool(asides)
     return f"{row['plan']} needs {_rate_words(row, 'rate')}{aside}"
 

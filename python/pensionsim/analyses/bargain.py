@@ -109,6 +109,7 @@ def bargain(
     )
 
     def parties_to(study: Study, names: Sequence[str]) -> _Parties:
+        """Set the parties over two plans, or over one that is split against nothing."""
         accounts = [plan for name in names if isinstance(plan := study.plans[name], Account)]
         surpluses = [sponsor_position(plan) for plan in accounts]
         gains = [member_position(plan, worker_target_rate) for plan in accounts]

@@ -7,6 +7,7 @@ from typing import Any
 
 from pensionsim.input_words import BY_NAME, input_label, input_unit, key_label
 from pensionsim.report.cells import number
+from pensionsim.report.exhibits import varied_inputs
 from pensionsim.report.words import choice, glossary
 from pensionsim.result import Result
 from pensionsim.wording import capital, printable
@@ -50,7 +51,7 @@ def assumptions(result: Result) -> Iterator[Section]:
 
 def varied_keys(result: Result) -> set[str]:
     """Give the dotted keys of the inputs that a sweep varies."""
-    return {str(name) for name in result.tables.get("sweep", ()) if "." in str(name)}
+    return {*varied_inputs(result.tables["sweep"])} if "sweep" in result.tables else set()
 
 
 def section(

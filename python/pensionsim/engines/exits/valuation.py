@@ -19,7 +19,7 @@ from pensionsim.engines.exits.outlook import (
 )
 from pensionsim.engines.exits.setting import Setting
 from pensionsim.engines.exits.simulation import DEFAULT_PATHS, choose_by_simulation, choose_plainly
-from pensionsim.engines.simulation.projection import MAX_STEPS
+from pensionsim.engines.simulation.projection import check_steps
 from pensionsim.engines.threads import in_threads
 from pensionsim.errors import InputError
 from pensionsim.estimate import Estimate
@@ -188,7 +188,5 @@ def _method(setting: Setting, engine: Engine, plain: bool) -> str:
             'must be "random" for exit_option, whose regressions need independent paths',
             "engine.sampling",
         )
-    most = MAX_STEPS // math.ceil(setting.scheme.lifetime)
-    if (engine.steps_per_year or 0) > most:
-        raise InputError(f"must be at most {most:,} over this lifetime", "engine.steps_per_year")
+    check_steps(engine.steps_per_year or 0, math.ceil(setting.scheme.lifetime), "lifetime")
     return "simulation"

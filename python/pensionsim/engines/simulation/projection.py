@@ -31,7 +31,7 @@ from pensionsim.plans.combined import GreaterOf, Mix, Switch
 from pensionsim.plans.custom import CustomPlan
 from pensionsim.study import Study
 
-MAX_STEPS = 200_000
+_MAX_STEPS = 200_000
 _WHOLE_CAREER = Membership()
 
 
@@ -199,6 +199,13 @@ def steps_per_year(assumptions: Assumptions, engine: Engine) -> int:
     return engine.steps_per_year or (1 if is_yearly or assumptions.scenario_sets else 12)
 
 
+def check_steps(per_year: int, years: int, span: str) -> None:
+    """Refuse more steps than a path may have over a `span`, such as a career."""
+    if per_year * years > _MAX_STEPS:
+        most = _MAX_STEPS // years
+        raise InputError(f"must be at most {most:,} over this {span}", "engine.steps_per_year")
+
+
 def markets_for(
     assumptions: Assumptions,
     engine: Engine,
@@ -208,11 +215,9 @@ def markets_for(
     default_paths: int = DEFAULT_PATHS,
 ) -> Markets:
     """Make the markets for a run of at most this many periods."""
-    steps = periods * steps_per_year(assumptions, engine)
-    if steps > MAX_STEPS:
-        most = MAX_STEPS // periods
-        raise InputError(f"must be at most {most:,} over this career", "engine.steps_per_year")
-    shocks = shocks_for(for_scenarios(engine, assumptions), steps, default_paths)
+    per_year = steps_per_year(assumptions, engine)
+    check_steps(per_year, periods, "career")
+    shocks = shocks_for(for_scenarios(engine, assumptions), periods * per_year, default_paths)
     return Markets(assumptions, shocks, pricing=pricing)
 
 
