@@ -4,9 +4,9 @@ import numpy as np
 
 import pensionsim as ps
 from harness import Row, race
-from pensionsim.engines.appraisal import appraise
-from pensionsim.engines.payouts import Deposit, Payout, Request
-from pensionsim.member import Members
+from pensionsim.engines.dispatch.many_members import appraise
+from pensionsim.inputs.benefit_requests import Deposit, Payout, Request
+from pensionsim.inputs.member import Members
 
 MEMBERS, RETIREMENT_AGE = 500_000, 65
 GROWTH, ANNUITY, ACCRUAL, CONTRIBUTION = 0.045, 10.0, 0.0125, 0.08

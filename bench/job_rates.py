@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 
 import pensionsim as ps
 from harness import Row, race
-from pensionsim.engines.guarantees import fair_value
+from pensionsim.engines.resolve.fair_terms import fair_value
 from pensionsim.engines.simulation.projection import markets_for
-from pensionsim.engines.timeline import periods_of
+from pensionsim.model.timeline import periods_of
 
 RATE, SPEED, VOLATILITY = 0.03, 0.15, 0.008
 YEARS, STEPS, PATHS = 30, 12, 100_000

@@ -8,7 +8,7 @@ from scipy.linalg import solve_banded
 
 from harness import Row, race
 from pension_core.barrier_grid import BarrierGrid
-from pensionsim.engines.liabilities.retirement import nodes_for
+from pensionsim.engines.retirement_option.barrier import nodes_for
 
 MULTIPLE, AVERAGING, RATE, VOLATILITY, PRICE_OF_RISK = 20, 0.1, 0.05, 0.15, 0.2
 SALARY, RATIO, CONVERGED_VALUE = 30_000, 0.8, 417_845.4

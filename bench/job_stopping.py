@@ -8,10 +8,10 @@ import numpy as np
 import pensionsim as ps
 from harness import Row, race
 from pension_core.paths import exp
-from pensionsim.engines.exits import terms
-from pensionsim.engines.exits.choice import ExitDates, Question
-from pensionsim.engines.exits.setting import setting_of
-from pensionsim.engines.exits.simulation import choose_by_simulation
+from pensionsim.engines.exit_option import terms
+from pensionsim.engines.exit_option.choice import ExitDates, Question
+from pensionsim.engines.exit_option.setting import setting_of
+from pensionsim.engines.exit_option.simulation import choose_by_simulation
 from pensionsim.engines.simulation.shocks import Shocks
 
 SPOT, STRIKE, RATE, VOLATILITY = 36.0, 40.0, 0.06, 0.2
@@ -105,7 +105,7 @@ def our_entry_value():
 def numpy_entry_value(paths=20_000, step=0.1, dates=280):
     """The paper's method: whole cash flows on a quadratic, in the money, to 28 years' service."""
     times = np.append(step * np.arange(dates + 1), 40)
-    rights, level, slope = terms.stake(SETTING, 0, times).T
+    rights, level, slope = terms.stay_and_leave_values(SETTING, 0, times).T
     members = terms.population(SETTING, 0)
     rate, speed, volatility = SETTING.rate, SETTING.scheme.recovery_speed, SETTING.volatility
     funding = np.ones((dates + 1, paths))

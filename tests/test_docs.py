@@ -9,8 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 import pensionsim as ps
+from pensionsim.base.values import Value
 from pensionsim.cli import main
-from pensionsim.values import Value
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

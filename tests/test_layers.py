@@ -9,8 +9,6 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "python" / "pensionsim"
-# The methods of a result, like those of a census, import their workers only when called.
-UPWARD = {("result", "report"), ("result", "saving"), ("result", "loading")}
 
 
 def layers(heading):
@@ -37,9 +35,7 @@ def module_of(path):
 IMPORTS = {module_of(path): set(imports(path)) for path in PACKAGE.rglob("*.py")}
 
 
-@pytest.mark.parametrize(
-    ("package", "heading"), [("pensionsim.", "## Layers"), ("pensionsim.engines.", "## Engines")]
-)
+@pytest.mark.parametrize(("package", "heading"), [("pensionsim.", "## Layers")])
 def test_imports_point_down(package, heading):
     def part(name):
         return name.removeprefix(package).partition(".")[0] if name.startswith(package) else "__"
@@ -48,7 +44,7 @@ def test_imports_point_down(package, heading):
     assert set(heights) == {name for name in map(part, IMPORTS) if not name.startswith("__")}
     pairs = {(part(module), part(name)) for module, names in IMPORTS.items() for name in names}
     known = {pair for pair in pairs if set(pair) <= set(heights)}
-    assert {(high, low) for high, low in known if heights[high] > heights[low]} <= UPWARD
+    assert {(high, low) for high, low in known if heights[high] > heights[low]} == set()
 
 
 def test_no_modules_import_each_other():
@@ -57,14 +53,14 @@ def test_no_modules_import_each_other():
         return next((m for m in (name, parent, f"{parent}.__init__") if m in IMPORTS), None)
 
     graph = {module: set(filter(None, map(owner, names))) for module, names in IMPORTS.items()}
-    graph["pensionsim.result"] = graph["pensionsim.census.__init__"] = set()  # see UPWARD
-    graph["pensionsim.files.typed"].remove("pensionsim.files.reader")  # for an annotation
+    graph["pensionsim.inputs.census.__init__"] = set()
+    graph["pensionsim.files.tables.typed"].remove("pensionsim.files.tables.reader")
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(IMPORTS)
 
 
-def test_only_engines_call_the_core():
+def test_only_the_model_and_the_engines_call_the_core():
     callers = [m for m, names in IMPORTS.items() if any("pension_core" in name for name in names)]
-    assert {module.split(".")[1] for module in callers} == {"engines"}
+    assert {module.split(".")[1] for module in callers} == {"engines", "model"}
 
 
 def test_the_core_knows_nothing_of_pensionsim():

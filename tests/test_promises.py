@@ -12,8 +12,8 @@ from pandas.testing import assert_frame_equal
 
 import pension_core
 import pensionsim as ps
+from pensionsim.base.values import Value
 from pensionsim.cli import main
-from pensionsim.values import Value
 
 RELEASED = Path(__file__).parent / "released"
 SAVED = sorted(path.stem for path in (RELEASED / "format_1").glob("*.json"))

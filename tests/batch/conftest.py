@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pensionsim as ps
-from pensionsim.analyses import census_runs
+from pensionsim.framework import census_runs
 
 CENSUS = """
 format = 1

@@ -13,10 +13,10 @@ from click.testing import CliRunner
 from pandas.testing import assert_frame_equal
 
 import pensionsim as ps
-from pensionsim.analyses import census_runs
-from pensionsim.batch import censuses
+from pensionsim.base.progress import listening
 from pensionsim.cli import main
-from pensionsim.progress import listening
+from pensionsim.framework import census_runs
+from pensionsim.running import censuses
 
 SIMULATED = {"engine": {"method": "simulation", "paths": 200}}
 

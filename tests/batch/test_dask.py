@@ -8,9 +8,9 @@ import pytest
 from click.testing import CliRunner
 
 import pensionsim as ps
-from pensionsim.analyses import census_runs
+from pensionsim.base.progress import listening
 from pensionsim.cli import main
-from pensionsim.progress import listening
+from pensionsim.framework import census_runs
 
 distributed = pytest.importorskip("distributed")
 

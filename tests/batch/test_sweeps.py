@@ -8,10 +8,10 @@ from click.testing import CliRunner
 from pandas.testing import assert_frame_equal
 
 import pensionsim as ps
-from pensionsim.census.reading import CensusReader
+from pensionsim.base.progress import listening
 from pensionsim.cli import main
 from pensionsim.engines.simulation.projection import simulate
-from pensionsim.progress import listening
+from pensionsim.inputs.census.reading import CensusReader
 
 SAVER = """
 format = 1
@@ -56,7 +56,7 @@ def test_a_plan_that_no_case_changes_is_simulated_once(saver, monkeypatch):
         calls.extend(names)
         return simulate(study, names, measure)
 
-    monkeypatch.setattr("pensionsim.engines.valuation.simulate", counting)
+    monkeypatch.setattr("pensionsim.engines.dispatch.one_member.simulate", counting)
     other = saver.data["plans"]["dc"] | {"contribution_rate": 0.07}
     rows = saver.with_inputs({"plans.other": other, "sweep.grid": {RATE: [0.05, 0.1]}}).run().sweep
     assert calls == ["dc", "other", "dc"]

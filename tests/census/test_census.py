@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pensionsim.census import Census
-from pensionsim.errors import InputError
-from pensionsim.files import delimited
-from pensionsim.member import Members
+from pensionsim.base.errors import InputError
+from pensionsim.files.tables import delimited
+from pensionsim.inputs.census import Census
+from pensionsim.inputs.member import Members
 from support import shared
 
 STAFF = pd.DataFrame(

@@ -3,8 +3,8 @@
 import openpyxl
 import pytest
 
-from pensionsim.census import Census
-from pensionsim.errors import InputError
+from pensionsim.base.errors import InputError
+from pensionsim.inputs.census import Census
 
 # Age, service, head count and average pay.
 EXPECTED = [(22.5, 2.5, 4, 30_000), (27.5, 2.5, 10, 41_000), (27.5, 7.5, 2, 45_500)]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pensionsim as ps
-from pensionsim.files.series import read_history, read_matrix
+from pensionsim.files.formats.series import read_history, read_matrix
 from support import shared
 
 RETURNS = np.random.default_rng(0).normal(0.05, 0.1, (50, 6))

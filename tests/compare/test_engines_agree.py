@@ -190,7 +190,7 @@ def test_the_grids_error_estimate_holds(seed, monkeypatch):
         "db": {"retained_on_move": 1},
     }
     usual = run(EXACT, **inputs).scores
-    monkeypatch.setattr("pensionsim.engines.exact.account_grid._FIRST_LEVEL", 4)
+    monkeypatch.setattr("pensionsim.engines.shortcuts.account_grid._FIRST_LEVEL", 4)
     fine = run(EXACT, **inputs).scores
     allowed = usual.certainty_equivalent_error + fine.certainty_equivalent_error + 1e-6
     assert (abs(usual.certainty_equivalent - fine.certainty_equivalent) <= allowed).all()

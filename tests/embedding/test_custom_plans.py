@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pensionsim as ps
-from pensionsim.analyses.compare_census import compare_census
+from pensionsim.analyses.compare.census import compare_census
 from support import row
 
 MEMBER = ps.Member(age=55, retirement_age=65, salary=50_000)

@@ -11,11 +11,11 @@ from pytest import approx  # noqa: PT013
 from scipy import integrate, stats
 
 import pensionsim as ps
-from pensionsim.engines.exits import terms
-from pensionsim.engines.exits.choice import ExitDates, Question
-from pensionsim.engines.exits.setting import setting_of
-from pensionsim.engines.exits.valuation import ExitValuation
-from pensionsim.estimate import Estimate
+from pensionsim.engines.exit_option import terms
+from pensionsim.engines.exit_option.choice import ExitDates, Question
+from pensionsim.engines.exit_option.pricer import ExitValuation
+from pensionsim.engines.exit_option.setting import setting_of
+from pensionsim.numerics.estimate import Estimate
 from support import row
 
 SCHEME = ps.Scheme(
@@ -361,7 +361,7 @@ def test_vanishing_rate_risk_gives_the_flat_model():
 def test_with_no_volatility_the_option_is_its_best_fixed_date(method):
     sure = valuation(SHORT, world(0), ExitDates(1), ps.Engine(method=method, paths=2_000))
     times = np.arange(9.0)
-    rights, level, slope = terms.stake(sure.setting, 0, times).T
+    rights, level, slope = terms.stay_and_leave_values(sure.setting, 0, times).T
     funding = 1 - 0.1 * 0.5**times
     gains = np.exp(-0.02 * times) * (funding * rights - level - slope * funding)
     expected = level[0] + 0.9 * slope[0] + max(gains[1:].max(), 0)
@@ -390,7 +390,7 @@ def test_the_grids_errors_hold_against_a_finer_grid(seed, monkeypatch):
     scheme = SHORT.replace(smoothing=draw(0.4, 0.97), target_funding=draw(0.9, 1.3))
     case = scheme, world(draw(0.03, 0.25), draw(0, 0.06)), ExitDates(1)
     usual = valuation(*case).choice(ask(1, 2))
-    monkeypatch.setattr("pensionsim.engines.exits.grid._NODES", 5120)
+    monkeypatch.setattr("pensionsim.engines.exit_option.grid._NODES", 5120)
     fine = valuation(*case, ps.Engine(steps_per_year=128)).choice(ask(1, 2))
     edges = ([each.value, *(r.upper for r in each.regions if r.upper)] for each in (usual, fine))
     for ours, true in zip(*edges, strict=True):

@@ -12,13 +12,14 @@ import pytest
 from click.testing import CliRunner
 from pandas.testing import assert_frame_equal
 
-from pensionsim import progress
+from pensionsim.base import progress
+from pensionsim.base.errors import InputError
 from pensionsim.cli import main
-from pensionsim.errors import InputError
-from pensionsim.files import spreadsheet
-from pensionsim.files.table_writer import TableWriter
-from pensionsim.result import Result, table
-from pensionsim.scenario import Scenario
+from pensionsim.files.writing import spreadsheet
+from pensionsim.files.writing.table_writer import TableWriter
+from pensionsim.framework.result import Result
+from pensionsim.results.record import table
+from pensionsim.running.scenario import Scenario
 
 IDS = ["007", "=1+1", "@SUM(A1)", "<r><t>Zoë</t></r>", "{=A1}"]
 MEMBERS = table(

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pensionsim.errors import InputError
-from pensionsim.files.arrays import text_column
-from pensionsim.files.dates import date_orders, read_dates
+from pensionsim.base.errors import InputError
 from pensionsim.files.tables import Band, parse_band, parse_bands, parse_numbers
+from pensionsim.files.tables.arrays import text_column
+from pensionsim.files.tables.dates import date_orders, read_dates
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,17 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from pensionsim.errors import InputError
-from pensionsim.files import delimited, reader, workbook
+from pensionsim.base.errors import InputError
 from pensionsim.files.source import DataFile
-from pensionsim.files.tables import TableReader, read_cells, read_table, sheet_names
+from pensionsim.files.tables import (
+    TableReader,
+    delimited,
+    read_cells,
+    read_table,
+    reader,
+    sheet_names,
+    workbook,
+)
 from support import shared
 
 CLEAN = "id,name,born,pay\n007,Zoë,1980-04-03,52000.5\n012,Li,1975-11-23,61500\n"

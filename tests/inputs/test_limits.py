@@ -115,9 +115,9 @@ def attempts():
 
     import pensionsim as ps
     from pensionsim.cli import main
+    from pensionsim.files.formats.xtbml import read_xtbml
     from pensionsim.files.source import DataFile
     from pensionsim.files.tables import read_cells, read_table
-    from pensionsim.files.xtbml import read_xtbml
 
     starters = Path(ps.__file__).parent / "examples"
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from pensionsim.solvers.roots import find_peak, find_roots
+from pensionsim.numerics.roots import find_peak, find_roots
 
 
 @pytest.mark.parametrize(

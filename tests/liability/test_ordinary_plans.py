@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import pensionsim as ps
-from pensionsim.analyses.liabilities.membership import value_chunk
-from pensionsim.engines.interest.curves import discount
-from pensionsim.engines.liabilities.fixed_age import Valuer
-from pensionsim.engines.liabilities.pay_risk import PayRisk
+from pensionsim.analyses.liability.membership import value_chunk
+from pensionsim.engines.hedging.pay_risk import PayRisk
+from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.engines.simulation.projection import project, projection_of
-from pensionsim.study import Study
+from pensionsim.inputs.study import Study
+from pensionsim.model.interest.curves import discount
 from support import row
 
 EXACT = ps.Engine(method="exact")
@@ -229,7 +229,9 @@ def test_census_is_the_sum_of_its_members_however_it_is_cut(staff, kind, pay):
         parts = [result.members[name] @ staff["weight"], result.groups[name].sum()]
         assert [*parts, result.age_bands[name].sum()] == pytest.approx([result.summary[name]] * 3)
 
-    valuer = pickle.loads(pickle.dumps(Valuer(PLANS[kind], PayRisk.of(assumptions, None), EXACT)))
+    valuer = pickle.loads(
+        pickle.dumps(LiabilityPricer(PLANS[kind], PayRisk.of(assumptions, None), EXACT))
+    )
     first, second = (
         value_chunk(valuer, "db", (), members.take(rows)) for rows in (slice(30, 40), slice(30))
     )

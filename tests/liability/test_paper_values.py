@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from pensionsim.assumptions.pay import ProductivityPay
-from pensionsim.engines.productivity import wage_drift
-from pensionsim.plans.defined_benefit import WeightedAverage
-from pensionsim.solvers.roots import find_roots
+from pensionsim.inputs.assumptions.pay import ProductivityPay
+from pensionsim.inputs.plans.defined_benefit import WeightedAverage
+from pensionsim.model.productivity import wage_drift
+from pensionsim.numerics.roots import find_roots
 from support import ROOT, row
 
 # Value and exposure: mandatory, voluntary in Table 1, and voluntary in Table 2.

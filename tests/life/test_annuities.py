@@ -9,15 +9,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 
 import pensionsim as ps
-from pensionsim.engines.interest.curves import discount
-from pensionsim.engines.life.annuities import (
+from pensionsim.inputs.member import Members
+from pensionsim.model.interest.curves import discount
+from pensionsim.model.life.annuities import (
     annuity_factor,
     annuity_factors,
     annuity_payments,
     payments_by_year,
 )
-from pensionsim.engines.life.mortality import survival
-from pensionsim.member import Members
+from pensionsim.model.life.mortality import survival
 from support import ROOT, row, shared
 
 ILLUSTRATIVE = {"gompertz_makeham": {"constant": 0.0007, "level": 5e-5, "ageing": 10**0.04}}

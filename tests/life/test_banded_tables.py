@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pensionsim as ps
-from pensionsim.assumptions.banded import rate_at
+from pensionsim.inputs.assumptions.banded import rate_at
 from support import shared
 
 

@@ -11,10 +11,10 @@ import pytest
 import xlsxwriter
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pensionsim.errors import InputError
-from pensionsim.files import xtbml
-from pensionsim.files.life_tables import read_improvement, read_mortality
-from pensionsim.files.rate_summaries import describe_rates
+from pensionsim.base.errors import InputError
+from pensionsim.files.formats import xtbml
+from pensionsim.files.formats.life_tables import read_improvement, read_mortality
+from pensionsim.files.formats.rate_summaries import describe_rates
 from pensionsim.files.source import DataFile
 from support import shared
 

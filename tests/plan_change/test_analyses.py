@@ -11,9 +11,9 @@ from pandas.testing import assert_frame_equal
 
 import pensionsim as ps
 from pension_core import quadratics
-from pensionsim.analyses.compare_census import Comparison, compare_census
-from pensionsim.analyses.workforce import value_chunk
-from pensionsim.engines.payouts import Payout, Request
+from pensionsim.analyses.compare.census import Comparison, compare_census
+from pensionsim.framework.workforce import value_chunk
+from pensionsim.inputs.benefit_requests import Payout, Request
 from support import row
 
 WORLD = ps.Assumptions(

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 import pensionsim as ps
 from pension_core.columns import scatter, sort_into_cohorts
 from pension_core.moments import benefit_moments
-from pensionsim.engines.moments.recursion import moment_outcome
+from pensionsim.base.errors import NotCovered
+from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.shortcuts.moments.recursion import moment_outcome
 from pensionsim.engines.simulation.projection import simulate
-from pensionsim.engines.terms import resolve
-from pensionsim.errors import NotCovered
-from pensionsim.study import Study
+from pensionsim.inputs.study import Study
 
 COIN = [(-0.1, 0.4), (0.2, 0.6)]
 THREE = [(-0.3, 0.2), (0.05, 0.5), (0.4, 0.3)]

@@ -7,11 +7,11 @@ from scipy import integrate, special, stats
 
 import pensionsim as ps
 from pension_core import weighting
-from pensionsim.engines.exact.lattice import Cells, LatticeLaw
+from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.shortcuts.lattice import Cells, LatticeLaw
 from pensionsim.engines.simulation.sample import Sample
-from pensionsim.engines.valuation import Valuation
-from pensionsim.outcome import Scaled
-from pensionsim.study import Study
+from pensionsim.inputs.study import Study
+from pensionsim.numerics.outcome import Scaled
 
 MEMBER = ps.Member(age=50, retirement_age=65, salary=1)
 WORLD = {
@@ -34,7 +34,7 @@ def prospect(curvature=0.2, prelec_exponent=0.5, **others):
 def valuation(plan, preference, world=None, member=MEMBER, **engine):
     plans = plan if isinstance(plan, dict) else {"plan": plan}
     assumptions = WORLD | (world or {})
-    return Valuation(
+    return Dispatcher(
         Study(
             member=member,
             assumptions=assumptions,

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pensionsim as ps
-from pensionsim.engines.interest.curves import discount, flat_rate, forward_rate, spot_rate
+from pensionsim.files.formats.yields import describe_yields
 from pensionsim.files.source import DataFile
-from pensionsim.files.yields import describe_yields
+from pensionsim.model.interest.curves import discount, flat_rate, forward_rate, spot_rate
 from support import shared
 
 EXPONENTIAL = {

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 import pensionsim as ps
 from pension_core.paths import exp, log, maximum
-from pensionsim.engines.interest.curves import discount
 from pensionsim.engines.simulation.projection import markets_for
-from pensionsim.engines.timeline import periods_of
+from pensionsim.model.interest.curves import discount
+from pensionsim.model.timeline import periods_of
 
 FLAT = {"kind": "flat", "short_rate": 0.05}
 INVERTED = {

@@ -6,29 +6,30 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pensionsim.analyses import workforce
-from pensionsim.analyses.definition import analysis
-from pensionsim.analyses.designs import Design, designs_of, normal_cost, stated_plans
-from pensionsim.analyses.score_curves import frontier_rows, rate_curve
-from pensionsim.analyses.workforce import Block, Valued, Words
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.pay import ProductivityPay
-from pensionsim.census import Census
-from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.appraisal import Answers, Appraisal, Columns, appraise
-from pensionsim.engines.payoffs import Figure, highest, risk_neutral
-from pensionsim.engines.payouts import Payout, Request
-from pensionsim.engines.terms import resolve
-from pensionsim.errors import InputError
-from pensionsim.fields import Number, Rate, check
-from pensionsim.member import Member, Members
-from pensionsim.plans import Plans, plan_named
-from pensionsim.plans.accounts import Timing
-from pensionsim.preferences import Preferences
-from pensionsim.result import Result, Unit, table
-from pensionsim.study import Study
-from pensionsim.values import Named
-from pensionsim.wording import listed, under
+from pensionsim.analyses.common.designs import Design, designs_of, normal_cost, stated_plans
+from pensionsim.analyses.common.score_curves import frontier_rows, rate_curve
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Number, Rate, check
+from pensionsim.base.values import Named
+from pensionsim.base.wording import listed, under
+from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
+from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns, appraise
+from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.framework import workforce
+from pensionsim.framework.definition import analysis
+from pensionsim.framework.result import Result
+from pensionsim.framework.workforce import Block, CategoryColumn, ChunkResult
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.pay import ProductivityPay
+from pensionsim.inputs.benefit_requests import Payout, Request
+from pensionsim.inputs.census import Census
+from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
+from pensionsim.inputs.member import Member, Members
+from pensionsim.inputs.plans import Plans, plan_named
+from pensionsim.inputs.plans.accounts import Timing
+from pensionsim.inputs.preferences import Preferences
+from pensionsim.inputs.study import Study
+from pensionsim.results.record import Unit, table
 
 _LABELS = ("preference", "plan", "rate_of", "measure")
 _RATES = (
@@ -191,9 +192,9 @@ class Adequacy:
         }
         measure = self.request.preferences[preference].measure
         labels = dict(zip(_LABELS, (preference, design.name, design.rate_of, measure), strict=True))
-        return Block(labels, numbers, {"note": Words.first_true(note)}, terms)
+        return Block(labels, numbers, {"note": CategoryColumn.first_true(note)}, terms)
 
-    def result(self, found: Valued) -> Result:
+    def result(self, found: ChunkResult) -> Result:
         """Report on a whole census."""
         tables = workforce.total_tables(found, _LABELS, over="solved")
         stated = [design.name for design in self.designs if design.stated]

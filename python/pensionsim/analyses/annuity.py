@@ -5,18 +5,19 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from pensionsim.analyses.definition import analysis
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.annuity import Annuity
-from pensionsim.assumptions.mortality import SEXES, Mortality, Sex
-from pensionsim.engines.life.annuity_values import AnnuityValue, value_today
-from pensionsim.engines.life.mortality import depends_on_sex, sexes_in
-from pensionsim.errors import InputError
-from pensionsim.estimate import columns
-from pensionsim.fields import AGE, check
-from pensionsim.member import Member
-from pensionsim.result import Result, Unit, table
-from pensionsim.wording import counted, listed
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import AGE, check
+from pensionsim.base.wording import counted, listed
+from pensionsim.framework.definition import analysis
+from pensionsim.framework.result import Result
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.inputs.assumptions.mortality import SEXES, Mortality, Sex
+from pensionsim.inputs.member import Member
+from pensionsim.model.life.annuity_values import AnnuityValue, value_today
+from pensionsim.model.life.mortality import depends_on_sex, sexes_in
+from pensionsim.numerics.estimate import columns
+from pensionsim.results.record import Unit, table
 
 _MAX_AGES = 2000
 _UNITS: dict[str, Unit] = {

@@ -5,27 +5,28 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pensionsim.analyses.definition import analysis
-from pensionsim.analyses.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.assumptions import Assumptions
-from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.guarantees import NoFairTerm, fair_term
-from pensionsim.engines.positions import Position, Split, member_position, sponsor_position
-from pensionsim.engines.valuation import Valuation, no_exact_answer
-from pensionsim.errors import InputError, NotCovered, unknown
-from pensionsim.estimate import Estimate, columns
-from pensionsim.fields import SHARE, Rate, check
-from pensionsim.member import Member, years_to_retirement
-from pensionsim.plans import Plans, plan_named
-from pensionsim.plans.accounts import Account, EquivalentContribution
-from pensionsim.plans.combined import TwoPlans
-from pensionsim.preferences import Preferences
-from pensionsim.preferences.prospect import Prospect, why_infinite
-from pensionsim.result import Result, Unit, table
-from pensionsim.solvers.roots import find_peak, peak_estimate
-from pensionsim.study import Study
-from pensionsim.values import given_beyond
-from pensionsim.wording import listed
+from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
+from pensionsim.base.errors import InputError, NotCovered, unknown
+from pensionsim.base.fields import SHARE, Rate, check
+from pensionsim.base.values import given_beyond
+from pensionsim.base.wording import listed
+from pensionsim.engines.dispatch.one_member import Dispatcher, no_exact_answer
+from pensionsim.engines.dispatch.positions import Position, Split, member_position, sponsor_position
+from pensionsim.engines.resolve.fair_terms import NoFairTerm, fair_term
+from pensionsim.framework.definition import analysis
+from pensionsim.framework.result import Result
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
+from pensionsim.inputs.member import Member, years_to_retirement
+from pensionsim.inputs.plans import Plans, plan_named
+from pensionsim.inputs.plans.accounts import Account, EquivalentContribution
+from pensionsim.inputs.plans.combined import TwoPlans
+from pensionsim.inputs.preferences import Preferences
+from pensionsim.inputs.preferences.prospect import Prospect, why_infinite
+from pensionsim.inputs.study import Study
+from pensionsim.numerics.estimate import Estimate, columns
+from pensionsim.numerics.roots import find_peak, peak_estimate
+from pensionsim.results.record import Unit, table
 
 Rule = Literal["additive", "nash"]
 _RULES: tuple[Rule, ...] = ("additive", "nash")
@@ -120,7 +121,7 @@ def bargain(
 
     summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(member)}
     try:
-        valuation = Valuation(study)
+        valuation = Dispatcher(study)
     except NoFairTerm as none:
         alone = {name: _plan_alone(study, name, parties_to) for name in between}
         return _no_bargain(study, alone, employer_weights, summary, none)
@@ -272,7 +273,7 @@ def _doubt(objective: Callable[[float], Estimate], best: float) -> float:
     return (max(abs(share - best) for share in rivals) + _SCANNED[1]) / 2
 
 
-def _plan_row(valuation: Valuation, name: str) -> dict[str, Any]:
+def _plan_row(valuation: Dispatcher, name: str) -> dict[str, Any]:
     terms = {term: term_estimate(valuation, name, term) for term in _TERMS}
     kind = valuation.study.plans[name].kind
     return {"plan": name, "kind": kind, **columns(**terms), **market_columns(valuation, name)}
@@ -280,11 +281,11 @@ def _plan_row(valuation: Valuation, name: str) -> dict[str, Any]:
 
 def _plan_alone(
     study: Study, name: str, parties_to: Callable[[Study, Sequence[str]], _Parties]
-) -> tuple[Valuation, _Parties] | None:
+) -> tuple[Dispatcher, _Parties] | None:
     """Value all the premiums in one plan, unless it is the one that cannot be made fair."""
     plans = {each: study.plans[each] for each in _needed(study.plans, [name])}
     try:
-        valuation = Valuation(study.replace(plans=plans))
+        valuation = Dispatcher(study.replace(plans=plans))
     except NoFairTerm:
         return None
     return valuation, parties_to(valuation.study, [name])
@@ -292,7 +293,7 @@ def _plan_alone(
 
 def _no_bargain(
     study: Study,
-    alone: Mapping[str, tuple[Valuation, _Parties] | None],
+    alone: Mapping[str, tuple[Dispatcher, _Parties] | None],
     weights: tuple[float, ...],
     summary: dict[str, Any],
     none: NoFairTerm,

@@ -7,20 +7,21 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pensionsim.analyses.definition import analysis
-from pensionsim.assumptions import Assumptions
-from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.exits.choice import Choice, ExitDates, Question, Region, places_of
-from pensionsim.engines.exits.outlook import Outlook, long_run_funding
-from pensionsim.engines.exits.setting import Setting, setting_of
-from pensionsim.engines.exits.terms import population
-from pensionsim.engines.exits.valuation import Chain, ExitValuation
-from pensionsim.errors import InputError
-from pensionsim.estimate import Estimate, columns
-from pensionsim.fields import Number, Years, check, or_word
-from pensionsim.plans.scheme import Scheme
-from pensionsim.result import Result, Unit, table
-from pensionsim.schedule import Floats
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Number, Years, check, or_word
+from pensionsim.base.schedule import Floats
+from pensionsim.engines.exit_option.choice import Choice, ExitDates, Question, Region, places_of
+from pensionsim.engines.exit_option.outlook import Outlook, long_run_funding
+from pensionsim.engines.exit_option.pricer import Chain, ExitValuation
+from pensionsim.engines.exit_option.setting import Setting, setting_of
+from pensionsim.engines.exit_option.terms import population
+from pensionsim.framework.definition import analysis
+from pensionsim.framework.result import Result
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
+from pensionsim.inputs.plans.scheme import Scheme
+from pensionsim.numerics.estimate import Estimate, columns
+from pensionsim.results.record import Unit, table
 
 _FUNDING = Number(0.01, 10, percent=True)
 _DATE = Number(1e-6, 130)

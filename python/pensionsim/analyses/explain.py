@@ -6,21 +6,22 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from pensionsim.analyses.definition import analysis
-from pensionsim.assumptions import Assumptions
-from pensionsim.engine import DEFAULT_ENGINE, Engine
-from pensionsim.engines.life.mortality import survival
+from pensionsim.base.errors import InputError, NotCovered
+from pensionsim.base.fields import Whole, check
+from pensionsim.base.wording import money
+from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.simulation.statements import Key, Lines, expected_lines, path_lines
-from pensionsim.engines.timeline import INSTANT, Period, periods_of
-from pensionsim.engines.valuation import Valuation
-from pensionsim.errors import InputError, NotCovered
-from pensionsim.estimate import Estimate, columns
-from pensionsim.fields import Whole, check
-from pensionsim.member import Member, Members
-from pensionsim.plans import Plans
-from pensionsim.result import Result, Unit, table
-from pensionsim.study import Study
-from pensionsim.wording import money
+from pensionsim.framework.definition import analysis
+from pensionsim.framework.result import Result
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
+from pensionsim.inputs.member import Member, Members
+from pensionsim.inputs.plans import Plans
+from pensionsim.inputs.study import Study
+from pensionsim.model.life.mortality import survival
+from pensionsim.model.timeline import INSTANT, Period, periods_of
+from pensionsim.numerics.estimate import Estimate, columns
+from pensionsim.results.record import Unit, table
 
 # Each year's flow is the rise in a running total of the statements.
 _FLOWS = {
@@ -69,7 +70,9 @@ def explain(
     """
     if path is not None and (engine.sampling != "random" or engine.method == "exact"):
         raise InputError("needs a simulation with random sampling", "explain.path")
-    valuation = Valuation(Study(member=member, assumptions=assumptions, plans=plans, engine=engine))
+    valuation = Dispatcher(
+        Study(member=member, assumptions=assumptions, plans=plans, engine=engine)
+    )
     try:
         amounts, method = (
             expected_lines(valuation.study, _yearly)
@@ -147,7 +150,7 @@ def _yearly(lines: Lines) -> Lines:
 
 
 def _reconciled(
-    valuation: Valuation, name: str, amounts: dict[Key, Estimate], path: int | None
+    valuation: Dispatcher, name: str, amounts: dict[Key, Estimate], path: int | None
 ) -> dict[str, Any]:
     last = len(periods_of(valuation.study.member)) - 1
     lump_sum = amounts[name, last, "outcome"]

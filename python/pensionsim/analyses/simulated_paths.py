@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Annotated
 
-from pensionsim.assumptions import Assumptions
-from pensionsim.engine import DEFAULT_ENGINE, Engine
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Whole, check
+from pensionsim.base.values import Value
 from pensionsim.engines.simulation.path_log import PathLog
 from pensionsim.engines.simulation.projection import logged_paths
-from pensionsim.errors import InputError
-from pensionsim.fields import Whole, check
-from pensionsim.member import Member
-from pensionsim.path_arrays import Interval, Paths
-from pensionsim.values import Value
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
+from pensionsim.inputs.member import Member
+from pensionsim.inputs.path_arrays import Interval, Paths
 
 
 class _Request(Value):

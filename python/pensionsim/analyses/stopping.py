@@ -7,7 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pensionsim.engine import Engine
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Number, Whole, check
+from pensionsim.base.schedule import Floats
+from pensionsim.base.values import Value
 from pensionsim.engines.lsmc import (
     MAX_KNOTS,
     Basis,
@@ -18,10 +21,7 @@ from pensionsim.engines.lsmc import (
     follow_rule,
     mean_of,
 )
-from pensionsim.errors import InputError
-from pensionsim.fields import Number, Whole, check
-from pensionsim.schedule import Floats
-from pensionsim.values import Value
+from pensionsim.inputs.engine import Engine
 
 _DEFAULT_KNOTS = 24
 

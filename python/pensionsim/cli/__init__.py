@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pensionsim.errors import InputError, unknown
+from pensionsim.base.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from pensionsim.result import Result
-    from pensionsim.scenario import Scenario
+    from pensionsim.framework.result import Result
+    from pensionsim.running.scenario import Scenario
 
 _NO_MEMORY = (
     "there is not enough memory for this run; lower engine.paths, engine.steps_per_year or "
@@ -78,8 +78,8 @@ def run(
     With several, --json prints a list, --out x.csv writes x_NAME.csv for NAME.toml, and a file
     that fails does not stop the others.
     """
-    from pensionsim.batch.executors import dask_client
-    from pensionsim.scenario import load
+    from pensionsim.running.executors import dask_client
+    from pensionsim.running.scenario import load
 
     with _reporting_faults(), dask_client(scheduler) if scheduler else nullcontext() as executor:
         changes = dict(map(_setting, settings))
@@ -111,7 +111,7 @@ def explain(
 ) -> None:
     """Project one member of a scenario year by year, under each of its plans."""
     from pensionsim.cli.auditing import explaining
-    from pensionsim.scenario import load
+    from pensionsim.running.scenario import load
 
     with _reporting_faults():
         scenario = explaining(load(file, dict(map(_setting, settings))), member, path)
@@ -124,8 +124,8 @@ def _run(
     executor: object = None,
     checkpoint: Path | None = None,
 ) -> "Result":
-    from pensionsim.progress import on_terminal
-    from pensionsim.scenario import run_scenario
+    from pensionsim.base.progress import on_terminal
+    from pensionsim.running.scenario import run_scenario
 
     with on_terminal():
         finished = run_scenario(scenario, outputs, executor, checkpoint)
@@ -138,7 +138,7 @@ def _show(result: "Result", as_json: bool) -> None:
     from rich.console import Console
 
     from pensionsim.report.text import print_result
-    from pensionsim.result import write_json
+    from pensionsim.results.record import write_json
 
     if as_json:
         write_json(result, sys.stdout)
@@ -203,8 +203,8 @@ def inspect(file: Path, settings: tuple[str, ...]) -> None:
 @click.option("--out", "output", type=click.Path(path_type=Path), help="By default FILE as .html.")
 def report(file: Path, output: Path | None) -> None:
     """Write the report of a result that was saved as JSON."""
-    from pensionsim.result import Result
-    from pensionsim.saving import save_result
+    from pensionsim.framework.result import Result
+    from pensionsim.storage.saving import save_result
 
     with _reporting_faults():
         for path in save_result(Result.load(file), output or file.with_suffix(".html"), [file]):
@@ -232,7 +232,7 @@ def example(name: str | None) -> None:
 
 def _setting(text: str) -> tuple[str, Any]:
     """Read KEY=VALUE, where the value is TOML or else a bare word."""
-    from pensionsim.scenario import parse_toml
+    from pensionsim.running.scenario import parse_toml
 
     key, equals, value = text.partition("=")
     if not equals or not key.strip():

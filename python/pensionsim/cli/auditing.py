@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pensionsim.analyses.census_runs import ROWS_READ
-from pensionsim.analyses.report_section import report_of
-from pensionsim.assumptions import Assumptions
-from pensionsim.census import Census
-from pensionsim.errors import InputError
+from pensionsim.base.errors import InputError
+from pensionsim.base.values import as_data
+from pensionsim.base.wording import printable
 from pensionsim.files.source import relative_to
-from pensionsim.member import Member
-from pensionsim.scenario import Scenario
-from pensionsim.values import as_data
-from pensionsim.wording import printable
+from pensionsim.framework.census_runs import ROWS_READ
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.census import Census
+from pensionsim.inputs.member import Member
+from pensionsim.results.report_section import report_of
+from pensionsim.running.scenario import Scenario
 
 _KEPT = ("format", "member", "plans", "engine", "explain", *Assumptions.model_fields)
 

@@ -15,21 +15,21 @@ import rich.box
 import rich.table
 from rich.console import Console
 
-from pensionsim.census import Census
-from pensionsim.census.columns import DATED, USUAL_NAMES, role_of
-from pensionsim.census.grid import is_grid
-from pensionsim.census.reading import CensusReader
-from pensionsim.errors import InputError
-from pensionsim.files.arrays import missing
-from pensionsim.files.faults import MAX_LISTED, shortened
-from pensionsim.files.rate_summaries import describe_rates
-from pensionsim.files.series import read_history
+from pensionsim.base.errors import InputError
+from pensionsim.base.wording import counted, listed
+from pensionsim.files.formats.rate_summaries import describe_rates
+from pensionsim.files.formats.series import read_history
+from pensionsim.files.formats.xtbml import is_xml
+from pensionsim.files.formats.yields import describe_yields
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import Table, TableReader, sheet_names
-from pensionsim.files.xtbml import is_xml
-from pensionsim.files.yields import describe_yields
-from pensionsim.scenario import load
-from pensionsim.wording import counted, listed
+from pensionsim.files.tables.arrays import missing
+from pensionsim.files.tables.faults import MAX_LISTED, shortened
+from pensionsim.inputs.census import Census
+from pensionsim.inputs.census.columns import DATED, USUAL_NAMES, role_of
+from pensionsim.inputs.census.grid import is_grid
+from pensionsim.inputs.census.reading import CensusReader
+from pensionsim.running.scenario import load
 
 _CHUNK = 100_000
 _FIRST = 5

@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.lsmc import MAX_KNOTS, MAX_TERMS, MAX_VARIABLES, Regressors, extent
-from pensionsim.engine import Engine
+from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.threads import in_threads, thread_count
-from pensionsim.errors import InputError
-from pensionsim.estimate import Estimate
-from pensionsim.schedule import Floats
+from pensionsim.inputs.engine import Engine
+from pensionsim.numerics.estimate import Estimate
 
 __all__ = ["MAX_KNOTS", "Basis", "Date", "Fit", "Paths", "fit_rule", "follow_rule", "mean_of"]
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pension_core import cpu_target
-from pensionsim.engine import Engine
-from pensionsim.progress import listening, report_progress
+from pensionsim.base.progress import listening, report_progress
+from pensionsim.inputs.engine import Engine
 
 __all__ = ["Pool", "alone", "cpu_target", "in_order", "in_threads", "on_threads", "thread_count"]
 

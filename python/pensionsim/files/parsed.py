@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TypeVar
 
-from pensionsim.errors import InputError
+from pensionsim.base.errors import InputError
 from pensionsim.files.source import DataFile, fingerprints
 
 T = TypeVar("T")

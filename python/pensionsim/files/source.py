@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pensionsim.errors import InputError
-from pensionsim.fields import Parser, by_name, check, section
-from pensionsim.reuse import once
-from pensionsim.values import Named, Value
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Parser, by_name, check, section
+from pensionsim.base.reuse import once
+from pensionsim.base.values import Named, Value
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 

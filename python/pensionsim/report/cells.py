@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from pensionsim.input_words import input_label, input_unit
+from pensionsim.base.wording import capital, printable
 from pensionsim.report.words import choice, glossary, label
-from pensionsim.result import Result, Unit, unit_of
-from pensionsim.wording import capital, printable
+from pensionsim.results.input_words import input_label, input_unit
+from pensionsim.results.record import ResultRecord, Unit, unit_of
 
 Row = Mapping[str, Any]
 
@@ -84,7 +84,7 @@ def measure_unit(measure: object) -> Unit:
     return "rate" if measure == "replacement_ratio" else "money"
 
 
-def cell_unit(result: Result, table: str, name: str, row: Row) -> Unit | None:
+def cell_unit(result: ResultRecord, table: str, name: str, row: Row) -> Unit | None:
     """Give the unit of one cell, which may depend on its row."""
     if (table, name) == ("sensitivities", "level"):
         return input_unit(row["input"])
@@ -92,7 +92,7 @@ def cell_unit(result: Result, table: str, name: str, row: Row) -> Unit | None:
     return measure_unit(row.get("measure")) if unit == "measure" else unit
 
 
-def heading(result: Result, table: str, name: str) -> str:
+def heading(result: ResultRecord, table: str, name: str) -> str:
     """Head a column, with its unit unless the words or the cells show it."""
     words = label(result, name, table)
     is_plain = re.search(r"\b(age|years?)\b", words)
@@ -105,7 +105,7 @@ def is_error(name: str, names: Any) -> bool:
     return name.endswith("_error") and name.removesuffix("_error") in names
 
 
-def column(result: Result, table: str, rows: Sequence[Row], name: str) -> Column:
+def column(result: ResultRecord, table: str, rows: Sequence[Row], name: str) -> Column:
     """Write one column of some rows, with its errors merged in."""
     units = [cell_unit(result, table, name, row) for row in rows]
     values = [None if name == "id" else number(row[name]) for row in rows]

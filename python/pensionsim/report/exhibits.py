@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pensionsim.analyses.report_section import report_of
+from pensionsim.base.wording import capital, printable
 from pensionsim.report.cells import MISSING, Column, Row, column, is_error, text
 from pensionsim.report.notes import in_words
 from pensionsim.report.selection import by_plan, chosen_rows
 from pensionsim.report.words import label, table_layouts
-from pensionsim.result import Result, plain_rows
-from pensionsim.wording import capital, printable
+from pensionsim.results.record import ResultRecord, plain_rows
+from pensionsim.results.report_section import report_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ class Exhibit:
     remarks: list[str]
 
 
-def key_figures(result: Result, *, brief: bool = False) -> list[tuple[str, str]]:
+def key_figures(result: ResultRecord, *, brief: bool = False) -> list[tuple[str, str]]:
     """Give the heading and the value of each figure of the summary that exists."""
     summary = result.summary
     names = [name for name in summary if not is_error(name, summary)]
@@ -49,7 +49,7 @@ def key_figures(result: Result, *, brief: bool = False) -> list[tuple[str, str]]
     return [(each.heading, each.cells[0]) for each in columns if each.cells != [MISSING]]
 
 
-def exhibits(result: Result, *, brief: bool = False) -> Iterator[Exhibit]:
+def exhibits(result: ResultRecord, *, brief: bool = False) -> Iterator[Exhibit]:
     """Give the tables for the page or, if `brief`, for a terminal."""
     layouts = table_layouts()["tables"]
     keys = {
@@ -65,7 +65,7 @@ def exhibits(result: Result, *, brief: bool = False) -> Iterator[Exhibit]:
             yield _exhibit(result, name, layout, brief)
 
 
-def as_shown(result: Result, name: str) -> pd.DataFrame:
+def as_shown(result: ResultRecord, name: str) -> pd.DataFrame:
     """Give a table with its slopes per percentage point."""
     rows = result.tables[name]
     if not {"input", "slope", "slope_error"} <= {*rows}:
@@ -73,13 +73,13 @@ def as_shown(result: Result, name: str) -> pd.DataFrame:
     return rows.assign(slope=rows["slope"] / 100, slope_error=rows["slope_error"] / 100)
 
 
-def group_columns(result: Result, rows: pd.DataFrame) -> list[str]:
+def group_columns(result: ResultRecord, rows: pd.DataFrame) -> list[str]:
     """List the columns by which the user groups a census."""
     names = result.inputs.get("census", {}).get("group_by", ())
     return [each for name in names if (each := f"{name}_group") in rows or (each := name) in rows]
 
 
-def if_staying(result: Result) -> str:
+def if_staying(result: ResultRecord) -> str:
     """Give the words that end the title of what ignores the chance of leaving, if there is one."""
     return ", if the member stays" * bool(result.inputs.get("career", {}).get("withdrawal"))
 
@@ -89,7 +89,7 @@ def varied_inputs(sweep: pd.DataFrame) -> list[str]:
     return [str(name) for name in sweep.columns if "." in str(name)]
 
 
-def leading_figures(result: Result) -> list[str]:
+def leading_figures(result: ResultRecord) -> list[str]:
     """List the columns of a sweep that a reader looks for first."""
     rows = result.tables["sweep"]
     figures = [str(name) for name in rows.select_dtypes("number") if rows[name].notna().any()]
@@ -103,7 +103,7 @@ def leading_figures(result: Result) -> list[str]:
     return [name for name in leading if rows[name].nunique() > 1] or leading[:1]
 
 
-def _is_shown(result: Result, name: str) -> bool:
+def _is_shown(result: ResultRecord, name: str) -> bool:
     if "census" in result.inputs and "id" in result.tables[name]:
         return report_of(result.inputs).list_members
     if name == "totals" and result.analysis in ("plan_change", "liability"):
@@ -111,7 +111,7 @@ def _is_shown(result: Result, name: str) -> bool:
     return not {name, f"{result.analysis}.{name}"} & {*table_layouts()["charted"]}
 
 
-def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) -> Exhibit:
+def _exhibit(result: ResultRecord, name: str, layout: Mapping[str, Any], brief: bool) -> Exhibit:
     # Any other analysis has a column "plan" only if the census is grouped by one.
     has_plans = "census" in result.inputs and result.analysis in ("compare", "adequacy")
     whole = as_shown(result, name)
@@ -150,7 +150,7 @@ def _exhibit(result: Result, name: str, layout: Mapping[str, Any], brief: bool) 
 
 
 def _side_by_side(
-    result: Result, table: str, plans: Mapping[str, Sequence[Row]], names: list[str]
+    result: ResultRecord, table: str, plans: Mapping[str, Sequence[Row]], names: list[str]
 ) -> Iterator[tuple[str, Column]]:
     """Give each plan its own column of the main figures, and keep what the plans share."""
     layouts = table_layouts()
@@ -192,7 +192,9 @@ def _footnotes(columns: dict[str, Column], cells: list[str], *, in_blanks: bool)
     return [capital(note).rstrip(".") + "." for note in notes]
 
 
-def _chosen_names(result: Result, table: str, layout: Mapping[str, Any], brief: bool) -> list[str]:
+def _chosen_names(
+    result: ResultRecord, table: str, layout: Mapping[str, Any], brief: bool
+) -> list[str]:
     frame = result.tables[table]
     hidden = {*table_layouts()["hidden"], *layout.get("hide", ())}
     if table == "members" and "member" in result.inputs:

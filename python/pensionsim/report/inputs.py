@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from pensionsim.input_words import BY_NAME, input_label, input_unit, key_label
+from pensionsim.base.wording import capital, printable
 from pensionsim.report.cells import number
 from pensionsim.report.exhibits import varied_inputs
 from pensionsim.report.words import choice, glossary
-from pensionsim.result import Result
-from pensionsim.wording import capital, printable
+from pensionsim.results.input_words import BY_NAME, input_label, input_unit, key_label
+from pensionsim.results.record import ResultRecord
 
 _FIRST = ("sweep", "member", "census", "scheme", "plans", "preferences")
 _USERS_KEYS = ("invest", "correlations", "where")
@@ -34,7 +34,7 @@ def file_name(path: str) -> str:
     return PureWindowsPath(path).name
 
 
-def assumptions(result: Result) -> Iterator[Section]:
+def assumptions(result: ResultRecord) -> Iterator[Section]:
     """Give every section of the inputs but the engine's."""
     names = [name for name in _FIRST if name in result.inputs]
     names += [name for name in result.inputs if name not in (*_FIRST, "engine", "report")]
@@ -49,7 +49,7 @@ def assumptions(result: Result) -> Iterator[Section]:
             yield section(name, _REARRANGED.get(name, dict)(keys), varied=varied)
 
 
-def varied_keys(result: Result) -> set[str]:
+def varied_keys(result: ResultRecord) -> set[str]:
     """Give the dotted keys of the inputs that a sweep varies."""
     return {*varied_inputs(result.tables["sweep"])} if "sweep" in result.tables else set()
 
@@ -89,7 +89,7 @@ def _with_range_in_words(search: Mapping[str, Any]) -> dict[str, Any]:
     return {**search, "vary": input_label(search["vary"]), "range": " to ".join(ends)}
 
 
-def _swept(result: Result) -> dict[str, Any]:
+def _swept(result: ResultRecord) -> dict[str, Any]:
     sweep = result.inputs["sweep"]
     grid, cases = sweep.get("grid", {}), sweep.get("cases", {})
     by_case = dict.fromkeys(sorted(varied_keys(result) - grid.keys()), "as in the table of results")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from pensionsim.input_words import BY_NAME, input_label, is_input
 from pensionsim.report.words import glossary, label
-from pensionsim.result import Result
+from pensionsim.results.input_words import BY_NAME, input_label, is_input
+from pensionsim.results.record import ResultRecord
 
 _BREAK = re.compile(r"(?<=[.;]) ")
 _ORDER = re.compile(r"(^|, )(set(?! aside)|check|give|use|see) |^The table \w+ has ", re.I)
@@ -16,14 +16,14 @@ _TABLE = re.compile(r"\bthe table (\w+)")
 _OF_METHOD = re.compile(r"simulat|sampling|paths|CPU")
 
 
-def client_notes(result: Result) -> tuple[list[str], list[str]]:
+def client_notes(result: ResultRecord) -> tuple[list[str], list[str]]:
     """Give the notes that go with the conclusion, and those that go with the method."""
     notes = dict.fromkeys(filter(None, (for_client(result, note) for note in result.notes)))
     of_method = [note for note in notes if _OF_METHOD.search(note)]
     return [note for note in notes if note not in of_method], of_method
 
 
-def for_client(result: Result, note: str) -> str:
+def for_client(result: ResultRecord, note: str) -> str:
     """Drop the clauses that tell the operator what to do, and put the rest in words.
 
     Those give an order, or follow the opening clause and name a key of the program.
@@ -36,7 +36,7 @@ def for_client(result: Result, note: str) -> str:
     return in_words(result, re.sub(r";$|;(?= [A-Z])", ".", text) if kept != rest else text)
 
 
-def in_words(result: Result, text: str) -> str:
+def in_words(result: ResultRecord, text: str) -> str:
     """Put the program's own names in words, and leave the user's alone."""
     users = {*_users_names(result)}
 
@@ -55,7 +55,7 @@ def in_words(result: Result, text: str) -> str:
     return _NAME.sub(name, text)
 
 
-def _users_names(result: Result) -> Iterator[str]:
+def _users_names(result: ResultRecord) -> Iterator[str]:
     for section in BY_NAME:
         yield from result.inputs.get(section, ())
     yield from (re.split(r"[/\\]", path)[-1] for path in result.files)

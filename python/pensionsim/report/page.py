@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from pensionsim.base.wording import capital, printable
 from pensionsim.report import inputs, preface
 from pensionsim.report.cells import cell_unit, fitted, heading, is_error, number
 from pensionsim.report.charts import charts
@@ -15,8 +16,7 @@ from pensionsim.report.charts.drawing import as_svg
 from pensionsim.report.exhibits import Exhibit, as_shown, exhibits, key_figures
 from pensionsim.report.notes import client_notes, in_words
 from pensionsim.report.words import glossary, resource, title
-from pensionsim.result import Result, plain_rows
-from pensionsim.wording import capital, printable
+from pensionsim.results.record import ResultRecord, plain_rows
 
 _WIDTH = 116  # characters of a table that fit across a printed page
 _MOST_CHARTS = 14
@@ -29,7 +29,7 @@ class _Picture:
     address: str
 
 
-def page(result: Result) -> str:
+def page(result: ResultRecord) -> str:
     """Write the whole report."""
     shown = list(exhibits(result))
     cautions, method_notes = client_notes(result)
@@ -51,7 +51,7 @@ def page(result: Result) -> str:
     )
 
 
-def fragment(result: Result) -> str:
+def fragment(result: ResultRecord) -> str:
     """Write the conclusion, the main chart and the main tables."""
     return _render(
         "notebook.html",
@@ -61,7 +61,7 @@ def fragment(result: Result) -> str:
     )
 
 
-def _render(template: str, result: Result, **parts: Any) -> str:
+def _render(template: str, result: ResultRecord, **parts: Any) -> str:
     paths = sorted(result.files, key=len, reverse=True)
 
     def without_folders(value: object) -> object:  # a note may quote a file's whole path
@@ -85,13 +85,13 @@ def _render(template: str, result: Result, **parts: Any) -> str:
     )
 
 
-def _pictures(result: Result) -> Iterator[_Picture]:
+def _pictures(result: ResultRecord) -> Iterator[_Picture]:
     for chart in charts(result):
         encoded = base64.b64encode(as_svg(chart).encode()).decode()
         yield _Picture(chart.title, chart.full_caption, f"data:image/svg+xml;base64,{encoded}")
 
 
-def _methods(result: Result) -> list[str]:
+def _methods(result: ResultRecord) -> list[str]:
     names = result.method.split(", ")
     methods = [glossary()["methods"].get(each, f"{capital(each)}.") for each in names]
     if len(names) == 1 or "simulation" not in names:
@@ -102,7 +102,7 @@ def _methods(result: Result) -> list[str]:
     ]
 
 
-def _settings(result: Result) -> Mapping[str, Any]:
+def _settings(result: ResultRecord) -> Mapping[str, Any]:
     """Give the engine's settings; they bear on nothing if nothing is simulated."""
     settings = dict(result.inputs.get("engine", {}))
     settings.pop("threads", None)
@@ -111,7 +111,7 @@ def _settings(result: Result) -> Mapping[str, Any]:
     return settings | {name: result.summary[name] for name in ("paths",) if name in result.summary}
 
 
-def _errors(result: Result, shown: list[Exhibit]) -> Iterator[tuple[str, str]]:
+def _errors(result: ResultRecord, shown: list[Exhibit]) -> Iterator[tuple[str, str]]:
     """Give the largest error of the leading figure of the summary and of each table."""
     tables = [("summary", "Key figures", [result.summary])]
     for each in shown:

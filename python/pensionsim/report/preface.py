@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from datetime import date
 
-from pensionsim.analyses.report_section import report_of
-from pensionsim.input_words import input_amount, key_label
+from pensionsim.base.wording import counted, printable
 from pensionsim.report.cells import number
 from pensionsim.report.inputs import varied_keys
 from pensionsim.report.words import choice, glossary
-from pensionsim.result import Result
-from pensionsim.wording import counted, printable
+from pensionsim.results.input_words import input_amount, key_label
+from pensionsim.results.record import ResultRecord
+from pensionsim.results.report_section import report_of
 
 _MAIN_RATES = ("accrual_rate", "replacement_rate", "contribution_rate", "member_contribution_rate")
 
 
-def subject(result: Result) -> Iterator[str]:
+def subject(result: ResultRecord) -> Iterator[str]:
     """Give the lines under the title."""
     inputs, varied = result.inputs, varied_keys(result)
     if census := inputs.get("census"):
@@ -39,11 +39,11 @@ def subject(result: Result) -> Iterator[str]:
         yield "The same question is asked over a range of assumptions."
 
 
-def _chooses(result: Result) -> bool:
+def _chooses(result: ResultRecord) -> bool:
     return bool(result.inputs.get("liability", {}).get("retirement", "mandatory") != "mandatory")
 
 
-def _plan(result: Result, name: str) -> str:
+def _plan(result: ResultRecord, name: str) -> str:
     plan, varied = result.inputs["plans"][name], varied_keys(result)
     if f"plans.{name}" in varied:
         return name
@@ -55,7 +55,7 @@ def _plan(result: Result, name: str) -> str:
     return f"{name} ({', '.join([choice(plan['kind']), *rates])})"
 
 
-def terms(result: Result) -> Iterator[str]:
+def terms(result: ResultRecord) -> Iterator[str]:
     """Explain the units, and the terms that the conclusion may use."""
     meanings = glossary()["terms"]
     if result.analysis not in ("exit_option", "annuity"):
@@ -66,7 +66,7 @@ def terms(result: Result) -> Iterator[str]:
             yield meanings[name]
 
 
-def surprises(result: Result) -> Iterator[str]:
+def surprises(result: ResultRecord) -> Iterator[str]:
     """Explain the key figures that a choice of when to retire has made negative."""
     for name, reason in glossary()["if_negative"].items():
         if _chooses(result) and (number(result.summary.get(name)) or 0) < 0:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.report.words import label
-from pensionsim.result import Result
+from pensionsim.results.record import ResultRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ def by_plan(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def chosen_rows(
-    result: Result, table: str, rows: pd.DataFrame, layout: Mapping[str, Any], brief: bool
+    result: ResultRecord, table: str, rows: pd.DataFrame, layout: Mapping[str, Any], brief: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Thin or cut a long table, and say what was left out."""
     remarks = []

@@ -5,13 +5,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pensionsim.base.wording import printable
 from pensionsim.report.cells import Column, fitted, span
 from pensionsim.report.exhibits import exhibits, key_figures
-from pensionsim.result import Result
-from pensionsim.wording import printable
+from pensionsim.results.record import ResultRecord
 
 
-def print_result(result: Result, console: Console) -> None:
+def print_result(result: ResultRecord, console: Console) -> None:
     """Print the main figures and tables, the notes and the conclusion."""
     if figures := key_figures(result, brief=True):
         names, values = map(list, zip(*figures, strict=True))

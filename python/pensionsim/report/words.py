@@ -5,10 +5,10 @@ import tomllib
 from importlib import resources
 from typing import Any
 
-from pensionsim.analyses.report_section import report_of
-from pensionsim.input_words import input_label
-from pensionsim.result import Result
-from pensionsim.wording import printable
+from pensionsim.base.wording import printable
+from pensionsim.results.input_words import input_label
+from pensionsim.results.record import ResultRecord
+from pensionsim.results.report_section import report_of
 
 _POINTS = ("p05", "median", "p95")
 
@@ -30,7 +30,7 @@ def table_layouts() -> dict[str, Any]:
     return tomllib.loads(resource("tables.toml"))
 
 
-def title(result: Result) -> str:
+def title(result: ResultRecord) -> str:
     """Give the user's title, or else name the question that a result answers."""
     usual = glossary()["titles"].get(result.analysis, "Results")
     return printable(report_of(result.inputs).title or usual)
@@ -41,7 +41,7 @@ def choice(value: str) -> str:
     return str(glossary()["values"].get(value, value.replace("_", " ")))
 
 
-def label(result: Result, name: str, table: str = "summary") -> str:
+def label(result: ResultRecord, name: str, table: str = "summary") -> str:
     """Put the name of a column or a summary figure in words."""
     names = glossary()["names"]
     if name == "value" and "better_below" in result.tables.get(table, ()):

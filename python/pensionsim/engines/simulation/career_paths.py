@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from pension_core.paths import below, log, maximum, minimum
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.banded import rate_at
-from pensionsim.assumptions.career import Career
+from pensionsim.base.schedule import Floats, accumulated
 from pensionsim.engines.simulation.shocks import Quantity, Shocks
-from pensionsim.engines.timeline import INSTANT, Period, Step, whole_years
-from pensionsim.member import Member
-from pensionsim.schedule import Floats, accumulated
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.banded import rate_at
+from pensionsim.inputs.assumptions.career import Career
+from pensionsim.inputs.member import Member
+from pensionsim.model.timeline import INSTANT, Period, Step, whole_years
 
 _RARE = 0.05  # moves in a step, below which under 0.05% of service lies between two of them
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Stage:
+class CareerStep:
     """One step of one member's working life. Flags are 1 or 0 on each path."""
 
     step: Step
@@ -84,7 +84,7 @@ class CareerPath:
             self._flags[chance] = below(self._shocks.uniform("withdrawal", 0), chance)
         return self._flags[chance]
 
-    def stages(self, period: Period) -> Iterator[Stage]:
+    def stages(self, period: Period) -> Iterator[CareerStep]:
         """Go through the next period."""
         member, lag = self._member, int(self._career.leaver_pay == "extra_year")
         is_last = period.number == len(self._staying) - 1
@@ -110,7 +110,7 @@ class CareerPath:
             leaving: Quantity = 0.0
             if step.ends_period:
                 leaving = paid if is_last else paid - self._serving(period.number + 1 - lag)
-            yield Stage(
+            yield CareerStep(
                 step=step,
                 age=member.age + step.start,
                 service=member.service + step.start,

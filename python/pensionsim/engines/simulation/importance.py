@@ -13,6 +13,7 @@ import numpy as np
 
 from pension_core import draws, stream_of
 from pension_core.paths import Program, below
+from pensionsim.base.schedule import Floats, accumulated
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.projection import (
     Projection,
@@ -29,10 +30,9 @@ from pensionsim.engines.simulation.shocks import (
     sobol_size,
 )
 from pensionsim.engines.threads import in_threads
-from pensionsim.engines.timeline import periods_of
-from pensionsim.outcome import Measure, TailSlope
-from pensionsim.schedule import Floats, accumulated
-from pensionsim.study import Study
+from pensionsim.inputs.study import Study
+from pensionsim.model.timeline import periods_of
+from pensionsim.numerics.outcome import Measure, TailSlope
 
 # Opens plans on a projection, and returns what reads the quantities once it has run.
 Opening = Callable[[Projection], Callable[[], Sequence[Quantity]]]

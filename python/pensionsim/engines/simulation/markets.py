@@ -8,13 +8,13 @@ from typing import TypeAlias
 import numpy as np
 
 from pension_core.paths import exp, maximum, steps
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.funds import Fund, correlation, drift_of, leader
+from pensionsim.base.errors import InputError
 from pensionsim.engines.simulation.rate_paths import rate_paths
 from pensionsim.engines.simulation.recorded import Bootstrap, over_period, scenario_growth
 from pensionsim.engines.simulation.shocks import Quantity, Shocks
-from pensionsim.engines.timeline import INSTANT, Period, Step
-from pensionsim.errors import InputError
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.funds import Fund, correlation, drift_of, leader
+from pensionsim.model.timeline import INSTANT, Period, Step
 
 Portfolio: TypeAlias = tuple[tuple[str, float], ...]  # the share in each fund; the rest is cash
 Law: TypeAlias = tuple[tuple[float, float], ...]  # (outcome, probability), rising

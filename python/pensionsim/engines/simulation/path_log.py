@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 
 from pension_core.paths import PathValue, exp, poisson
-from pensionsim.engines.simulation.career_paths import Stage
-from pensionsim.engines.simulation.ledgers.base import Setting
+from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
+from pensionsim.engines.simulation.career_paths import CareerStep
 from pensionsim.engines.simulation.shocks import Quantity
-from pensionsim.errors import InputError
-from pensionsim.path_arrays import Interval, Paths
-from pensionsim.plans.custom import CustomPlan
-from pensionsim.schedule import Floats
+from pensionsim.inputs.path_arrays import Interval, Paths
+from pensionsim.inputs.plans.custom import CustomPlan
+from pensionsim.model.ledgers.base import Setting
 
 
 class PathLog:
@@ -25,7 +25,7 @@ class PathLog:
         self._lines: dict[str, list[Quantity]] = defaultdict(list)
         self._totals: dict[str, Quantity] = defaultdict(float)  # over the interval so far
 
-    def advance(self, stage: Stage) -> None:
+    def advance(self, stage: CareerStep) -> None:
         """Apply the next stage of the member's working life."""
         step, pay, markets = stage.step, self.setting.pay, self.setting.markets
         if pay:
@@ -37,7 +37,7 @@ class PathLog:
         if step.ends_period or self._every == "step":
             self._close_interval(stage)
 
-    def _close_interval(self, stage: Stage) -> None:
+    def _close_interval(self, stage: CareerStep) -> None:
         step, pay, markets = stage.step, self.setting.pay, self.setting.markets
         line = {"in_service": stage.serving, "moves": self._totals["moves"]}
         if pay:

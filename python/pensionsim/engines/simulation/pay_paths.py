@@ -7,18 +7,18 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.banded import rate_at
-from pensionsim.assumptions.pay import Pay, ProductivityPay
-from pensionsim.engines.growth_records import yearly_growth
-from pensionsim.engines.productivity import log_fair_wage
+from pensionsim.base.schedule import Floats, accumulated
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.recorded import scenario_growth
 from pensionsim.engines.simulation.shocks import Quantity
-from pensionsim.engines.timeline import INSTANT, Period, Step, whole_years
-from pensionsim.member import Member, salary_of, years_to_retirement
-from pensionsim.plans import Plan
-from pensionsim.schedule import Floats, accumulated
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.banded import rate_at
+from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
+from pensionsim.inputs.member import Member, salary_of, years_to_retirement
+from pensionsim.inputs.plans import Plan
+from pensionsim.model.growth_records import yearly_growth
+from pensionsim.model.productivity import log_fair_wage
+from pensionsim.model.timeline import INSTANT, Period, Step, whole_years
 
 
 def moves_continuously(assumptions: Assumptions) -> bool:

@@ -5,31 +5,31 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from pension_core.paths import maximum
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.funds import balance_fund
-from pensionsim.assumptions.pay import ProductivityPay
-from pensionsim.engine import Engine
+from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.engines.simulation.career_paths import CareerPath
-from pensionsim.engines.simulation.ledgers.account import AccountLedger, Holding, Investments
-from pensionsim.engines.simulation.ledgers.base import Ledger, Membership, Setting
-from pensionsim.engines.simulation.ledgers.pension import PensionLedger, pension_ledger
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.path_log import PathLog, custom_benefit
 from pensionsim.engines.simulation.pay_paths import PayPath
 from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity, shocks_for
-from pensionsim.engines.timeline import periods_of
-from pensionsim.errors import InputError, NotCovered
-from pensionsim.estimate import Estimate
-from pensionsim.member import Member, salary_of
-from pensionsim.outcome import Certain, Measure, Outcome
-from pensionsim.path_arrays import Interval
-from pensionsim.plans import Plan
-from pensionsim.plans.accounts import Account
-from pensionsim.plans.combined import GreaterOf, Mix, Switch
-from pensionsim.plans.custom import CustomPlan
-from pensionsim.study import Study
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.funds import balance_fund
+from pensionsim.inputs.assumptions.pay import ProductivityPay
+from pensionsim.inputs.engine import Engine
+from pensionsim.inputs.member import Member, salary_of
+from pensionsim.inputs.path_arrays import Interval
+from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.plans.accounts import Account
+from pensionsim.inputs.plans.combined import GreaterOf, Mix, Switch
+from pensionsim.inputs.plans.custom import CustomPlan
+from pensionsim.inputs.study import Study
+from pensionsim.model.ledgers.account import AccountLedger, Holding, Investments
+from pensionsim.model.ledgers.base import Ledger, Membership, Setting
+from pensionsim.model.ledgers.pension import PensionLedger, pension_ledger
+from pensionsim.model.timeline import periods_of
+from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.outcome import Certain, Measure, Outcome
 
 _MAX_STEPS = 200_000
 _WHOLE_CAREER = Membership()
@@ -76,7 +76,7 @@ def _combine(plan: Mix | Switch | GreaterOf, first: Quantity, second: Quantity) 
 class Projection:
     """One member's working life. Open the plans, call `project`, then read the benefits.
 
-    The plans must be resolved (see `pensionsim.engines.terms`).
+    The plans must be resolved (see `pensionsim.engines.resolve.shorthands`).
     """
 
     def __init__(

@@ -9,27 +9,27 @@ import math
 from functools import cache
 
 from pension_core.paths import exp, log
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.rates import Rates
-from pensionsim.engines.growth_records import yearly_growth
-from pensionsim.engines.interest.curves import (
+from pensionsim.engines.simulation.recorded import scenario_growth
+from pensionsim.engines.simulation.shocks import Quantity, Shocks
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.rates import Rates
+from pensionsim.inputs.member import Member
+from pensionsim.model.growth_records import yearly_growth
+from pensionsim.model.interest.curves import (
     check_pricing_model,
     discount,
     flat_rate,
     forward_rate,
     rates_are_random,
 )
-from pensionsim.engines.interest.reversion import (
+from pensionsim.model.interest.reversion import (
     bond_convexity,
     duration,
     duration_integral,
     integral_variance,
 )
-from pensionsim.engines.life.annuities import annuity_factor, annuity_payments
-from pensionsim.engines.simulation.recorded import scenario_growth
-from pensionsim.engines.simulation.shocks import Quantity, Shocks
-from pensionsim.engines.timeline import Period, Step
-from pensionsim.member import Member
+from pensionsim.model.life.annuities import annuity_factor, annuity_payments
+from pensionsim.model.timeline import Period, Step
 
 _SCENARIOS = "rates.scenarios"
 

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.paths import lookup
-from pensionsim.assumptions import Assumptions
-from pensionsim.assumptions.recorded import ReturnHistory, ScenarioSet
-from pensionsim.engine import Engine
-from pensionsim.engines.growth_records import checked_growth, yearly_growth
+from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.shocks import Quantity, Shocks
-from pensionsim.engines.timeline import INSTANT, Period
-from pensionsim.errors import InputError
-from pensionsim.schedule import Floats
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.recorded import ReturnHistory, ScenarioSet
+from pensionsim.inputs.engine import Engine
+from pensionsim.model.growth_records import checked_growth, yearly_growth
+from pensionsim.model.timeline import INSTANT, Period
 
 
 def scenario_growth(scenarios: ScenarioSet, key: str, year: int, shocks: Shocks) -> Quantity:
@@ -92,7 +92,7 @@ class _Past(NamedTuple):
 def _past_growth(history: ReturnHistory, key: str) -> _Past:
     if history.values is not None:
         return _Past(checked_growth(1 + history.values.numbers, key), None, history.per_year or 1)
-    from pensionsim.files.series import read_history
+    from pensionsim.files.formats.series import read_history
 
     past = read_history(history)
     per_year = past.per_year or history.per_year

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.weighting import decision_weights
-from pensionsim.cautions import caution
-from pensionsim.estimate import Estimate
-from pensionsim.outcome import Outcome, TailSlope, WeightedTail
-from pensionsim.schedule import Floats
+from pensionsim.base.notes import caution
+from pensionsim.base.schedule import Floats
+from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.outcome import Outcome, TailSlope, WeightedTail
 
 _FEWEST_PATHS = 10  # times the largest term, below which a sum is not trusted
 _EXTREMES = 8  # the chance of a level that fewer paths than this reach is not known

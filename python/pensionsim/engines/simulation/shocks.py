@@ -9,11 +9,11 @@ import numpy as np
 
 from pension_core import stream_of
 from pension_core.paths import BLOCK, PathValue, Program, Recorder
-from pensionsim.engine import Engine
+from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.threads import in_threads
-from pensionsim.errors import InputError
-from pensionsim.schedule import Floats
+from pensionsim.inputs.engine import Engine
 
 # A number on each path: a float if it is the same on all.
 Quantity: TypeAlias = PathValue | float

@@ -7,23 +7,23 @@ from typing import TypeAlias
 import numpy as np
 
 from pension_core.paths import exp
-from pensionsim.engine import Engine
-from pensionsim.engines.interest.curves import rates_are_random
-from pensionsim.engines.simulation.career_paths import Stage
-from pensionsim.engines.simulation.ledgers.account import AccountLedger
-from pensionsim.engines.simulation.ledgers.pension import PensionLedger
+from pensionsim.base.errors import NotCovered
+from pensionsim.base.schedule import Schedule
+from pensionsim.base.values import parts_of
+from pensionsim.engines.simulation.career_paths import CareerStep
 from pensionsim.engines.simulation.markets import ExpectedMarkets
 from pensionsim.engines.simulation.projection import Benefit, Projection, project, projection_of
 from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.shocks import Quantity, Shocks
-from pensionsim.errors import NotCovered
-from pensionsim.estimate import Estimate
-from pensionsim.outcome import Certain, Outcome
-from pensionsim.plans.accounts import DefinedContribution, Participating
-from pensionsim.plans.combined import GreaterOf, Switch
-from pensionsim.schedule import Schedule
-from pensionsim.study import Study
-from pensionsim.values import parts_of
+from pensionsim.inputs.engine import Engine
+from pensionsim.inputs.plans.accounts import DefinedContribution, Participating
+from pensionsim.inputs.plans.combined import GreaterOf, Switch
+from pensionsim.inputs.study import Study
+from pensionsim.model.interest.curves import rates_are_random
+from pensionsim.model.ledgers.account import AccountLedger
+from pensionsim.model.ledgers.pension import PensionLedger
+from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.outcome import Certain, Outcome
 
 _MOST_PATHS = 20_000  # every line of every statement is held for each path
 
@@ -54,7 +54,7 @@ class _Position:
     refund: Quantity
 
 
-class Auditor:
+class StatementRecorder:
     """A ledger that watches a benefit's own ledgers, and writes a statement after each period."""
 
     def __init__(self, projection: Projection, benefit: Benefit) -> None:
@@ -73,7 +73,7 @@ class Auditor:
         }
         projection.ledgers.append(self)
 
-    def advance(self, stage: Stage) -> None:
+    def advance(self, stage: CareerStep) -> None:
         step, pay, opening = stage.step, self._benefit.pay, self._discount
         if self._has_rates:
             self._discount *= exp(-self._projection.markets.rates.log_growth(step))
@@ -96,7 +96,7 @@ class Auditor:
     def lump_sum(self) -> Quantity:
         return self._benefit.lump_sum()
 
-    def _write(self, stage: Stage) -> None:
+    def _write(self, stage: CareerStep) -> None:
         ledgers, totals = self._benefit.ledgers(), self._totals
         accounts = [(share, each) for share, each in ledgers if isinstance(each, AccountLedger)]
         pensions = [(share, each) for share, each in ledgers if isinstance(each, PensionLedger)]
@@ -118,7 +118,7 @@ class Auditor:
         self._statements.append(statement)
         self._positions.append({ledger: self._position(ledger, stage) for ledger in totals})
 
-    def _position(self, ledger: SingleLedger, stage: Stage) -> _Position:
+    def _position(self, ledger: SingleLedger, stage: CareerStep) -> _Position:
         copy = replace(self._totals[ledger])
         if isinstance(ledger, AccountLedger):
             vested = stage.vested_on_leaving(ledger.plan.vesting_years)
@@ -165,7 +165,7 @@ class Auditor:
 def statement_lines(projection: Projection, names: Iterable[str]) -> Lines:
     """Run a projection with an auditor on each plan. The last period also has the `outcome`."""
     benefits = {name: projection.open(projection.plans[name]) for name in names}
-    auditors = {name: Auditor(projection, benefit) for name, benefit in benefits.items()}
+    auditors = {name: StatementRecorder(projection, benefit) for name, benefit in benefits.items()}
     project([projection])
     lines: Lines = {}
     for name, auditor in auditors.items():

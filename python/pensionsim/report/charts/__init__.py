@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from pensionsim.analyses.report_section import report_of
-from pensionsim.errors import InputError, unknown
+from pensionsim.base.errors import InputError, unknown
 from pensionsim.report.charts import census, designs, exits, liability, plans, sweeps
 from pensionsim.report.charts.marks import Chart
-from pensionsim.result import Result
+from pensionsim.results.record import ResultRecord
+from pensionsim.results.report_section import report_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BY_ANALYSIS: dict[str, Callable[[Result], Iterator[Chart]]] = {
+_BY_ANALYSIS: dict[str, Callable[[ResultRecord], Iterator[Chart]]] = {
     "compare": plans.compare,
     "bargain": plans.bargain,
     "explain": plans.explain,
@@ -27,7 +27,7 @@ _BY_ANALYSIS: dict[str, Callable[[Result], Iterator[Chart]]] = {
 }
 
 
-def charts(result: Result) -> list[Chart]:
+def charts(result: ResultRecord) -> list[Chart]:
     """List the charts that a result has the data for, the main one first."""
     result = replace(result, tables={name: t for name, t in result.tables.items() if len(t)})
     if "sweep" in result.inputs:
@@ -40,7 +40,7 @@ def charts(result: Result) -> list[Chart]:
     return [replace(chart, currency=currency) for chart in found if chart.has_data]
 
 
-def plot(result: Result, name: str | None, ax: Axes | None, preference: str | None) -> Axes:
+def plot(result: ResultRecord, name: str | None, ax: Axes | None, preference: str | None) -> Axes:
     """Draw one chart, as `Result.plot` describes."""
     from pensionsim.report.charts.drawing import draw, size
 
@@ -59,7 +59,7 @@ def plot(result: Result, name: str | None, ax: Axes | None, preference: str | No
     return ax
 
 
-def _under(result: Result, preference: str) -> Result:
+def _under(result: ResultRecord, preference: str) -> ResultRecord:
     scored = {name: rows for name, rows in result.tables.items() if "preference" in rows}
     known = list(dict.fromkeys(n for rows in scored.values() for n in rows["preference"].unique()))
     if preference not in known:

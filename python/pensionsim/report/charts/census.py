@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pensionsim.base.wording import printable
 from pensionsim.report.charts.marks import (
     NO_AXIS,
     RATES,
@@ -19,8 +20,7 @@ from pensionsim.report.charts.marks import (
     values,
 )
 from pensionsim.report.exhibits import group_columns
-from pensionsim.result import Result
-from pensionsim.wording import printable
+from pensionsim.results.record import ResultRecord
 
 _AGE_BAND = Axis("Age today (years)")
 _MEMBERS = Axis("Members", "count")
@@ -28,7 +28,7 @@ _MOST_GROUPS = 10
 _MOST_PLANS = 3  # that each get a chart of their own
 
 
-def census(result: Result) -> Iterator[Chart]:
+def census(result: ResultRecord) -> Iterator[Chart]:
     """Chart the totals by age, by age and service, and by group."""
     draw = {
         "plan_change": _plan_change,
@@ -59,7 +59,7 @@ def _with_short_bands(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["valued"] > 0] if "valued" in rows else rows
 
 
-def _largest_groups(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
+def _largest_groups(result: ResultRecord, rows: pd.DataFrame) -> pd.DataFrame:
     keys = rows[group_columns(result, rows)].astype(object)
     rows = rows.assign(
         group=keys.where(keys.notna(), "not given").map(printable).agg(",\n".join, axis=1)

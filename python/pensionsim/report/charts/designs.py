@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pensionsim.base.wording import printable
 from pensionsim.report.cells import number
 from pensionsim.report.charts.marks import (
     AGE,
@@ -24,8 +25,7 @@ from pensionsim.report.charts.marks import (
     split,
     values,
 )
-from pensionsim.result import Result
-from pensionsim.wording import printable
+from pensionsim.results.record import ResultRecord
 
 # An accrual and a contribution are in different units, so each kind has its own charts.
 _KINDS = {
@@ -35,7 +35,7 @@ _KINDS = {
 _BASES = {"Ignoring risk": "traditional_{}", "Allowing for risk": "{}", "As it stands": "stated_{}"}
 
 
-def adequacy(result: Result) -> Iterator[Chart]:
+def adequacy(result: ResultRecord) -> Iterator[Chart]:
     """Chart the frontier, the rates that reach it, and the score at every rate."""
     for preference, under, rows in by_preference(result.tables.get("adequacy", pd.DataFrame())):
         plans = split(rows, "plan")
@@ -116,7 +116,7 @@ def _rates(
     )
 
 
-def plan_change(result: Result) -> Iterator[Chart]:
+def plan_change(result: ResultRecord) -> Iterator[Chart]:
     """Chart the member before and after, and the two plans over a career."""
     if "member" not in result.inputs or "members" not in result.tables:
         return
@@ -162,7 +162,9 @@ def plan_change(result: Result) -> Iterator[Chart]:
             yield from _career(result, by_age, under, has_ages=is_first)
 
 
-def _career(result: Result, rows: pd.DataFrame, under: str, *, has_ages: bool) -> Iterator[Chart]:
+def _career(
+    result: ResultRecord, rows: pd.DataFrame, under: str, *, has_ages: bool
+) -> Iterator[Chart]:
     """The summary's break-even ages are those of the first preference alone."""
 
     def break_even(name: str) -> Level:
@@ -189,6 +191,6 @@ def _career(result: Result, rows: pd.DataFrame, under: str, *, has_ages: bool) -
     )
 
 
-def _rows_under(result: Result, table: str, preference: str) -> pd.DataFrame:
+def _rows_under(result: ResultRecord, table: str, preference: str) -> pd.DataFrame:
     rows = result.tables.get(table, pd.DataFrame({"preference": []}))
     return rows[rows["preference"] == preference]

@@ -14,6 +14,7 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from pensionsim.base.wording import printable
 from pensionsim.report.cells import decimals_for, figure
 from pensionsim.report.charts.marks import (
     GREY,
@@ -27,8 +28,7 @@ from pensionsim.report.charts.marks import (
     Points,
     Values,
 )
-from pensionsim.result import Unit
-from pensionsim.wording import printable
+from pensionsim.results.record import Unit
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

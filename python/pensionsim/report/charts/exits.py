@@ -15,14 +15,14 @@ from pensionsim.report.charts.marks import (
     line,
     values,
 )
-from pensionsim.result import Result
+from pensionsim.results.record import ResultRecord
 
 _SERVICE = Axis("Service (years)", "years")
 _FUNDING = Axis("Funding ratio", "rate")
 _BASIS = "Chances are on the basis used for pricing."
 
 
-def exit_option(result: Result) -> Iterator[Chart]:
+def exit_option(result: ResultRecord) -> Iterator[Chart]:
     """Chart who leaves and when, and the outlook for the fund."""
     tables, summary = result.tables, result.summary
     if "thresholds" in tables:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pensionsim.input_words import input_label
+from pensionsim.base.wording import capital, counted
 from pensionsim.report.charts.marks import (
     AGE,
     GREY,
@@ -23,15 +23,15 @@ from pensionsim.report.charts.marks import (
     values,
 )
 from pensionsim.report.exhibits import if_staying
-from pensionsim.result import Result
-from pensionsim.wording import capital, counted
+from pensionsim.results.input_words import input_label
+from pensionsim.results.record import ResultRecord
 
 _MOST_LIVES = 7
 _MARKETS = {"all": GREY, "good": 0, "bad": 1}
 _UNSEEN = 1e-3  # of its peak: where a falling line ends
 
 
-def liability(result: Result) -> Iterator[Chart]:
+def liability(result: ResultRecord) -> Iterator[Chart]:
     """Chart the value, the hedge, retirement, the payments and the surplus."""
     tables = result.tables
     if "by_age" in tables:
@@ -155,7 +155,7 @@ def _by_age(career: pd.DataFrame, staying: str) -> Iterator[Chart]:
         )
 
 
-def annuity(result: Result) -> Iterator[Chart]:
+def annuity(result: ResultRecord) -> Iterator[Chart]:
     """Chart the factors, and the survival and payments behind them."""
     if not {"annuities", "payments"} <= result.tables.keys():
         return

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pensionsim.base.schedule import Floats
+from pensionsim.base.wording import capital, printable
 from pensionsim.report.cells import measure_unit
 from pensionsim.report.words import choice
-from pensionsim.result import Unit
-from pensionsim.schedule import Floats
-from pensionsim.wording import capital, printable
+from pensionsim.results.record import Unit
 
 GREY = -1  # the colour of what belongs to no series
 _VISIBLE = 0.002  # of the largest value: a smaller error is thinner than a line

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pensionsim.input_words import input_label, input_unit
+from pensionsim.base.wording import capital, printable
 from pensionsim.report.cells import number
 from pensionsim.report.charts.marks import (
     AGE,
@@ -24,8 +24,8 @@ from pensionsim.report.charts.marks import (
     values,
 )
 from pensionsim.report.words import choice
-from pensionsim.result import Result
-from pensionsim.wording import capital, printable
+from pensionsim.results.input_words import input_label, input_unit
+from pensionsim.results.record import ResultRecord
 
 _MOST_FANS = 3  # that can overlap and still be read
 _MOST_CURVES = 2  # preferences whose ties share a chart
@@ -35,7 +35,7 @@ _LEAVING_AGE = Axis("Age on leaving (years)", "years")
 _LUMP_SUM = Axis("Lump sum at retirement", "money", from_zero=True)
 
 
-def compare(result: Result) -> Iterator[Chart]:
+def compare(result: ResultRecord) -> Iterator[Chart]:
     """Chart the tie, the scores, the outcomes and what leavers keep."""
     tables = result.tables
     if "indifference_curve" in tables:
@@ -83,7 +83,7 @@ def compare(result: Result) -> Iterator[Chart]:
         )
 
 
-def _indifference(result: Result, curves: pd.DataFrame, under: str = "") -> Chart:
+def _indifference(result: ResultRecord, curves: pd.DataFrame, under: str = "") -> Chart:
     key, roots = result.inputs["indifference"]["vary"], result.tables["indifference"]
     colours = {name: place for place, name in enumerate(result.inputs["plans"])}
     preferences = split(curves, "preference")
@@ -115,7 +115,7 @@ def _indifference(result: Result, curves: pd.DataFrame, under: str = "") -> Char
     )
 
 
-def _assumed(result: Result, key: str, scanned: "pd.Series[float]") -> float | None:
+def _assumed(result: ResultRecord, key: str, scanned: "pd.Series[float]") -> float | None:
     """Give the value of an input, if it is a number within the range that was scanned."""
     part: object = result.inputs
     for name in key.split("."):
@@ -124,7 +124,7 @@ def _assumed(result: Result, key: str, scanned: "pd.Series[float]") -> float | N
     return value if value is not None and scanned.min() <= value <= scanned.max() else None
 
 
-def _leavers(result: Result) -> Iterator[Chart]:
+def _leavers(result: ResultRecord) -> Iterator[Chart]:
     plans = split(result.tables.get("fan", pd.DataFrame()), "plan")
     if 0 < len(plans) <= _MOST_FANS:
         bands = "the darker band holds half of outcomes and the lighter nine in ten"
@@ -151,7 +151,7 @@ def _leavers(result: Result) -> Iterator[Chart]:
         )
 
 
-def bargain(result: Result) -> Iterator[Chart]:
+def bargain(result: ResultRecord) -> Iterator[Chart]:
     """Chart the agreed share, and what each share is worth to the parties."""
     first = printable(result.inputs["bargain"]["between"][0], 24)
     share = Axis(f"Share of premiums in {first}", "rate")
@@ -184,7 +184,7 @@ def bargain(result: Result) -> Iterator[Chart]:
         )
 
 
-def explain(result: Result) -> Iterator[Chart]:
+def explain(result: ResultRecord) -> Iterator[Chart]:
     """Chart each plan's balance or pension, and the pay and contributions behind them."""
     rows = result.tables.get("projection", pd.DataFrame())
     path = result.inputs.get("explain", {}).get("path")

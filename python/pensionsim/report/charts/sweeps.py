@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pensionsim.input_words import input_label
+from pensionsim.base.wording import listed, printable
 from pensionsim.report.cells import cell_unit, heading, text
 from pensionsim.report.charts.marks import (
     NO_AXIS,
@@ -18,8 +18,8 @@ from pensionsim.report.charts.marks import (
 )
 from pensionsim.report.exhibits import as_shown, leading_figures, varied_inputs
 from pensionsim.report.inputs import value_text
-from pensionsim.result import Result, plain_rows
-from pensionsim.wording import listed, printable
+from pensionsim.results.input_words import input_label
+from pensionsim.results.record import ResultRecord, plain_rows
 
 _LABELS = ("plan", "preference", "rule", "floor", "sex", "age", "age_band", "employer_weight")
 _MOST_FIGURES = 3
@@ -28,7 +28,7 @@ _MOST_MAPS = 4
 _MOST_BARS = 40
 
 
-def sweep(result: Result) -> Iterator[Chart]:
+def sweep(result: ResultRecord) -> Iterator[Chart]:
     """Chart the leading figures against what was varied; each is named after its column."""
     if "sweep" not in result.tables:
         return
@@ -56,7 +56,7 @@ def _in_one_unit(rows: pd.DataFrame, name: str) -> Iterator[pd.DataFrame]:
         yield from (each for _, each in split(part, "rate_of" * name.endswith("rate")))
 
 
-def _axis(result: Result, rows: pd.DataFrame, name: str) -> Axis:
+def _axis(result: ResultRecord, rows: pd.DataFrame, name: str) -> Axis:
     row, words = next(plain_rows(rows.head(1))), heading(result, "sweep", name)
     if name.endswith("rate") and "." not in name and row.get("rate_of"):
         words += f" ({row['rate_of']})"
@@ -81,7 +81,12 @@ def _named(rows: pd.DataFrame, columns: list[str]) -> list[str]:
 
 
 def _over_grid(
-    result: Result, rows: pd.DataFrame, name: str, x: str, others: list[str], labels: list[str]
+    result: ResultRecord,
+    rows: pd.DataFrame,
+    name: str,
+    x: str,
+    others: list[str],
+    labels: list[str],
 ) -> Iterator[Chart]:
     figure, across = _axis(result, rows, name), _axis(result, result.tables["sweep"], x)
     rows = rows.sort_values(x, kind="stable")
@@ -116,7 +121,7 @@ def _over_grid(
 
 
 def _by_case(
-    result: Result, rows: pd.DataFrame, name: str, labels: list[str], keys: list[str]
+    result: ResultRecord, rows: pd.DataFrame, name: str, labels: list[str], keys: list[str]
 ) -> Chart:
     figure, cases = _axis(result, rows, name), rows["case"].unique()
     shown = cases[: max(_MOST_BARS * len(cases) // len(rows), 1)]

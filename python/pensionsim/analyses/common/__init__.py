@@ -1,0 +1,1 @@
+"""Tables and curves that more than one analysis shows."""

@@ -1,0 +1,218 @@
+"""Which plan is better, and at what value of an input that changes."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from pensionsim.analyses.compare.census import compare_census
+from pensionsim.analyses.compare.indifference import (
+    BestMix,
+    Indifference,
+    best_mix_rows,
+    indifference_sentences,
+    indifference_tables,
+)
+from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, Row, fan_rows, plan_tables
+from pensionsim.base.errors import InputError
+from pensionsim.base.values import Named
+from pensionsim.base.wording import capital, listed, money, under
+from pensionsim.engines.dispatch.one_member import Answer, Dispatcher
+from pensionsim.engines.resolve.fair_terms import NoFairTerm
+from pensionsim.framework.definition import analysis
+from pensionsim.framework.result import Result
+from pensionsim.framework.workforce import member_or_census
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.census import Census
+from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
+from pensionsim.inputs.member import Member, years_to_retirement
+from pensionsim.inputs.plans import Plans
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.inputs.preferences import Preferences
+from pensionsim.inputs.preferences.utility import LossAverse, Power
+from pensionsim.inputs.study import Study
+from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.numerics.estimate import Estimate, columns
+from pensionsim.results.input_words import input_unit
+from pensionsim.results.record import Unit, table
+
+_UNITS: dict[str, Unit] = {
+    **PLAN_UNITS,
+    **dict.fromkeys(("certainty_equivalent", "reference", "gap"), "measure"),
+    "share": "rate",
+    "years_to_retirement": "years",
+    "paths": "count",
+}
+_WORTHLESS = "It may pay nothing, which no upside makes up for under power utility."
+
+
+@analysis
+def compare(
+    plans: Plans,
+    *,
+    member: Member | None = None,
+    census: Census | None = None,
+    assumptions: Assumptions,
+    preferences: Preferences = Named(),  # noqa: B008 (immutable)
+    indifference: Indifference | None = None,
+    best_mix: BestMix | None = None,
+    engine: Engine = DEFAULT_ENGINE,
+) -> Result:
+    """Score plans by what they pay at retirement, once risk is counted.
+
+    Parameters
+    ----------
+    plans : dict of plans
+    member : Member, optional
+    census : Census, optional
+        Give a member or a census.
+    assumptions : Assumptions
+    preferences : dict of preferences, optional
+        Without any, plans are ranked by their means.
+    indifference : Indifference, optional
+        Find where two plans score the same for a member as an input varies.
+    best_mix : BestMix, optional
+        Find a member's best split between two plans.
+    engine : Engine, optional
+
+    Returns
+    -------
+    Result
+        For a member, the main tables are `plans` and `scores`; for a census, `totals` and
+        `members`.
+
+    References
+    ----------
+    An Chen and Filip Uzelac (2015), "Portability, salary and asset price risk", Risks 3, 77-102.
+    """
+    member_or_census(member, census)
+    if census is not None:
+        for name, search in (("indifference", indifference), ("best_mix", best_mix)):
+            if search is not None:
+                raise InputError("is for one member, not for a census", name)
+        return compare_census(plans, census, assumptions, preferences, engine)
+    assert member is not None
+    study = Study(
+        member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
+    )
+    try:
+        return _for_member(Dispatcher(study), indifference, best_mix)
+    except NoFairTerm as none:
+        name, term = none.key.removeprefix("plans.").rsplit(".", 1)
+        row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}
+        tables = {"plans": table([row])}
+        return Result(
+            conclusion=none.problem, summary={}, tables=tables, units={}, method="formula"
+        )
+
+
+def _for_member(
+    valuation: Dispatcher, indifference: Indifference | None, best_mix: BestMix | None
+) -> Result:
+    study, units, notes = valuation.study, dict(_UNITS), list[str]()
+    rows = plan_tables(valuation, notes)
+    scores = [row for name in study.preferences for row in _score_rows(valuation, name)]
+    rows = {"plans": rows.pop("plans"), "scores": scores, **rows}
+    sentences = list(_verdict(rows["plans"], scores))
+    if indifference:
+        rows |= indifference_tables(valuation, indifference)
+        sentences += indifference_sentences(indifference, rows["indifference"])
+        units |= {"value": unit} if (unit := input_unit(indifference.vary)) else {}
+    if best_mix:
+        rows["best_mix"] = best_mix_rows(valuation, best_mix)
+        shares = [f"{row['share']:.0%} under {row['preference']}" for row in rows["best_mix"]]
+        sentences.append(f"The best share in {best_mix.between[0]} is {listed(shares)}.")
+
+    summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(study.member)}
+    if study.assumptions.annuity:
+        summary["annuity_factor"] = annuity_factor(study.assumptions, study.member)
+    if valuation.paths:
+        summary["paths"] = valuation.paths
+        rows["fan"] = fan_rows(valuation)
+    return Result(
+        conclusion=" ".join(sentences),
+        summary=summary,
+        tables={name: table(each) for name, each in rows.items() if each},
+        units=units,
+        method=", ".join(valuation.methods),
+        notes=(*_notes(valuation, scores), *notes),
+    )
+
+
+def _score_rows(valuation: Dispatcher, name: str) -> Iterator[Row]:
+    """Score every plan under one preference; `ratio` is the first plan's score over this one's."""
+    preference = valuation.study.preferences[name]
+    answers = {plan: valuation.score(plan, name) for plan in valuation.study.plans}
+    scores = [_finite(answer) for answer in answers.values()]
+    # Beside a score that is infinite, no gap exists.
+    best = max(filter(None, scores), key=lambda each: each.value) if all(scores) else None
+    for (plan, answer), score in zip(answers.items(), scores, strict=True):
+        gap, is_worthless = None, isinstance(preference, Power) and answer.estimate.value == 0
+        if best and score:
+            gap = Estimate(0.0) if score is best else best - score
+        yield {
+            "preference": name,
+            "plan": plan,
+            "measure": preference.measure,
+            **columns(certainty_equivalent=score, gap=gap, ratio=_ratio(scores[0], score)),
+            "reference": preference.reference if isinstance(preference, LossAverse) else None,
+            "method": answer.method,
+            "note": answer.note or (_WORTHLESS if is_worthless else None),
+        }
+
+
+def _finite(answer: Answer) -> Estimate | None:
+    return answer.estimate if math.isfinite(answer.estimate.value) else None
+
+
+def _ratio(first: Estimate | None, score: Estimate | None) -> Estimate | None:
+    if not (first and score and first.value >= 0 and score.value > 0):
+        return None
+    return Estimate(1.0) if first is score else first / score
+
+
+def _verdict(plans: list[Row], scores: list[Row]) -> Iterator[str]:
+    if len(plans) == 1 or not scores:
+        best = max(plans, key=lambda row: row["mean"])
+        highest = ", the most of any plan" if len(plans) > 1 else ""
+        yield f"At retirement, {best['plan']} pays {money(best['mean'])} on average{highest}."
+    verdicts: dict[str, list[str]] = {}
+    for preference in dict.fromkeys(row["preference"] for row in scores):
+        own = [row for row in scores if row["preference"] == preference]
+        verdicts.setdefault(_ranking(own), []).append(preference)
+    for verdict, names in verdicts.items():
+        yield f"{capital(under(names))}, {verdict}."
+
+
+def _ranking(rows: list[Row]) -> str:
+    """Say which plan one preference puts first."""
+    if infinite := [row["plan"] for row in rows if row["certainty_equivalent"] is None]:
+        return f"there is no finite score for {listed(infinite)}"
+    if len(rows) == 1:
+        sure = rows[0]["certainty_equivalent"]
+        amount = money(sure) if rows[0]["measure"] == "lump_sum" else f"{sure:.1%} of final pay"
+        return f"it is as good as a sure {amount}"
+    if not any(row["certainty_equivalent"] for row in rows):
+        return "every plan is worth 0"
+    tied = [
+        row["plan"]
+        for row in sorted(rows, key=lambda row: row["gap"])
+        if row["gap"] <= 2 * row["gap_error"] + 1e-12 * abs(row["certainty_equivalent"])
+    ]
+    if len(tied) > 1:
+        return f"{listed(tied)} are too close to call"
+    return f"{tied[0]} is {'better' if len(rows) == 2 else 'best'}"
+
+
+def _notes(valuation: Dispatcher, scores: list[Row]) -> Iterator[str]:
+    study = valuation.study
+    for method in ("simulation", "importance sampling"):
+        if valuation.methods.get(method):
+            yield f"Some values come from {method}, because {valuation.methods[method]}."
+    is_pension = {isinstance(plan, DefinedBenefit) for plan in study.plans.values()}
+    if study.member.service and len(is_pension) > 1:
+        yield (
+            "A DB benefit includes past service, and an account only contributions from today. "
+            "A plan change analysis compares future service alone."
+        )
+    if any(row["note"] == _WORTHLESS for row in scores):
+        yield "To score a plan that may pay nothing, give the member other_income."

@@ -1,0 +1,138 @@
+"""Which plan is better for each member of a census."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.base.wording import capital, listed, under
+from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
+from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns
+from pensionsim.framework import workforce
+from pensionsim.framework.result import Result
+from pensionsim.framework.workforce import Block, CategoryColumn, ChunkResult
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.benefit_requests import Payout, Request
+from pensionsim.inputs.census import Census
+from pensionsim.inputs.engine import Engine
+from pensionsim.inputs.member import Members
+from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.inputs.preferences.base import Preference
+from pensionsim.results.record import Unit
+
+_LABELS = ("preference", "plan", "measure")
+_UNITS: dict[str, Unit] = {
+    **workforce.UNITS,
+    **dict.fromkeys(
+        ("mean", "sd", "certainty_equivalent", "gap", "p05", "median", "p95"), "measure"
+    ),
+    **dict.fromkeys(("average_mean", "average_certainty_equivalent"), "measure"),
+    **dict.fromkeys(("best_for", "too_close"), "count"),
+}
+
+
+def compare_census(
+    plans: Mapping[str, Plan],
+    census: Census,
+    assumptions: Assumptions,
+    preferences: Mapping[str, Preference],
+    engine: Engine,
+) -> Result:
+    """Score every plan for every member, and count the members for whom each is best."""
+    request = Request(
+        groups=tuple((Payout(name),) for name in plans),
+        plans=plans,
+        assumptions=assumptions,
+        preferences=preferences or {"mean": risk_neutral()},
+        engine=engine,
+    )
+    return workforce.run_census(Comparison(workforce.for_census(request)), census)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The comparison, as a job for any chunk of members."""
+
+    request: Request
+
+    def questions(self, appraisal: Appraisal) -> dict[str, Figure]:
+        """Work out each member's figures for every plan."""
+        figures: dict[str, Figure] = {}
+        for plan in self.request.plans:
+            payoff = appraisal.payoffs[Payout(plan)]
+            score = payoff.score(appraisal.preference)
+            own = {"mean": payoff.mean, "sd": payoff.sd, "certainty_equivalent": score}
+            figures |= {f"{plan}/{name}": each for name, each in (own | payoff.tails(None)).items()}
+        scores = [figures[f"{plan}/certainty_equivalent"] for plan in self.request.plans]
+        best = highest(scores)
+        return figures | {
+            f"{plan}/gap": best - score
+            for plan, score in zip(self.request.plans, scores, strict=True)
+        }
+
+    def blocks(self, members: Members, answers: Answers) -> list[Block]:
+        """Give the rows of each preference and plan."""
+        note = CategoryColumn.first_true({workforce.RETIRED: workforce.is_retired(members)})
+        return [block for each in answers.columns.items() for block in self._blocks(*each, note)]
+
+    def _blocks(self, preference: str, numbers: Columns, note: CategoryColumn) -> Iterator[Block]:
+        measure = self.request.preferences[preference].measure
+        by_plan = {plan: workforce.of_plan(numbers, plan) for plan in self.request.plans}
+        too_close = np.sum([_may_be_best(own) for own in by_plan.values()], axis=0) > 1
+        for plan, own in by_plan.items():
+            terms = {
+                "best_for": _may_be_best(own) & ~too_close,
+                "too_close": too_close,
+                **workforce.summed(
+                    own, average_mean="mean", average_certainty_equivalent="certainty_equivalent"
+                ),
+            }
+            labels = {"preference": preference, "plan": plan, "measure": measure}
+            yield Block(labels, own, {"note": note}, terms)
+
+    def result(self, found: ChunkResult) -> Result:
+        """Report on a whole census."""
+        tables = workforce.total_tables(found, _LABELS)
+        totals = tables["totals"]
+        summary = workforce.head_counts(found, totals)
+        notes = list(workforce.census_notes(found, summary))
+        if len({isinstance(plan, DefinedBenefit) for plan in self.request.plans.values()}) > 1:
+            notes.append(
+                "A DB benefit includes past service, and an account only contributions from "
+                "today. To compare future service alone, use plan_change."
+            )
+        return Result(
+            conclusion=" ".join(
+                _sentence(str(preference), rows.to_dict("records"))
+                for preference, rows in totals.groupby("preference", sort=False)
+            ),
+            summary=summary,
+            tables={**tables, "members": found.rows},
+            units=_UNITS,
+            method=", ".join(found.methods),
+            notes=tuple(notes),
+        )
+
+
+def _may_be_best(own: Columns) -> NDArray[np.bool_]:
+    """Flag the members for whom a plan is within twice its error of the best."""
+    doubt = 2 * own.get("gap_error", 0.0) + 1e-12 * np.abs(own["certainty_equivalent"])
+    return own["gap"] <= doubt
+
+
+def _sentence(preference: str, rows: list[Any]) -> str:
+    first, *others = sorted(rows, key=lambda row: -row["best_for"])
+    opening, members = capital(under([preference])), f"{first['valued']:,.0f} members"
+    if not first["best_for"]:
+        return f"{opening}, no plan is clearly best for any of the {members}."
+    counts = [f"{first['plan']} is best for {first['best_for']:,.0f} of {members}"]
+    counts += [f"{row['plan']} for {row['best_for']:,.0f}" for row in others if row["best_for"]]
+    close = f"; for {first['too_close']:,.0f} it is too close to call" * bool(first["too_close"])
+    sentence = f"{opening}, {listed(counts)}{close}."
+    if never := [row["plan"] for row in others if not row["best_for"]]:
+        clearly = "clearly " * bool(close)
+        sentence += f" Nobody {clearly}does best in {' or '.join(never)}."
+    return sentence

@@ -1,0 +1,174 @@
+"""The tables of a comparison that need no preference: terms, costs and the spread of outcomes."""
+
+import math
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import Any, TypeAlias
+
+from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
+from pensionsim.base.errors import NotCovered
+from pensionsim.base.wording import listed
+from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
+from pensionsim.engines.simulation.costs import leaver_outcomes, prices_floors, sponsor_views
+from pensionsim.inputs.plans.accounts import (
+    Account,
+    CashBalance,
+    EquivalentContribution,
+    Participating,
+)
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.numerics.estimate import Estimate, columns
+from pensionsim.numerics.outcome import Measure, Outcome
+from pensionsim.results.record import Unit
+
+Row: TypeAlias = dict[str, Any]
+
+_QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
+_CURVE_SCORES = [step / 4 for step in range(-10, 11)]  # normal scores of the points on a curve
+_TERMS = (
+    *("accrual_rate", "replacement_rate", "contribution_rate", "fair_member_rate"),
+    *("guaranteed_rate", "participation", "crediting_rate"),
+)
+PLAN_UNITS: dict[str, Unit] = {
+    **MARKET_UNITS,
+    **dict.fromkeys((*_TERMS, "cost", "probability"), "rate"),
+    **dict.fromkeys(("mean", "sd", "cost_value", "lump_sum"), "money"),
+    **dict.fromkeys((f"fan.{name}" for name in _QUANTILES), "money"),
+    **dict.fromkeys((*_QUANTILES, "distribution.mean", "distribution.sd"), "measure"),
+    "quantiles.value": "measure",
+    **dict.fromkeys(("age", "service"), "years"),
+}
+
+
+def plan_tables(valuation: Dispatcher, notes: list[str]) -> dict[str, list[Row]]:
+    """Give the tables `plans`, `distribution`, `quantiles` and `leavers`, and add to `notes`."""
+    study = valuation.study
+    measures: list[Measure] = ["lump_sum", *(each.measure for each in study.preferences.values())]
+    plans = {name: _plan_row(valuation, name) for name in study.plans}
+    distribution = [
+        _distribution_row(valuation, name, measure)
+        for measure in dict.fromkeys(measures)
+        for name in study.plans
+    ]
+    leavers = []
+    try:
+        views, method = sponsor_views(study)
+    except NotCovered:
+        notes.append('Costs and leavers are left out: method = "exact" cannot give them here.')
+    else:
+        valuation.methods.setdefault(method, "")
+        notes += [] if study.assumptions.rates else ["Costs need [rates] to discount with."]
+        if prices_floors(study) is False:
+            notes.append(
+                "These returns give no market prices, so a floor is costed at its average payment, "
+                "which understates it."
+            )
+        if custom := [name for name in plans if name not in views]:
+            notes.append(f"A custom plan has no costs or leavers, so none for {listed(custom)}.")
+        for name, view in views.items():
+            plans[name] |= columns(cost=view.cost, cost_value=view.cost_value)
+            leavers += [
+                _at(valuation, name, years) | columns(lump_sum=lump_sum)
+                for years, lump_sum in view.leavers.items()
+            ]
+    return {
+        "plans": _aligned(list(plans.values())),
+        "distribution": distribution,
+        "quantiles": [point for row in distribution for point in _curve(valuation, row)],
+        "leavers": leavers,
+    }
+
+
+def fan_rows(valuation: Dispatcher) -> list[Row]:
+    """Give the quantiles of the lump sum at retirement that has been earned by each age."""
+    return [
+        _at(valuation, name, years)
+        | columns(**{label: law.quantile(chance) for label, chance in _QUANTILES.items()})
+        for (name, years), law in leaver_outcomes(valuation.study).items()
+    ]
+
+
+def _at(valuation: Dispatcher, name: str, years: float) -> Row:
+    member = valuation.study.member
+    return {"plan": name, "age": member.age + years, "service": member.service + years}
+
+
+def _aligned(rows: list[Row]) -> list[Row]:
+    """Give every row all the columns that any has, with the plans' terms first."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    order = ["plan", "kind", *_TERMS]
+
+    def place(name: str) -> int:
+        return order.index(name) if (name := name.removesuffix("_error")) in order else len(order)
+
+    return [{name: row.get(name) for name in sorted(names, key=place)} for row in rows]
+
+
+def _deviation(outcome: Outcome) -> Estimate:
+    return outcome.variance().sqrt()
+
+
+def _plan_row(valuation: Dispatcher, name: str) -> Row:
+    plan = valuation.study.plans[name]
+    mean = valuation.ask(name, "lump_sum", lambda outcome: outcome.mean())
+    deviation = valuation.ask(name, "lump_sum", _deviation)
+    row = {"plan": name, "kind": plan.kind, **_terms(valuation, name)}
+    row |= {**columns(mean=mean.estimate, sd=deviation.estimate), "method": mean.method}
+    if isinstance(plan, Participating | CashBalance):
+        row |= market_columns(valuation, name)
+    return row
+
+
+def _terms(valuation: Dispatcher, name: str) -> Row:
+    """Give a plan's rates as resolved, where they are single numbers."""
+    plan, given = valuation.study.plans[name], valuation.given.plans[name]
+    terms = {term: getattr(plan, term, None) for term in _TERMS}
+    if isinstance(plan, DefinedBenefit):
+        terms["replacement_rate"] = replacement_rate(valuation.study, name, plan)
+    if isinstance(given, Account) and isinstance(given.contribution_rate, EquivalentContribution):
+        terms["fair_member_rate"] = fair_member_rate(valuation.given, name, given.contribution_rate)
+    for term in _TERMS:
+        if getattr(given, term, None) == "fair":
+            terms |= columns(**{term: term_estimate(valuation, name, term)})
+    return {term: value for term, value in terms.items() if isinstance(value, float)}
+
+
+def _quantile(valuation: Dispatcher, name: str, measure: Measure, chance: float) -> Estimate | None:
+    return valuation.ask_if_able(name, measure, lambda outcome: outcome.quantile(chance))
+
+
+def _distribution_row(valuation: Dispatcher, name: str, measure: Measure) -> Row:
+    estimates = {
+        "mean": valuation.ask_if_able(name, measure, lambda outcome: outcome.mean()),
+        "sd": valuation.ask_if_able(name, measure, _deviation),
+        **{label: _quantile(valuation, name, measure, p) for label, p in _QUANTILES.items()},
+    }
+    return {"plan": name, "measure": measure, **columns(**estimates)}
+
+
+def _curve(valuation: Dispatcher, row: Row) -> Iterator[Row]:
+    """Give points on the distribution function behind a row of `distribution`."""
+    name, measure = row["plan"], row["measure"]
+    for score in _CURVE_SCORES if row["median"] is not None else ():
+        chance = NormalDist().cdf(score)
+        value: Estimate | None
+        probability: Estimate | None
+        if valuation.paths or not 0 < row["p05"] < row["median"] < row["p95"]:
+            value, probability = _quantile(valuation, name, measure, chance), Estimate(chance)
+        else:  # an exact law gives the chance of an amount far sooner than the reverse
+            spread = math.log(row["p95" if score > 0 else "p05"] / row["median"])
+            level = row["median"] * math.exp(spread * abs(score) / NormalDist().inv_cdf(0.95))
+            value, probability = Estimate(level), _chance_below(valuation, name, measure, level)
+        if value and probability:
+            yield {
+                "plan": name,
+                "measure": measure,
+                **columns(probability=probability, value=value),
+            }
+
+
+def _chance_below(
+    valuation: Dispatcher, name: str, measure: Measure, level: float
+) -> Estimate | None:
+    return valuation.ask_if_able(name, measure, lambda outcome: outcome.shortfall(level, 0))

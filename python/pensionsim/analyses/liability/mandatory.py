@@ -1,0 +1,131 @@
+"""The liability for one member, when retirement is at a fixed age."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from pensionsim.analyses.liability.findings import Findings, exposure_columns, paying_years
+from pensionsim.base.schedule import Floats
+from pensionsim.base.values import as_data
+from pensionsim.engines.hedging.mean_path import mean_path
+from pensionsim.engines.hedging.pay_columns import Formula
+from pensionsim.engines.hedging.pay_risk import PayRisk
+from pensionsim.engines.hedging.pricer import LiabilityPricer
+from pensionsim.engines.hedging.tracking import tracking
+from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.inputs.member import Member, Members
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.inputs.study import Study
+from pensionsim.model.timeline import INSTANT
+from pensionsim.numerics.estimate import Estimate, columns
+
+# The inputs in which the value is smooth.
+_SMOOTH = (
+    *("rates.short_rate", "rates.interest_rate"),
+    *("pay.drift", "pay.growth", "pay.productivity_drift", "pay.volatility"),
+    *("pay.compounding_rate", "{fund}.drift", "{fund}.volatility"),
+    *("{plan}.multiple", "{plan}.averaging_rate", "{plan}.accrual_rate"),
+)
+_BUMP = 1e-4
+
+
+def valuer_for(study: Study, fund: str | None) -> LiabilityPricer:
+    """Make the valuer of a study's one plan."""
+    (plan,) = study.plans.values()
+    if isinstance(plan, DefinedBenefit) and plan.accrual_rate is None:
+        (plan,) = resolve(study).plans.values()
+    assert isinstance(plan, Formula)
+    return LiabilityPricer(plan, PayRisk.of(study.assumptions, fund), study.engine)
+
+
+def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -> Findings:
+    """Value one member, and follow the liability and its hedge to retirement."""
+    valuer, member = valuer_for(study, fund), study.member
+    assert member.retirement_age is not None
+    horizon = member.retirement_age - member.age
+    values = valuer(Members.of(member))
+    findings = fixed_age_findings(valuer, values.of_first(), values.cash_flows, horizon)
+    findings.summary["mean_retirement_age"] = member.retirement_age
+    if horizon <= INSTANT:
+        findings.sentences.append("The member retires today.")
+        return findings
+    path = mean_path(valuer.plan, member, valuer.risk)
+    pay_linked = path.pop("pay_linked")
+    findings.tables["by_age"] = path | exposure_columns(path["value"], pay_linked, valuer.risk)
+    if not valuer.why_simulated():
+        findings.tables["sensitivities"] = list(_sensitivities(study, valuer.risk.fund))
+    if valuer.risk.hedge_ratio and path["value"][0] > 0 and rebalances:
+        _add_tracking(findings, valuer, member, rebalances, float(path["value"][0]))
+    if study.assumptions.career or study.assumptions.mortality:
+        findings.notes.append("Tables by age, and of the hedge, follow a member who stays.")
+    return findings
+
+
+def fixed_age_findings(
+    valuer: LiabilityPricer, amounts: Mapping[str, Estimate], cash_flows: Floats, horizon: float
+) -> Findings:
+    """Start the findings from amounts and cash flows that are laid out as in `Values`."""
+    reason = valuer.why_simulated()
+    years = paying_years(cash_flows[0])
+    names = ("expected", "expected_error", "priced", "priced_error")
+    flows = dict(zip(names, cash_flows[:, years], strict=True))
+    findings = Findings(
+        amounts=amounts,
+        horizon=horizon,
+        methods=["simulation" if reason else "formula"],
+        tables={"cash_flows": {"year": years, **flows}},
+    )
+    if reason:
+        findings.notes.append(f"The value is simulated, because {reason}.")
+    return findings
+
+
+def _add_tracking(
+    findings: Findings,
+    valuer: LiabilityPricer,
+    member: Member,
+    rebalances: Sequence[int],
+    value: float,
+) -> None:
+    plan, engine = valuer.plan, valuer.engine
+    if engine.method == "exact":
+        return
+    if isinstance(plan, DefinedBenefit) and plan.max_pay:
+        findings.notes.append("The hedge is not simulated, since max_pay makes it depend on pay.")
+        return
+    rows = findings.tables["hedge_tracking"] = []
+    for count in sorted({0, *rebalances}):
+        gap = tracking(plan, member, valuer.risk, engine, count)
+        cells = columns(
+            mean_gap=gap.mean * value, gap_sd=gap.deviation * value, gap_sd_share=gap.deviation
+        )
+        rows.append({"rebalances_per_year": count, **cells})
+    findings.methods.append("simulation")
+    findings.sentences.append(
+        f"Reset {rows[-1]['rebalances_per_year']} times a year, the hedge leaves a standard "
+        f"deviation of {rows[-1]['gap_sd_share']:.2%} of the benefit at retirement, against "
+        f"{rows[0]['gap_sd_share']:.2%} with none."
+    )
+
+
+def _sensitivities(study: Study, fund: str | None) -> Iterator[dict[str, Any]]:
+    """Give the slope of the value in each input that has one, the others staying as they are."""
+    (plan,) = study.plans
+    inputs = as_data(study) | as_data(study.assumptions)
+
+    def value_with(key: str, level: float) -> Floats:
+        varied = study.varied(key, level)
+        return valuer_for(varied, fund)(Members.of(varied.member)).amounts["value"]
+
+    for pattern in _SMOOTH:
+        key, level = pattern.format(fund=f"funds.{fund}", plan=f"plans.{plan}"), inputs
+        for name in key.split("."):
+            level = level.get(name, {})
+        if not (isinstance(level, float) and level):
+            continue
+        # From one side, since the other may be out of the input's range.
+        step = -_BUMP * level
+        here, near, far = (float(value_with(key, level + n * step)[0]) for n in range(3))
+        rough, bend = (near - here) / step, (far - 2 * near + here) / (2 * step)
+        slope = Estimate(rough - bend, bound=abs(bend))
+        elasticity = slope * level / here if here else None
+        yield {"input": key, "level": level, **columns(slope=slope, elasticity=elasticity)}

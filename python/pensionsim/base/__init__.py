@@ -1,0 +1,1 @@
+"""Checked values, errors, notes and progress: what every other layer uses."""

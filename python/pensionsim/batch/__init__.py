@@ -1,1 +1,0 @@
-"""Runs at scale: sweeps, censuses in chunks, and executors."""

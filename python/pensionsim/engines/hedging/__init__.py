@@ -1,0 +1,1 @@
+"""Market values and hedges of defined benefits."""

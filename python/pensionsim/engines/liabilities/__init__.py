@@ -1,1 +1,0 @@
-"""Market values and hedges of defined benefits, and the choice of when to retire."""

@@ -1,0 +1,1 @@
+"""Shorthands and fair terms, resolved to the plain numbers that engines need."""

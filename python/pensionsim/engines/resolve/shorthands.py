@@ -1,0 +1,140 @@
+"""Resolve the shorthands in plans and preferences to plain numbers."""
+
+import numpy as np
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.values import Named
+from pensionsim.engines.resolve.fair_terms import at_market
+from pensionsim.engines.simulation.pay_paths import expected_pay, final_pay
+from pensionsim.inputs.assumptions.funds import fund_named
+from pensionsim.inputs.member import salary_of, years_to_retirement
+from pensionsim.inputs.plans import Plan, plan_named
+from pensionsim.inputs.plans.accounts import (
+    Account,
+    CashBalance,
+    EquivalentContribution,
+    Participating,
+)
+from pensionsim.inputs.plans.combined import Combined, Switch
+from pensionsim.inputs.plans.custom import CustomPlan
+from pensionsim.inputs.plans.defined_benefit import BoughtPension, DefinedBenefit
+from pensionsim.inputs.preferences.base import Preference
+from pensionsim.inputs.preferences.utility import ContributionReference, LossAverse
+from pensionsim.inputs.study import Study
+from pensionsim.model.interest.curves import discount
+from pensionsim.model.life.annuities import annuity_factor
+
+
+def resolve(study: Study) -> Study:
+    """Give the same study with every rate as a number or a schedule."""
+    years_to_retirement(study.member)
+    plans = {name: _resolve_plan(study, name) for name in study.plans}
+    preferences = {
+        name: _resolve_preference(study, plans, name, preference)
+        for name, preference in study.preferences.items()
+    }
+    return study.model_copy(update={"plans": Named(plans), "preferences": Named(preferences)})
+
+
+def full_service(study: Study) -> float:
+    """Give the member's service at retirement."""
+    return study.member.service + years_to_retirement(study.member)
+
+
+def cost_of_replacement(study: Study, plan: DefinedBenefit) -> float:
+    """Give the share of pay that buys a pension of all of final pay, on expected values.
+
+    Contributions are paid from hire to retirement and earn no interest.
+    """
+    member, assumptions = study.member, study.assumptions
+    pay = expected_pay(assumptions, member, -member.service, years_to_retirement(member))
+    pension = final_pay(assumptions, member) * annuity_factor(assumptions, member, plan.indexation)
+    return pension / float(np.diff(pay.edges) @ pay.levels)
+
+
+def replacement_rate(study: Study, name: str, plan: DefinedBenefit) -> float:
+    """Give the pension of a full career, as a share of pensionable pay."""
+    rate = plan.replacement_rate
+    if isinstance(rate, BoughtPension):
+        bought = rate.member_contribution_rate / cost_of_replacement(study, plan)
+        return rate.employer_replacement_rate + bought
+    if rate is not None:
+        return rate
+    if plan.accrual_rate is None:
+        raise InputError("needs an accrual_rate or a replacement_rate", f"plans.{name}")
+    return plan.accrual_rate * _counted_service(study, plan)
+
+
+def _counted_service(study: Study, plan: DefinedBenefit) -> float:
+    return min(full_service(study), plan.max_service or np.inf)
+
+
+def _resolve_plan(study: Study, name: str) -> Plan:
+    plan = study.plans[name]
+    if isinstance(plan, Switch) and plan.age < study.member.age:
+        problem = f"must be at least the member's age ({study.member.age:g}), got {plan.age:g}"
+        raise InputError(problem, f"plans.{name}.age")
+    if isinstance(plan, Combined | CustomPlan):
+        return plan
+    if isinstance(plan, Account):
+        return _resolve_account(study, name, plan)
+    salary_of(study.member)
+    if not isinstance(plan, DefinedBenefit) or plan.accrual_rate is not None:
+        return plan
+    accrual = replacement_rate(study, name, plan) / _counted_service(study, plan)
+    # Not checked again: over a short career, an ordinary pension is a very high accrual rate.
+    return plan.model_copy(update={"accrual_rate": accrual, "replacement_rate": None})
+
+
+def _resolve_account(study: Study, name: str, plan: Plan) -> Plan:
+    assert isinstance(plan, Account)
+    for fund in plan.invest:
+        fund_named(study.assumptions.funds, fund, f"plans.{name}.invest")
+    rate = plan.contribution_rate
+    if rate is not None or plan.member_contribution_rate:
+        salary_of(study.member)
+    elif plan.single_premium is None and plan.annual_premium is None:
+        problem = "needs a contribution_rate, a single_premium or an annual_premium"
+        raise InputError(problem, f"plans.{name}")
+    if isinstance(rate, EquivalentContribution):
+        total = rate.times * fair_member_rate(study, name, rate)
+        plan = plan.model_copy(update={"contribution_rate": total})
+    if isinstance(plan, CashBalance | Participating):
+        return at_market(name, plan, study.member, study.assumptions)
+    return plan
+
+
+def fair_member_rate(study: Study, name: str, rate: EquivalentContribution) -> float:
+    """Give the share of pay that buys the member's part of the DB pension that `rate` names."""
+    key = f"plans.{name}.contribution_rate"
+    other = study.plans[rate.equivalent_to]
+    if not isinstance(other, DefinedBenefit):
+        problem = f"must name a plan that pays a pension, got {rate.equivalent_to!r}"
+        raise InputError(problem, f"{key}.equivalent_to")
+    whole = replacement_rate(study, rate.equivalent_to, other)
+    if rate.employer_replacement_rate > whole * (1 + 1e-12):
+        raise InputError(
+            f"must be at most the replacement rate of {rate.equivalent_to!r} ({whole:g}), "
+            f"got {rate.employer_replacement_rate:g}",
+            f"{key}.employer_replacement_rate",
+        )
+    return max(whole - rate.employer_replacement_rate, 0.0) * cost_of_replacement(study, other)
+
+
+def _resolve_preference(
+    study: Study, plans: dict[str, Plan], name: str, preference: Preference
+) -> Preference:
+    if not isinstance(preference, LossAverse):
+        return preference
+    reference, member = preference.reference, study.member
+    if not isinstance(reference, ContributionReference):
+        return preference
+    key = f"preferences.{name}.reference.plan"
+    plan = plan_named(plans, reference.plan, key)
+    if not isinstance(plan, Account):
+        raise InputError(f"must name a plan that takes contributions, got {reference.plan!r}", key)
+    pay = min(member.salary or 0.0, plan.max_pay or np.inf)
+    first = pay * plan.share_of_pay(member.age, member.service)
+    first += plan.annual_premium or plan.single_premium or 0.0
+    grown = first / float(discount(study.assumptions, years_to_retirement(member)))
+    return preference.model_copy(update={"reference": reference.contributions * grown})

@@ -1,0 +1,1 @@
+"""The value of a lump sum to a member who chooses when to retire."""

@@ -1,0 +1,326 @@
+"""Plans taken apart into the pots that the moment recursion follows."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from pensionsim.base.errors import NotCovered
+from pensionsim.base.schedule import Floats, Schedule, value_at
+from pensionsim.base.values import Named
+from pensionsim.engines.shortcuts.coverage import require_supported
+from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, number_rows
+from pensionsim.engines.simulation.markets import Law
+from pensionsim.inputs.assumptions.funds import balance_fund
+from pensionsim.inputs.benefit_requests import Deposit, Invest, Request, Source
+from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.plans.accounts import Account, CashBalance, DefinedContribution
+from pensionsim.inputs.plans.combined import Mix
+from pensionsim.inputs.plans.defined_benefit import CareerAverage, FinalAverage, FinalSalary
+from pensionsim.model.interest.curves import discount
+from pensionsim.model.life.annuities import annuity_factors
+from pensionsim.model.timeline import INSTANT
+
+_PENSION_RULES = (
+    *("accrual_rate", "retained_on_move", "vesting_years", "max_service", "max_pay"),
+    *("revaluation", "indexation", "normal_retirement_age", "early_reduction"),
+    *("member_contribution_rate", "average_years", "pay_revaluation"),
+)
+_ACCOUNT_RULES = (
+    *("contribution_rate", "single_premium", "annual_premium", "timing", "invest", "match"),
+    *("member_contribution_rate", "max_pay", "vesting_years", "fee", "contribution_multiples"),
+    "crediting_rate",
+)
+_Pension: TypeAlias = FinalSalary | FinalAverage | CareerAverage
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BenefitComponent:
+    """A pot, as pension_core/c/moments.h describes it. Tables are by cohort and period."""
+
+    deposit: Floats
+    is_prorated: bool = False  # the deposit is a yearly rate, and not a lump
+    is_paid_at_start: bool = True
+    multiples: Law | None = None  # of the deposit, from one draw a year that all plans share
+    invest: Invest | None = None
+    credit: float = 1.0  # a sure yearly growth factor, on top of the investments'
+    waits: bool = False  # it does not grow in the first period
+    kept: Floats | float = 1.0
+    worth: Floats | float = 1.0
+    vesting_years: float = 0.0
+    uses_service: bool = False
+    max_service: float = math.inf
+    counts_past_service: bool = False
+    follows_career: bool = True  # withdrawal may change it
+
+
+# Factors for the core to multiply: numbers, columns of members, and tables one period wide.
+Amount: TypeAlias = tuple[Floats | float, ...]
+# A lump sum at retirement: each member's amount of each piece.
+Parts: TypeAlias = list[tuple[BenefitComponent, Amount]]
+
+
+class Pieces:
+    """Takes the sources of a request apart for some cohorts, declining rules it does not know."""
+
+    def __init__(self, request: Request, cohorts: Cohorts, pay_is_random: bool) -> None:
+        self._plans, self._assumptions = request.plans, request.assumptions
+        self._cohorts, self._members = cohorts, cohorts.members
+        self._pay_is_random = pay_is_random
+        self._today = (cohorts.numbers == 0).astype(float)
+        self._holdings: dict[tuple[Invest | None, bool], BenefitComponent] = {}
+        self._annuities: dict[float, Floats] = {}
+        self.sure = self._holding(None)
+
+    def of(self, source: Source) -> Parts:
+        """Take one source apart."""
+        if isinstance(source, Deposit):
+            return self._deposit(source)
+        parts = list(self._savings) if source.with_savings else []
+        if source.frozen is not None:
+            parts += self._frozen(self._plans[source.frozen])
+        if source.plan is not None:
+            parts += self._open(self._plans[source.plan], is_first=source.frozen is None)
+        return parts
+
+    def annuity(self, indexation: float = 0.0) -> Floats:
+        """Give each member's annuity factor."""
+        if indexation not in self._annuities:
+            factors = annuity_factors(self._assumptions, self._members, indexation)
+            self._annuities[indexation] = factors
+        return self._annuities[indexation]
+
+    @cached_property
+    def _horizon(self) -> Floats:
+        return self._members.retirement_age - self._members.age
+
+    def _holding(self, invest: Invest | None, waits: bool = False) -> BenefitComponent:
+        piece = BenefitComponent(
+            deposit=self._today, invest=invest, waits=waits, follows_career=False
+        )
+        return self._holdings.setdefault((invest, waits), piece)
+
+    def _deposit(self, deposit: Deposit) -> Parts:
+        wait = self._cohorts.first_length if deposit.waits else 0.0
+        left = (1 - deposit.fee) ** (self._horizon - wait) if deposit.fee else 1.0
+        if deposit.invest is not None:
+            return [(self._holding(deposit.invest, deposit.waits), (left,))]
+        prices = discount(self._assumptions, wait), discount(self._assumptions, self._horizon)
+        return [(self.sure, (left, prices[0] / prices[1]))]
+
+    @cached_property
+    def _savings(self) -> Parts:
+        members, funds = self._members, self._assumptions.funds
+        parts: Parts = []
+        if (members.other_income != 0).any():
+            parts.append((self.sure, (members.other_income, self.annuity())))
+        if not (members.balance != 0).any():
+            return parts
+        balances: dict[str, Floats] = {}
+        if members.balance_fund is None:
+            balances[balance_fund(funds, None)] = members.balance
+        else:
+            index = number_rows([members.balance_fund])
+            for number in np.unique(index[members.balance > 0]):
+                name = balance_fund(funds, members.balance_fund[np.argmax(index == number)])
+                balances[name] = balances.get(name, 0.0) + members.balance * (index == number)
+        return parts + [
+            (self._holding(Named({name: 1.0})), (balances[name],)) for name in sorted(balances)
+        ]
+
+    def _open(self, plan: Plan, *, is_first: bool) -> Parts:
+        if isinstance(plan, Mix):
+            one, other = (self._open(self._plans[name], is_first=is_first) for name in plan.between)
+            return scaled(one, plan.share) + scaled(other, 1 - plan.share)
+        if isinstance(plan, DefinedContribution | CashBalance):
+            return self._account(plan)
+        plan = _pension(plan)
+        if isinstance(plan, CareerAverage):
+            pension = self._career_average(plan, is_first)
+        else:
+            pension = self._final_pay(plan, is_first)
+        return scaled(pension, *self._conversion(plan)) + self._refund(plan, is_first)
+
+    def _frozen(self, plan: Plan) -> Parts:
+        if isinstance(plan, Mix):
+            one, other = (self._frozen(self._plans[name]) for name in plan.between)
+            return scaled(one, plan.share) + scaled(other, 1 - plan.share)
+        if isinstance(plan, Account):
+            return []
+        plan = _pension(plan)
+        if isinstance(plan, CareerAverage):
+            pension: Parts = [(self.sure, (self._past_earnings(plan),))]
+        else:
+            pension = scaled(self._recent_pay(plan), self._counted_service(plan))
+        if plan.revaluation:
+            pension = scaled(pension, (1 + plan.revaluation) ** self._horizon)
+        return scaled(pension, *self._conversion(plan))
+
+    def _counted_service(self, plan: _Pension) -> Floats:
+        service = self._members.service
+        return np.minimum(service, plan.max_service) if plan.max_service else service
+
+    def _recent_pay(self, plan: FinalSalary | FinalAverage) -> Parts:
+        """Give the pay that a pension would be based on today, over today's pay."""
+        cohorts = self._cohorts
+        past = cohorts.past_pay(getattr(plan, "average_years", 1), plan.max_pay)
+        if isinstance(plan, FinalSalary):
+            this_year, last_year = map(cohorts.by_member, past.T)
+            return [(self.sure, (np.where(cohorts.elapsed > INSTANT, this_year, last_year),))]
+        on_birthday = past[:, 1:].mean(axis=1, keepdims=True)
+        rise = (past[:, :1] - past[:, -1:]) / plan.average_years
+        return [(self.sure, (on_birthday,)), (self.sure, (rise, cohorts.elapsed))]
+
+    def _conversion(self, plan: _Pension) -> Amount:
+        """Give the lump sum for each year of service on today's pay."""
+        ages = self._cohorts.retirement_age[:, 0].tolist()
+        by_age = {age: plan.early_factor(age) for age in set(ages)}
+        early = np.array([by_age[age] for age in ages])[:, None]
+        return early, plan.accrual_rate or 0.0, self._members.salary, self.annuity(plan.indexation)
+
+    def _until_retirement(self, rate: float) -> Floats:
+        """Give the growth at this yearly rate from the end of each period."""
+        return np.asarray((1 + rate) ** (self._cohorts.retirement_age - self._cohorts.ends))
+
+    def _final_pay(self, plan: FinalSalary | FinalAverage, is_first: bool) -> Parts:
+        cohorts = self._cohorts
+        weights = _weights_back(plan, cohorts.ends - cohorts.years)
+        years, periods = len(weights), len(cohorts.numbers)
+        past, pay = cohorts.past_pay(years - 1, plan.max_pay), cohorts.pay(plan.max_pay)
+        revaluation = self._until_retirement(plan.revaluation)
+        pension = BenefitComponent(
+            deposit=self._today,
+            vesting_years=plan.vesting_years,
+            uses_service=True,
+            max_service=plan.max_service or math.inf,
+            counts_past_service=is_first,
+        )
+        if not self._pay_is_random:
+            levels = np.hstack([past[:, :0:-1], pay])
+            average = sum(
+                weight * levels[:, years - 1 - back :][:, :periods]
+                for back, weight in enumerate(weights)
+            )
+            return [(replace(pension, worth=average * revaluation), ())]
+
+        # Each pot holds one year's pay, until that year is too long ago and a new one replaces it.
+        by_years_back = np.stack([np.broadcast_to(weight, pay.shape) for weight in weights], axis=2)
+        parts: Parts = []
+        for oldest in range(years):
+            back = (cohorts.numbers + oldest) % years
+            deposit = np.where(back == 0, pay, past[:, [oldest]] * self._today)
+            worth = by_years_back[:, cohorts.numbers, back] * revaluation
+            pot = replace(pension, deposit=deposit, kept=np.minimum(back, 1.0), worth=worth)
+            parts.append((pot, ()))
+        return parts
+
+    def _career_average(self, plan: CareerAverage, is_first: bool) -> Parts:
+        cohorts, career = self._cohorts, self._assumptions.career
+        if career and career.withdrawal and career.leaver_pay != "completed":
+            raise NotCovered("the moments method does not cover career average with an extra year")
+        # Earnings are held as they would stand at retirement, had the member stayed.
+        in_service = self._until_retirement(plan.pay_revaluation)
+        earnings = cohorts.pay(plan.max_pay) * in_service
+        if plan.max_service:
+            served = cohorts.services if is_first else cohorts.starts - cohorts.starts[:, :1]
+            lengths = np.maximum(cohorts.ends - cohorts.starts, INSTANT)
+            earnings *= np.clip((plan.max_service - served) / lengths, 0, 1)
+        worth = self._until_retirement(plan.revaluation) / in_service
+        past = BenefitComponent(deposit=self._today, worth=worth, vesting_years=plan.vesting_years)
+        parts: Parts = [(replace(past, deposit=earnings, is_prorated=True), ())]
+        if is_first:
+            revaluation = (1 + plan.pay_revaluation) ** self._horizon
+            parts.append((past, (self._past_earnings(plan), revaluation)))
+        return parts
+
+    def _past_earnings(self, plan: CareerAverage) -> Floats:
+        """Give the pay that has earned a pension so far, revalued to today, over today's pay."""
+        cohorts, members = self._cohorts, self._members
+        counted = self._counted_service(plan)
+        past = self._pay_since_hire(plan.max_pay)
+        past *= (1 + plan.pay_revaluation) ** np.arange(past.shape[1])
+        earnings = cohorts.sum_back(past, members.service)
+        earnings -= cohorts.sum_back(past, members.service - counted)
+        earnings *= (1 + plan.pay_revaluation) ** (cohorts.elapsed - 1)
+        if members.average_salary is None:
+            return earnings
+        stated = np.minimum(members.average_salary, plan.max_pay or math.inf)
+        return np.where(np.isnan(stated), earnings, stated * counted / members.salary)
+
+    def _pay_since_hire(self, cap: float | None) -> Floats:
+        return self._cohorts.past_pay(int(self._members.service.max()) + 2, cap)
+
+    def _refund(self, plan: _Pension, is_first: bool) -> Parts:
+        """Give the member's own contributions, less those of anyone who vests."""
+        if not (plan.member_contribution_rate and plan.vesting_years):
+            return []
+        cohorts = self._cohorts
+        paid: Parts = [(BenefitComponent(deposit=cohorts.pay(plan.max_pay), is_prorated=True), ())]
+        if is_first:
+            past = cohorts.sum_back(self._pay_since_hire(plan.max_pay), self._members.service)
+            paid.append((self.sure, (past,)))
+        vested: Parts = [
+            (replace(pot, vesting_years=plan.vesting_years, follows_career=True), (*amount, -1.0))
+            for pot, amount in paid
+        ]
+        return scaled(paid + vested, plan.member_contribution_rate, self._members.salary)
+
+    def _account(self, plan: DefinedContribution | CashBalance) -> Parts:
+        require_supported(plan, "moments", *_ACCOUNT_RULES)
+        if plan.timing == "continuous":
+            raise NotCovered("the moments method does not cover continuous contributions")
+        if plan.annual_premium and self._pay_is_random:
+            raise NotCovered("the moments method does not cover annual_premium with random pay")
+        rate = plan.contribution_rate or 0.0
+        credited = plan.crediting_rate if isinstance(plan, CashBalance) else 0.0
+        if not (isinstance(rate, float | Schedule) and isinstance(credited, float)):
+            raise NotCovered("the moments method needs the plan's rates as numbers")
+
+        cohorts, salary = self._cohorts, self._members.salary
+        pay, is_invested = cohorts.pay(plan.max_pay), isinstance(plan, DefinedContribution)
+        employer = BenefitComponent(
+            deposit=pay,
+            is_prorated=True,
+            is_paid_at_start=plan.timing == "year_start",
+            invest=plan.invest if is_invested else None,
+            credit=(1 + credited) * (1 - plan.fee),
+            vesting_years=plan.vesting_years,
+        )
+        parts: Parts = []
+        if rate:
+            rates = value_at(rate, cohorts.starts + INSTANT, cohorts.services + INSTANT)
+            multiples = getattr(plan, "contribution_multiples", None)
+            parts.append((replace(employer, deposit=pay * rates, multiples=multiples), (salary,)))
+        if plan.matched_rate:
+            parts.append((employer, (salary, plan.matched_rate)))
+        if plan.member_contribution_rate:
+            own = replace(employer, vesting_years=0.0)
+            parts.append((own, (salary, plan.member_contribution_rate)))
+        if plan.annual_premium:
+            parts.append((replace(employer, deposit=np.ones_like(pay)), (plan.annual_premium,)))
+        if plan.single_premium:
+            once = replace(employer, deposit=self._today, is_prorated=False, is_paid_at_start=True)
+            parts.append((once, (plan.single_premium,)))
+        return parts
+
+
+def scaled(parts: Parts, *factors: Floats | float) -> Parts:
+    """Multiply a lump sum."""
+    return [(piece, amount + factors) for piece, amount in parts]
+
+
+def _pension(plan: Plan) -> _Pension:
+    if not isinstance(plan, _Pension):
+        raise NotCovered(f"the moments method does not cover {plan.kind} plans")
+    require_supported(plan, "moments", *_PENSION_RULES)
+    return plan
+
+
+def _weights_back(plan: FinalSalary | FinalAverage, elapsed: Floats) -> list[Floats | float]:
+    """Weight this year's pay and each earlier one's, on leaving this far into a year."""
+    if isinstance(plan, FinalSalary):
+        return [1.0]
+    years = plan.average_years
+    return [elapsed / years, *[1 / years] * (years - 1), (1 - elapsed) / years]

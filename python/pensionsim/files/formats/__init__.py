@@ -1,0 +1,1 @@
+"""Readers of life tables, curves, histories and bands, built on the one reader of tables."""

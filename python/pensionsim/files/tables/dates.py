@@ -1,0 +1,118 @@
+"""Dates as people write them: 1980-04-03, 3/4/1980, 03.04.80, 3-Apr-1980, April 3rd, 1980."""
+
+import functools
+import re
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pensionsim.files.tables.arrays import Column, as_text, distinct, matches
+
+Dates = NDArray[np.datetime64]
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for names in _MONTH_NAMES
+    for month, name in enumerate(names.split(), start=1)
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # juin or juillet
+} | {"mrz": 3, "mrt": 3}
+_TIME = r"[t ,:]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
+_FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b")
+_SHAPE = re.compile(r"(\d{1,4}|[^\W\d]+)[-/., ]*(\d{1,2}|[^\W\d]+)(?:[-/., ]*(\d{1,4}))?", re.I)
+_SPREADSHEET_DAY_ZERO = date(1899, 12, 30).toordinal()
+_DAY_ZERO = date(1970, 1, 1).toordinal()
+_LAST_SHORT_YEAR = date(2068, 12, 31)  # as POSIX has it
+
+
+def date_orders(column: Column) -> set[str]:
+    """Give the orders that the cells of a column leave no doubt about."""
+    day, month, gap = "(?:1[3-9]|2[0-9]|3[01])", "(?:0?[1-9]|1[0-2])", "[-/. ]+"
+    starts = {"day_first": day + gap + month, "month_first": month + gap + day}
+    return {way for way, start in starts.items() if matches(column, rf"{start}{gap}\d\d.*").any()}
+
+
+def read_dates(
+    column: Column, stated: str | None, settle: Callable[[int], str], latest: date | None = None
+) -> Dates:
+    """Read a column as days, with NaT where a cell is blank or is no date.
+
+    Parameters
+    ----------
+    stated : {"day_first", "month_first"}, optional
+        The order, if the user gave it. A cell that contradicts it is then no date.
+    settle : callable
+        Gives the order when the cell at some row could have either.
+    latest : date, optional
+        A year of two digits is in the last century that does not put it after this date.
+    """
+    column = as_text(column)
+    try:
+        pc.cast(column[:64], pa.date32())  # fail early: a failing cast is slow
+        return np.asarray(pc.cast(column, pa.date32()).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        cells, which = distinct(column)
+    day_first, month_first = _both_readings(cells, latest or _LAST_SHORT_YEAR)
+    if stated is not None:
+        days = day_first if stated == "day_first" else month_first
+    else:
+        days = np.maximum(day_first, month_first)
+        in_doubt = (day_first != month_first) & (day_first > 0) & (month_first > 0)
+        if in_doubt.any():
+            order = settle(int(in_doubt[which].argmax()))
+            days = np.where(in_doubt, day_first if order == "day_first" else month_first, days)
+    dates = (days - _DAY_ZERO).astype("datetime64[D]")
+    return np.where(days > 0, dates, np.datetime64("NaT"))[which]
+
+
+def _both_readings(cells: Column, latest: date) -> NDArray[np.int64]:
+    """Give the ordinal of each cell read day first, and read month first; 0 if it has none."""
+    texts = pc.replace_substring_regex(pc.utf8_lower(cells), _TIME, "").to_pylist()
+    return np.array([_readings(text[:40], latest) for text in texts], np.int64).reshape(-1, 2).T
+
+
+@functools.lru_cache(maxsize=1 << 16)  # the chunks of a census share most of their dates
+def _readings(text: str, latest: date) -> tuple[int, int]:
+    if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text):  # a date that has lost its cell format
+        return (_SPREADSHEET_DAY_ZERO + int(text[:5]),) * 2
+    shape = _SHAPE.fullmatch(_FILLER.sub("", text).strip(" ,.'"))
+    if shape is None or (text.isdigit() and len(text) != 8):
+        return 0, 0
+    first, second, third = shape.groups("")
+    if first.isdigit() and len(first) == 4:
+        if not third and "." in text:  # 1980.1 may be January, October or a fraction
+            return 0, 0
+        return (_ordinal(first, second, third or "1", latest),) * 2
+    if not third:
+        return 0, 0
+    if text == f"{first}{text[len(first)]}{second}{third}" and len(second + third) == 4:
+        return (_ordinal(second + third, first, "1", latest),) * 2  # April 1980, 04/1980
+    day_first = _ordinal(third, second, first, latest)
+    month_first = _ordinal(third, first, second, latest)
+    if first.isdigit() and second.isdigit():
+        return day_first, month_first
+    return (max(day_first, month_first),) * 2
+
+
+def _ordinal(year: str, month: str, day: str, latest: date) -> int:
+    try:
+        number = _MONTHS.get(month) or int(month)
+        if len(year) == 4:
+            return date(int(year), number, int(day)).toordinal()
+        full = latest.year // 100 * 100 + int(year)
+        if (full, number, int(day)) > (latest.year, latest.month, latest.day):
+            full -= 100
+        return date(full, number, int(day)).toordinal() if len(year) == 2 else 0
+    except ValueError:
+        return 0

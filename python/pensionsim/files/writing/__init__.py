@@ -1,0 +1,1 @@
+"""Writers of tables and workbooks, which appear whole or not at all."""

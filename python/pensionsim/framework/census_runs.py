@@ -1,0 +1,235 @@
+"""Taking a census through a valuation, a chunk at a time.
+
+Chunks are cut and merged in one way, wherever they are valued, so the bits never depend on that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
+from typing import TYPE_CHECKING, TypeVar
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.notes import caution, keeping_cautions
+from pensionsim.base.progress import quietly, report_progress
+from pensionsim.base.schedule import Floats
+from pensionsim.base.wording import listed
+from pensionsim.engines.threads import on_threads, thread_count
+from pensionsim.framework.totals import Totals
+from pensionsim.inputs.engine import Engine
+from pensionsim.inputs.member import Members
+from pensionsim.model.cash_flows import added_by_year
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pensionsim.inputs.census import Census, CensusRows
+
+Answer = TypeVar("Answer")
+ROWS_READ = 65_536
+SIMULATED_CHUNK = 256
+MAX_HELD = 20_000_000  # rows of a result
+_NAMED = 5  # members, in a message
+_UNDER_WAY = 600_000  # members who are handed out and not yet taken back
+
+
+@dataclass(frozen=True)
+class ChunkResult:
+    """The answer for a chunk of members, or for many merged.
+
+    Attributes
+    ----------
+    count : int
+        The rows of the census.
+    horizon : float
+        The years until the last member retires.
+    by_year : array, optional
+        Sums with a column for each year from today.
+    """
+
+    rows: pd.DataFrame
+    totals: Totals
+    groups: tuple[str, ...]
+    age_bands: tuple[float, ...]
+    methods: Mapping[str, str]
+    paths: int
+    count: int
+    horizon: float
+    by_year: Floats | None = None
+    cautions: tuple[str, ...] = ()
+
+    def merged(self, later: ChunkResult) -> ChunkResult:
+        """Add up everything but the rows."""
+        by_year = self.by_year
+        if by_year is not None and later.by_year is not None:
+            by_year = added_by_year(by_year, later.by_year)
+        return replace(
+            self,
+            totals=self.totals + later.totals,
+            count=self.count + later.count,
+            horizon=max(self.horizon, later.horizon),
+            by_year=by_year,
+            cautions=tuple(sorted({*self.cautions, *later.cautions})),
+        )
+
+
+@dataclass(frozen=True)
+class ChunkTask:
+    """A pure function of members that can be pickled, and how many it takes at a time."""
+
+    value: Callable[[Members], ChunkResult]
+    engine: Engine
+    size: int = ROWS_READ
+    is_simulated: bool = False
+
+
+@dataclass(frozen=True)
+class ValuedCensus:
+    """A whole census: its values, and what its reading has to say."""
+
+    valued: ChunkResult
+    rejected: pd.DataFrame | None
+    notes: tuple[str, ...]
+
+
+class Runner:
+    """Values a census on threads and holds its rows. A batch overrides the steps."""
+
+    def __call__(self, work: ChunkTask, census: Census) -> ValuedCensus:
+        import pandas as pd
+
+        rejected: list[pd.DataFrame] = []
+        notes: list[str] = []
+        no_sex: list[str] = []
+
+        def members() -> Iterator[Members]:
+            for read in self.read(census):
+                rejected.extend([] if read.rejected is None else [read.rejected])
+                notes.extend(read.notes)
+                if read.members.sex is not None and not no_sex:
+                    no_sex.extend(read.members.id[pd.isna(read.members.sex)][:_NAMED])
+                yield read.members
+
+        with _naming_the_census(no_sex):
+            valued = self._merged(replace(work, value=partial(_cautious, work.value)), members())
+        for sentence in valued.cautions:
+            caution(sentence)
+        table = pd.concat(rejected, ignore_index=True) if rejected else None
+        return ValuedCensus(valued, table, tuple(notes))
+
+    def _merged(self, work: ChunkTask, members: Iterator[Members]) -> ChunkResult:
+        first = next(members)
+        if len(first) > SIMULATED_CHUNK:
+            with quietly():
+                if work.value(first.take(slice(1))).paths:
+                    work = replace(work, size=SIMULATED_CHUNK, is_simulated=True)
+        chunks = (
+            some.take(slice(row, row + work.size))
+            for some in chain([first], members)
+            for row in range(0, len(some), work.size)
+        )
+        total = len(first) if len(first) < ROWS_READ // 2 else 0
+        whole: ChunkResult | None = None
+
+        def rows(values: Iterable[ChunkResult]) -> Iterator[pd.DataFrame]:
+            nonlocal whole
+            for each in values:
+                whole = each if whole is None else whole.merged(each)
+                report_progress("members", whole.count, total if whole.count <= total else 0)
+                yield each.rows
+
+        with closing(self.values(work, chunks)) as values:
+            kept = self.keep(rows(values))
+        assert whole is not None
+        return replace(whole, rows=kept)
+
+    def read(self, census: Census) -> Iterable[CensusRows]:
+        """Read the members."""
+        return census.chunks(ROWS_READ)
+
+    def values(
+        self, work: ChunkTask, chunks: Iterator[Members]
+    ) -> Generator[ChunkResult, None, None]:
+        """Value the chunks, in order."""
+        return valued_here(work.value, chunks, work)
+
+    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
+        """Take in the rows of every chunk, and give those that the result is to hold."""
+        import pandas as pd
+
+        held, count = [], 0
+        for rows in parts:
+            held.append(rows)
+            count += len(rows)
+            if count > MAX_HELD:
+                raise InputError(
+                    f"gives over {MAX_HELD:,} rows, too many to hold; write them as they come, to "
+                    "an output that ends in .parquet or .csv",
+                    "census",
+                )
+        return held[0] if len(held) == 1 else pd.concat(held, ignore_index=True)
+
+
+def _cautious(value: Callable[[Members], ChunkResult], members: Members) -> ChunkResult:
+    """Value a chunk, and bring its cautions back from wherever that is done."""
+    with keeping_cautions() as cautions:
+        return replace(value(members), cautions=tuple(sorted(cautions)))
+
+
+def chunks_under_way(work: ChunkTask) -> int:
+    """Give the number of chunks that may be handed out at once."""
+    return min(_UNDER_WAY // work.size, 512)
+
+
+def valued_here(
+    value: Callable[[Members], Answer], chunks: Iterator[Members], work: ChunkTask
+) -> Generator[Answer, None, None]:
+    """Value chunks on this machine's threads, while the next are read.
+
+    A simulation shares out its paths instead, and leaves the rest where Ctrl-C can reach it.
+    """
+    first = list(islice(chunks, 2))
+    if len(first) == 1:
+        yield value(first[0])
+    elif work.is_simulated:
+        yield from map(quietly()(value), chain(first, chunks))
+    else:
+        threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
+        yield from on_threads(value, chain(first, chunks), threads)
+
+
+_runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+
+@contextmanager
+def running_with(runner: Runner) -> Iterator[None]:
+    """Have `runner` value any census inside this block."""
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
+
+
+def value_census(work: ChunkTask, census: Census) -> ValuedCensus:
+    """Value every member."""
+    return (_runner.get() or Runner())(work, census)
+
+
+@contextmanager
+def _naming_the_census(no_sex: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not error.key.startswith("member."):
+            raise
+        problem = error.problem + ", here or as a column" * (error.problem == "is required")
+        if error.key == "member.sex" and no_sex:
+            problem += (
+                f" for those who have none in the file, such as {listed(list(map(repr, no_sex)))}"
+            )
+        raise InputError(problem, error.key.replace("member", "census", 1)) from None

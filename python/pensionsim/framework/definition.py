@@ -1,0 +1,112 @@
+"""What makes a function an analysis: its signature is the one definition of its inputs.
+
+The parameters `member`, `census`, `plans`, `preferences` and `engine`, and any whose type is a
+`Value`, are sections of a scenario file. The parts of `assumptions` are sections too. Every other
+parameter is a key of the section named after the analysis.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, ParamSpec, get_args, get_type_hints
+
+from pydantic import create_model
+
+from pensionsim import __version__
+from pensionsim.base.errors import InputError
+from pensionsim.base.notes import keeping_cautions
+from pensionsim.base.values import Value, as_data
+from pensionsim.files.source import fingerprints
+from pensionsim.framework.result import Result
+from pensionsim.results.record import FORMAT
+
+P = ParamSpec("P")
+Analysis = Callable[..., Result]
+_COMMON_SECTIONS = ("member", "census", "plans", "preferences", "engine")
+
+
+def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Check the arguments against their annotations, and record them in the result."""
+    positional = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def run(*args: P.args, **kwargs: P.kwargs) -> Result:
+        inspect.signature(function).bind_partial(*args)
+        inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
+        call: Analysis = function
+        with keeping_cautions() as cautions:
+            result = call(**inputs)
+        notes = tuple(dict.fromkeys((*sorted(cautions), *result.notes)))
+        return replace(result, notes=notes, **record(run, inputs))
+
+    return run
+
+
+def record(run: Analysis, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the fields of a result by which it is audited and repeated."""
+    from pensionsim.engines.threads import cpu_target
+
+    sections = as_data(as_sections(run, inputs))
+    return {
+        "analysis": run.__name__,
+        "inputs": {name: keys for name, keys in sections.items() if keys},
+        "files": fingerprints(inputs),
+        "seed": inputs["engine"].seed if "engine" in inputs else 0,
+        "version": __version__,
+        "cpu_target": cpu_target(),
+    }
+
+
+def checked_inputs(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Check the arguments of an analysis and fill in the defaults."""
+    try:
+        return dict(_inputs_model(run)(**arguments))
+    except InputError as error:
+        if error.key.partition(".")[0] in own_keys(run):
+            raise error.under(run.__name__) from None
+        raise InputError(error.problem, error.key.removeprefix("assumptions.")) from None
+
+
+def parameters(run: Analysis) -> list[str]:
+    """List the parameters of an analysis."""
+    return list(_inputs_model(run).model_fields)
+
+
+@functools.cache
+def own_keys(run: Analysis) -> list[str]:
+    """List the parameters that a scenario file keeps in the section named after the analysis."""
+    hints = get_type_hints(inspect.unwrap(run), include_extras=True)
+    return [
+        name
+        for name in parameters(run)
+        if name not in _COMMON_SECTIONS and not _is_section(hints[name])
+    ]
+
+
+def _is_section(hint: Any) -> bool:
+    kinds = [each for each in get_args(hint) or [hint] if each is not type(None)]
+    return all(isinstance(each, type) and issubclass(each, Value) for each in kinds)
+
+
+@functools.cache
+def _inputs_model(run: Analysis) -> type[Value]:
+    hints = get_type_hints(inspect.unwrap(run), include_extras=True)
+    fields: dict[str, Any] = {
+        name: (hints[name], ... if each.default is each.empty else each.default)
+        for name, each in inspect.signature(run).parameters.items()
+    }
+    return create_model(run.__name__, __base__=Value, **fields)
+
+
+def as_sections(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay the arguments of an analysis out as a scenario file does."""
+    data = _given(arguments)
+    data |= _given(data.pop("assumptions", {}))
+    if own := {name: data.pop(name) for name in own_keys(run) if name in data}:
+        data[run.__name__] = _given(data.get(run.__name__, {})) | own
+    return {"format": FORMAT, "analysis": run.__name__, **data}
+
+
+def _given(parts: Mapping[str, Any] | Value) -> dict[str, Any]:
+    return {name: part for name, part in dict(parts).items() if part is not None}

@@ -1,0 +1,119 @@
+"""Weighted sums over a census, which are the same however it is ordered or cut into chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.base.schedule import Floats
+from pensionsim.engines.shortcuts.moments.cohorts import number_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Each term is split into whole multiples of these, whose sums involve no rounding at all.
+_QUANTA = (2.0**34, 2.0**8, 2.0**-18, 2.0**-44)
+_ROWS_AT_ONCE = 32_768
+
+
+class Cells:
+    """Members sorted by the values of some columns."""
+
+    def __init__(self, keys: Mapping[str, NDArray[Any]], weight: Floats) -> None:
+        self._index, self._weight = number_rows(list(keys.values())), weight
+        chosen = np.empty(self._index.max() + 1, dtype=int)
+        chosen[self._index] = np.arange(len(weight))
+        self._keys = {name: column[chosen] for name, column in keys.items()}
+        self._count = len(chosen)
+
+    def totals(self, labels: Mapping[str, str], terms: Mapping[str, NDArray[Any]]) -> Totals:
+        """Add up each column of `terms` in every cell, weighted, and with NaN as 0."""
+        keys = zip(*(column.tolist() for column in self._keys.values()), strict=True)
+        cells = [(*labels.values(), *each) for each in keys]
+        limbs = np.stack([self._sum(column).T for column in terms.values()], axis=1)
+        return Totals((*labels, *self._keys), cells, tuple(terms), limbs)
+
+    def _sum(self, column: NDArray[Any]) -> NDArray[np.int64]:
+        limbs = np.zeros((len(_QUANTA), self._count), dtype=np.int64)
+        for first in range(0, len(column), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            rest = column[rows] * self._weight[rows]
+            rest[np.isnan(rest)] = 0.0
+            for limb, quantum in zip(limbs, _QUANTA, strict=True):
+                if max(rest.max(), -rest.min()) >= quantum / 2:
+                    whole = np.rint(rest * (1 / quantum))
+                    limb += np.bincount(self._index[rows], whole, self._count).astype(np.int64)
+                    rest -= whole * quantum
+        return limbs
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums by cell. Those of two chunks merge with ``+``.
+
+    Attributes
+    ----------
+    keys : tuple of str
+        What tells the cells apart.
+    cells : list of tuple
+        The keys' values in each cell.
+    names : tuple of str
+        Of the sums.
+    limbs : array
+        By cell, name and quantum.
+    """
+
+    keys: tuple[str, ...]
+    cells: list[tuple[Any, ...]]
+    names: tuple[str, ...]
+    limbs: NDArray[np.int64]
+
+    def __add__(self, other: Totals) -> Totals:
+        names = tuple(dict.fromkeys((*self.names, *other.names)))  # exact sums have no error
+        limbs = np.concatenate([self._widened(names), other._widened(names)])
+        return Totals(self.keys, self.cells + other.cells, names, limbs)._grouped(self.keys)
+
+    def _widened(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+        limbs = np.zeros((len(self.cells), len(names), len(_QUANTA)), np.int64)
+        limbs[:, list(map(names.index, self.names))] = self.limbs
+        return limbs
+
+    def _grouped(self, keys: tuple[str, ...]) -> Totals:
+        """Merge the cells that agree in `keys`, in order of appearance."""
+        places = list(map(self.keys.index, keys))
+        numbers: dict[tuple[Any, ...], int] = {}
+        rows = [
+            numbers.setdefault(tuple(cell[at] for at in places), len(numbers))
+            for cell in self.cells
+        ]
+        limbs = np.zeros((len(numbers), *self.limbs.shape[1:]), np.int64)
+        np.add.at(limbs, rows, self.limbs)
+        return Totals(keys, list(numbers), self.names, limbs)
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Totals:
+        """Take the fields as JSON gives them back."""
+        cells, limbs = list(map(tuple, data["cells"])), np.array(data["limbs"], np.int64)
+        return cls(tuple(data["keys"]), cells, tuple(data["names"]), limbs)
+
+    def by(
+        self, labels: Sequence[str], keys: Sequence[str] = (), over: str = "valued"
+    ) -> pd.DataFrame:
+        """Give a row for each value of the `labels`, as they came, and of the `keys`, sorted.
+
+        A sum named ``average_x`` is divided by the sum named `over`.
+        """
+        import pandas as pd
+
+        merged = self._grouped((*labels, *keys))
+        values = sum(merged.limbs[..., place] * quantum for place, quantum in enumerate(_QUANTA))
+        sums = dict(zip(self.names, np.transpose(values), strict=True))
+        for name in self.names:
+            if name.startswith("average_"):
+                sums[name] = sums[name] / np.where(sums[over] > 0, sums[over], np.nan)
+        cells = dict(zip(merged.keys, map(list, zip(*merged.cells, strict=True)), strict=True))
+        return pd.DataFrame(cells | sums).sort_values(list(keys), kind="stable", ignore_index=True)

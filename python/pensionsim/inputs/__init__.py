@@ -1,0 +1,1 @@
+"""Who is valued, what is promised, how the world moves and how an outcome is scored."""

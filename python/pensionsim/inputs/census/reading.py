@@ -1,0 +1,344 @@
+"""From the columns of a table to checked members."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
+from pensionsim.base.wording import counted, listed
+from pensionsim.files.tables import Faults, Table, TableReader
+from pensionsim.files.tables.arrays import Column, blanks, distinct
+from pensionsim.files.tables.dates import Dates
+from pensionsim.files.tables.layout import Layout, file_layout, frame_layout
+from pensionsim.inputs.census import CensusRows
+from pensionsim.inputs.census.columns import (
+    ALLOWED,
+    DATED,
+    PERIODS_A_YEAR,
+    ROLES,
+    USUAL_NAMES,
+    guess,
+    may_mark_leavers,
+    period_named,
+    recognised,
+)
+from pensionsim.inputs.census.grid import grid_layout, is_grid
+from pensionsim.inputs.census.repeats import Repeats
+from pensionsim.inputs.member import Members
+
+if TYPE_CHECKING:
+    from pensionsim.inputs.census import Census
+
+_MONEY = ("salary", "balance", "average_salary", "other_income")
+_IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
+_SEXES = dict.fromkeys(("m", "male", "man", "männlich", "homme"), "male")
+_SEXES |= dict.fromkeys(("f", "w", "female", "woman", "weiblich", "femme"), "female")
+_SET_ASIDE = 'to go on without such rows, set bad_rows = "set_aside"'
+_YOUNGEST_LIKELY_HIRE = 14
+_LOWEST_LIKELY_PAY = 1000
+
+
+class CensusReader:
+    """One reading of a census.
+
+    Attributes
+    ----------
+    table : TableReader
+    columns : dict
+        The file's own name for the column that has each role.
+    """
+
+    def __init__(self, census: Census) -> None:
+        self._census = census
+        self._fill = dict(census.fill)
+        if census.retirement_age is not None:
+            self._fill["retirement_age"] = census.retirement_age
+        self.table = TableReader(
+            _layout(census),
+            where={},
+            columns=census.columns,
+            decimal=census.decimal,
+            date_order=census.date_order,
+        )
+        self.columns = self._find_columns()
+        self.table.keep_only({self._own(name): each for name, each in census.where.items()})
+        self._groups = {name: self._own(name) for name in census.group_by}
+        self._period = self._pay_period()
+        self._repeats = Repeats()
+        self._rows = self._set_aside = self._no_sex = self._low_pay = self._hired_young = 0
+
+    def read(self) -> CensusRows:
+        """Read all the members."""
+        (whole,) = self._checked([self.table.read(self._needed())])
+        return whole
+
+    def chunks(self, rows: int) -> Iterator[CensusRows]:
+        """Read at most `rows` members at a time."""
+        return self._checked(self.table.chunks(rows, self._needed()))
+
+    def _needed(self) -> list[str]:
+        return [*self.columns.values(), *self._groups.values()]
+
+    def _own(self, name: str) -> str:
+        """Give the file's name for a column that the user names, perhaps by its role."""
+        return self.table.find(name) or self.columns.get(name) or self.table.name(name)
+
+    def _find_columns(self) -> dict[str, str]:
+        census, layout = self._census, self.table.layout
+        columns = {
+            role: self.table.name(role)
+            if role in census.columns
+            else recognised(role, layout.names, census.columns)
+            for role in ROLES
+        }
+        for number, day in DATED.items():
+            prefers_date = day in census.columns or census.valuation_date is not None
+            by_date = not columns[number] or (prefers_date and number not in census.columns)
+            columns[number if columns[day] and by_date else day] = None
+            if columns[day] and census.valuation_date is None:
+                problem = f"is required, to count {number} from the column {columns[day]!r}"
+                raise InputError(problem, "valuation_date")
+        found = {role: name for role, name in columns.items() if name is not None}
+        self._check_found(found)
+        return found
+
+    def _check_found(self, found: dict[str, str]) -> None:
+        """Refuse a census without age or pay, or whose service may be under an unknown name."""
+        layout = self.table.layout
+        spare = [name for name in layout.names if name not in found.values()]
+        guesses = {
+            role: guess(role, spare)
+            for role in ("age", "salary", "service")
+            if not {role, DATED.get(role)} & {*found, *self._fill}
+        }
+        missing = {role: each for role, each in guesses.items() if each or role != "service"}
+        if missing:
+            keys = (each or (role, "...") for role, each in missing.items())
+            mapping = ", ".join(f'{key} = "{name}"' for key, name in keys)
+            other_way = ", or set fill = { service = 0 } if nobody has any" * ("service" in missing)
+            raise InputError(
+                f"{layout.place} has no column that is known to hold the {listed(list(missing))}; "
+                f"say which, as in columns = {{ {mapping} }}{other_way}. The columns are "
+                f"{listed([repr(name) for name in layout.names[:100]])}"
+            )
+
+    def _pay_period(self) -> str:
+        name = self.columns.get("salary", "")
+        period = self._census.salary_per or period_named(name) or "year"
+        if period not in PERIODS_A_YEAR:
+            raise InputError(
+                f"the column {name!r} seems to hold pay by the {period}; give pay for one of "
+                f"{', '.join(PERIODS_A_YEAR)}, and say which",
+                "salary_per",
+            )
+        return period
+
+    def _checked(self, tables: Iterable[Table]) -> Iterator[CensusRows]:
+        """Give each chunk once the next is read, so that the last can carry the notes."""
+        refused = self.table.faults()
+        ready: Members | None = None
+        rejected: list[pd.DataFrame] = []
+        for table in tables:
+            faults = table.faults()
+            members = self._members(table, faults)
+            if self._census.bad_rows == "refuse":
+                refused.absorb(faults)
+                if refused:
+                    continue
+            good = ~np.isin(table.lines, faults.lines())
+            if ready is not None and good.any():
+                yield CensusRows(ready, _stacked(rejected))
+                rejected = []
+            if faults:
+                rejected.append(_rejected(table, members, faults))
+                members, table = members.take(good), table.take(good)
+                self._set_aside += int((~good).sum())
+            if good.any():
+                ready = members
+                self._count(table, members)
+            elif ready is None:
+                refused.absorb(faults)
+            if ready is not None and self._census.bad_rows == "set_aside":
+                refused.clear()
+        refused.refuse(_SET_ASIDE if self._census.bad_rows == "refuse" else "no good row is left")
+        assert ready is not None  # a table without rows is refused by its reader
+        yield CensusRows(ready, _stacked(rejected), tuple(self._notes()))
+
+    def _members(self, table: Table, faults: Faults) -> Members:
+        columns = self.columns
+        numbers: dict[str, Any] = {role: self._number(table, role, faults) for role in ALLOWED}
+        service = columns.get("service") or columns.get("hire_date")
+        too_long = numbers["service"] > numbers["age"]
+        if too_long.any():
+            problem = "gives more years of service than of age"
+            table.flag(service or next(iter(columns.values())), too_long, problem, faults)
+        numbers["salary"] = numbers["salary"] * PERIODS_A_YEAR[self._period]
+        groups = {name: _labels(table.cells(own), "(blank)") for name, own in self._groups.items()}
+        members = Members(id=self._ids(table, faults), groups=groups, **numbers)
+        faults.forget(table.lines[table.batch.overlong])  # their cells are in the wrong columns
+        table.check_lengths(faults)
+        self._rows += len(table)
+        return replace(members, sex=self._sexes(table), balance_fund=self._funds(table))
+
+    def _number(self, table: Table, role: str, faults: Faults) -> Floats | None:
+        allowed, fill = ALLOWED[role], self._fill.get(role)
+        may_be_blank = fill is not None or role == "average_salary"
+        if DATED.get(role) in self.columns:
+            name, today = self.columns[DATED[role]], self._census.valuation_date
+            assert today is not None
+            days = table.dates(name, allow_blank=may_be_blank, latest=today, faults=faults)
+            values = years_since(days, today)
+            table.flag(name, values < 0, f"is after the valuation date, {today}", faults)
+            outside = (values >= 0) & ((values < allowed.low) | (values > allowed.high))
+            ends = f"{allowed.low:g} to {allowed.high:g}"
+            table.flag(name, outside, f"must be {ends} years before {today}", faults)
+            values[outside | (values < 0)] = np.nan
+        elif role in self.columns:
+            name = self.columns[role]
+            values = table.numbers(
+                name, money=role in _MONEY, allow_blank=may_be_blank, faults=faults
+            )
+            for rows, problem in (
+                (values < allowed.low, f"must be at least {allowed.low:g}"),
+                (values > allowed.high, f"must be at most {allowed.high:g}"),
+                (np.isin(values, allowed.exclude), f"must be above {allowed.low:g}"),
+            ):
+                table.flag(name, rows, problem, faults)
+                values[rows] = np.nan
+        else:
+            value = _IF_ABSENT.get(role) if fill is None else fill
+            return None if value is None else np.full(len(table), float(value))
+        return values if fill is None else np.where(np.isnan(values), fill, values)
+
+    def _ids(self, table: Table, faults: Faults) -> NDArray[Any]:
+        if "id" not in self.columns:
+            return np.arange(self._rows + 1, self._rows + len(table) + 1).astype(str).astype(object)
+        cells = table.cells(self.columns["id"])
+        table.flag(self.columns["id"], blanks(cells), "is blank", faults)
+        return np.asarray(cells.to_numpy(zero_copy_only=False))
+
+    def _sexes(self, table: Table) -> NDArray[Any] | None:
+        default = self._census.sex
+        if "sex" not in self.columns:
+            return None if default is None else np.array([default], object).repeat(len(table))
+        cells, which = distinct(table.cells(self.columns["sex"]))
+        sexes = np.array([_SEXES.get(cell.casefold()) for cell in cells.to_pylist()], object)
+        self._no_sex += int(pd.isna(sexes)[which].sum())
+        sexes[pd.isna(sexes)] = default
+        return sexes[which]
+
+    def _funds(self, table: Table) -> NDArray[Any] | None:
+        default = self._census.balance_fund
+        if "balance_fund" in self.columns:
+            return _labels(table.cells(self.columns["balance_fund"]), default)
+        return None if default is None else np.array([default], object).repeat(len(table))
+
+    def _count(self, table: Table, members: Members) -> None:
+        """Keep count of what the notes will mention."""
+        if "id" in self.columns:
+            self._repeats.add(table.cells(self.columns["id"]))
+        self._low_pay += int((members.salary < _LOWEST_LIKELY_PAY).sum())
+        self._hired_young += int((members.age - members.service < _YOUNGEST_LIKELY_HIRE).sum())
+
+    def _notes(self) -> Iterator[str]:
+        census, columns = self._census, self.columns
+        yield from self.table.notes()
+        if self._set_aside:
+            rows = counted(self._set_aside, "row")
+            yield f"Set aside as bad, and listed in the table rejected: {rows}."
+        if not {"service", "hire_date"} & {*columns, *self._fill}:
+            yield "The census has no column of service or hire dates, so no one has past service."
+        if census.salary_per is None and self._period != "year":
+            period = self._period.replace("_", " ")
+            yield f"{columns['salary']} is read as pay for a {period}; set salary_per if it is not."
+        if self._low_pay:
+            yield (
+                f"Yearly pay is under {_LOWEST_LIKELY_PAY:,} in {counted(self._low_pay, 'row')}; "
+                "check salary_per and decimal."
+            )
+        if self._no_sex:
+            rows = counted(self._no_sex, "row") + f", and is taken as {census.sex}" * bool(
+                census.sex
+            )
+            yield f"{columns['sex']} is neither male nor female in {rows}."
+        if self._hired_young:
+            rows = counted(self._hired_young, "row")
+            yield f"Service starts before the age of {_YOUNGEST_LIKELY_HIRE} in {rows}."
+        filtered = {self._own(name) for name in census.where}
+        for name in self.table.layout.names:
+            if may_mark_leavers(name) and name not in filtered:
+                yield f"Every row counts as a member in service, whatever its {name}."
+        if repeats := self._repeats.count():
+            examples = listed([repr(each) for each in self._repeats.examples(self._all_ids())])
+            yield (
+                f"An id is a duplicate in {counted(repeats, 'row')} (see {examples}); "
+                "each row counts as a member."
+            )
+
+    def _all_ids(self) -> Iterator[Column]:
+        name = self.columns["id"]
+        return (table.cells(name) for table in self.table.chunks(1 << 16, [name]))
+
+
+def years_since(days: Dates, today: date) -> Floats:
+    """Count the whole years from each day, plus the share of the current year that has passed.
+
+    The anniversary of 29 February is 1 March in other years. NaT gives NaN.
+    """
+    which, different = pd.factorize(days.view(np.int64))
+    days, end = different.view("datetime64[D]"), np.datetime64(today)
+    months = days.astype("datetime64[M]")
+
+    def anniversary(years: NDArray[np.int64]) -> Dates:
+        return np.asarray((months + 12 * years).astype("datetime64[D]") + (days - months))
+
+    years = np.where(np.isnat(days), 0, today.year - 1970 - months.astype(np.int64) // 12)
+    years -= anniversary(years) > end
+    last, following = anniversary(years), anniversary(years + 1)
+    return np.asarray(years + (end - last) / (following - last))[which]
+
+
+def _layout(census: Census) -> Layout:
+    if census.data is not None:
+        return frame_layout(census.data)
+    source = census.source()
+    if census.layout == "grid":
+        return grid_layout(source)
+    layout = file_layout(source, [*USUAL_NAMES, *census.columns.values(), *census.where])
+    return (
+        grid_layout(source) if census.layout is None and is_grid(layout, census.columns) else layout
+    )
+
+
+def _labels(cells: Column, blank: str | None) -> NDArray[Any]:
+    labels, which = distinct(cells)
+    return np.array([label or blank for label in labels.to_pylist()], object)[which]
+
+
+def _rejected(table: Table, members: Members, faults: Faults) -> pd.DataFrame:
+    order = np.argsort(table.lines, kind="stable")
+    parts = [
+        pd.DataFrame(
+            {
+                "line": bad.lines,
+                "id": members.id[order[np.searchsorted(table.lines[order], bad.lines)]],
+                "column": bad.column,
+                "value": bad.cells.to_pylist(),
+                "problem": bad.problem,
+            }
+        )
+        for bad in faults.found
+    ]
+    return pd.concat(parts).sort_values("line", kind="stable")
+
+
+def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame | None:
+    return pd.concat(parts, ignore_index=True) if parts else None

@@ -1,0 +1,124 @@
+"""Who is valued: one member, or many as columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Age, Money, Positive, Years
+from pensionsim.base.schedule import Floats
+from pensionsim.base.values import Value
+
+
+class Member(Value):
+    """One person, as of today.
+
+    Parameters
+    ----------
+    age : float
+        In years; it may be fractional.
+    retirement_age : float, optional
+        Needed unless the analysis lets the member choose.
+    salary : float, optional
+        Current pay for a year. Needed unless every plan is paid for by fixed premiums.
+    service : float, default 0
+        Years already worked for this employer.
+    balance : float, default 0
+        An existing account, which is the member's whatever the plan.
+    balance_fund : str, optional
+        The fund that the balance stays in; by default the only fund.
+    average_salary : float, optional
+        The running average so far, for plans that average over the career. By default past pay
+        is cast back from `salary` at the assumed growth.
+    sex : {"male", "female"}, optional
+        Chooses among mortality tables.
+    other_income : float, default 0
+        A yearly pension from elsewhere, in money at retirement, added to every outcome.
+    """
+
+    age: Age
+    retirement_age: Age | None = None
+    salary: Positive | None = None
+    service: Years = 0.0
+    balance: Money = 0.0
+    balance_fund: str | None = None
+    average_salary: Money | None = None
+    sex: Literal["male", "female"] | None = None
+    other_income: Money = 0.0
+
+    def _check(self) -> None:
+        if self.service > self.age:
+            raise InputError(f"must be at most age ({self.age:g}), got {self.service:g}", "service")
+
+
+def years_to_retirement(member: Member) -> float:
+    """Give the length of the career that is left, refusing a member who has none."""
+    if member.retirement_age is None:
+        raise InputError("is required", "member.retirement_age")
+    if member.retirement_age <= member.age:
+        raise InputError(
+            f"must be above age ({member.age:g}), got {member.retirement_age:g}",
+            "member.retirement_age",
+        )
+    return member.retirement_age - member.age
+
+
+def salary_of(member: Member) -> float:
+    """Give the member's salary, refusing a member who has none."""
+    if member.salary is None:
+        raise InputError("is required", "member.salary")
+    return member.salary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Members:
+    """Many members as equally long columns, named as in `Member`.
+
+    A number that is not given is NaN, and a text None. A column that is None was not given for
+    anyone.
+    """
+
+    id: NDArray[Any]
+    age: Floats
+    retirement_age: Floats
+    salary: Floats
+    service: Floats
+    balance: Floats
+    other_income: Floats
+    weight: Floats  # how many people a row stands for
+    average_salary: Floats | None = None
+    balance_fund: NDArray[Any] | None = None
+    sex: NDArray[Any] | None = None
+    groups: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the group_by columns
+
+    @classmethod
+    def of(cls, member: Member) -> Self:
+        """Make columns of length one."""
+        columns: dict[str, Any] = {
+            name: np.array([value], dtype=object if isinstance(value, str) else float)
+            for name, value in member
+            if value is not None or name in ("retirement_age", "salary")
+        }
+        return cls(id=np.array(["1"], dtype=object), weight=np.ones(1), **columns)
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def take(self, rows: slice | NDArray[Any]) -> Self:
+        """Select rows by slice, mask or position."""
+        columns: dict[str, Any] = {
+            each.name: column[rows]
+            for each in fields(self)
+            if each.name != "groups" and (column := getattr(self, each.name)) is not None
+        }
+        groups = {name: column[rows] for name, column in self.groups.items()}
+        return replace(self, groups=groups, **columns)
+
+    def member(self, row: int) -> Member:
+        """Give one row as a `Member`."""
+        columns = {name: getattr(self, name) for name in Member.model_fields}
+        cells = {name: column[row] for name, column in columns.items() if column is not None}
+        return Member(**{name: cell for name, cell in cells.items() if cell == cell})

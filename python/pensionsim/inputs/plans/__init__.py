@@ -1,0 +1,74 @@
+"""What is promised."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias
+
+from pensionsim.base.errors import InputError, unknown
+from pensionsim.base.fields import by_kind, by_name, check
+from pensionsim.inputs.plans.accounts import (
+    Account,
+    CashBalance,
+    DefinedContribution,
+    EquivalentContribution,
+    Participating,
+)
+from pensionsim.inputs.plans.combined import Combined, GreaterOf, Mix, Switch
+from pensionsim.inputs.plans.custom import CustomPlan
+from pensionsim.inputs.plans.defined_benefit import (
+    CareerAverage,
+    FinalAverage,
+    FinalSalary,
+    WeightedAverage,
+)
+
+Plan: TypeAlias = (
+    FinalSalary
+    | FinalAverage
+    | CareerAverage
+    | WeightedAverage
+    | DefinedContribution
+    | CashBalance
+    | Participating
+    | Mix
+    | Switch
+    | GreaterOf
+    | CustomPlan
+)
+
+
+def plan_named(plans: Mapping[str, Plan], name: str, key: str) -> Plan:
+    """Find the plan that the input at `key` names."""
+    if name not in plans:
+        raise InputError(unknown("plan", name, plans), key)
+    return plans[name]
+
+
+def is_custom(plans: Mapping[str, Plan], name: str) -> bool:
+    """Say whether a plan is a `CustomPlan`, or has one among its parts."""
+    plan = plans[name]
+    if isinstance(plan, Combined):
+        return any(is_custom(plans, part) for part in plan.between)
+    return isinstance(plan, CustomPlan)
+
+
+def _check_parts(plans: Mapping[str, Plan], name: str, within: tuple[str, ...]) -> None:
+    plan = plans[name]
+    if isinstance(plan, Account) and isinstance(plan.contribution_rate, EquivalentContribution):
+        plan_named(plans, plan.contribution_rate.equivalent_to, f"{name}.contribution_rate")
+    for part in plan.between if isinstance(plan, Combined) else ():
+        plan_named(plans, part, f"{name}.between")
+        if part in (*within, name):
+            raise InputError(f"{part!r} cannot be a part of itself", f"{name}.between")
+        _check_parts(plans, part, (*within, name))
+
+
+def _parse_plans(given: Any) -> Mapping[str, Plan]:
+    plans: Mapping[str, Plan] = by_name(by_kind(*Plan.__args__))(given)
+    if not plans:
+        raise InputError("needs at least one plan")
+    for name in plans:
+        _check_parts(plans, name, ())
+    return plans
+
+
+Plans = Annotated[Mapping[str, Plan], check(_parse_plans)]

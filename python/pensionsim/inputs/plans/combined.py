@@ -1,0 +1,64 @@
+"""Plans made of two others, which they name. Both parts follow the same career and markets."""
+
+from typing import Annotated, Literal
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import Age, Share, check
+from pensionsim.base.values import Value
+
+
+def _two_names(given: object) -> tuple[str, str]:
+    match given:
+        case [str(first), str(second)] if first != second:
+            return first, second
+    raise InputError(f"must name two different plans, got {given!r}")
+
+
+TwoPlans = Annotated[tuple[str, str], check(_two_names)]
+
+
+class Combined(Value):
+    """A plan made of the two plans named in `between`."""
+
+    between: TwoPlans
+
+
+class Mix(Combined):
+    """Part of one plan's benefit and the rest of another's.
+
+    Parameters
+    ----------
+    between : (str, str)
+    share : float
+        The part in the first plan.
+    """
+
+    kind: Literal["mix"] = "mix"
+    share: Share
+
+
+class Switch(Combined):
+    """The first plan until an age, and the second from then on.
+
+    A DB plan that is left is frozen on the pay at that age; an account that is left stays
+    invested. An opening deposit is scaled by the share of the career spent in its plan.
+
+    Parameters
+    ----------
+    between : (str, str)
+    age : float
+    """
+
+    kind: Literal["switch"] = "switch"
+    age: Age
+
+
+class GreaterOf(Combined):
+    """The greater of two plans' benefits, such as a DC account with a DB floor.
+
+    Parameters
+    ----------
+    between : (str, str)
+    """
+
+    kind: Literal["greater_of"] = "greater_of"

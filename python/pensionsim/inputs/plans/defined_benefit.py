@@ -1,0 +1,140 @@
+"""Plans that promise a benefit by a formula in pay."""
+
+from typing import Annotated, Literal
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.fields import (
+    Age,
+    Number,
+    Positive,
+    Rate,
+    Share,
+    Speed,
+    Whole,
+    Years,
+    check,
+    or_table,
+)
+from pensionsim.base.schedule import Schedule, varying
+from pensionsim.base.values import Value
+
+_REPLACEMENT = Number(0, 2, percent=True)
+_RETAINED = Number(0, 1, exclude=(0,), percent=True)
+
+
+class BoughtPension(Value):
+    """The employer's pension, plus the pension that the member's contributions pay for.
+
+    Parameters
+    ----------
+    employer_replacement_rate : float
+        The pension that the employer pays for, as a share of final pay.
+    member_contribution_rate : float
+        The share of pay that the member contributes. It earns no interest.
+    """
+
+    employer_replacement_rate: Annotated[float, check(_REPLACEMENT)]
+    member_contribution_rate: Share
+
+
+class DefinedBenefit(Value):
+    """The rules shared by plans that pay a pension of accrual rate x service x pensionable pay.
+
+    Parameters
+    ----------
+    accrual_rate : float, optional
+        The pension for each year of service, as a share of pensionable pay.
+    replacement_rate : float or BoughtPension, optional
+        Shorthand for the accrual rate that gives this pension from hire to retirement.
+    retained_on_move : float or Schedule, optional
+        The share of the whole pension that survives each job move. Without it, each spell of
+        employment earns its own pension on its leaving pay.
+    vesting_years : float, default 0
+        A leaver with less service than this gets no pension.
+    max_service : float, optional
+        Service beyond this earns nothing.
+    max_pay : float, optional
+        Pay above this amount a year is not pensionable. It is not indexed.
+    revaluation : float, default 0
+        The yearly growth of a deferred pension until retirement, annual effective.
+    indexation : float, default 0
+        The yearly growth of the pension in payment, annual effective.
+    normal_retirement_age : float, optional
+    early_reduction : float, default 0
+        The share of the pension lost for each year that it starts before the normal age.
+    member_contribution_rate : float, default 0
+        The share of pay that the member pays towards the cost. It buys no extra pension, and is
+        refunded without interest to a leaver who has not vested.
+    """
+
+    accrual_rate: Annotated[float, check(Number(0, 0.5, percent=True))] | None = None
+    replacement_rate: (
+        Annotated[float | BoughtPension, check(or_table(_REPLACEMENT, BoughtPension))] | None
+    ) = None
+    retained_on_move: Annotated[float | Schedule, check(varying(_RETAINED))] | None = None
+    vesting_years: Years = 0.0
+    max_service: Years | None = None
+    max_pay: Positive | None = None
+    revaluation: Rate = 0.0
+    indexation: Rate = 0.0
+    normal_retirement_age: Age | None = None
+    early_reduction: Share = 0.0
+    member_contribution_rate: Share = 0.0
+
+    def _check(self) -> None:
+        self._one_of("accrual_rate", "replacement_rate", required=False)
+        if self.early_reduction and self.normal_retirement_age is None:
+            raise InputError("is required with early_reduction", "normal_retirement_age")
+
+    def early_factor(self, retirement_age: float) -> float:
+        """Give the share of the pension that is left if it starts at this age."""
+        years_early = max((self.normal_retirement_age or 0.0) - retirement_age, 0.0)
+        return max(1 - self.early_reduction * years_early, 0.0)
+
+
+class FinalSalary(DefinedBenefit):
+    """A pension on pay at leaving. See `DefinedBenefit` for the parameters."""
+
+    kind: Literal["final_salary"] = "final_salary"
+
+
+class FinalAverage(DefinedBenefit):
+    """A pension on average pay over the last years. See `DefinedBenefit` for the other rules.
+
+    Parameters
+    ----------
+    average_years : int
+        The number of years averaged. Years before today are cast back from current pay.
+    """
+
+    kind: Literal["final_average"] = "final_average"
+    average_years: Annotated[int, check(Whole(1, 60))]
+
+
+class CareerAverage(DefinedBenefit):
+    """A pension on average pay over all service. See `DefinedBenefit` for the other rules.
+
+    Parameters
+    ----------
+    pay_revaluation : float, default 0
+        The yearly growth, annual effective, of past pay while the member is in service.
+    """
+
+    kind: Literal["career_average"] = "career_average"
+    pay_revaluation: Rate = 0.0
+
+
+class WeightedAverage(Value):
+    """A lump sum that is a multiple of an exponentially weighted average of pay.
+
+    Parameters
+    ----------
+    multiple : float
+        The lump sum for each unit of average pay.
+    averaging_rate : float
+        The yearly speed at which the average, which is 0 at hire, moves towards current pay.
+    """
+
+    kind: Literal["weighted_average"] = "weighted_average"
+    multiple: Annotated[float, check(Number(0, 1000))]
+    averaging_rate: Speed

@@ -1,0 +1,1 @@
+"""The actuarial rules, readable without knowing any engine."""

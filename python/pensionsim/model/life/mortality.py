@@ -1,0 +1,196 @@
+"""The chance that members are alive."""
+
+import functools
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.notes import caution
+from pensionsim.base.schedule import Floats
+from pensionsim.files.formats.life_tables import MortalityTable
+from pensionsim.files.parsed import edition
+from pensionsim.files.source import DataFile
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.mortality import SEXES, Mortality
+from pensionsim.inputs.member import Members
+from pensionsim.model.life.lifetimes import Law, Tabulated, improvement_factors, tabulate
+
+_FILES = ("table", "before_retirement", "improvement")
+_BY_SEX = (*_FILES, "gompertz_makeham", "intensity", "scaling", "set_back")
+_RATE_AT_A_NATURAL_END = 0.1
+
+
+@dataclass(frozen=True)
+class Basis:
+    """One sex's mortality, before retirement and after.
+
+    Its methods take each life's age today and retirement age, which is infinite for one who
+    never retires.
+    """
+
+    working: Law | Tabulated
+    retired: Law | Tabulated
+    selected: float | str = "today"
+    key: str = "mortality"
+    doubt: str | None = None
+
+    def survival(self, age: Floats, retirement_age: Floats, years: Floats) -> Floats:
+        """Give the chance of living each of `years` from today: lives by years."""
+        years = np.broadcast_to(years, (len(age), years.shape[-1]))
+        career = np.maximum(retirement_age - age, 0.0)
+        chances = np.ones(years.shape)
+        if (rows := career > 0).any():
+            spans = np.minimum(years[rows], career[rows, None])
+            today = age[rows]
+            chances[rows] = self._living(
+                self.working, today, np.full(len(today), np.inf), today, spans
+            )
+        if (rows := career < years.max(axis=1, initial=0.0)).any():
+            spans = np.maximum(years[rows] - career[rows, None], 0.0)
+            retiring = (age + career)[rows]
+            chances[rows] *= self.in_retirement(age[rows], retirement_age[rows], retiring, spans)
+        return chances
+
+    def in_retirement(
+        self, age: Floats, retirement_age: Floats, start: Floats, years: Floats
+    ) -> Floats:
+        """Give the chance of living each of `years` from the age `start`, once retired."""
+        return self._living(self.retired, age, retirement_age, start, years)
+
+    def _living(
+        self, model: Law | Tabulated, age: Floats, retired_at: Floats, start: Floats, years: Floats
+    ) -> Floats:
+        if isinstance(model, Law):
+            return model.living(start[:, None], years)
+        if self.selected == "today":
+            selected = age
+        elif self.selected == "retirement":
+            selected = np.where(np.isfinite(retired_at), retired_at, -1.0)
+        else:
+            selected = np.full(len(age), -1.0 if self.selected == "never" else self.selected)
+        try:
+            return model.living(age, selected, start, years)
+        except InputError as error:
+            raise error.under(self.key, "table") from None
+
+
+def survival(assumptions: Assumptions, members: Members, years: ArrayLike) -> Floats:
+    """Give the chance that each member lives each of `years` from today: members by years.
+
+    `years` is one row for all, or a row for each member. The `before_retirement` table applies
+    up to a member's retirement age, and throughout for one who has none.
+    """
+    spans = np.maximum(np.atleast_2d(np.asarray(years, dtype=float)), 0.0)
+    spans = np.broadcast_to(spans, (len(members), spans.shape[-1]))
+    chances = np.ones(spans.shape)
+    if assumptions.mortality is None:
+        return chances
+    annuity = assumptions.annuity
+    evenly = annuity is not None and annuity.within_year == "uniform_deaths"
+    retirement_age = np.nan_to_num(members.retirement_age, nan=np.inf)
+    for sex, rows in by_sex(members):
+        basis = basis_for(assumptions.mortality, sex, evenly)
+        for block in np.array_split(rows, 1 + len(rows) * spans.shape[1] // 200_000):
+            chances[block] = basis.survival(members.age[block], retirement_age[block], spans[block])
+    return chances
+
+
+def by_sex(members: Members) -> Iterator[tuple[str | None, NDArray[np.intp]]]:
+    """Give the rows of each sex that is present, and those of members whose sex is not given."""
+    unknown = np.ones(len(members), dtype=bool)
+    for sex in SEXES if members.sex is not None else ():
+        chosen = np.asarray(members.sex == sex)
+        unknown &= ~chosen
+        if chosen.any():
+            yield sex, np.flatnonzero(chosen)
+    if unknown.any():
+        yield None, np.flatnonzero(unknown)
+
+
+def depends_on_sex(mortality: Mortality) -> str | None:
+    """Name an input that differs by sex, if there is one."""
+    for name in _BY_SEX:
+        if isinstance(getattr(mortality, name), Mapping):
+            return name
+    male, female = (
+        (*(mortality.table_for(sex, name) for name in _FILES[:2]), mortality.scale_for(sex))
+        for sex in SEXES
+    )
+    return next((name for name, a, b in zip(_FILES, male, female, strict=True) if a != b), None)
+
+
+def sexes_in(mortality: Mortality) -> list[str]:
+    """List the sexes for which no input is missing; both, if one is missing for each."""
+    return [sex for sex in SEXES if not _missing(mortality, sex)] or list(SEXES)
+
+
+def _missing(mortality: Mortality, sex: str) -> str | None:
+    given = (name for name in _BY_SEX if getattr(mortality, name) is not None)
+    lacking = (name for name in given if mortality.given_for(sex, name) is None)
+    return next((name for name in lacking if name not in ("scaling", "set_back")), None)
+
+
+def basis_for(
+    mortality: Mortality | None, sex: str | None, uniform_deaths: bool, key: str = "mortality"
+) -> Basis:
+    """Resolve the mortality of one sex; `key` is its name in a scenario file."""
+    if mortality is None:
+        return Basis(Law(0.0), Law(0.0))
+    files = (mortality.given_for(each, name) for name in _FILES for each in SEXES)
+    paths = dict.fromkeys(each.file for each in files if isinstance(each, DataFile))
+    try:
+        basis = _basis(mortality, sex, uniform_deaths, key, tuple(map(edition, paths)))
+    except InputError as error:
+        raise (error if error.key == "member.sex" else error.under(key)) from None
+    if basis.doubt:
+        caution(basis.doubt)
+    return basis
+
+
+@functools.lru_cache(maxsize=32)
+def _basis(
+    mortality: Mortality, sex: str | None, uniform_deaths: bool, key: str, _: Hashable
+) -> Basis:
+    if sex is None and (name := depends_on_sex(mortality)):
+        problem = f'is required, because {key}.{name} differs by sex; give "male" or "female"'
+        raise InputError(problem, "member.sex")
+    sex = sex or SEXES[0]
+    if name := _missing(mortality, sex):
+        raise InputError(f"is required for a {sex} life", f"{name}.{sex}")
+    scaling = mortality.given_for(sex, "scaling") or 1.0
+    set_back = mortality.given_for(sex, "set_back") or 0
+    table, employee = mortality.table_for(sex), mortality.table_for(sex, "before_retirement")
+    scale = mortality.scale_for(sex)
+
+    tables: list[tuple[MortalityTable, float]]
+    doubt = None
+    if table is not None:
+        tables = [(table, scaling)]
+        if table.rates[-1] < _RATE_AT_A_NATURAL_END:
+            doubt = f"{table.closing_note} A table for employees belongs in before_retirement."
+    elif employee is None and scale is None:
+        law = _law(mortality, sex, scaling, set_back, uniform_deaths)
+        return Basis(law, law)
+    else:
+        tables = [(_law(mortality, sex, scaling, 0, True).as_table(), 1.0)]
+    if employee is not None:
+        tables.append((employee, scaling))
+    improved = None
+    if scale is not None and mortality.base_year and mortality.valuation_year:
+        improved = improvement_factors(scale, mortality.base_year, mortality.valuation_year)
+    working, retired = (tabulate(each, set_back, improved) for each in (tables[::-1], tables))
+    return Basis(working, retired, mortality.selected, key, doubt)
+
+
+def _law(
+    mortality: Mortality, sex: str, scaling: float, set_back: int, uniform_deaths: bool
+) -> Law:
+    law = mortality.given_for(sex, "gompertz_makeham")
+    if law is None:
+        return Law(scaling * mortality.given_for(sex, "intensity"), uniform_deaths=uniform_deaths)
+    level = scaling * law.level * law.ageing**-set_back
+    return Law(scaling * law.constant, level, math.log(law.ageing), uniform_deaths)

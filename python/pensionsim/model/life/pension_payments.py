@@ -1,0 +1,166 @@
+"""When a pension of 1 a year is paid, and how much is expected each time."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.model.interest.curves import discount
+from pensionsim.model.life.lifetimes import NEGLIGIBLE, Law
+from pensionsim.model.life.mortality import Basis, basis_for
+
+LONGEST = 5000  # years, for a pension that no age brings to an end
+GAUSS_POINTS = 6
+_LARGEST_LOG = 300
+
+
+@dataclass(frozen=True)
+class Payments:
+    """Expected payments for lives who are alive at retirement: a row for each life."""
+
+    years: Floats  # after retirement; a single row if all lives share it
+    amounts: Floats
+    periods: Floats  # likewise, but a time within the period that each pays for
+
+
+class Pension:
+    """A pension on the terms of `assumptions.annuity`, for members of one sex."""
+
+    def __init__(
+        self,
+        assumptions: Assumptions,
+        terms: Annuity,
+        sex: str | None,
+        indexation: float,
+        points: int = GAUSS_POINTS,
+    ) -> None:
+        self.assumptions, self.terms, self.indexation = assumptions, terms, indexation
+        self.points = points
+        evenly = terms.within_year == "uniform_deaths"
+        self.member = basis_for(assumptions.mortality, sex, evenly)
+        self.spouse: Basis | None = None
+        if survivor := terms.survivor:
+            other = survivor.sex or {"male": "female", "female": "male"}.get(sex or "")
+            own = survivor.mortality
+            key = "annuity.survivor.mortality" if own else "mortality"
+            self.spouse = basis_for(own or assumptions.mortality, other, evenly, key)
+
+    def start(self, retiring: Floats) -> Floats:
+        """Give the age at which payments start."""
+        return np.maximum(retiring, self.terms.start_age or 0.0)
+
+    def lifespan(self, start: Floats) -> Floats:
+        """Give the years from the start until the last payment that is of any value."""
+        years = self.member.retired.longest(start)
+        if self.spouse and self.terms.survivor:
+            spouse_age = start - self.terms.survivor.younger_by
+            years = np.maximum(years, self.spouse.retired.longest(spouse_age))
+        if self.terms.years is None and np.isinf(years).any():
+            years = np.maximum(np.nan_to_num(years, posinf=0.0), self._fading_years())
+        years = np.maximum(years, self.terms.guaranteed_years)
+        return np.minimum(years, self.terms.years or np.inf)
+
+    def payments(self, age: Floats, retirement_age: Floats) -> Payments:
+        """List the payments to each life. One who is past retirement age retires today."""
+        retiring = np.maximum(age, retirement_age)
+        start = self.start(retiring)
+        wait = (start - retiring)[:, None]
+        if (wait == wait[0]).all():
+            wait = wait[:1]
+        years = max(math.ceil(self.lifespan(start).max() - 1e-9), 1)
+        if math.log1p(self.indexation) * years > _LARGEST_LOG:
+            problem = f"is required here: the pension would be indexed for {years:,} years"
+            raise InputError(problem, "annuity.years")
+        times, periods, sizes = self._instalments(years, start, wait)
+
+        paid = self.member.in_retirement(age, retirement_age, start, times)
+        if self.spouse and (survivor := self.terms.survivor):
+            ages = (each - survivor.younger_by for each in (age, retirement_age, start))
+            today, retired_at, spouse_start = (np.maximum(each, 0.0) for each in ages)
+            widowed = (1 - paid) * self.spouse.in_retirement(today, retired_at, spouse_start, times)
+            paid += survivor.share * survivor.chance * widowed
+        if self.terms.guaranteed_years:
+            paid = np.where(periods < self.terms.guaranteed_years, 1.0, paid)
+        if wait.any():
+            paid *= self.member.in_retirement(age, retirement_age, retiring, wait)
+        return Payments(wait + times, paid * sizes, wait + periods)
+
+    def _instalments(
+        self, years: int, start: Floats, wait: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Give the time since the start, a time within the period paid for, and the amount."""
+        terms, growth = self.terms, 1 + self.indexation
+        is_continuous = terms.timing == "continuous"
+        exact_years = terms.guaranteed_years if terms.within_year == "woolhouse" else years
+        length = min(exact_years, terms.years or math.inf)
+        if is_continuous:
+            times, sizes = gauss_between_birthdays(length, [-start[:, None], -wait], self.points)
+            periods = times
+        else:
+            count = terms.payments_per_year
+            periods = np.arange(round(length * count))[None] / count
+            times = periods + (terms.timing == "arrears") / count
+            sizes = np.full(times.shape, 1 / count)
+        if exact_years < years:
+            # Woolhouse's two terms amount to paying part of each year's pension at its end.
+            half = 0.0 if is_continuous else 0.5 / terms.payments_per_year
+            late = 0.5 + (half if terms.timing == "arrears" else -half)
+            whole = np.repeat(np.arange(exact_years, years, dtype=float), 2)
+            at_end = np.tile([0.0, 1.0], years - exact_years)
+            times, periods, sizes = (
+                np.hstack([first, np.broadcast_to(rest, (len(first), len(rest)))])
+                for first, rest in (
+                    (times, whole + at_end),
+                    (periods, whole),
+                    (sizes, np.where(at_end, late, 1 - late)),
+                )
+            )
+        return times, periods, sizes * growth ** (times if is_continuous else np.floor(periods))
+
+    def _fading_years(self) -> float:
+        """Give the years after which discounting and a constant force leave nothing."""
+        if self.assumptions.mortality is None:
+            raise InputError(
+                "is required for a pension paid for life; or give annuity.years or annuity.factor",
+                "mortality",
+            )
+        lives = [each.retired for each in (self.member, self.spouse) if each]
+        deaths = min(law.constant for law in lives if isinstance(law, Law) and not law.level)
+        near, far = discount(self.assumptions, [200.0, 300.0])
+        force = deaths + math.log(near / far) / 100 - math.log1p(self.indexation)
+        if force * LONGEST < NEGLIGIBLE:
+            raise InputError(
+                f"is required here: mortality and interest outrun indexation by {force:.2%} a "
+                "year, too little for a pension paid for life to have a settled value",
+                "annuity.years",
+            )
+        return NEGLIGIBLE / force
+
+
+def gauss_between_birthdays(
+    length: float, cuts: list[Floats], points: int = GAUSS_POINTS
+) -> tuple[Floats, Floats]:
+    """Give nodes and weights for an integral from 0 to `length`: a row for each life.
+
+    It is cut at whole years, and at each anniversary of each column in `cuts`, so that every
+    piece is smooth.
+    """
+    parts = np.broadcast_arrays(np.zeros((1, 1)), *(cut % 1 for cut in cuts if (cut % 1).any()))
+    in_year = np.sort(np.hstack(parts), axis=1)
+    edges = np.arange(math.ceil(length))[:, None] + in_year[:, None, :]
+    edges = np.minimum(edges.reshape(len(in_year), -1), length)
+    widths = np.diff(edges, append=length)[:, :, None]
+    nodes, weights = _gauss_rule(points)
+    times, sizes = edges[:, :, None] + widths * nodes, widths * weights
+    return times.reshape(len(edges), -1), sizes.reshape(len(edges), -1)
+
+
+@functools.cache
+def _gauss_rule(points: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
