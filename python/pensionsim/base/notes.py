@@ -1,13 +1,38 @@
-"""Doubts about a result, which are both warned of and kept in its notes."""
+"""Notes on a result, and the collecting of those that arise deep inside a run."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Literal, Self
 
 from pensionsim.base.errors import AccuracyWarning
 
-_kept: ContextVar[set[str] | None] = ContextVar("cautions", default=None)
+# "result" bears on the conclusion, "method" on how it was computed, and "running" is only for
+# whoever ran the analysis.
+Topic = Literal["result", "method", "running"]
+
+
+class Note(str):
+    """A fact about a result, and any advice to whoever ran it. As text, it is the two together.
+
+    A client's report shows the fact alone. Each part is one or more whole sentences.
+    """
+
+    fact: str
+    advice: str
+    topic: Topic
+
+    def __new__(cls, fact: str, advice: str = "", topic: Topic = "result") -> Self:
+        made = super().__new__(cls, f"{fact} {advice}".strip())
+        made.fact, made.advice, made.topic = str(fact), advice, topic
+        return made
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, Topic]]:
+        return type(self), (self.fact, self.advice, self.topic)
+
+
+_kept: ContextVar[set[str] | None] = ContextVar("notes", default=None)
 
 
 def caution(sentence: str) -> None:
