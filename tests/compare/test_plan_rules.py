@@ -284,7 +284,7 @@ def test_costs_and_leavers():
 
 def test_the_cost_of_db_leaves_out_what_is_already_accrued():
     cost = run(db(), member={"service": 4}).plans.cost_value[0]
-    assert cost == pytest.approx((1.4 * PAY[-1] - 0.4 * PAST[-1]) / 1.05**10)
+    assert cost == pytest.approx((1.4 * PAY[-1] - 0.4 * PAY[0]) / 1.05**10)
 
 
 def test_the_price_of_rate_risk_leaves_the_cost_of_a_sure_pension_on_the_curve():

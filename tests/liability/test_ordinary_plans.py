@@ -229,11 +229,11 @@ def test_census_is_the_sum_of_its_members_however_it_is_cut(staff, kind, pay):
         parts = [result.members[name] @ staff["weight"], result.groups[name].sum()]
         assert [*parts, result.age_bands[name].sum()] == pytest.approx([result.summary[name]] * 3)
 
-    valuer = pickle.loads(
+    pricer = pickle.loads(
         pickle.dumps(LiabilityPricer(PLANS[kind], PayRisk.of(assumptions, None), EXACT))
     )
     first, second = (
-        value_chunk(valuer, "db", (), members.take(rows)) for rows in (slice(30, 40), slice(30))
+        value_chunk(pricer, "db", (), members.take(rows)) for rows in (slice(30, 40), slice(30))
     )
     merged = first.merged(second)
     assert merged.totals.by(["plan"])["value"][0] == pytest.approx(result.summary["value"], 1e-12)

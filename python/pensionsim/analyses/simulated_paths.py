@@ -58,7 +58,7 @@ def paths(
     Paths
     """
     log = _Request(member=member, assumptions=assumptions, every=every, engine=engine).log()
-    return log.as_paths(log.setting.markets.shocks.run(log.quantities()), 0)
+    return log.as_paths(log.markets.shocks.run(log.quantities()), 0)
 
 
 def path_blocks(
@@ -74,5 +74,5 @@ def path_blocks(
         member=member, assumptions=assumptions, every=every, engine=engine, size=size
     )
     log = request.log()
-    blocks = log.setting.markets.shocks.in_blocks(log.quantities(), request.size)
+    blocks = log.markets.shocks.in_blocks(log.quantities(), request.size)
     return (log.as_paths(rows, first) for first, rows in blocks)

@@ -3,23 +3,26 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from pensionsim.inputs.member import Member, years_to_retirement
 
 INSTANT = 1e-9  # years; times closer than this are the same
+
+# Years from today: a float for one member, and a `Quantity` where each lane is a member.
+Time: TypeAlias = Any
 
 
 class Period(NamedTuple):
     """A year of age, or the part of one that is left or worked. Times are years from today."""
 
     number: int
-    start: float
-    end: float
+    start: Time
+    end: Time
     step_count: int
 
     @property
-    def length(self) -> float:
+    def length(self) -> Time:
         return self.end - self.start
 
     def steps(self) -> Iterator["Step"]:
@@ -37,9 +40,9 @@ class Step(NamedTuple):
 
     period: Period
     number: int
-    start: float
-    end: float
-    length: float
+    start: Time
+    end: Time
+    length: Time
     ends_period: bool
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.dispatch.benefit_distributions import Figure, risk_neutral
 from pensionsim.engines.dispatch.many_members import Appraisal, Columns, appraise, census_engine
-from pensionsim.engines.simulation.pay_paths import pay_index
 from pensionsim.framework.workforce import Block, rows_of
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.pay import ProductivityPay
@@ -21,6 +20,7 @@ from pensionsim.inputs.member import Member, Members, salary_of, years_to_retire
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.combined import Combined
+from pensionsim.model.salary import pay_index
 from pensionsim.model.timeline import INSTANT, whole_years
 
 if TYPE_CHECKING:

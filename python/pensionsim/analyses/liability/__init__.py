@@ -14,9 +14,9 @@ from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import SHARE, Age, Money, Number, Whole, check, or_word, section
 from pensionsim.base.schedule import Schedule, value_for
 from pensionsim.base.values import Named, Value
-from pensionsim.engines.hedging.pay_columns import Formula
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.pricer import LiabilityPricer
+from pensionsim.engines.hedging.promise import FormulaPlan
 from pensionsim.engines.hedging.promise_paths import markets_of
 from pensionsim.framework import workforce
 from pensionsim.framework.definition import analysis
@@ -179,13 +179,13 @@ def liability(
     )
 
 
-def _plan_valued(plans: Plans, name: str | None) -> tuple[str, Formula]:
-    names = [each for each, plan in plans.items() if isinstance(plan, Formula)]
+def _plan_valued(plans: Plans, name: str | None) -> tuple[str, FormulaPlan]:
+    names = [each for each, plan in plans.items() if isinstance(plan, FormulaPlan)]
     if name is None and len(names) > 1:
         raise InputError(f"is required; choose from {', '.join(names)}", "liability.plan")
     name = next(iter(names or plans)) if name is None else name
     plan = plan_named(plans, name, "liability.plan")
-    if not isinstance(plan, Formula):
+    if not isinstance(plan, FormulaPlan):
         raise InputError(
             "must be a final-salary, final-average, career-average or weighted-average plan, but "
             f"{name!r} is of kind {plan.kind}",
@@ -252,17 +252,19 @@ def _for_member(
         member = member.replace(retirement_age=max(fixed_age, member.age))
     rule = retirement.average_to_salary_barrier if isinstance(retirement, Barrier) else retirement
     (plan,) = study.plans.values()
-    assert isinstance(plan, Formula)
+    assert isinstance(plan, FormulaPlan)
     return choice_findings(LiabilityPricer(plan, risk, study.engine), member, rule, last)
 
 
-def _for_census(valuer: LiabilityPricer, name: str, census: Census) -> Findings:
-    if isinstance(valuer.plan, DefinedBenefit) and valuer.plan.accrual_rate is None:
+def _for_census(pricer: LiabilityPricer, name: str, census: Census) -> Findings:
+    if isinstance(pricer.plan, DefinedBenefit) and pricer.plan.accrual_rate is None:
         raise InputError("is required for a census", f"plans.{name}.accrual_rate")
-    return census_findings(valuer, name, census)
+    return census_findings(pricer, name, census)
 
 
-def _add_wage(findings: Findings, member: Member, plan: Formula, assumptions: Assumptions) -> None:
+def _add_wage(
+    findings: Findings, member: Member, plan: FormulaPlan, assumptions: Assumptions
+) -> None:
     """Add what follows from the fair wage, if pay is set by it."""
     pay = assumptions.pay
     if not (isinstance(pay, ProductivityPay) and isinstance(plan, WeightedAverage)):
@@ -295,7 +297,7 @@ def _verdict(name: str, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[s
         yield f"Pay risk of {summary['unhedged_risk']:,.0f} a year cannot be hedged."
 
 
-def _conventions(plan: Formula, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[str]:
+def _conventions(plan: FormulaPlan, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[str]:
     assumptions = risk.assumptions
     if risk.unhedged_volatility:
         spanned = f"Only the part of pay risk that {risk.fund} spans earns a premium; the rest"

@@ -16,7 +16,7 @@ _NOTHING = 1e-100
 
 @dataclass(kw_only=True)
 class Findings:
-    """A result in the making. `amounts` is named as in `engines.liabilities.fixed_age.Values`."""
+    """A result in the making. `amounts` is named as in `LiabilityValues`."""
 
     amounts: Mapping[str, Estimate]
     horizon: float  # years until the last retirement

@@ -6,10 +6,11 @@ from typing import Any
 from pensionsim.analyses.liability.findings import Findings, exposure_columns, paying_years
 from pensionsim.base.schedule import Floats
 from pensionsim.base.values import as_data
+from pensionsim.engines.expected.linearity import nonlinear_rule
 from pensionsim.engines.hedging.mean_path import mean_path
-from pensionsim.engines.hedging.pay_columns import Formula
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.pricer import LiabilityPricer
+from pensionsim.engines.hedging.promise import FormulaPlan
 from pensionsim.engines.hedging.tracking import tracking
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.inputs.member import Member, Members
@@ -28,43 +29,43 @@ _SMOOTH = (
 _BUMP = 1e-4
 
 
-def valuer_for(study: Study, fund: str | None) -> LiabilityPricer:
-    """Make the valuer of a study's one plan."""
+def pricer_for(study: Study, fund: str | None) -> LiabilityPricer:
+    """Make the pricer of a study's one plan."""
     (plan,) = study.plans.values()
     if isinstance(plan, DefinedBenefit) and plan.accrual_rate is None:
         (plan,) = resolve(study).plans.values()
-    assert isinstance(plan, Formula)
+    assert isinstance(plan, FormulaPlan)
     return LiabilityPricer(plan, PayRisk.of(study.assumptions, fund), study.engine)
 
 
 def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -> Findings:
     """Value one member, and follow the liability and its hedge to retirement."""
-    valuer, member = valuer_for(study, fund), study.member
+    pricer, member = pricer_for(study, fund), study.member
     assert member.retirement_age is not None
     horizon = member.retirement_age - member.age
-    values = valuer(Members.of(member))
-    findings = fixed_age_findings(valuer, values.of_first(), values.cash_flows, horizon)
+    values = pricer(Members.of(member))
+    findings = fixed_age_findings(pricer, values.of_first(), values.cash_flows, horizon)
     findings.summary["mean_retirement_age"] = member.retirement_age
     if horizon <= INSTANT:
         findings.sentences.append("The member retires today.")
         return findings
-    path = mean_path(valuer.plan, member, valuer.risk)
+    path = mean_path(pricer, member)
     pay_linked = path.pop("pay_linked")
-    findings.tables["by_age"] = path | exposure_columns(path["value"], pay_linked, valuer.risk)
-    if not valuer.why_simulated():
-        findings.tables["sensitivities"] = list(_sensitivities(study, valuer.risk.fund))
-    if valuer.risk.hedge_ratio and path["value"][0] > 0 and rebalances:
-        _add_tracking(findings, valuer, member, rebalances, float(path["value"][0]))
+    findings.tables["by_age"] = path | exposure_columns(path["value"], pay_linked, pricer.risk)
+    if not pricer.why_simulated():
+        findings.tables["sensitivities"] = list(_sensitivities(study, pricer.risk.fund))
+    if pricer.risk.hedge_ratio and path["value"][0] > 0 and rebalances:
+        _add_tracking(findings, pricer, member, rebalances, float(path["value"][0]))
     if study.assumptions.career or study.assumptions.mortality:
         findings.notes.append("Tables by age, and of the hedge, follow a member who stays.")
     return findings
 
 
 def fixed_age_findings(
-    valuer: LiabilityPricer, amounts: Mapping[str, Estimate], cash_flows: Floats, horizon: float
+    pricer: LiabilityPricer, amounts: Mapping[str, Estimate], cash_flows: Floats, horizon: float
 ) -> Findings:
-    """Start the findings from amounts and cash flows that are laid out as in `Values`."""
-    reason = valuer.why_simulated()
+    """Start the findings from amounts and cash flows that are laid out as in `LiabilityValues`."""
+    reason = pricer.why_simulated()
     years = paying_years(cash_flows[0])
     names = ("expected", "expected_error", "priced", "priced_error")
     flows = dict(zip(names, cash_flows[:, years], strict=True))
@@ -81,20 +82,20 @@ def fixed_age_findings(
 
 def _add_tracking(
     findings: Findings,
-    valuer: LiabilityPricer,
+    pricer: LiabilityPricer,
     member: Member,
     rebalances: Sequence[int],
     value: float,
 ) -> None:
-    plan, engine = valuer.plan, valuer.engine
+    plan, engine = pricer.plan, pricer.engine
     if engine.method == "exact":
         return
-    if isinstance(plan, DefinedBenefit) and plan.max_pay:
-        findings.notes.append("The hedge is not simulated, since max_pay makes it depend on pay.")
+    if rule := nonlinear_rule(plan):
+        findings.notes.append(f"The hedge is not simulated, since {rule} makes it depend on pay.")
         return
     rows = findings.tables["hedge_tracking"] = []
     for count in sorted({0, *rebalances}):
-        gap = tracking(plan, member, valuer.risk, engine, count)
+        gap = tracking(pricer, member, count)
         cells = columns(
             mean_gap=gap.mean * value, gap_sd=gap.deviation * value, gap_sd_share=gap.deviation
         )
@@ -114,7 +115,7 @@ def _sensitivities(study: Study, fund: str | None) -> Iterator[dict[str, Any]]:
 
     def value_with(key: str, level: float) -> Floats:
         varied = study.varied(key, level)
-        return valuer_for(varied, fund)(Members.of(varied.member)).amounts["value"]
+        return pricer_for(varied, fund)(Members.of(varied.member)).amounts["value"]
 
     for pattern in _SMOOTH:
         key, level = pattern.format(fund=f"funds.{fund}", plan=f"plans.{plan}"), inputs

@@ -23,9 +23,9 @@ _SHOWN = (*_VALUES, "value_error", "hedge_amount", "hedge_amount_error")
 _RETIRING = "retiring_today"
 
 
-def census_findings(valuer: LiabilityPricer, plan: str, census: Census) -> Findings:
+def census_findings(pricer: LiabilityPricer, plan: str, census: Census) -> Findings:
     """Value every member, and add them up in all, by group, and by age and service."""
-    work = ChunkTask(partial(value_chunk, valuer, plan, census.age_bands), valuer.engine, _CHUNK)
+    work = ChunkTask(partial(value_chunk, pricer, plan, census.age_bands), pricer.engine, _CHUNK)
     whole = value_census(work, census)
     found = whole.valued
     assert found.by_year is not None
@@ -33,7 +33,7 @@ def census_findings(valuer: LiabilityPricer, plan: str, census: Census) -> Findi
     sums: Mapping[Any, Any] = tables["totals"].iloc[0].to_dict()
     names = [name for name in sums if f"{name}_error" in sums]
     amounts = {name: Estimate(sums[name], bound=sums[f"{name}_error"]) for name in names}
-    findings = fixed_age_findings(valuer, amounts, found.by_year, found.horizon)
+    findings = fixed_age_findings(pricer, amounts, found.by_year, found.horizon)
     findings.summary |= workforce.head_counts(found, tables["totals"])
 
     working = {_RETIRING, *names, *(f"{name}_error" for name in names)}.difference(_SHOWN)
@@ -44,17 +44,17 @@ def census_findings(valuer: LiabilityPricer, plan: str, census: Census) -> Findi
     findings.notes += whole.notes
     if sums[_RETIRING]:
         findings.notes.append("Members who have reached their retirement age retire today.")
-    if valuer.risk.volatility:
+    if pricer.risk.volatility:
         findings.notes.append("All members' pay is taken to move together, so no risk diversifies.")
     return findings
 
 
 def value_chunk(
-    valuer: LiabilityPricer, plan: str, age_bands: tuple[float, ...], members: Members
+    pricer: LiabilityPricer, plan: str, age_bands: tuple[float, ...], members: Members
 ) -> ChunkResult:
     """Give the rows of some members, with amounts for one person of each, and their totals."""
     workforce.check_retirement_ages(members)
-    values, risk = valuer(members), valuer.risk
+    values, risk = pricer(members), pricer.risk
     amounts, errors, value = values.amounts, values.errors, values.amounts["value"]
     numbers = {
         "retirement_age": members.retirement_age,

@@ -47,19 +47,19 @@ class _Outlook:
 
 
 def choice_findings(
-    valuer: LiabilityPricer, member: Member, rule: Rule, latest_age: float
+    pricer: LiabilityPricer, member: Member, rule: Rule, latest_age: float
 ) -> Findings:
     """Value the pension under a rule, and set it beside the other rules."""
-    plan = _check_choice(valuer)
+    plan = _check_choice(pricer)
     member_today = Members.of(member.replace(retirement_age=latest_age))
-    today = replace(valuer, engine=DEFAULT_ENGINE)(member_today).of_first()
+    today = replace(pricer, engine=DEFAULT_ENGINE)(member_today).of_first()
     average = today["vested_value"].value / plan.multiple
     choice = Choice(
         plan=plan,
         member=member.replace(retirement_age=latest_age, average_salary=average),
-        risk=valuer.risk,
+        risk=pricer.risk,
     )
-    salary, engine = salary_of(member), valuer.engine
+    salary, engine = salary_of(member), pricer.engine
     rules: list[Rule] = [rule, *(("myopic", "optimal") if _has_barrier(choice, rule) else ())]
     outlooks = {each: _outlook(choice, each, engine) for each in dict.fromkeys(rules)}
     outlook = outlooks[rule]
@@ -92,9 +92,9 @@ def choice_findings(
     return findings
 
 
-def _check_choice(valuer: LiabilityPricer) -> WeightedAverage:
+def _check_choice(pricer: LiabilityPricer) -> WeightedAverage:
     """Refuse a case in which the choice does not turn on the ratio of average pay to pay."""
-    plan, assumptions = valuer.plan, valuer.risk.assumptions
+    plan, assumptions = pricer.plan, pricer.risk.assumptions
     advice = 'or set liability.retirement to "mandatory"'
     if not isinstance(plan, WeightedAverage):
         raise InputError(

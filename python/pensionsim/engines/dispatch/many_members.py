@@ -19,7 +19,6 @@ from pensionsim.engines.dispatch.benefit_distributions import (
 )
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.shortcuts.moments.recursion import moments_of
-from pensionsim.engines.simulation.pay_paths import final_pay, moves_continuously
 from pensionsim.engines.simulation.projection import (
     Benefit,
     Projection,
@@ -27,7 +26,7 @@ from pensionsim.engines.simulation.projection import (
     project,
     steps_per_year,
 )
-from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.inputs.benefit_requests import Deposit, Payout, Request, Source
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
@@ -35,9 +34,10 @@ from pensionsim.inputs.preferences.base import Preference
 from pensionsim.inputs.preferences.utility import MeanVariance
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount
-from pensionsim.model.ledgers.account import Investments
 from pensionsim.model.ledgers.base import Membership
 from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.quantities import Quantity
+from pensionsim.model.salary import final_pay, moves_continuously
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate, columns
 from pensionsim.numerics.outcome import Measure
@@ -279,5 +279,4 @@ def _hold(projection: Projection, deposit: Deposit) -> Callable[[], Quantity]:
     if deposit.invest is None:
         prices = discount(markets.assumptions, [wait, horizon])
         return lambda: left * float(prices[0] / prices[1])
-    investments = Investments(deposit.invest, projection.member, markets)
-    return projection.hold(left, investments, int(deposit.waits)).lump_sum
+    return projection.hold(left, deposit.invest, int(deposit.waits)).lump_sum

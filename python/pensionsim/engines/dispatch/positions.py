@@ -10,9 +10,9 @@ from pensionsim.engines.shortcuts.premiums import AccountPlan, premiums_at, same
 from pensionsim.engines.simulation.importance import tail_samples
 from pensionsim.engines.simulation.projection import Projection, project, projection_of
 from pensionsim.engines.simulation.sample import Sample
-from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.inputs.study import Study
+from pensionsim.model.quantities import Quantity
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Outcome, Scaled
 

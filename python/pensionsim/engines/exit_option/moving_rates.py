@@ -13,10 +13,10 @@ from numpy.polynomial import chebyshev, polynomial
 from pension_core.paths import exp, maximum, minimum
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.inputs.assumptions.rates import Vasicek
 from pensionsim.inputs.plans.scheme import Scheme
 from pensionsim.model.interest.reversion import duration, integral_variance
+from pensionsim.model.quantities import Quantity
 
 _PLACES = chebyshev.chebpts1(7)
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_PLACES, len(_PLACES) - 1))

@@ -13,9 +13,10 @@ from pensionsim.engines.exit_option.grid import FundingGrid
 from pensionsim.engines.exit_option.paths import FundingPaths
 from pensionsim.engines.exit_option.setting import Setting
 from pensionsim.engines.exit_option.terms import population
-from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.engines.threads import in_threads
 from pensionsim.inputs.engine import Engine
+from pensionsim.model.quantities import Quantity
 from pensionsim.numerics.estimate import Estimate
 
 BAND = np.array([0.05, 0.5, 0.95])

@@ -10,9 +10,10 @@ from pensionsim.engines.exit_option.choice import step_counts
 from pensionsim.engines.exit_option.moving_rates import MovingTerms
 from pensionsim.engines.exit_option.setting import Setting
 from pensionsim.engines.exit_option.terms import population
-from pensionsim.engines.simulation.shocks import Quantity, Shocks
+from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.interest.reversion import duration
+from pensionsim.model.quantities import Quantity
 
 
 class FundingPaths:

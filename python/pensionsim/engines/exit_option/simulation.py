@@ -29,9 +29,9 @@ from pensionsim.engines.exit_option.paths import FundingPaths
 from pensionsim.engines.exit_option.setting import Setting
 from pensionsim.engines.exit_option.terms import stay_and_leave_values
 from pensionsim.engines.lsmc import Basis, Date, Fit, Paths, fit_rule, follow_rule, mean_of
-from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.engines.threads import in_threads
 from pensionsim.inputs.engine import Engine
+from pensionsim.model.quantities import Quantity
 from pensionsim.numerics.estimate import Estimate
 
 DEFAULT_PATHS = 20_000

@@ -5,21 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.hedging.accruals import Accrual
-from pensionsim.engines.hedging.pay_columns import Formula, PayColumns, View
-from pensionsim.engines.hedging.pay_risk import PayRisk
-from pensionsim.engines.hedging.pricer import Payout
-from pensionsim.engines.simulation.pay_paths import pay_index
+from pensionsim.engines.expected.careers import career_steps
+from pensionsim.engines.expected.pay import ExpectedSalary
+from pensionsim.engines.hedging.payment_prices import PaymentPrices
+from pensionsim.engines.hedging.pricer import LiabilityPricer
+from pensionsim.engines.hedging.promise import Promise, View
 from pensionsim.inputs.member import Member, Members, salary_of
 from pensionsim.inputs.plans.defined_benefit import CareerAverage, WeightedAverage
+from pensionsim.model.career import Cause, Employee
 from pensionsim.model.interest.curves import discount
+from pensionsim.model.ledgers.base import LedgerSetting
+from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.life.mortality import survival
+from pensionsim.model.salary import moves_continuously, pay_index
+from pensionsim.model.timeline import periods_of
 
 
-def pension_ahead(
-    plan: Formula, member: Member, risk: PayRisk, times: Floats, salary: Floats, average: Floats
-) -> Accrual:
-    """Follow the member on from each of `times`, as a row with that salary and average."""
+def promise_ahead(
+    pricer: LiabilityPricer, member: Member, times: Floats, salary: Floats, average: Floats
+) -> Promise:
+    """Follow a member who stays on from each of `times`, with that salary and average."""
     rows = replace(
         Members.of(member).take(np.zeros(len(times), dtype=np.intp)),
         age=member.age + times,
@@ -27,35 +32,53 @@ def pension_ahead(
         salary=salary,
         average_salary=average,
     )
-    return Accrual(plan, rows, PayColumns(plan, rows, risk, start=times, detail=2))
+    return pricer.for_those_who_stay().promise(rows, start=times)
 
 
-def mean_path(plan: Formula, member: Member, risk: PayRisk) -> dict[str, Floats]:
+def mean_path(pricer: LiabilityPricer, member: Member) -> dict[str, Floats]:
     """Give columns for today, each birthday and retirement, in the money of each date."""
-    assumptions, members = risk.assumptions, Members.of(member)
-    today = Accrual(plan, members, PayColumns(plan, members, risk, detail=2))
-    times, earned = today.pay.edges[0], today.pensions[View.EXPECTED, 0]
-    last_paid = times if today.pay.is_continuous else np.minimum(times, times[-2])
+    # The table is no outcome of the run, so it takes the formula wherever that applies.
+    pricer = replace(pricer, engine=pricer.engine.replace(method="auto"))
+    plan, assumptions, members = pricer.plan, pricer.risk.assumptions, Members.of(member)
+    times = np.array([0.0, *(period.end for period in periods_of(member))])
+    last_paid = times if moves_continuously(assumptions) else np.minimum(times, times[-2])
     salary = salary_of(member) * pay_index(assumptions, member, last_paid, plan)
-    if isinstance(plan, WeightedAverage):
-        per_average = np.full(len(times), plan.multiple)
-    else:
-        per_average = (plan.accrual_rate or 0.0) * today.counted[0]
-    average = np.divide(earned, per_average, out=np.zeros(len(times)), where=per_average > 0)
+    earned, average = _earned_by_age(pricer, member, len(times))
 
-    pensions = pension_ahead(plan, member, risk, times, salary, average).pensions[:, :, -1]
-    pensions[View.PRICED, -1] = earned[-1]
-    price = Payout(plan, members, assumptions).pension_price
+    # At retirement nothing is left to project.
+    ahead = promise_ahead(pricer, member, times[:-1], salary[:-1], average[:-1])
+    prices = PaymentPrices(plan, members, assumptions)
     reach = discount(assumptions, times) * survival(assumptions, members, times)[0]
-    price = np.divide(price, reach, out=np.zeros(len(times)), where=reach > 0)
-    value, pay_linked = price * pensions[View.PRICED], price * pensions[View.PAY_LINKED]
+    later = np.divide(1.0, reach, out=np.zeros(len(times)), where=reach > 0)
+    accrued = prices.value(*earned) * later
+    values = prices.value(ahead.pension, ahead.lump_sum) * later[:-1]
+    value = np.append(values[View.PRICED], accrued[-1])
+    pay_linked = np.append(values[View.PAY_LINKED], 0.0)
+    errors = {}
+    if pricer.for_those_who_stay().why_simulated():
+        error = prices.value(ahead.pension_error, ahead.lump_sum_error)[View.PRICED] * later[:-1]
+        errors["value_error"] = np.append(error, 0.0)
     is_weighted = isinstance(plan, WeightedAverage)
-    accrued = value - pay_linked if is_weighted else price * today.deferred()[View.EXPECTED, 0]
     return {
         "age": member.age + times,
         "salary": salary,
         **({"average_salary": average} if is_weighted or isinstance(plan, CareerAverage) else {}),
         "value": value,
-        "accrued_value": accrued,
+        **errors,
+        "accrued_value": value - pay_linked if is_weighted else accrued,
         "pay_linked": pay_linked,
     }
+
+
+def _earned_by_age(pricer: LiabilityPricer, member: Member, dates: int) -> tuple[Floats, Floats]:
+    """Give the pension and lump sum earned by each date, and the expected pay behind them."""
+    assumptions, employee = pricer.risk.assumptions, Employee.of(member)
+    pay = ExpectedSalary(assumptions, pricer.plan, employee)
+    setting = LedgerSetting(employee=employee, assumptions=assumptions, pay=pay)
+    ledger, steps, rows = PensionLedger(pricer.plan, setting), career_steps(employee), []
+    for _ in range(dates):
+        due = ledger.benefit(Cause.RETIREMENT)
+        rows.append((due.pension, due.lump_sum, ledger.pensionable_pay()))
+        ledger.advance(next(steps))
+    table = np.array(rows, dtype=float).T
+    return table[:2], table[2]

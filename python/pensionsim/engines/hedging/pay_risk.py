@@ -12,7 +12,8 @@ from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import drift_of, fund_named, leader
 from pensionsim.inputs.assumptions.pay import Pay
-from pensionsim.model.interest.curves import discount
+from pensionsim.model.interest.curves import log_discount
+from pensionsim.model.quantities import Quantity, as_array, column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,14 +81,16 @@ class PayRisk:
         """The volatility of pay that the hedge leaves."""
         return self.volatility * math.sqrt(1 - self.correlation**2)
 
-    def excess_return(self, times: ArrayLike) -> Floats:
-        """Give the log of the fund's expected growth over that of cash, from today to each time."""
+    def excess_return(self, time: Quantity) -> Quantity:
+        """Give the log of the fund's expected growth over that of cash, from today to a time."""
         assert self.fund is not None
-        growth = drift_of(self.assumptions.funds, self.fund) * np.asarray(times, dtype=float)
-        return growth + np.log(discount(self.assumptions, times))
+        growth = time * drift_of(self.assumptions.funds, self.fund)
+        return growth + log_discount(self.assumptions, time)
 
-    def pay_risk_premium(self, times: ArrayLike) -> Floats:
-        """Give what pricing takes off the log of expected pay, from today to each time."""
-        if not self.hedge_ratio:
-            return np.zeros(np.shape(times))
-        return self.hedge_ratio * self.excess_return(times)
+    def premium(self, time: Quantity) -> Quantity:
+        """Give what pricing takes off the log of expected pay, from today to a time."""
+        return self.excess_return(time) * self.hedge_ratio if self.hedge_ratio else 0.0
+
+    def premiums(self, times: ArrayLike) -> Floats:
+        """Give `premium` at each of some times."""
+        return as_array(self.premium(column(times)), np.shape(times))

@@ -8,24 +8,23 @@ import numpy as np
 
 from pensionsim.base.progress import report_progress
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.hedging.accruals import Accrual, Promise
-from pensionsim.engines.hedging.pay_columns import Formula, View
 from pensionsim.engines.hedging.pay_risk import PayRisk
-from pensionsim.engines.simulation.career_paths import CareerPath, CareerStep
+from pensionsim.engines.hedging.promise import SMALL_BUMP, FormulaPlan, Promise, View, earned_today
+from pensionsim.engines.simulation.career_paths import CareerPath, DrawnStep
+from pensionsim.engines.simulation.followers import FollowedPlan
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.pay_paths import PayPath
 from pensionsim.engines.simulation.projection import markets_for, steps_per_year
-from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Member, Members
-from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
-from pensionsim.model.ledgers.base import Membership, Setting
-from pensionsim.model.ledgers.pension import PensionLedger, pension_ledger
+from pensionsim.model.career import Employee
+from pensionsim.model.ledgers.base import LedgerSetting
+from pensionsim.model.ledgers.pension import PensionLedger
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import INSTANT, Step, periods_of
 from pensionsim.numerics.estimate import Estimate
 
 DEFAULT_PATHS = 20_000
-_BUMP = 1e-6
 _VALUES_AT_ONCE = 8_000_000  # quantities x paths
 _STEPS_AT_ONCE = 4_000  # members x steps
 Mark = Callable[[float], float]  # what to add to the log of future pay that is set at a time
@@ -37,52 +36,45 @@ def markets_of(risk: PayRisk, engine: Engine, periods: int) -> Markets:
 
 
 class WorkingLife:
-    """One member's simulated career, with ledgers that count a pension of 1 a year as 1."""
+    """One member's simulated career, through which ledgers are taken on real or marked pay."""
 
     def __init__(
         self,
-        plan: Formula,
+        plan: FormulaPlan,
         member: Member,
         risk: PayRisk,
         engine: Engine,
         markets: Markets | None = None,
     ) -> None:
-        if isinstance(plan, DefinedBenefit):
-            plan = plan.model_copy(update={"early_reduction": 0.0})
         self.plan, self.member = plan, member
         self.periods = periods_of(member, steps_per_year(risk.assumptions, engine))
         self.markets = markets or markets_of(risk, engine, len(self.periods))
         self.pay = PayPath(member, self.markets, plan)
         self._pays = [self.pay]
-        self._ledgers: list[PensionLedger] = []
+        self._followed: list[FollowedPlan] = []
 
-    def open(self, mark: Mark | None = None) -> PensionLedger:
+    def open(self, mark: Mark | None = None) -> FollowedPlan:
         """Follow the plan on real pay, or on marked pay."""
         if mark:
             self._pays.append(_MarkedPay(self, mark))
-        setting = Setting(
-            member=self.member,
-            horizon=self.periods[-1].end,
-            markets=self.markets,
+        setting = LedgerSetting(
+            employee=Employee.of(self.member),
+            assumptions=self.markets.assumptions,
             pay=self._pays[-1] if mark else self.pay,
-            membership=Membership(),
-            annuity=lambda _: 1.0,
         )
-        self._ledgers.append(pension_ledger(self.plan, setting))
-        return self._ledgers[-1]
+        self._followed.append(FollowedPlan(PensionLedger(self.plan, setting)))
+        return self._followed[-1]
 
-    def stages(self) -> Iterator[CareerStep]:
-        """Go through the career, and yield each stage once the ledgers have taken it."""
-        career = CareerPath(
-            self.markets.assumptions, self.member, self.periods, self.markets.shocks
-        )
+    def steps(self) -> Iterator[DrawnStep]:
+        """Go through the career, and yield each step once the ledgers have taken it."""
+        path = CareerPath(self.markets.assumptions, self.member, self.periods, self.markets.shocks)
         for period in self.periods:
-            for stage in career.stages(period):
+            for career in path.steps(period):
                 for pay in self._pays:
-                    pay.advance(stage.step)
-                for ledger in self._ledgers:
-                    ledger.advance(stage)
-                yield stage
+                    pay.advance(career.step)
+                for followed in self._followed:
+                    followed.advance(career)
+                yield career
 
     def means(self, quantities: list[Quantity]) -> list[Estimate]:
         """Average quantities over the paths."""
@@ -106,11 +98,15 @@ class _MarkedPay(PayPath):
             self.opening = self.closing = self.closing * math.exp(self._mark(step.period.start))
 
 
-def simulated_promise(accrual: Accrual, members: Members, risk: PayRisk, engine: Engine) -> Promise:
+def simulated_promise(
+    plan: FormulaPlan, members: Members, risk: PayRisk, engine: Engine, start: Floats | float = 0.0
+) -> Promise:
     """Simulate members in the same markets, on draws that do not depend on who else is there."""
     means, errors = np.zeros((2, 2, len(View), len(members)))
-    means[0] = accrual.pensions[:, :, 0]  # of those who retire today
-    working = np.flatnonzero(accrual.pay.horizon > INSTANT)
+    earned = earned_today(plan, members, risk)
+    means[:] = earned.pension, earned.lump_sum  # of those who retire today
+    starts = np.broadcast_to(start, len(members))
+    working = np.flatnonzero(members.retirement_age - members.age > INSTANT)
     size = min(
         _VALUES_AT_ONCE // (2 * len(View) * (engine.paths or DEFAULT_PATHS)),
         _STEPS_AT_ONCE // (25 * steps_per_year(risk.assumptions, engine)),
@@ -121,39 +117,40 @@ def simulated_promise(accrual: Accrual, members: Members, risk: PayRisk, engine:
         rows = working[first : first + size]
         some = [members.member(row) for row in rows.tolist()]
         markets = markets_of(risk, engine, max(len(periods_of(member)) for member in some))
-        lives = [WorkingLife(accrual.plan, member, risk, engine, markets) for member in some]
-        means[..., rows], errors[..., rows] = _views(lives, risk)
+        lives = [WorkingLife(plan, member, risk, engine, markets) for member in some]
+        means[..., rows], errors[..., rows] = _views(lives, risk, starts[rows].tolist())
         report_progress("members", int(rows[-1]) + 1, len(members))
     return Promise(
-        pension=means[0], refund=means[1], pension_error=errors[0], refund_error=errors[1]
+        pension=means[0], lump_sum=means[1], pension_error=errors[0], lump_sum_error=errors[1]
     )
 
 
-def _views(lives: list[WorkingLife], risk: PayRisk) -> Floats:
-    """Give the means, then the errors, of each view of the pension and of the refund, by life."""
-    ledgers = [_ledgers(life, risk) for life in lives]
-    for _ in zip_longest(*(life.stages() for life in lives)):  # in step, so draws stay in cache
+def _views(lives: list[WorkingLife], risk: PayRisk, starts: list[float]) -> Floats:
+    """Give the means, then the errors, of each view of the pension and of the lump sum, by life."""
+    ledgers = [_ledgers(life, risk, start) for life, start in zip(lives, starts, strict=True)]
+    for _ in zip_longest(*(life.steps() for life in lives)):  # in step, so draws stay in cache
         pass
     quantities: list[Quantity] = []
     for own in ledgers:
         for priced, raised, steepened, expected in (
-            [ledger.lump_sum() - ledger.refunds for ledger in own],
-            [ledger.refunds for ledger in own],
+            [followed.taken.pension for followed in own],
+            [followed.taken.lump_sum for followed in own],
         ):
-            slopes = (raised - priced) / _BUMP, (steepened - priced) / _BUMP
+            slopes = (raised - priced) / SMALL_BUMP, (steepened - priced) / SMALL_BUMP
             quantities += [priced, *slopes, expected]
     estimates = lives[0].means(quantities)
     cells = [[each.value for each in estimates], [each.error for each in estimates]]
     return np.moveaxis(np.reshape(cells, (2, len(lives), 2, len(View))), 1, -1)
 
 
-def _ledgers(life: WorkingLife, risk: PayRisk) -> list[PensionLedger]:
+def _ledgers(life: WorkingLife, risk: PayRisk, start: float) -> list[FollowedPlan]:
     """Follow the plan on priced pay, the same raised, the same steepened, and real pay."""
     times = [0.0, *(step.end for period in life.periods for step in period.steps())]
-    pay_risk_premium = dict(zip(times, risk.pay_risk_premium(times).tolist(), strict=True))
+    premiums = risk.premiums(np.add(times, start))
+    premium = dict(zip(times, (premiums - premiums[0]).tolist(), strict=True))
     return [
-        life.open(lambda time: -pay_risk_premium[time]),
-        life.open(lambda time: _BUMP - pay_risk_premium[time]),
-        life.open(lambda time: _BUMP * time - pay_risk_premium[time]),
+        life.open(lambda time: -premium[time]),
+        life.open(lambda time: SMALL_BUMP - premium[time]),
+        life.open(lambda time: SMALL_BUMP * time - premium[time]),
         life.open(),
     ]

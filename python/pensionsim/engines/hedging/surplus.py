@@ -9,6 +9,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.inputs.assumptions.funds import drift_of
 from pensionsim.model.interest.curves import discount, forward_rate
+from pensionsim.model.quantities import column
 
 _STEPS_A_YEAR = 48
 
@@ -35,7 +36,9 @@ class Surplus:
     def growth(self, years: float) -> tuple[Floats, Floats, Floats]:
         """Give each whole year up to `years`, and the mean and deviation of log growth by then."""
         times = np.arange(math.ceil(years) * _STEPS_A_YEAR + 1) / _STEPS_A_YEAR
-        premiums = np.diff(self.risk.excess_return(times)) / self.risk.fund_volatility
+        premiums = (
+            np.diff(np.asarray(self.risk.excess_return(column(times)))) / self.risk.fund_volatility
+        )
         squared_price = np.append(0.0, np.cumsum(premiums**2 * _STEPS_A_YEAR))[::_STEPS_A_YEAR]
         times, variance = times[::_STEPS_A_YEAR], squared_price / self.risk_aversion**2
         interest = -np.log(discount(self.risk.assumptions, times))

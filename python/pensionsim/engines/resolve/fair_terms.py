@@ -16,7 +16,6 @@ from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account, CashBalance, Participating
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import check_pricing_model, spot_rate
-from pensionsim.model.ledgers.account import Investments
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.roots import find_roots, root_estimate
 
@@ -75,7 +74,7 @@ def _simulated(study: Study, plan: Plan) -> MarketValue:
     projection = projection_of(study, pricing=True)
     plans = [plan, same_premiums(plan)] if isinstance(plan, Account) else [plan]
     benefits = [projection.open(each) for each in plans]
-    cash = projection.hold(1.0, Investments({}, study.member, projection.markets))
+    cash = projection.hold(1.0, {})
     project([projection])
     shocks = projection.markets.shocks
     rows = shocks.run([benefit.lump_sum() / cash.lump_sum() for benefit in benefits])

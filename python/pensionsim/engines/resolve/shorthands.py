@@ -5,7 +5,7 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.values import Named
 from pensionsim.engines.resolve.fair_terms import at_market
-from pensionsim.engines.simulation.pay_paths import expected_pay, final_pay
+from pensionsim.engines.resolve.level_contribution import level_contribution
 from pensionsim.inputs.assumptions.funds import fund_named
 from pensionsim.inputs.member import salary_of, years_to_retirement
 from pensionsim.inputs.plans import Plan, plan_named
@@ -17,12 +17,13 @@ from pensionsim.inputs.plans.accounts import (
 )
 from pensionsim.inputs.plans.combined import Combined, Switch
 from pensionsim.inputs.plans.custom import CustomPlan
-from pensionsim.inputs.plans.defined_benefit import BoughtPension, DefinedBenefit
+from pensionsim.inputs.plans.defined_benefit import BoughtPension, DefinedBenefit, PensionPlan
 from pensionsim.inputs.preferences.base import Preference
 from pensionsim.inputs.preferences.utility import ContributionReference, LossAverse
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount
-from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.ledgers.formulas import counted_service, share_of_pay
+from pensionsim.model.quantities import as_float
 
 
 def resolve(study: Study) -> Study:
@@ -41,32 +42,32 @@ def full_service(study: Study) -> float:
     return study.member.service + years_to_retirement(study.member)
 
 
-def cost_of_replacement(study: Study, plan: DefinedBenefit) -> float:
-    """Give the share of pay that buys a pension of all of final pay, on expected values.
-
-    Contributions are paid from hire to retirement and earn no interest.
-    """
-    member, assumptions = study.member, study.assumptions
-    pay = expected_pay(assumptions, member, -member.service, years_to_retirement(member))
-    pension = final_pay(assumptions, member) * annuity_factor(assumptions, member, plan.indexation)
-    return pension / float(np.diff(pay.edges) @ pay.levels)
-
-
-def replacement_rate(study: Study, name: str, plan: DefinedBenefit) -> float:
+def replacement_rate(study: Study, name: str, plan: PensionPlan) -> float:
     """Give the pension of a full career, as a share of pensionable pay."""
     rate = plan.replacement_rate
     if isinstance(rate, BoughtPension):
-        bought = rate.member_contribution_rate / cost_of_replacement(study, plan)
-        return rate.employer_replacement_rate + bought
+        # A minimum is no part of what contributions buy.
+        whole_pay = _with_accrual(study, name, plan, 1.0).model_copy(update={"min_pension": 0.0})
+        cost = level_contribution(study, whole_pay)
+        if not cost:
+            problem = "cannot be bought, since the early reduction leaves no pension"
+            raise InputError(problem, f"plans.{name}.replacement_rate")
+        return rate.employer_replacement_rate + rate.member_contribution_rate / cost
     if rate is not None:
         return rate
     if plan.accrual_rate is None:
         raise InputError("needs an accrual_rate or a replacement_rate", f"plans.{name}")
-    return plan.accrual_rate * _counted_service(study, plan)
+    return as_float(share_of_pay(plan, full_service(study)))
 
 
-def _counted_service(study: Study, plan: DefinedBenefit) -> float:
-    return min(full_service(study), plan.max_service or np.inf)
+def _with_accrual(study: Study, name: str, plan: PensionPlan, replacement: float) -> PensionPlan:
+    """Give the plan the accrual rate that earns this replacement rate over a full career."""
+    service = as_float(counted_service(plan, full_service(study)))
+    if not service:
+        problem = "must be above 0 for a plan with a replacement_rate"
+        raise InputError(problem, f"plans.{name}.max_service")
+    # Not checked again: over a short career, an ordinary pension is a very high accrual rate.
+    return plan.model_copy(update={"accrual_rate": replacement / service, "replacement_rate": None})
 
 
 def _resolve_plan(study: Study, name: str) -> Plan:
@@ -81,9 +82,7 @@ def _resolve_plan(study: Study, name: str) -> Plan:
     salary_of(study.member)
     if not isinstance(plan, DefinedBenefit) or plan.accrual_rate is not None:
         return plan
-    accrual = replacement_rate(study, name, plan) / _counted_service(study, plan)
-    # Not checked again: over a short career, an ordinary pension is a very high accrual rate.
-    return plan.model_copy(update={"accrual_rate": accrual, "replacement_rate": None})
+    return _with_accrual(study, name, plan, replacement_rate(study, name, plan))
 
 
 def _resolve_account(study: Study, name: str, plan: Plan) -> Plan:
@@ -118,7 +117,11 @@ def fair_member_rate(study: Study, name: str, rate: EquivalentContribution) -> f
             f"got {rate.employer_replacement_rate:g}",
             f"{key}.employer_replacement_rate",
         )
-    return max(whole - rate.employer_replacement_rate, 0.0) * cost_of_replacement(study, other)
+    if whole <= rate.employer_replacement_rate:
+        return 0.0
+    if other.accrual_rate is None:
+        other = _with_accrual(study, rate.equivalent_to, other, whole)
+    return (1 - rate.employer_replacement_rate / whole) * level_contribution(study, other)
 
 
 def _resolve_preference(

@@ -66,7 +66,7 @@ class Choice:
 
     def log_priced_pay(self, times: Floats) -> Floats:
         """Give the log of expected pay under the pricing measure."""
-        return self.log_pay(times) - self.risk.pay_risk_premium(times) + self.drift_shift * times
+        return self.log_pay(times) - self.risk.premiums(times) + self.drift_shift * times
 
     def alive(self, times: Floats) -> Floats:
         """Give the chance that the member lives until each time."""

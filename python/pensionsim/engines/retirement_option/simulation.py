@@ -16,8 +16,8 @@ from pensionsim.engines.hedging.promise_paths import DEFAULT_PATHS
 from pensionsim.engines.hedging.tracking import fund_shock
 from pensionsim.engines.retirement_option.choice import PRICES, Choice
 from pensionsim.engines.simulation.projection import markets_for, steps_per_year
-from pensionsim.engines.simulation.shocks import Quantity
 from pensionsim.inputs.engine import Engine
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate
 

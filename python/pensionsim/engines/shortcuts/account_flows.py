@@ -10,12 +10,12 @@ from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, changes_at, value_at
 from pensionsim.engines.shortcuts.coverage import lognormal_world, require_supported
 from pensionsim.engines.simulation.markets import fund_loadings
-from pensionsim.engines.simulation.pay_paths import moves_continuously, pay_index
 from pensionsim.inputs.assumptions.funds import balance_fund, correlation, drift_of, leader
 from pensionsim.inputs.member import years_to_retirement
 from pensionsim.inputs.plans.accounts import DefinedContribution, EquivalentContribution
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount
+from pensionsim.model.salary import moves_continuously, pay_index
 from pensionsim.model.timeline import INSTANT, periods_of
 
 _COARSEST_STEPS = 24

@@ -18,11 +18,11 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.shortcuts.account_flows import AccountFlows
 from pensionsim.engines.shortcuts.final_salary import JumpLaw, jump_law
 from pensionsim.engines.shortcuts.law import ExactLaw
-from pensionsim.engines.simulation.pay_paths import final_pay
 from pensionsim.inputs.plans.combined import Mix
 from pensionsim.inputs.plans.defined_benefit import FinalSalary
 from pensionsim.inputs.study import Study
 from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.salary import final_pay
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome
 

@@ -22,12 +22,12 @@ from pensionsim.engines.shortcuts.lattice import (
 )
 from pensionsim.engines.shortcuts.premiums import deposits, stretches
 from pensionsim.engines.simulation.markets import cash_share
-from pensionsim.engines.simulation.pay_paths import final_pay
 from pensionsim.inputs.assumptions.funds import drift_of
 from pensionsim.inputs.plans.accounts import Account, CashBalance, Participating, ParYield
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount, rates_are_random
 from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.salary import final_pay
 from pensionsim.model.timeline import Period, periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome, Scaled

@@ -13,11 +13,13 @@ from pensionsim.base.schedule import Floats, Schedule, accumulated, changes_at, 
 from pensionsim.engines.shortcuts.coverage import lognormal_world, require_supported
 from pensionsim.engines.shortcuts.lattice import Cells, Lattice, LatticeLaw, normal_lattice
 from pensionsim.engines.shortcuts.law import ExactLaw
-from pensionsim.engines.simulation.pay_paths import final_pay, moves_continuously
 from pensionsim.inputs.member import years_to_retirement
 from pensionsim.inputs.plans.defined_benefit import FinalSalary
 from pensionsim.inputs.study import Study
+from pensionsim.model.eligibility import early_factor, pension_age
+from pensionsim.model.ledgers.formulas import share_of_pay
 from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.salary import final_pay, moves_continuously
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome, WeightedTail
@@ -160,8 +162,9 @@ def jump_law(study: Study, name: str, measure: Measure) -> JumpLaw:
     )
     moves, retained = _moves_by_share(study, plan)
     horizon = years_to_retirement(member)
-    service = min(member.service + horizon, plan.max_service or math.inf)
-    factor = (plan.accrual_rate or 0.0) * service * plan.early_factor(member.age + horizon)
+    factor = share_of_pay(plan, member.service + horizon)
+    factor *= early_factor(plan, pension_age(assumptions, member.age + horizon))
+    assert isinstance(factor, float)
     factor *= annuity_factor(assumptions, member, plan.indexation)
     if factor == 0:
         raise NotCovered("the series method needs a positive benefit")

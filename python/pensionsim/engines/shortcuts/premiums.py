@@ -9,9 +9,7 @@ import numpy as np
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_for
 from pensionsim.engines.shortcuts.coverage import require_supported
-from pensionsim.engines.simulation.career_paths import staying_chances
-from pensionsim.engines.simulation.markets import Portfolio, fund_loadings
-from pensionsim.engines.simulation.pay_paths import moves_continuously
+from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.engines.simulation.projection import projection_of, steps_per_year
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.pay import Pay
@@ -24,6 +22,10 @@ from pensionsim.inputs.plans.accounts import (
     Participating,
 )
 from pensionsim.inputs.study import Study
+from pensionsim.model.career import Cause
+from pensionsim.model.decrements import staying_chances
+from pensionsim.model.ledgers.base import Portfolio
+from pensionsim.model.salary import moves_continuously
 from pensionsim.model.timeline import Period, Step, periods_of
 
 AccountPlan: TypeAlias = DefinedContribution | CashBalance | Participating
@@ -103,10 +105,11 @@ def _contributions(study: Study, plan: Account, pay: Pay | None) -> Floats:
         study.replace(member=member, assumptions=still, engine=Engine(steps_per_year=steps))
     )
     benefit = projection.open(same_premiums(plan, single_premium=None))
+    assert benefit.followed is not None
     totals = [0.0]
     for period in projection.periods:
         projection.advance(period.number)
-        total = benefit.lump_sum()
+        total = benefit.followed.ledger.benefit(Cause.RETIREMENT).lump_sum
         assert isinstance(total, float)
         totals.append(total)
     return np.diff(totals)

@@ -175,7 +175,7 @@ class RateGrid:
         now, *later = discount(self._assumptions, [time + term for term in (0, *terms)])
         bonds = [self._bonds(time, term, later[term - 1] / now, step.deviations) for term in terms]
         credited = (1 - bonds[-1]) / sum(bonds) + rate.margin
-        return np.maximum(1 + credited[:, None], 0.0) ** length
+        return np.maximum(1 + credited[:, None], 0.0) ** float(length)
 
 
 def _depends_on_rate_risk(plan: Account) -> bool:

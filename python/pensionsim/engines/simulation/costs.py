@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pensionsim.base.values import Named
-from pensionsim.engines.simulation.career_paths import staying_chances
 from pensionsim.engines.simulation.statements import Lines, expected_lines, sampled_lines
 from pensionsim.inputs.assumptions.rates import HullWhite, Vasicek
 from pensionsim.inputs.plans import is_custom
 from pensionsim.inputs.plans.combined import GreaterOf
 from pensionsim.inputs.study import Study
+from pensionsim.model.decrements import staying_chances
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Outcome

@@ -22,15 +22,10 @@ from pensionsim.engines.simulation.projection import (
     steps_per_year,
 )
 from pensionsim.engines.simulation.sample import Sample
-from pensionsim.engines.simulation.shocks import (
-    DEFAULT_PATHS,
-    SCRAMBLES,
-    Quantity,
-    Shocks,
-    sobol_size,
-)
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, SCRAMBLES, Shocks, sobol_size
 from pensionsim.engines.threads import in_threads
 from pensionsim.inputs.study import Study
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.outcome import Measure, TailSlope
 

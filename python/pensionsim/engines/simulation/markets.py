@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from pension_core.paths import exp, maximum, steps
 from pensionsim.base.errors import InputError
 from pensionsim.engines.simulation.rate_paths import rate_paths
 from pensionsim.engines.simulation.recorded import Bootstrap, over_period, scenario_growth
-from pensionsim.engines.simulation.shocks import Quantity, Shocks
+from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import Fund, correlation, drift_of, leader
+from pensionsim.model.ledgers.base import DiscreteLaw, Portfolio
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import INSTANT, Period, Step
 
-Portfolio: TypeAlias = tuple[tuple[str, float], ...]  # the share in each fund; the rest is cash
-Law: TypeAlias = tuple[tuple[float, float], ...]  # (outcome, probability), rising
 _LEAST_GROWTH = 1e-12  # no step takes more than everything
 
 
@@ -55,6 +54,14 @@ class Markets:
     def is_yearly(self, portfolio: Portfolio) -> bool:
         """Say whether a portfolio holds a fund that has only yearly returns."""
         return any(self.assumptions.funds[name].is_yearly for name, _ in portfolio)
+
+    def par_yield(self, period: Period, years: int) -> Quantity:
+        """Give the par yield of this term at the start of a period."""
+        return self.rates.par_yield(period, years)
+
+    def profit_multiple(self, law: DiscreteLaw, period: Period) -> Quantity:
+        """Give the period's multiple of a profit-sharing contribution."""
+        return self.drawn_from(law, self.period_shock({"profits": 1.0}, period))
 
     def lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
         """Give a growth factor with this log mean, for a Gaussian `shock` of this variance."""
@@ -145,7 +152,7 @@ class Markets:
         histories = {name: fund.history for name, fund in funds.items() if fund.history}
         return Bootstrap(histories, self.shocks)
 
-    def drawn_from(self, law: Law, normal: Quantity) -> Quantity:
+    def drawn_from(self, law: DiscreteLaw, normal: Quantity) -> Quantity:
         """Read a discrete law at a standard normal, so that its outcomes rise with the normal."""
         from scipy.special import ndtri
 
@@ -171,7 +178,7 @@ class ExpectedMarkets(Markets):
     def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
         return exp(log_mean)
 
-    def drawn_from(self, law: Law, normal: Quantity) -> Quantity:
+    def drawn_from(self, law: DiscreteLaw, normal: Quantity) -> Quantity:
         outcomes, chances = np.array(law).T
         return float(np.average(outcomes, weights=chances))
 
@@ -182,7 +189,7 @@ def cash_share(portfolio: Portfolio) -> float:
     return rest if abs(rest) > 1e-12 else 0.0
 
 
-def growth_law(returns: Law, years: float) -> Law:
+def growth_law(returns: DiscreteLaw, years: float) -> DiscreteLaw:
     """Give the law of growth over a period of at most a year.
 
     For part of a year, the law is shrunk so that its first two moments are those of a whole

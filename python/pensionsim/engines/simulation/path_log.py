@@ -6,40 +6,52 @@ from functools import cache
 
 import numpy as np
 
-from pension_core.paths import PathValue, exp, poisson
+from pension_core.paths import exp
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.simulation.career_paths import CareerStep
-from pensionsim.engines.simulation.shocks import Quantity
+from pensionsim.engines.simulation.career_paths import DrawnStep
+from pensionsim.engines.simulation.markets import Markets
+from pensionsim.engines.simulation.pay_paths import PayPath
+from pensionsim.inputs.member import Member
 from pensionsim.inputs.path_arrays import Interval, Paths
 from pensionsim.inputs.plans.custom import CustomPlan
-from pensionsim.model.ledgers.base import Setting
+from pensionsim.model.quantities import Quantity
 
 
 class PathLog:
     """Follows a projection, and notes what `Paths` holds for each interval."""
 
-    def __init__(self, setting: Setting, every: Interval) -> None:
-        self.setting, self._every = setting, every
-        self._ages = [setting.member.age]
+    def __init__(
+        self,
+        member: Member,
+        markets: Markets,
+        pay: PayPath | None,
+        annuity: Callable[[], Quantity],
+        every: Interval,
+    ) -> None:
+        self.member, self.markets, self.pay = member, markets, pay
+        self._annuity, self._every = annuity, every
+        self._ages = [member.age]
         self._lines: dict[str, list[Quantity]] = defaultdict(list)
         self._totals: dict[str, Quantity] = defaultdict(float)  # over the interval so far
 
-    def advance(self, stage: CareerStep) -> None:
-        """Apply the next stage of the member's working life."""
-        step, pay, markets = stage.step, self.setting.pay, self.setting.markets
+    def advance(self, career: DrawnStep) -> None:
+        """Apply the next step of the member's working life."""
+        step, pay, markets = career.step, self.pay, self.markets
         if pay:
-            self._totals["earnings"] += stage.paid * (pay.opening + pay.closing) * (step.length / 2)
+            self._totals["earnings"] += (
+                career.paid * (pay.opening + pay.closing) * (step.length / 2)
+            )
         if markets.assumptions.rates:
             self._totals["log_cash"] += markets.rates.log_growth(step)
-        if isinstance(stage.move_draw, PathValue):
-            self._totals["moves"] += poisson(stage.move_draw, stage.expected_moves) * stage.serving
+        if career.moves:
+            self._totals["moves"] += career.moves.count() * career.in_service
         if step.ends_period or self._every == "step":
-            self._close_interval(stage)
+            self._close_interval(career)
 
-    def _close_interval(self, stage: CareerStep) -> None:
-        step, pay, markets = stage.step, self.setting.pay, self.setting.markets
-        line = {"in_service": stage.serving, "moves": self._totals["moves"]}
+    def _close_interval(self, career: DrawnStep) -> None:
+        step, pay, markets = career.step, self.pay, self.markets
+        line = {"in_service": career.in_service, "moves": self._totals["moves"]}
         if pay:
             line |= {"pay": pay.closing, "earnings": self._totals["earnings"]}
         if markets.assumptions.rates:
@@ -54,20 +66,20 @@ class PathLog:
             )
         for name, quantity in line.items():
             self._lines[name].append(quantity)
-        self._ages.append(self.setting.member.age + step.end)
+        self._ages.append(self.member.age + step.end)
         self._totals.clear()
 
     def quantities(self) -> list[Quantity]:
         """List all that was noted, once the projection has run."""
-        annuity = [self.setting.annuity(0.0)] if self.setting.markets.assumptions.annuity else []
+        annuity = [self._annuity()] if self.markets.assumptions.annuity else []
         return [*(quantity for line in self._lines.values() for quantity in line), *annuity]
 
     def as_paths(self, rows: Floats, first: int) -> Paths:
         """Name the values of `quantities` on the paths from `first` on."""
-        assumptions, count = self.setting.markets.assumptions, len(self._ages) - 1
+        assumptions, count = self.markets.assumptions, len(self._ages) - 1
         lines = {name: rows[n * count : (n + 1) * count].T for n, name in enumerate(self._lines)}
         return Paths(
-            member=self.setting.member,
+            member=self.member,
             first=first,
             ages=np.array(self._ages),
             pay=lines.get("pay"),
@@ -102,7 +114,7 @@ def custom_benefit(plan: CustomPlan, log: PathLog, key: str) -> Callable[[], Qua
             raise InputError(problem, f"{key}.function")
         return amounts
 
-    return cache(lambda: log.setting.markets.shocks.recorder.call(benefits, log.quantities()))
+    return cache(lambda: log.markets.shocks.recorder.call(benefits, log.quantities()))
 
 
 def _is_out_of_range(paths: Paths) -> bool:

@@ -1,93 +1,27 @@
-"""Pay: its expected level at any time, and its course along each path."""
+"""Pay along each path."""
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pensionsim.base.schedule import Floats, accumulated
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.recorded import scenario_growth
-from pensionsim.engines.simulation.shocks import Quantity
-from pensionsim.inputs.assumptions import Assumptions
-from pensionsim.inputs.assumptions.banded import rate_at
-from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
-from pensionsim.inputs.member import Member, salary_of, years_to_retirement
+from pensionsim.inputs.assumptions.pay import Pay
+from pensionsim.inputs.member import Member, salary_of
 from pensionsim.inputs.plans import Plan
-from pensionsim.model.growth_records import yearly_growth
-from pensionsim.model.productivity import log_fair_wage
+from pensionsim.model.quantities import Quantity, capped, log
+from pensionsim.model.salary import (
+    PastPay,
+    PayHistory,
+    PayScale,
+    expected_pay,
+    moves_continuously,
+    pay_index,
+)
 from pensionsim.model.timeline import INSTANT, Period, Step, whole_years
-
-
-def moves_continuously(assumptions: Assumptions) -> bool:
-    """Say whether pay moves between birthdays."""
-    pay = assumptions.pay
-    return isinstance(pay, ProductivityPay) or (pay is not None and pay.drift is not None)
-
-
-def pay_index(
-    assumptions: Assumptions, member: Member, times: ArrayLike, plan: Plan | None = None
-) -> Floats:
-    """Give expected pay over today's, at times that may be past. A birthday has the new pay.
-
-    Only productivity pay depends on the plan.
-    """
-    pay, times = assumptions.pay, np.asarray(times, dtype=float)
-    if pay is None:
-        return np.ones_like(times)
-    if isinstance(pay, ProductivityPay):
-        logs = log_fair_wage(pay, plan, member.age + np.append(times, 0.0))
-        return np.asarray(np.exp(logs[:-1] - logs[-1]))
-    if pay.drift is not None:
-        return np.exp(accumulated(pay.drift, member.age, member.service, times))
-    now = whole_years(member.age)
-    reached = np.floor(member.age + times + INSTANT).astype(int)
-    ages = np.arange(reached.min(initial=now), reached.max(initial=now) + 1)
-    levels = np.append(1.0, np.cumprod(1 + _mean_raises(pay, member, ages[:-1])))
-    return np.asarray(levels[reached - ages[0]] / levels[now - ages[0]])
-
-
-def _mean_raises(pay: Pay, member: Member, ages: ArrayLike) -> Floats:
-    """Give the expected raise that ends each year of age."""
-    if pay.raises is not None:
-        raises, chances = np.array(pay.raises).T
-        return np.full(np.shape(ages), np.average(raises, weights=chances))
-    if pay.scenarios is not None:
-        levels = yearly_growth(pay.scenarios, "pay.scenarios").cumprod(axis=0).mean(axis=1)
-        years = np.clip(np.subtract(ages, whole_years(member.age)), 0, len(levels) - 1)
-        return np.asarray((levels / np.append(1.0, levels[:-1]))[years] - 1)
-    assert pay.growth is not None
-    return rate_at(pay.growth, ages, np.maximum(member.service + np.subtract(ages, member.age), 0))
-
-
-def final_pay(assumptions: Assumptions, member: Member, plan: Plan | None = None) -> float:
-    """Give expected pay just before retirement."""
-    end = years_to_retirement(member) - (0.0 if moves_continuously(assumptions) else 3 * INSTANT)
-    return salary_of(member) * float(pay_index(assumptions, member, [end], plan)[0])
-
-
-@dataclass(frozen=True)
-class PayHistory:
-    """Expected pay in stretches, each at one level: ``levels[i]`` from ``edges[i]`` on."""
-
-    edges: Floats
-    levels: Floats
-
-
-def expected_pay(
-    assumptions: Assumptions, member: Member, start: float, end: float, plan: Plan | None = None
-) -> PayHistory:
-    """Give expected pay between two times, in stretches that end on birthdays or are a month."""
-    parts = 12 if moves_continuously(assumptions) else 1
-    first, last = ((member.age + time) * parts for time in (start, end))
-    inner = np.arange(whole_years(first) + 1, math.ceil(last - INSTANT)) / parts - member.age
-    edges = np.concatenate([[start], inner, [end]])
-    # Gauss's two points average each stretch.
-    middles, reach = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / math.sqrt(12)
-    both = pay_index(assumptions, member, np.append(middles - reach, middles + reach), plan)
-    return PayHistory(edges, salary_of(member) * both.reshape(2, -1).mean(axis=0))
 
 
 class PayPath:
@@ -98,16 +32,21 @@ class PayPath:
     """
 
     def __init__(self, member: Member, markets: Markets, plan: Plan | None) -> None:
-        self._member, self._markets, self._plan = member, markets, plan
+        self.member, self._markets, self._plan = member, markets, plan
         self.is_continuous = moves_continuously(markets.assumptions)
         self.opening: Quantity = salary_of(member)
         self.closing: Quantity = self.opening
+        self._scale = PayScale(markets.assumptions)
         self._period: Period | None = None
         self._log_means: list[float] = []
 
-    def past(self, years: float) -> PayHistory:
-        """Cast pay back over the last `years` at its expected growth."""
-        return expected_pay(self._markets.assumptions, self._member, -years, 0.0, self._plan)
+    def pensionable(self, cap: float | None, average_years: int = 0) -> "PensionablePath":
+        """Follow pay up to a cap, remembering enough for an average of this many years."""
+        return PensionablePath(self, cap, average_years)
+
+    def cast_back(self, start: float, end: float) -> PayHistory:
+        """Give pay between two past times, at its expected growth."""
+        return expected_pay(self._markets.assumptions, self.member, start, end, self._plan)
 
     def advance(self, step: Step) -> None:
         """Move over the next step."""
@@ -131,7 +70,7 @@ class PayPath:
             self.closing *= markets.lognormal(log_mean, shock, spread**2)
 
     def _log_growth(self, times: list[float]) -> list[float]:
-        logs = np.log(pay_index(self._markets.assumptions, self._member, times, self._plan))
+        logs = np.log(pay_index(self._markets.assumptions, self.member, times, self._plan))
         return [later - earlier for earlier, later in pairwise(logs.tolist())]
 
     def _raise(self, pay: Pay, period: Period) -> Quantity:
@@ -143,9 +82,74 @@ class PayPath:
             return scenario_growth(
                 pay.scenarios, "pay.scenarios", period.number, self._markets.shocks
             )
-        age = whole_years(self._member.age + period.start)
-        factor = 1 + float(_mean_raises(pay, self._member, age))
+        member, age = self.member, float(whole_years(self.member.age))
+        factor = self._scale.rise(age, member.service + age - member.age, float(period.number))
         if not pay.volatility:
             return factor
         shock = self._markets.period_shock({"pay": 1.0}, period) * pay.volatility
-        return self._markets.exact_lognormal(math.log(factor), shock, pay.volatility**2)
+        return self._markets.exact_lognormal(log(factor), shock, pay.volatility**2)
+
+
+class PensionablePath:
+    """`PensionablePay` along each path. Within a step, pay is taken to move in a straight line."""
+
+    def __init__(self, path: PayPath, cap: float | None, average_years: int) -> None:
+        self._path, self._cap, self._years = path, cap, average_years
+        self._uncapped = path.closing
+        self.opening = self.closing = self._average = capped(path.closing, cap)
+        self._start = self._length = 0.0  # of the latest step
+        self._times = [-float(average_years)]
+        self._totals: list[Quantity] = [0.0]  # of pay, up to each of those times
+        for past in self.past(self._times[0], 0.0, average_years) if average_years else ():
+            self._earn(past.end, past.pay)
+
+    def advance(self, step: Step) -> None:
+        path = self._path
+        # A step mostly opens on the pay that the last one closed on.
+        is_new = path.opening is not self._uncapped
+        self.opening = capped(path.opening, self._cap) if is_new else self.closing
+        self.closing = self._average = self.opening
+        if path.closing is not path.opening:
+            self.closing = capped(path.closing, self._cap)
+            self._average = (self.opening + self.closing) / 2
+        self._uncapped, self._start, self._length = path.closing, step.start, step.length
+        if self._years:
+            self._earn(step.end, self._average)
+
+    def _earn(self, until: Quantity, pay: Quantity) -> None:
+        assert isinstance(until, float)
+        self._totals.append(self._totals[-1] + pay * (until - self._times[-1]))
+        self._times.append(until)
+
+    def average(self, decay: float = 0.0) -> Quantity:
+        speed = decay * self._length
+        if speed <= 1e-4:
+            return self._average
+        late = 1 / -math.expm1(-speed) - 1 / speed
+        return self.opening * (1 - late) + self.closing * late
+
+    def recent_average(self, passed: Quantity) -> Quantity:
+        if not isinstance(passed, float):
+            return self.recent_average(0.0) * (1 - passed) + self.recent_average(1.0) * passed
+        time = self._start + passed * self._length
+        return (self._total(time) - self._total(time - self._years)) / self._years
+
+    def _total(self, time: float) -> Quantity:
+        at = max(bisect_right(self._times, time + INSTANT) - 1, 0)
+        if time <= self._times[at] + INSTANT:
+            return self._totals[at]
+        share = (time - self._times[at]) / (self._times[at + 1] - self._times[at])
+        return self._totals[at] * (1 - share) + self._totals[at + 1] * share
+
+    def past(
+        self, start: Quantity, end: Quantity, most_years: int, decay: float = 0.0
+    ) -> Iterator[PastPay]:
+        assert isinstance(start, float)
+        assert isinstance(end, float)
+        if end <= start:
+            return iter(())
+        history, age = self._path.cast_back(start, end), self._path.member.age
+        birthdays = np.ceil(age + history.edges[1:] - INSTANT) - age
+        levels = history.levels if self._cap is None else np.minimum(history.levels, self._cap)
+        columns = history.edges[:-1], history.edges[1:], birthdays, levels
+        return map(PastPay, *(each.tolist() for each in columns))

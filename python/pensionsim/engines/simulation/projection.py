@@ -1,32 +1,40 @@
 """Simulation: every plan, under every economy, along the same paths."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 
-from pension_core.paths import maximum
 from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.engines.simulation.career_paths import CareerPath
+from pensionsim.engines.simulation.followers import FollowedPlan, Follower, Holding
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.path_log import PathLog, custom_benefit
 from pensionsim.engines.simulation.pay_paths import PayPath
 from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.sample import Sample
-from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, Quantity, shocks_for
+from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, shocks_for
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.assumptions.pay import ProductivityPay
+from pensionsim.inputs.benefit_requests import Invest
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Member, salary_of
 from pensionsim.inputs.path_arrays import Interval
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account
-from pensionsim.inputs.plans.combined import GreaterOf, Mix, Switch
 from pensionsim.inputs.plans.custom import CustomPlan
 from pensionsim.inputs.study import Study
-from pensionsim.model.ledgers.account import AccountLedger, Holding, Investments
-from pensionsim.model.ledgers.base import Ledger, Membership, Setting
-from pensionsim.model.ledgers.pension import PensionLedger, pension_ledger
+from pensionsim.model.career import Employee
+from pensionsim.model.ledgers.account import AccountLedger
+from pensionsim.model.ledgers.base import Entitlement, LedgerSetting, Membership
+from pensionsim.model.ledgers.combinations import (
+    Combination,
+    combined,
+    memberships_of,
+    shares_paid_for,
+)
+from pensionsim.model.ledgers.investments import Investments
+from pensionsim.model.ledgers.pension import PensionLedger
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome
@@ -41,42 +49,34 @@ class Benefit:
 
     lump_sum: Callable[[], Quantity]
     pay: PayPath | None
-    ledger: AccountLedger | PensionLedger | None = None  # of a single plan
-    combination: Mix | Switch | GreaterOf | None = None
+    followed: FollowedPlan | None = None  # of a single plan
+    combination: Combination | None = None
     parts: tuple["Benefit", ...] = ()
 
-    def combined(self, amount: Callable[[AccountLedger | PensionLedger], Quantity]) -> Quantity:
+    def combined(self, amount: Callable[[FollowedPlan], Quantity]) -> Quantity:
         """Combine an amount from each single plan within, as their benefits are combined."""
-        if self.ledger is not None:
-            return amount(self.ledger)
+        if self.followed is not None:
+            return amount(self.followed)
         assert self.combination is not None
-        return _combine(self.combination, *(part.combined(amount) for part in self.parts))
+        return combined(self.combination, *(part.combined(amount) for part in self.parts))
 
-    def ledgers(self) -> list[tuple[float, AccountLedger | PensionLedger]]:
+    def single_plans(self) -> list[tuple[float, FollowedPlan]]:
         """List the single plans within, each with the share of it that is paid for."""
-        if self.ledger is not None:
-            return [(1.0, self.ledger)]
-        plan = self.combination
-        if plan is None:
+        if self.followed is not None:
+            return [(1.0, self.followed)]
+        if self.combination is None:
             raise InputError("a custom plan has no yearly figures, only a final benefit", "plans")
-        shares = (plan.share, 1 - plan.share) if isinstance(plan, Mix) else (1.0, 1.0)
         return [
-            (share * inner, ledger)
-            for share, part in zip(shares, self.parts, strict=True)
-            for inner, ledger in part.ledgers()
+            (share * inner, followed)
+            for share, part in zip(shares_paid_for(self.combination), self.parts, strict=True)
+            for inner, followed in part.single_plans()
         ]
-
-
-def _combine(plan: Mix | Switch | GreaterOf, first: Quantity, second: Quantity) -> Quantity:
-    if isinstance(plan, Mix):
-        return first * plan.share + second * (1 - plan.share)
-    return maximum(first, second) if isinstance(plan, GreaterOf) else first + second
 
 
 class Projection:
     """One member's working life. Open the plans, call `project`, then read the benefits.
 
-    The plans must be resolved (see `pensionsim.engines.resolve.shorthands`).
+    The plans must be resolved (see `engines.resolve`).
     """
 
     def __init__(
@@ -84,51 +84,55 @@ class Projection:
     ) -> None:
         self.member, self.plans, self.markets = member, plans, markets
         self.periods = periods_of(member, steps_per_year)
-        self.annuity = cache(self._annuity)
-        self.ledgers: list[Ledger | PathLog] = []
+        self.employee = Employee.of(member)
+        self.followers: list[Follower] = []
+        self._annuities: dict[float | None, Quantity] = {}
         self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks)
         self._pays: dict[Plan | None, PayPath] = {}
-        self.balance: Ledger | None = None
+        self.balance: Holding | None = None
         if member.balance:
             fund = balance_fund(markets.assumptions.funds, member.balance_fund)
-            self.balance = self.hold(member.balance, Investments({fund: 1.0}, member, markets))
+            self.balance = self.hold(member.balance, {fund: 1.0})
 
-    def hold(self, amount: float, investments: Investments, from_period: int = 0) -> Ledger:
+    def hold(self, amount: float, invest: Invest, from_period: int = 0) -> Holding:
         """Follow an amount that is invested until retirement."""
-        holding = Holding(amount, investments, from_period)
-        self.ledgers.append(holding)
+        holding = Holding(amount, Investments(invest, self.employee, self.markets), from_period)
+        self.followers.append(holding)
         return holding
 
     def log(self, every: Interval) -> PathLog:
         """Follow pay, the markets and the career themselves."""
-        log = PathLog(self._setting(None, _WHOLE_CAREER), every)
-        self.ledgers.append(log)
+        log = PathLog(self.member, self.markets, self._pay(None), self.annuity, every)
+        self.followers.append(log)
         return log
 
     def open(self, plan: Plan, membership: Membership = _WHOLE_CAREER) -> Benefit:
         """Follow a plan."""
-        if isinstance(plan, Mix | Switch | GreaterOf):
+        if isinstance(plan, Combination):
             return self._open_both(plan, membership)
         if isinstance(plan, CustomPlan):
             return self._open_custom(plan, membership)
-        setting = self._setting(plan, membership)
-        ledger = (
+        pay = self._pay(plan)
+        setting = LedgerSetting(
+            employee=self.employee,
+            assumptions=self.markets.assumptions,
+            pay=pay,
+            economy=self.markets,
+            membership=membership,
+        )
+        followed = FollowedPlan(
             AccountLedger(plan, setting)
             if isinstance(plan, Account)
-            else pension_ledger(plan, setting)
+            else PensionLedger(plan, setting)
         )
-        self.ledgers.append(ledger)
-        return Benefit(ledger.lump_sum, setting.pay, ledger)
+        self.followers.append(followed)
+        return Benefit(lambda: self.worth(followed.taken, followed.ledger), pay, followed)
 
-    def _setting(self, plan: Plan | None, membership: Membership) -> Setting:
-        return Setting(
-            member=self.member,
-            horizon=self.periods[-1].end,
-            markets=self.markets,
-            pay=self._pay(plan),
-            membership=membership,
-            annuity=self.annuity,
-        )
+    def worth(self, due: Entitlement, ledger: AccountLedger | PensionLedger) -> Quantity:
+        """Give the lump sum at retirement that is worth what is due from a ledger."""
+        if not (isinstance(ledger, PensionLedger) and ledger.pays_pension):
+            return due.lump_sum
+        return due.pension * self.annuity(ledger.rules.indexation) + due.lump_sum
 
     def _open_custom(self, plan: CustomPlan, membership: Membership) -> Benefit:
         key = next((f"plans.{name}" for name, each in self.plans.items() if each == plan), "plans")
@@ -139,20 +143,15 @@ class Projection:
                 key,
             )
         log = self.log(plan.every)
-        return Benefit(custom_benefit(plan, log, key), log.setting.pay)
+        return Benefit(custom_benefit(plan, log, key), log.pay)
 
-    def _open_both(self, plan: Mix | Switch | GreaterOf, membership: Membership) -> Benefit:
-        early = late = membership
-        if isinstance(plan, Switch):
-            time = min(max(plan.age - self.member.age, membership.joins), membership.leaves)
-            if time < self.periods[-1].end:
-                early = replace(membership, leaves=time)
-            late = replace(membership, joins=time, is_first=False)
+    def _open_both(self, plan: Combination, membership: Membership) -> Benefit:
+        early, late = memberships_of(plan, membership, self.member.age, self.periods[-1].end)
         first = self.open(self.plans[plan.between[0]], early)
         second = self.open(self.plans[plan.between[1]], late)
 
         def lump_sum() -> Quantity:
-            return _combine(plan, first.lump_sum(), second.lump_sum())
+            return combined(plan, first.lump_sum(), second.lump_sum())
 
         return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second))
 
@@ -164,17 +163,21 @@ class Projection:
             self._pays[key] = PayPath(self.member, self.markets, key)
         return self._pays[key]
 
-    def _annuity(self, indexation: float) -> Quantity:
-        return self.markets.rates.annuity(self.member, self.periods[-1], indexation)
+    def annuity(self, indexation: float | None = None) -> Quantity:
+        """Give the value at retirement of a pension of 1 a year, once the projection has run."""
+        if indexation not in self._annuities:
+            rates, last = self.markets.rates, self.periods[-1]
+            self._annuities[indexation] = rates.annuity(self.member, last, indexation)
+        return self._annuities[indexation]
 
     def advance(self, number: int) -> None:
         """Go through the period with this number."""
-        for stage in self._career.stages(self.periods[number]):
-            self.markets.rates.advance(stage.step)
+        for career in self._career.steps(self.periods[number]):
+            self.markets.rates.advance(career.step)
             for pay in self._pays.values():
-                pay.advance(stage.step)
-            for ledger in self.ledgers:
-                ledger.advance(stage)
+                pay.advance(career.step)
+            for follower in self.followers:
+                follower.advance(career)
 
     def outcome(self, benefit: Benefit, measure: Measure) -> Quantity:
         """Give all that the member has at retirement: the benefit, the balance and other income."""
@@ -182,7 +185,7 @@ class Projection:
         if self.balance:
             total += self.balance.lump_sum()
         if self.member.other_income:
-            total += self.annuity(0.0) * self.member.other_income
+            total += self.annuity() * self.member.other_income
         return self.measured(total, benefit, measure)
 
     def measured(self, lump_sum: Quantity, benefit: Benefit, measure: Measure) -> Quantity:
@@ -190,7 +193,7 @@ class Projection:
         if measure == "lump_sum":
             return lump_sum
         final_pay = benefit.pay.closing if benefit.pay else salary_of(self.member)
-        return lump_sum / (self.annuity(0.0) * final_pay)
+        return lump_sum / (self.annuity() * final_pay)
 
 
 def steps_per_year(assumptions: Assumptions, engine: Engine) -> int:

@@ -10,7 +10,7 @@ from functools import cache
 
 from pension_core.paths import exp, log
 from pensionsim.engines.simulation.recorded import scenario_growth
-from pensionsim.engines.simulation.shocks import Quantity, Shocks
+from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.member import Member
@@ -29,6 +29,7 @@ from pensionsim.model.interest.reversion import (
     integral_variance,
 )
 from pensionsim.model.life.annuities import annuity_factor, annuity_payments
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import Period, Step
 
 _SCENARIOS = "rates.scenarios"
@@ -47,7 +48,7 @@ class RatePaths:
         """Give the integral of the short rate over a step."""
         rate = flat_rate(self.assumptions)
         if rate is not None:
-            return rate * step.length
+            return rate * float(step.length)
         start, end = discount(self.assumptions, [step.start, step.end])
         return math.log(start / end)
 
@@ -66,7 +67,7 @@ class RatePaths:
         bonds = [self.bond(done, period.start, term + 1.0) for term in range(years)]
         return (1 - bonds[-1]) / sum(bonds)
 
-    def annuity(self, member: Member, last: Period, indexation: float = 0.0) -> Quantity:
+    def annuity(self, member: Member, last: Period, indexation: float | None = None) -> Quantity:
         """Give the value of a pension of 1 a year at the end of the member's `last` period."""
         is_random = rates_are_random(self.assumptions)
         payments = annuity_payments(self.assumptions, member, indexation) if is_random else None
@@ -145,7 +146,7 @@ class ScenarioRatePaths(RatePaths):
         self._steps_per_year = step.period.step_count
 
     def log_growth(self, step: Step) -> Quantity:
-        return self._rate(step.period.number) * step.length
+        return self._rate(step.period.number) * float(step.length)
 
     def short_rate(self, number: int, time: float) -> Quantity:
         last = len(yearly_growth(self._scenarios, _SCENARIOS)) - 1

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from pension_core.paths import lookup
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.simulation.shocks import Quantity, Shocks
+from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.recorded import ReturnHistory, ScenarioSet
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.growth_records import checked_growth, yearly_growth
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import INSTANT, Period
 
 

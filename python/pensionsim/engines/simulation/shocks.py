@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.threads import in_threads
 from pensionsim.inputs.engine import Engine
-
-# A number on each path: a float if it is the same on all.
-Quantity: TypeAlias = PathValue | float
+from pensionsim.model.quantities import Quantity
 
 DEFAULT_PATHS = 100_000
 SCRAMBLES = 16

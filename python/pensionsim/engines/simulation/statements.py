@@ -1,5 +1,6 @@
 """Yearly statements of a projection: what was paid in, what has built up, what a leaver takes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -9,32 +10,37 @@ import numpy as np
 from pension_core.paths import exp
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
-from pensionsim.base.values import parts_of
-from pensionsim.engines.simulation.career_paths import CareerStep
+from pensionsim.base.values import given_beyond, parts_of
+from pensionsim.engines.expected.linearity import nonlinear_rule
+from pensionsim.engines.simulation.career_paths import DrawnStep
+from pensionsim.engines.simulation.followers import FollowedPlan
 from pensionsim.engines.simulation.markets import ExpectedMarkets
 from pensionsim.engines.simulation.projection import Benefit, Projection, project, projection_of
 from pensionsim.engines.simulation.recorded import for_scenarios
-from pensionsim.engines.simulation.shocks import Quantity, Shocks
+from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.plans.accounts import DefinedContribution, Participating
-from pensionsim.inputs.plans.combined import GreaterOf, Switch
+from pensionsim.inputs.plans.combined import GreaterOf, Mix, Switch
 from pensionsim.inputs.study import Study
+from pensionsim.model.career import Cause
 from pensionsim.model.interest.curves import rates_are_random
 from pensionsim.model.ledgers.account import AccountLedger
+from pensionsim.model.ledgers.base import Entitlement
 from pensionsim.model.ledgers.pension import PensionLedger
+from pensionsim.model.quantities import Quantity, never
+from pensionsim.model.salary import pay_is_random
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Outcome
 
 _MOST_PATHS = 20_000  # every line of every statement is held for each path
 
-SingleLedger: TypeAlias = AccountLedger | PensionLedger
 Key: TypeAlias = tuple[str, int, str]  # plan, period and line
 Lines: TypeAlias = dict[Key, Quantity]
 Reading: TypeAlias = Callable[[Lines], Lines]
 
 
 @dataclass(slots=True)
-class _Totals:
+class _RunningTotals:
     """Running totals for one single plan. Present values are as of today."""
 
     paid_in: Quantity = 0.0
@@ -42,89 +48,91 @@ class _Totals:
     paid_in_value: Quantity = 0.0
     own_value: Quantity = 0.0
     growth: Quantity = 1.0
+    forfeited: Quantity = 0.0
+    leavers_pension: Quantity = 0.0  # as accrued, before revaluation
 
 
 @dataclass(frozen=True, slots=True)
-class _Position:
-    """A single plan at the end of a period, for a member who leaves then."""
+class _OnLeaving:
+    """A single plan at the end of a period, for a member who has left by then."""
 
-    totals: _Totals
+    totals: _RunningTotals
     vested: Quantity
-    kept: Quantity  # the balance, or the pension at retirement
-    refund: Quantity
+    due: Entitlement
 
 
 class StatementRecorder:
-    """A ledger that watches a benefit's own ledgers, and writes a statement after each period."""
+    """Watches the ledgers of a benefit, and writes a statement after each period."""
 
     def __init__(self, projection: Projection, benefit: Benefit) -> None:
         self._projection, self._benefit = projection, benefit
-        self._totals = {ledger: _Totals() for _, ledger in benefit.ledgers()}
+        self._totals = {followed: _RunningTotals() for _, followed in benefit.single_plans()}
         self._has_rates = projection.markets.assumptions.rates is not None
         self._discount: Quantity = 1.0
         self._earned: Quantity = 0.0
         self._earned_value: Quantity = 0.0
         self._statements: list[dict[str, Quantity]] = []
-        self._positions: list[dict[SingleLedger, _Position]] = []
-        self._past_service = {
-            ledger: ledger.accrued_today() * ledger.revaluation_from(0.0)
-            for ledger in self._totals
-            if isinstance(ledger, PensionLedger) and ledger.setting.membership.is_first
-        }
-        projection.ledgers.append(self)
+        self._leavers: list[dict[FollowedPlan, _OnLeaving]] = []
+        projection.followers.append(self)
 
-    def advance(self, stage: CareerStep) -> None:
-        step, pay, opening = stage.step, self._benefit.pay, self._discount
+    def advance(self, career: DrawnStep) -> None:
+        step, pay, opening, paid = career.step, self._benefit.pay, self._discount, career.paid
         if self._has_rates:
             self._discount *= exp(-self._projection.markets.rates.log_growth(step))
         closing = self._discount
         if pay:
-            half = stage.paid * (step.length / 2)
+            half = paid * (step.length / 2)
             self._earned += half * (pay.opening + pay.closing)
             self._earned_value += half * (pay.opening * opening + pay.closing * closing)
-        for ledger, totals in self._totals.items():
-            before, after = ledger.deposits
-            totals.paid_in += before.total + after.total
-            totals.own += before.own + after.own
-            totals.paid_in_value += before.total * opening + after.total * closing
-            totals.own_value += before.own * opening + after.own * closing
+        for followed, totals in self._totals.items():
+            ledger = followed.ledger
+            before, after = ledger.contributions
+            totals.paid_in += paid * (before.total + after.total)
+            totals.own += paid * (before.own + after.own)
+            totals.paid_in_value += paid * (before.total * opening + after.total * closing)
+            totals.own_value += paid * (before.own * opening + after.own * closing)
+            totals.growth *= ledger.growth
             if isinstance(ledger, AccountLedger):
-                totals.growth *= ledger.growth
+                totals.forfeited += paid * ledger.forfeited
+            for cause, flag in career.exits:
+                vested = ledger.vested(cause)
+                if isinstance(ledger, PensionLedger):
+                    totals.leavers_pension += flag * ledger.accrued_pension(vested)
+                elif not never(1 - vested):
+                    totals.forfeited += flag * (ledger.balance() - ledger.balance(vested))
         if step.ends_period:
-            self._write(stage)
+            self._write(career)
 
-    def lump_sum(self) -> Quantity:
-        return self._benefit.lump_sum()
-
-    def _write(self, stage: CareerStep) -> None:
-        ledgers, totals = self._benefit.ledgers(), self._totals
-        accounts = [(share, each) for share, each in ledgers if isinstance(each, AccountLedger)]
-        pensions = [(share, each) for share, each in ledgers if isinstance(each, PensionLedger)]
-        statement = {
-            "in_service": stage.serving,
+    def _write(self, career: DrawnStep) -> None:
+        statement: dict[str, Quantity] = defaultdict(float)
+        statement |= {
+            "in_service": career.in_service,
             "pay_to_date": self._earned,
             "pay_value": self._earned_value,
-            "contributions_to_date": sum(share * totals[each].paid_in for share, each in ledgers),
-            "own_to_date": sum(share * totals[each].own for share, each in ledgers),
         }
         if self._benefit.pay:
             statement["salary"] = self._benefit.pay.closing
-        if accounts:
-            statement["balance"] = sum(share * each.balance() for share, each in accounts)
-            statement["deposited_to_date"] = sum(s * totals[each].paid_in for s, each in accounts)
-            statement["forfeited_to_date"] = sum(share * each.forfeited for share, each in accounts)
-        if pensions:
-            statement["accrued_pension"] = sum(s * each.pension(stage) for s, each in pensions)
-        self._statements.append(statement)
-        self._positions.append({ledger: self._position(ledger, stage) for ledger in totals})
+        for share, followed in self._benefit.single_plans():
+            ledger, totals = followed.ledger, self._totals[followed]
+            statement["contributions_to_date"] += share * totals.paid_in
+            statement["own_to_date"] += share * totals.own
+            if isinstance(ledger, AccountLedger):
+                balance = followed.taken.lump_sum + career.staying * ledger.balance()
+                statement["balance"] += share * balance
+                statement["deposited_to_date"] += share * totals.paid_in
+                statement["forfeited_to_date"] += share * totals.forfeited
+            else:
+                pension = totals.leavers_pension + career.staying * ledger.accrued_pension()
+                statement["accrued_pension"] += share * pension
+        self._statements.append(dict(statement))
+        self._leavers.append({each: self._on_leaving(each, career) for each in self._totals})
 
-    def _position(self, ledger: SingleLedger, stage: CareerStep) -> _Position:
-        copy = replace(self._totals[ledger])
-        if isinstance(ledger, AccountLedger):
-            vested = stage.vested_on_leaving(ledger.plan.vesting_years)
-            return _Position(copy, vested, ledger.balance(vested), 0.0)
-        vested = stage.vested_on_leaving(ledger.rules.vesting_years)
-        return _Position(copy, vested, *ledger.on_leaving(stage, vested))
+    def _on_leaving(self, followed: FollowedPlan, career: DrawnStep) -> _OnLeaving:
+        ledger = followed.ledger
+        due = followed.taken.plus(ledger.benefit(Cause.WITHDRAWAL), career.staying)
+        retires = sum(flag for cause, flag in career.exits if cause is Cause.RETIREMENT)
+        vested = ledger.vested(Cause.WITHDRAWAL)
+        return _OnLeaving(replace(self._totals[followed]), vested + retires * (1 - vested), due)
 
     def statements(self) -> list[dict[str, Quantity]]:
         """Give each period's statement, once the projection has run.
@@ -133,43 +141,42 @@ class StatementRecorder:
         `leaver_cost` is the present value of what the sponsor pays for that from today.
         """
         return [
-            statement | self._on_leaving(positions)
-            for statement, positions in zip(self._statements, self._positions, strict=True)
+            statement | self._leaver_lines(leavers)
+            for statement, leavers in zip(self._statements, self._leavers, strict=True)
         ]
 
-    def _on_leaving(self, positions: Mapping[SingleLedger, _Position]) -> dict[str, Quantity]:
-        def at_retirement(ledger: SingleLedger) -> Quantity:
-            position = positions[ledger]
-            if isinstance(ledger, PensionLedger):
-                return position.kept * ledger.conversion() + position.refund
-            return position.kept * self._totals[ledger].growth / position.totals.growth
+    def _leaver_lines(self, leavers: Mapping[FollowedPlan, _OnLeaving]) -> dict[str, Quantity]:
+        def at_retirement(followed: FollowedPlan) -> Quantity:
+            leaver = leavers[followed]
+            due = leaver.due.grown(self._totals[followed].growth / leaver.totals.growth)
+            return self._projection.worth(due, followed.ledger)
 
         lump_sum = promised = self._benefit.combined(at_retirement)
         cost: Quantity = 0.0
-        for share, ledger in self._benefit.ledgers():
-            position = positions[ledger]
+        for share, followed in self._benefit.single_plans():
+            ledger, leaver = followed.ledger, leavers[followed]
             if isinstance(ledger, AccountLedger) and isinstance(
                 ledger.plan, DefinedContribution | Participating
             ):  # paid for by its contributions, which come back to the sponsor if forfeited
-                promised -= share * at_retirement(ledger)
-                employer = position.totals.paid_in_value - position.totals.own_value
-                cost += share * position.vested * employer
+                promised -= share * at_retirement(followed)
+                employer = leaver.totals.paid_in_value - leaver.totals.own_value
+                cost += share * leaver.vested * employer
             else:
-                cost -= share * position.totals.own_value
-            if isinstance(ledger, PensionLedger) and ledger in self._past_service:
-                earlier = self._past_service[ledger] * position.vested * ledger.conversion()
-                promised -= share * earlier
+                cost -= share * leaver.totals.own_value
+            if isinstance(ledger, PensionLedger):
+                earlier = self._projection.worth(ledger.earned_today, ledger)
+                promised -= share * leaver.vested * earlier
         return {"leaver_lump_sum": lump_sum, "leaver_cost": cost + promised * self._discount}
 
 
 def statement_lines(projection: Projection, names: Iterable[str]) -> Lines:
-    """Run a projection with an auditor on each plan. The last period also has the `outcome`."""
+    """Run a projection with a recorder on each plan. The last period also has the `outcome`."""
     benefits = {name: projection.open(projection.plans[name]) for name in names}
-    auditors = {name: StatementRecorder(projection, benefit) for name, benefit in benefits.items()}
+    recorders = {name: StatementRecorder(projection, benefit) for name, benefit in benefits.items()}
     project([projection])
     lines: Lines = {}
-    for name, auditor in auditors.items():
-        statements = auditor.statements()
+    for name, recorder in recorders.items():
+        statements = recorder.statements()
         statements[-1]["outcome"] = projection.outcome(benefits[name], "lump_sum")
         for number, statement in enumerate(statements):
             lines |= {(name, number, line): amount for line, amount in statement.items()}
@@ -237,16 +244,19 @@ def path_lines(study: Study, read: Reading, path: int) -> dict[Key, Estimate]:
 
 
 def _is_linear(study: Study) -> bool:
-    """Say whether every amount is linear in the growth of independent years."""
+    """Say whether every amount is known to be linear in the growth of independent years."""
     assumptions, career = study.assumptions, study.assumptions.career
-    if rates_are_random(assumptions) or (career and (career.job_moves or career.withdrawal)):
+    if rates_are_random(assumptions) or assumptions.has_recorded_paths:
         return False
-    if assumptions.has_recorded_paths:
+    if career and given_beyond(career, "leaver_pay"):
         return False
-    pay = assumptions.pay
-    is_pay_random = pay is not None and bool(pay.volatility or getattr(pay, "raises", None))
-    return not any(
-        isinstance(plan, Participating | GreaterOf)
-        or (is_pay_random and getattr(plan, "max_pay", None))
+    if given_beyond(assumptions, "pay", "career", "rates", "funds", "mortality", "annuity"):
+        return False
+    return all(
+        isinstance(plan, Mix | Switch)
+        or (
+            not isinstance(plan, Participating | GreaterOf)
+            and not (pay_is_random(assumptions) and nonlinear_rule(plan))
+        )
         for plan in study.plans.values()
     )

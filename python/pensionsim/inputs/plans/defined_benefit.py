@@ -1,10 +1,12 @@
 """Plans that promise a benefit by a formula in pay."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import (
+    SHARE,
     Age,
+    Money,
     Number,
     Positive,
     Rate,
@@ -57,11 +59,15 @@ class DefinedBenefit(Value):
         Pay above this amount a year is not pensionable. It is not indexed.
     revaluation : float, default 0
         The yearly growth of a deferred pension until retirement, annual effective.
-    indexation : float, default 0
-        The yearly growth of the pension in payment, annual effective.
+    indexation : float, optional
+        The yearly growth of the pension in payment, annual effective; by default the annuity's.
     normal_retirement_age : float, optional
-    early_reduction : float, default 0
-        The share of the pension lost for each year that it starts before the normal age.
+    early_reduction : float or Schedule, default 0
+        The share of the pension lost for each year that it starts before the normal age. With a
+        schedule by age, each such year costs the rate at that age.
+    min_pension : float, default 0
+        The least that a pension is when it starts, as an amount a year. It is not indexed, and
+        gives nothing to a member who has no pension at all.
     member_contribution_rate : float, default 0
         The share of pay that the member pays towards the cost. It buys no extra pension, and is
         refunded without interest to a leaver who has not vested.
@@ -76,20 +82,18 @@ class DefinedBenefit(Value):
     max_service: Years | None = None
     max_pay: Positive | None = None
     revaluation: Rate = 0.0
-    indexation: Rate = 0.0
+    indexation: Rate | None = None
     normal_retirement_age: Age | None = None
-    early_reduction: Share = 0.0
+    early_reduction: Annotated[float | Schedule, check(varying(SHARE))] = 0.0
+    min_pension: Money = 0.0
     member_contribution_rate: Share = 0.0
 
     def _check(self) -> None:
         self._one_of("accrual_rate", "replacement_rate", required=False)
         if self.early_reduction and self.normal_retirement_age is None:
             raise InputError("is required with early_reduction", "normal_retirement_age")
-
-    def early_factor(self, retirement_age: float) -> float:
-        """Give the share of the pension that is left if it starts at this age."""
-        years_early = max((self.normal_retirement_age or 0.0) - retirement_age, 0.0)
-        return max(1 - self.early_reduction * years_early, 0.0)
+        if isinstance(self.early_reduction, Schedule) and "service" in self.early_reduction.form:
+            raise InputError("may vary with age, and not with service", "early_reduction")
 
 
 class FinalSalary(DefinedBenefit):
@@ -105,10 +109,14 @@ class FinalAverage(DefinedBenefit):
     ----------
     average_years : int
         The number of years averaged. Years before today are cast back from current pay.
+    short_service : {"cast_back", "years_worked"}, default "cast_back"
+        For a member who has worked fewer years than that: whether pay is cast back to before
+        hire, or only the years with the employer are averaged.
     """
 
     kind: Literal["final_average"] = "final_average"
     average_years: Annotated[int, check(Whole(1, 60))]
+    short_service: Literal["cast_back", "years_worked"] = "cast_back"
 
 
 class CareerAverage(DefinedBenefit):
@@ -122,6 +130,9 @@ class CareerAverage(DefinedBenefit):
 
     kind: Literal["career_average"] = "career_average"
     pay_revaluation: Rate = 0.0
+
+
+PensionPlan: TypeAlias = FinalSalary | FinalAverage | CareerAverage
 
 
 class WeightedAverage(Value):

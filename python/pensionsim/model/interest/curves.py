@@ -23,6 +23,7 @@ from pensionsim.inputs.assumptions.rates import AnyRates, HullWhite, Rates, Vasi
 from pensionsim.model.growth_records import yearly_growth
 from pensionsim.model.interest.quoted_curves import KnottedCurve, fitted_curve
 from pensionsim.model.interest.reversion import duration, integral_variance
+from pensionsim.model.quantities import Quantity, apply
 
 _RUNAWAY = 0.05  # a growing term that has added this much to the forward rate is not believed
 
@@ -61,6 +62,14 @@ def discount(assumptions: Assumptions, years: ArrayLike) -> Floats:
         problem = f"give no usable price for {np.max(years):g} years ahead; check their size"
         raise InputError(problem, "rates")
     return np.asarray(np.exp(-logs))
+
+
+def log_discount(assumptions: Assumptions, years: Quantity) -> Quantity:
+    """Give the log of `discount` on each lane."""
+    rate = flat_rate(assumptions)
+    if rate is not None:
+        return years * -rate
+    return apply(lambda terms: np.log(discount(assumptions, terms)), years)
 
 
 def forward_rate(assumptions: Assumptions, years: ArrayLike) -> Floats:

@@ -1,1 +1,1 @@
-"""Each plan's rules, applied step by step along every path."""
+"""Each plan's rules, written once as the running state of a member who is still in service."""

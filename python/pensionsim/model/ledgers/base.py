@@ -1,27 +1,106 @@
-"""What every ledger has."""
+"""What every ledger has, and what it works with."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self, TypeAlias
 
-from pension_core.paths import minimum
-from pensionsim.engines.simulation.career_paths import CareerStep
-from pensionsim.engines.simulation.markets import Markets
-from pensionsim.engines.simulation.pay_paths import PayPath
-from pensionsim.engines.simulation.shocks import Quantity
-from pensionsim.inputs.member import Member
-from pensionsim.model.timeline import INSTANT, Step
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.model.career import CareerStep, Cause, Employee
+from pensionsim.model.quantities import Quantity
+from pensionsim.model.salary import Salary
+from pensionsim.model.timeline import INSTANT, Period, Step, Time
+
+Portfolio: TypeAlias = tuple[tuple[str, float], ...]  # the share in each fund; the rest is cash
+DiscreteLaw: TypeAlias = tuple[tuple[float, float], ...]  # (outcome, probability), rising
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Entitlement:
+    """What a member who stops work is due.
+
+    Attributes
+    ----------
+    pension : Quantity
+        The yearly amount when it starts, after any reduction. It rises as the plan says.
+    lump_sum : Quantity
+        Due at the retirement age. Until then it earns the ledger's `growth`.
+    """
+
+    pension: Quantity = 0.0
+    lump_sum: Quantity = 0.0
+
+    def plus(self, other: "Entitlement", weight: Quantity = 1.0) -> "Entitlement":
+        """Add another, weighted by a flag or by its chance."""
+        return Entitlement(
+            pension=self.pension + other.pension * weight,
+            lump_sum=self.lump_sum + other.lump_sum * weight,
+        )
+
+    def grown(self, growth: Quantity) -> Self:
+        """Let the lump sum earn a return."""
+        return replace(self, lump_sum=self.lump_sum * growth)
+
+
+@dataclass(frozen=True, slots=True)
+class Contribution:
+    """What is paid in at one moment, and how much of that is the member's own."""
+
+    total: Quantity = 0.0
+    own: Quantity = 0.0
+
+    def __add__(self, other: "Contribution") -> "Contribution":
+        return Contribution(self.total + other.total, self.own + other.own)
+
+
+NOTHING = Contribution()
 
 
 class Ledger(Protocol):
-    """The running state of one plan for one member."""
+    """The state of one plan for a member who is still in service.
 
-    def advance(self, stage: CareerStep) -> None:
-        """Apply the next stage of the member's working life."""
+    A ledger knows no chances. Whoever drives it weights each `benefit` by a drawn flag, or by
+    the probability of that exit.
+    """
 
-    def lump_sum(self) -> Quantity:
-        """Give the value of the benefit at retirement, after the last stage."""
+    def advance(self, career: CareerStep) -> None:
+        """Apply the next step of the member's working life."""
+
+    def benefit(self, cause: Cause) -> Entitlement:
+        """Give what is due to a member who stops work now, at the end of the latest step."""
+
+    def vested(self, cause: Cause) -> Quantity:
+        """Flag the lanes on which that member keeps what the present employer paid for."""
+
+    @property
+    def contributions(self) -> tuple[Contribution, Contribution]:
+        """What was paid in at the start of the latest step, and at its end."""
+
+    @property
+    def growth(self) -> Quantity:
+        """What a leaver's lump sum of 1 grew to over the latest step."""
+
+
+class Economy(Protocol):
+    """What an account needs to know of the markets."""
+
+    @property
+    def euler(self) -> bool:
+        """Whether steps are of the first order, so that a step's contribution earns nothing."""
+
+    def is_yearly(self, portfolio: Portfolio) -> bool:
+        """Say whether a portfolio holds a fund that has only yearly returns."""
+
+    def growth(self, portfolio: Portfolio, step: Step) -> Quantity:
+        """Give what 1 in a portfolio grows to over a step."""
+
+    def period_growth(self, portfolio: Portfolio, period: Period) -> Quantity:
+        """Give what 1 in a portfolio grows to over a whole period."""
+
+    def par_yield(self, period: Period, years: int) -> Quantity:
+        """Give the par yield of this term at the start of a period."""
+
+    def profit_multiple(self, law: DiscreteLaw, period: Period) -> Quantity:
+        """Give the period's multiple of a profit-sharing contribution."""
 
 
 @dataclass(frozen=True)
@@ -34,45 +113,27 @@ class Membership:
 
     def part_of(self, step: Step) -> tuple[float, float]:
         """Give the shares of a step at which membership starts and ends; equal if it is out."""
-        if self.joins <= step.start + INSTANT and self.leaves >= step.end - INSTANT:
-            return 0.0, 1.0
-        if self.joins >= step.end - INSTANT or self.leaves <= step.start + INSTANT:
-            return 0.0, 0.0
-        first, last = ((time - step.start) / step.length for time in (self.joins, self.leaves))
-        return max(first, 0.0), min(last, 1.0)
+        return self._share_before(self.joins, step), self._share_before(self.leaves, step)
+
+    def has_ended_by(self, time: Time) -> bool:
+        """Say whether the member has left the plan by then."""
+        return self.leaves < math.inf and bool(self.leaves <= time + INSTANT)
+
+    @staticmethod
+    def _share_before(time: float, step: Step) -> float:
+        if time in (0, math.inf):  # which needs no look at the lanes
+            return float(time > 0)
+        if time <= step.start + INSTANT:
+            return 0.0
+        return 1.0 if time >= step.end - INSTANT else float((time - step.start) / step.length)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setting:
+class LedgerSetting:
     """What a ledger works with, apart from its plan."""
 
-    member: Member
-    horizon: float  # years to retirement
-    markets: Markets
-    pay: PayPath | None  # None for a member with no salary
-    membership: Membership
-    annuity: Callable[[float], Quantity]  # the factor at retirement, for a rate of indexation
-
-
-@dataclass(frozen=True, slots=True)
-class Deposit:
-    """What is paid in at one moment, and how much of that is the member's own."""
-
-    total: Quantity = 0.0
-    own: Quantity = 0.0
-
-    def __add__(self, other: "Deposit") -> "Deposit":
-        return Deposit(self.total + other.total, self.own + other.own)
-
-
-NOTHING = Deposit()
-
-
-def capped(amount: Quantity, cap: float | None) -> Quantity:
-    """Limit an amount, if there is a cap."""
-    return amount if cap is None else minimum(amount, cap)
-
-
-def never(flag: Quantity) -> bool:
-    """Say whether a flag is 0 on every path."""
-    return isinstance(flag, float) and flag == 0
+    employee: Employee
+    assumptions: Assumptions
+    pay: Salary | None  # None for a member with no salary
+    economy: Economy | None = None  # needed for an account
+    membership: Membership = Membership()

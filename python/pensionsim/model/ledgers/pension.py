@@ -1,318 +1,193 @@
-"""The ledger of a defined benefit."""
+"""The ledger of a defined benefit: service, job moves, vesting, revaluation and reduction."""
 
-import math
-from bisect import bisect_right
-from dataclasses import dataclass
-
-import numpy as np
-
-from pension_core.paths import below, exp, poisson
-from pensionsim.base.schedule import value_for
-from pensionsim.engines.simulation.career_paths import CareerStep
-from pensionsim.engines.simulation.shocks import Quantity
-from pensionsim.inputs.plans.defined_benefit import (
-    CareerAverage,
-    DefinedBenefit,
-    FinalAverage,
-    FinalSalary,
-    WeightedAverage,
-)
-from pensionsim.model.ledgers.base import NOTHING, Deposit, Setting, capped, never
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit, WeightedAverage
+from pensionsim.model.career import CareerStep, Cause, JobMoves
+from pensionsim.model.eligibility import early_factor, has_vested, pension_age
+from pensionsim.model.ledgers.base import NOTHING, Contribution, Entitlement, LedgerSetting
+from pensionsim.model.ledgers.formulas import Spell, Stretch, formula_of
+from pensionsim.model.quantities import Quantity, below, exp, maximum, minimum, never, power
+from pensionsim.model.rate_tables import reader_of
 from pensionsim.model.timeline import INSTANT
 
 
-@dataclass(frozen=True, slots=True)
-class Spell:
-    """What has been built up with the present employer."""
-
-    service: Quantity = 0.0
-    earnings: Quantity = 0.0  # the sum or average of past pay, in plans that keep one
-    paid_in: Quantity = 0.0  # the member's own contributions
-
-    def unless(self, flag: Quantity, other: "Spell") -> "Spell":
-        """Take `other` on the paths where `flag` is 1."""
-        return Spell(
-            self.service + flag * (other.service - self.service),
-            self.earnings + flag * (other.earnings - self.earnings),
-            self.paid_in + flag * (other.paid_in - self.paid_in),
-        )
-
-
 class PensionLedger:
-    """Service, job moves, vesting and revaluation. A subclass gives the formula in pay.
+    """The pensions of spells that have closed, and the present spell under the plan's formula.
 
-    Within a step, a time is given as the share of the step that has passed.
+    A moment within a step is given as the share of the step that has passed.
+
+    Attributes
+    ----------
+    earned_today : Entitlement
+        What service before today has earned, as if it were frozen and vested.
     """
 
-    def __init__(self, rules: DefinedBenefit, setting: Setting) -> None:
+    growth = 1.0  # a refund or a lump sum earns nothing while it waits
+
+    def __init__(self, plan: DefinedBenefit | WeightedAverage, setting: LedgerSetting) -> None:
         assert setting.pay is not None
-        self.rules, self.setting, self.pay = rules, setting, setting.pay
-        self.accrual = rules.accrual_rate or 0.0
-        self.spell = self.past_spell() if setting.membership.is_first else Spell()
-        self.deferred: Quantity = 0.0  # pensions from closed spells, as they will be at retirement
-        self.closed: Quantity = 0.0  # the same before revaluation
-        self.refunds: Quantity = 0.0
-        self.deposits = NOTHING, NOTHING  # the member's, at the two ends of the last step
-        self._log_retained: Quantity = 0.0
-        self._is_frozen = setting.membership.leaves <= INSTANT
-        if self._is_frozen:
-            self._close(1.0, 1.0, self.spell, self.accrued_today(), 0.0)
+        self.setting, self.formula = setting, formula_of(plan, setting.pay)
+        self.rules, self.pay = self.formula.rules, self.formula.pay
+        self.pays_pension = isinstance(plan, DefinedBenefit)  # and not a lump sum
+        employee, retained = setting.employee, self.rules.retained_on_move
+        self._retained = None if retained is None else reader_of(retained)
+        start_age = pension_age(setting.assumptions, employee.age + employee.horizon)
+        self._early_factor = early_factor(self.rules, start_age)
 
-    def past_spell(self) -> Spell:
-        """Give what was built up before today."""
-        service = self.setting.member.service
-        if not (service and self.rules.member_contribution_rate):
-            return Spell(service)
-        past = self.pay.past(service)
-        earned = np.diff(past.edges) @ np.minimum(past.levels, self.rules.max_pay or math.inf)
-        return Spell(service, paid_in=self.rules.member_contribution_rate * float(earned))
+        self.spell = self._past_spell = self._spell_so_far()
+        self.contributions = NOTHING, NOTHING  # the member's
+        self._time: Quantity = 0.0
+        self._vesting_service = employee.service
+        self._closed: Quantity = 0.0  # the pensions of closed spells
+        self._deferred: Quantity = 0.0  # the same, as they will stand at retirement
+        self._refunds: Quantity = 0.0
+        self._log_kept: Quantity = 0.0  # of a pension that is carried through job moves
+        self._open = self.formula.accrued(self.spell, 0.0, 0.0)
+        self._open_is_known = True
+        self.earned_today = self._entitlement(self._open * self._revaluation(0.0), 0.0)
+        self.is_frozen = False
+        self._has_left_plan = False  # and so has vested, though the freeze waits for a raise
+        if setting.membership.leaves <= INSTANT:
+            self._freeze(0.0, 0.0)
 
-    def accrued_today(self) -> Quantity:
-        """Give the pension for past service."""
-        raise NotImplementedError
-
-    def accrued(self, spell: Spell, stage: CareerStep, passed: Quantity) -> Quantity:
-        """Give the pension of a member who leaves when this share of the step has passed."""
-        raise NotImplementedError
-
-    def earnings_after(self, spell: Spell, stage: CareerStep, share: Quantity) -> Quantity:
-        """Give the spell's earnings after a further share of the step."""
-        return 0.0
-
-    def note_pay(self, stage: CareerStep) -> None:
-        """Take in the step's pensionable pay."""
-        cap = self.rules.max_pay
-        self.opening, self.closing = capped(self.pay.opening, cap), capped(self.pay.closing, cap)
-        self.average = (self.opening + self.closing) / 2
-
-    def advance(self, stage: CareerStep) -> None:
-        self.deposits = NOTHING, NOTHING
-        if self._is_frozen:
-            return
-        self.note_pay(stage)
-        step = stage.step
-        first, last = self.setting.membership.part_of(step)
-        if first == last:
-            return
-        if self.rules.member_contribution_rate:
-            half = stage.paid * (
-                self.rules.member_contribution_rate * (last - first) * step.length / 2
-            )
-            before, after = half * self.opening, half * self.closing
-            self.deposits = Deposit(before, before), Deposit(after, after)
-        opening = self.spell
-        self.spell = self._served(opening, stage, last - first)
-        if stage.expected_moves:
-            self._move(opening, stage, first, last)
-        if self.setting.membership.leaves <= step.end + INSTANT:
-            self._is_frozen = True
-            pension = self.accrued(self.spell, stage, last)
-            self._close(stage.paid, 1.0, self.spell, pension, step.start + last * step.length)
-        elif not never(stage.leaving):
-            vested = stage.vested_on_leaving(self.rules.vesting_years)
-            pension = self.accrued(self.spell, stage, 1.0)
-            self._close(stage.leaving, vested, self.spell, pension, step.end)
-
-    def _served(self, spell: Spell, stage: CareerStep, share: Quantity) -> Spell:
-        years = share * stage.step.length
-        rate = self.rules.member_contribution_rate
+    def _spell_so_far(self) -> Spell:
+        employee, is_first = self.setting.employee, self.setting.membership.is_first
+        paid_in: Quantity = 0.0
+        if is_first and (rate := self.rules.member_contribution_rate):
+            for past in self.pay.past(-employee.service, 0.0, employee.most_service):
+                paid_in += (past.end - past.start) * past.pay * rate
         return Spell(
-            spell.service + stage.serving * years,
-            self.earnings_after(spell, stage, share),
-            spell.paid_in + stage.paid * (self.average * rate * years) if rate else 0.0,
+            service=employee.service if is_first else 0.0,
+            worked=employee.service,
+            earnings=self.formula.past_earnings(employee, is_first),
+            paid_in=paid_in,
         )
 
-    def _move(self, opening: Spell, stage: CareerStep, first: float, last: float) -> None:
-        step, retained = stage.step, self.rules.retained_on_move
-        if retained is not None:
-            half = step.length * (first + last) / 2
-            cut = math.log(value_for(retained, stage.age + half, stage.service + half))
-            moves = poisson(stage.move_draw, stage.expected_moves * (last - first))
-            self._log_retained += moves * stage.serving * cut
+    def advance(self, career: CareerStep) -> None:
+        self.contributions = NOTHING, NOTHING
+        if self.is_frozen:
             return
-        moved, passed = stage.moved, stage.moved_at
-        if (first, last) != (0, 1):
-            moved *= below(first, passed) * below(passed, last)
-        left = self._served(opening, stage, passed - first)
-        vested = stage.vested_on_move(self.rules.vesting_years)
-        pension = self.accrued(left, stage, passed)
-        self._close(moved, vested, left, pension, step.start + passed * step.length)
-        hired = passed
-        if stage.hired_at is not passed:
-            hired = capped(stage.hired_at, last if last < 1 else None)
-            between = self._served(Spell(), stage, hired - passed)
-            vested = stage.vested_between_moves(self.rules.vesting_years)
-            pension = self.accrued(between, stage, hired)
-            self._close(moved, vested, between, pension, step.start + hired * step.length)
-        self.spell = self.spell.unless(moved, self._served(Spell(), stage, last - hired))
+        step, membership = career.step, self.setting.membership
+        self.pay.advance(step)
+        first, last = membership.part_of(step)
+        if last == 0:  # a pension that is frozen on a birthday has that day's raise
+            self._freeze(step.start, 0.0)
+            return
+        if rate := self.rules.member_contribution_rate:
+            half = step.length * (rate * (last - first) / 2)
+            before, after = self.pay.opening * half, self.pay.closing * half
+            self.contributions = Contribution(before, before), Contribution(after, after)
+        opening, self.spell = self.spell, self._worked(self.spell, career, 0.0, last)
+        self._time, self._open_is_known = step.end, False
+        if self._retained:  # a pension that is carried to the next employer brings its service
+            self._vesting_service += career.serving * step.length
+        else:
+            self._vesting_service = career.closing_tenure
+        if career.moves and self._retained:
+            middle = step.length * (first + last) / 2
+            retained = self._retained(career.age + middle, career.service + middle)
+            self._log_kept += career.moves.log_kept(retained, last - first)
+        elif career.moves:
+            self._change_employer(opening, career, career.moves, last)
+        if last < 1:
+            self._freeze(step.start + last * step.length, last)
+        self._has_left_plan = membership.has_ended_by(step.end)
+
+    def _worked(self, spell: Spell, career: CareerStep, start: Quantity, end: Quantity) -> Spell:
+        """Add the work between two moments of the step to a spell."""
+        step, rate = career.step, self.rules.member_contribution_rate
+        joined, _ = self.setting.membership.part_of(step)
+        worked = in_plan = (end - start) * step.length
+        if joined:
+            in_plan = (maximum(end, joined) - maximum(start, joined)) * step.length
+        stretch = Stretch(step, worked, in_plan, career.serving * in_plan)
+        return Spell(
+            service=spell.service + stretch.served,
+            worked=spell.worked + worked,
+            earnings=self.formula.earnings_after(spell, stretch),
+            paid_in=spell.paid_in + self.pay.average() * (in_plan * rate) if rate else 0.0,
+        )
+
+    def _change_employer(
+        self, opening: Spell, career: CareerStep, moves: JobMoves, last: float
+    ) -> None:
+        """Close the spell on the lanes that move before membership ends, and open the next."""
+        step, vesting = career.step, self.rules.vesting_years
+        moved, left, hired = moves.moved, moves.first_at, moves.last_at
+        if last < 1:
+            moved *= below(left, last)
+            hired = hired if hired is left else minimum(hired, last)
+
+        def close(spell: Spell, tenure: Quantity, passed: Quantity) -> None:
+            time = step.start + passed * step.length
+            self._close(moved, has_vested(tenure, vesting), spell, time, passed)
+
+        close(self._worked(opening, career, 0.0, left), career.tenure + left * step.length, left)
+        if hired is not left:  # the jobs between the step's first move and its last count as one
+            close(self._worked(Spell(), career, left, hired), (hired - left) * step.length, hired)
+        self.spell = self.spell.unless(moved, self._worked(Spell(), career, hired, last))
+
+    def _freeze(self, time: Quantity, passed: float) -> None:
+        self._close(1.0, 1.0, self.spell, time, passed)
+        self.is_frozen = self._has_left_plan = self._open_is_known = True
+        self._open, self.spell = 0.0, Spell()
 
     def _close(
-        self, flag: Quantity, vested: Quantity, spell: Spell, pension: Quantity, time: Quantity
+        self, flag: Quantity, vested: Quantity, spell: Spell, time: Quantity, passed: Quantity
     ) -> None:
-        """Turn a spell into a deferred pension, or a refund, on the paths where `flag` is 1."""
-        self.deferred += flag * vested * pension * self.revaluation_from(time)
-        self.refunds += flag * (1 - vested) * spell.paid_in
-        self.closed += flag * vested * pension
+        """Turn a spell into a deferred pension, or a refund, on the lanes where `flag` is 1."""
+        pension = flag * vested * self.formula.accrued(spell, time, passed)
+        self._closed += pension
+        self._deferred += pension * self._revaluation(time)
+        self._refunds += flag * (1 - vested) * spell.paid_in
 
-    def revaluation_from(self, time: Quantity) -> Quantity:
+    def _revaluation(self, time: Quantity) -> Quantity:
         """Give the growth of a deferred pension from `time` to retirement."""
-        return exp((self.setting.horizon - time) * math.log1p(self.rules.revaluation))
+        return power(1 + self.rules.revaluation, self.setting.employee.horizon - time)
 
-    def conversion(self) -> Quantity:
-        """Give the lump sum at retirement for each unit of accrued pension."""
-        early = self.rules.early_factor(self.setting.member.age + self.setting.horizon)
-        return self.setting.annuity(self.rules.indexation) * early
+    def _open_pension(self) -> Quantity:
+        """Give the pension of the present spell, worked out only when it is asked for."""
+        if not self._open_is_known:
+            self._open, self._open_is_known = (
+                self.formula.accrued(self.spell, self._time, 1.0),
+                True,
+            )
+        return self._open
 
-    def lump_sum(self) -> Quantity:
-        return self.deferred * exp(self._log_retained) * self.conversion() + self.refunds
+    def vested(self, cause: Cause) -> Quantity:
+        if cause is Cause.RETIREMENT or self._has_left_plan:
+            return 1.0
+        return has_vested(self._vesting_service, self.rules.vesting_years)
 
-    def _open_pension(self, stage: CareerStep) -> Quantity:
-        """Give the pension of the present spell, on the paths where there still is one."""
-        if self._is_frozen:
-            return 0.0
-        return (stage.paid - stage.leaving) * self.accrued(self.spell, stage, 1.0)
+    def benefit(self, cause: Cause) -> Entitlement:
+        vested = self.vested(cause)
+        kept = self._deferred + self._open_pension() * vested * self._revaluation(self._time)
+        refund = self._refunds + (1 - vested) * self.spell.paid_in
+        return self._entitlement(kept * exp(self._log_kept), refund)
 
-    def pension(self, stage: CareerStep) -> Quantity:
-        """Give the pension accrued by the end of `stage`, before any revaluation."""
-        return (self.closed + self._open_pension(stage)) * exp(self._log_retained)
+    def _entitlement(self, deferred: Quantity, refund: Quantity) -> Entitlement:
+        if not self.pays_pension:
+            return Entitlement(lump_sum=deferred)
+        return Entitlement(pension=self._topped_up(deferred * self._early_factor), lump_sum=refund)
 
-    def on_leaving(self, stage: CareerStep, vested: Quantity) -> tuple[Quantity, Quantity]:
-        """Give the pension at retirement, and the refund, for leaving at the end of `stage`."""
-        kept = vested * self._open_pension(stage) * self.revaluation_from(stage.step.end)
-        is_open = 0.0 if self._is_frozen else stage.paid - stage.leaving
-        refund = self.refunds + is_open * (1 - vested) * self.spell.paid_in
-        return (self.deferred + kept) * exp(self._log_retained), refund
+    def _topped_up(self, pension: Quantity) -> Quantity:
+        """Raise a pension to the plan's minimum, on the lanes that have one at all."""
+        least = self.rules.min_pension
+        if not least or never(pension):
+            return pension
+        return maximum(pension, below(0.0, pension) * least)
 
-    def counted(self, spell: Spell) -> Quantity:
-        """Give the service that earns a pension."""
-        return capped(spell.service, self.rules.max_service)
+    def accrued_pension(self, vested: Quantity = 1.0) -> Quantity:
+        """Give the pension so far, before revaluation and reduction.
 
+        The present spell is left out on the lanes where the flag `vested` is 0.
+        """
+        accrued = (self._closed + self._open_pension() * vested) * exp(self._log_kept)
+        return self._topped_up(accrued)
 
-class FinalSalaryLedger(PensionLedger):
-    """A pension on the rate of pay just before leaving."""
+    def pensionable_pay(self) -> Quantity:
+        """Give the pay that the present spell's pension is based on."""
+        return self.formula.pensionable_pay(self.spell, self._time, 1.0)
 
-    def accrued_today(self) -> Quantity:
-        pay = self.pay.opening if self.pay.is_continuous else float(self.pay.past(1).levels[-1])
-        return self.accrual * self.counted(self.spell) * capped(pay, self.rules.max_pay)
-
-    def accrued(self, spell: Spell, stage: CareerStep, passed: Quantity) -> Quantity:
-        pay = self.opening * (1 - passed) + self.closing * passed
-        return self.accrual * self.counted(spell) * pay
-
-
-class FinalAverageLedger(PensionLedger):
-    """A pension on the pay of the last years, as a difference of running totals."""
-
-    def __init__(self, plan: FinalAverage, setting: Setting) -> None:
-        assert setting.pay is not None
-        self._years = plan.average_years
-        past = setting.pay.past(self._years)
-        earned = np.diff(past.edges) * np.minimum(past.levels, plan.max_pay or math.inf)
-        self._times: list[float] = past.edges.tolist()
-        self._totals: list[Quantity] = [0.0, *np.cumsum(earned).tolist()]
-        super().__init__(plan, setting)
-
-    def note_pay(self, stage: CareerStep) -> None:
-        super().note_pay(stage)
-        self._times.append(stage.step.end)
-        self._totals.append(self._totals[-1] + self.average * stage.step.length)
-
-    def _total(self, time: float) -> Quantity:
-        at = max(bisect_right(self._times, time + INSTANT) - 1, 0)
-        if time <= self._times[at] + INSTANT:
-            return self._totals[at]
-        share = (time - self._times[at]) / (self._times[at + 1] - self._times[at])
-        return self._totals[at] * (1 - share) + self._totals[at + 1] * share
-
-    def _average(self, time: float) -> Quantity:
-        return (self._total(time) - self._total(time - self._years)) / self._years
-
-    def accrued_today(self) -> Quantity:
-        return self.accrual * self.counted(self.spell) * self._average(0.0)
-
-    def accrued(self, spell: Spell, stage: CareerStep, passed: Quantity) -> Quantity:
-        step = stage.step
-        if isinstance(passed, float):
-            pay = self._average(step.start + passed * step.length)
-        else:
-            pay = self._average(step.start) * (1 - passed) + self._average(step.end) * passed
-        return self.accrual * self.counted(spell) * pay
-
-
-class CareerAverageLedger(PensionLedger):
-    """A pension on the revalued sum of pay. Each period's pay is revalued from the period's end."""
-
-    def __init__(self, plan: CareerAverage, setting: Setting) -> None:
-        self._log_revaluation = math.log1p(plan.pay_revaluation)
-        super().__init__(plan, setting)
-
-    def past_spell(self) -> Spell:
-        spell, member = super().past_spell(), self.setting.member
-        counted = min(member.service, self.rules.max_service or math.inf)
-        cap = self.rules.max_pay or math.inf
-        if member.average_salary is not None or not member.service:
-            earnings = min(member.average_salary or 0.0, cap) * counted
-        else:
-            past = self.pay.past(member.service)
-            years = np.diff(np.minimum(past.edges, counted - member.service))
-            year_ends = np.ceil(member.age + past.edges[1:] - INSTANT) - member.age
-            revalued = np.minimum(past.levels, cap) * np.exp(-self._log_revaluation * year_ends)
-            earnings = float(years @ revalued)
-        return Spell(spell.service, earnings, spell.paid_in)
-
-    # Earnings are held as they would stand today, so that no step needs to revalue them.
-    def earnings_after(self, spell: Spell, stage: CareerStep, share: Quantity) -> Quantity:
-        served = Spell(spell.service + stage.serving * share * stage.step.length)
-        years = self.counted(served) - self.counted(spell)
-        back = math.exp(-self._log_revaluation * stage.step.period.end)
-        return spell.earnings + years * self.average * back
-
-    def accrued_today(self) -> Quantity:
-        return self.accrual * self.spell.earnings
-
-    def accrued(self, spell: Spell, stage: CareerStep, passed: Quantity) -> Quantity:
-        time = stage.step.start + passed * stage.step.length
-        return self.accrual * spell.earnings * exp(time * self._log_revaluation)
-
-
-class WeightedAverageLedger(PensionLedger):
-    """A lump sum on an exponentially weighted average of pay."""
-
-    def __init__(self, plan: WeightedAverage, setting: Setting) -> None:
-        self._plan = plan
-        super().__init__(FinalSalary(), setting)  # the plan has none of the optional rules
-
-    def past_spell(self) -> Spell:
-        member = self.setting.member
-        if member.average_salary is not None or not member.service:
-            return Spell(member.service, member.average_salary or 0.0)
-        past = self.pay.past(member.service)
-        weights = np.diff(np.exp(self._plan.averaging_rate * past.edges))
-        return Spell(member.service, float(weights @ past.levels))
-
-    def earnings_after(self, spell: Spell, stage: CareerStep, share: Quantity) -> Quantity:
-        # Exact for pay that is straight over the step, however fast the averaging.
-        speed = self._plan.averaging_rate * stage.step.length
-        late = 1 / -math.expm1(-speed) - 1 / speed if speed > 1e-4 else 0.5
-        pay = self.opening * (1 - late) + self.closing * late
-        return pay + (spell.earnings - pay) * exp(share * -speed)
-
-    def accrued_today(self) -> Quantity:
-        return self._plan.multiple * self.spell.earnings
-
-    def accrued(self, spell: Spell, stage: CareerStep, passed: Quantity) -> Quantity:
-        return self._plan.multiple * spell.earnings
-
-    def conversion(self) -> Quantity:
-        return 1.0
-
-
-def pension_ledger(plan: DefinedBenefit | WeightedAverage, setting: Setting) -> PensionLedger:
-    """Open the ledger that has the plan's formula."""
-    if isinstance(plan, FinalAverage):
-        return FinalAverageLedger(plan, setting)
-    if isinstance(plan, CareerAverage):
-        return CareerAverageLedger(plan, setting)
-    if isinstance(plan, WeightedAverage):
-        return WeightedAverageLedger(plan, setting)
-    return FinalSalaryLedger(plan, setting)
+    def past_share(self) -> Quantity:
+        """Give the share of an unbroken career's pension that was earned before today."""
+        return self.formula.share_earned_in(self._past_spell, self.spell)

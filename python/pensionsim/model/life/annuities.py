@@ -1,8 +1,8 @@
 """The value of a pension of 1 a year.
 
 Everything here is as at retirement, for a member who lives to retire; one who is past retirement
-age retires today. `indexation` is a plan's yearly increase in payment: unless it is 0, it takes
-the place of the annuity's own.
+age retires today. `indexation` is a plan's yearly increase in payment: unless it is None, it
+takes the place of the annuity's own.
 """
 
 import math
@@ -25,10 +25,12 @@ _BLOCK_CELLS = 50_000  # lives times payments, few enough to stay in cache
 _CONDENSED_PAYMENTS = 12
 
 
-def annuity_factors(assumptions: Assumptions, members: Members, indexation: float = 0.0) -> Floats:
+def annuity_factors(
+    assumptions: Assumptions, members: Members, indexation: float | None = None
+) -> Floats:
     """Give each member's lump sum at retirement for a pension of 1 a year, on forward rates."""
     terms = _terms(assumptions, indexation)
-    indexation = indexation or terms.indexation
+    indexation = increase_of(terms, indexation)
     if (same_for_all := _closed_form(assumptions, terms, indexation)) is not None:
         return np.full(len(members), same_for_all)
     _check_retirement_ages(members)
@@ -40,10 +42,12 @@ def annuity_factors(assumptions: Assumptions, members: Members, indexation: floa
     return factors
 
 
-def annuity_factor(assumptions: Assumptions, member: Member, indexation: float = 0.0) -> float:
+def annuity_factor(
+    assumptions: Assumptions, member: Member, indexation: float | None = None
+) -> float:
     """Give `annuity_factors` for one member."""
     terms = _terms(assumptions, indexation)
-    indexation = indexation or terms.indexation
+    indexation = increase_of(terms, indexation)
     if (factor := _closed_form(assumptions, terms, indexation)) is not None:
         return factor
     pension = Pension(assumptions, terms, member.sex, indexation)
@@ -51,7 +55,7 @@ def annuity_factor(assumptions: Assumptions, member: Member, indexation: float =
 
 
 def annuity_payments(
-    assumptions: Assumptions, member: Member, indexation: float = 0.0
+    assumptions: Assumptions, member: Member, indexation: float | None = None
 ) -> tuple[Floats, Floats] | None:
     """Give the years after retirement and the expected payments; None for a stated factor.
 
@@ -62,7 +66,7 @@ def annuity_payments(
     if terms.factor is not None:
         return None
     age, retirement_age = _ages_of(member)
-    pension = Pension(assumptions, terms, member.sex, indexation or terms.indexation)
+    pension = Pension(assumptions, terms, member.sex, increase_of(terms, indexation))
     payments = pension.payments(age, retirement_age)
     due = payments.amounts[0] > 0
     years, position = np.unique(payments.years[0][due], return_inverse=True)
@@ -74,7 +78,7 @@ def annuity_payments(
 
 
 def payments_by_year(
-    assumptions: Assumptions, members: Members, indexation: float = 0.0
+    assumptions: Assumptions, members: Members, indexation: float | None = None
 ) -> Floats | None:
     """Give the expected payments for each year after retirement: members by years.
 
@@ -86,7 +90,7 @@ def payments_by_year(
     _check_retirement_ages(members)
     parts = []
     for sex, rows in by_sex(members):
-        pension = Pension(assumptions, terms, sex, indexation or terms.indexation)
+        pension = Pension(assumptions, terms, sex, increase_of(terms, indexation))
         age, retirement_age = members.age[rows], members.retirement_age[rows]
         parts.append((rows, for_many(pension, age, retirement_age, _by_year, by_generation=True)))
     by_year = np.zeros((len(members), max((part.shape[1] for _, part in parts), default=0)))
@@ -95,7 +99,12 @@ def payments_by_year(
     return by_year
 
 
-def _terms(assumptions: Assumptions, indexation: float) -> Annuity:
+def increase_of(terms: Annuity, indexation: float | None) -> float:
+    """Give the yearly increase of a pension: the plan's if it states one, even of 0."""
+    return terms.indexation if indexation is None else indexation
+
+
+def _terms(assumptions: Assumptions, indexation: float | None) -> Annuity:
     terms = assumptions.annuity
     if terms is None:
         raise InputError("is required to convert between a pension and a lump sum", "annuity")

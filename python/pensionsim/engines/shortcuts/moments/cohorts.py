@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from pension_core.columns import scatter, sort_into_cohorts
 from pensionsim.base.schedule import Floats, Schedule
 from pensionsim.inputs.assumptions import Assumptions
-from pensionsim.inputs.assumptions.banded import BandedTable, rate_at
-from pensionsim.inputs.assumptions.pay import Pay
+from pensionsim.inputs.assumptions.banded import BandedTable
 from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.defined_benefit import CareerAverage
+from pensionsim.model.decrements import Decrements
+from pensionsim.model.quantities import as_array, column
+from pensionsim.model.salary import PayScale
 from pensionsim.model.timeline import INSTANT
 
 _Ints: TypeAlias = NDArray[np.int64]
@@ -79,8 +81,8 @@ class Cohorts:
     @cached_property
     def staying(self) -> Floats:
         """The chance of not withdrawing over a whole year."""
-        career = self.assumptions.career
-        return 1 - rate_at(career.withdrawal if career else 0.0, self.years, self.services)
+        staying = Decrements(self.assumptions).staying(column(self.years), column(self.services))
+        return as_array(staying, self.years.shape)
 
     @cached_property
     def _pay(self) -> Floats:
@@ -115,14 +117,10 @@ class Cohorts:
 
     def _raises(self, ages: Floats) -> Floats:
         """Give the factor by which pay is expected to rise at the end of each year of age."""
-        pay = self.assumptions.pay
-        if not isinstance(pay, Pay):
-            return np.ones_like(ages)
-        if pay.raises is not None:
-            raises, chances = np.array(pay.raises).T
-            return np.full_like(ages, 1 + np.average(raises, weights=chances))
-        assert pay.growth is not None
-        return 1 + rate_at(pay.growth, ages, np.maximum(self._service + (ages - self._age), 0))
+        service = column(self._service + (self._birthday - self._age))
+        years = column(ages - self._birthday)
+        rises = PayScale(self.assumptions).rise(column(self._birthday), service, years)
+        return as_array(rises, ages.shape)
 
     def _capped(self, pay: Floats, cap: float | None) -> Floats:
         return pay if cap is None else np.minimum(pay, cap / self._salary)
@@ -187,9 +185,9 @@ def number_rows(columns: Sequence[NDArray[np.generic]]) -> _Ints:
     import pandas as pd
 
     index = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        if not _is_constant(column):
-            codes, values = pd.factorize(column, use_na_sentinel=False)
+    for cells in columns:
+        if not _is_constant(cells):
+            codes, values = pd.factorize(cells, use_na_sentinel=False)
             combined = pd.factorize(index * len(values) + codes)[0] if index.any() else codes
             index = combined.astype(np.int64, copy=False)
     return index
@@ -203,7 +201,7 @@ def steps_on_birthdays(value: object) -> bool:
 
 
 def _detail_needed(assumptions: Assumptions, plans: list[Plan]) -> _Detail:
-    if any(isinstance(plan, CareerAverage) and plan.max_service for plan in plans):
+    if any(isinstance(plan, CareerAverage) and plan.max_service is not None for plan in plans):
         return _Detail.EXACT
     rates = getattr(assumptions.pay, "growth", 0), getattr(assumptions.career, "withdrawal", 0)
     accounts = [plan for plan in plans if isinstance(plan, Account)]

@@ -12,15 +12,23 @@ from pensionsim.base.schedule import Floats, Schedule, value_at
 from pensionsim.base.values import Named
 from pensionsim.engines.shortcuts.coverage import require_supported
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, number_rows
-from pensionsim.engines.simulation.markets import Law
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.benefit_requests import Deposit, Invest, Request, Source
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account, CashBalance, DefinedContribution
 from pensionsim.inputs.plans.combined import Mix
-from pensionsim.inputs.plans.defined_benefit import CareerAverage, FinalAverage, FinalSalary
+from pensionsim.inputs.plans.defined_benefit import (
+    CareerAverage,
+    FinalAverage,
+    FinalSalary,
+    PensionPlan,
+)
+from pensionsim.model.eligibility import early_factor, pension_age
 from pensionsim.model.interest.curves import discount
+from pensionsim.model.ledgers.base import DiscreteLaw
+from pensionsim.model.ledgers.formulas import counted_service
 from pensionsim.model.life.annuities import annuity_factors
+from pensionsim.model.quantities import as_array, column
 from pensionsim.model.timeline import INSTANT
 
 _PENSION_RULES = (
@@ -33,7 +41,6 @@ _ACCOUNT_RULES = (
     *("member_contribution_rate", "max_pay", "vesting_years", "fee", "contribution_multiples"),
     "crediting_rate",
 )
-_Pension: TypeAlias = FinalSalary | FinalAverage | CareerAverage
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +50,9 @@ class BenefitComponent:
     deposit: Floats
     is_prorated: bool = False  # the deposit is a yearly rate, and not a lump
     is_paid_at_start: bool = True
-    multiples: Law | None = None  # of the deposit, from one draw a year that all plans share
+    multiples: DiscreteLaw | None = (
+        None  # of the deposit, from one draw a year that all plans share
+    )
     invest: Invest | None = None
     credit: float = 1.0  # a sure yearly growth factor, on top of the investments'
     waits: bool = False  # it does not grow in the first period
@@ -71,7 +80,7 @@ class Pieces:
         self._pay_is_random = pay_is_random
         self._today = (cohorts.numbers == 0).astype(float)
         self._holdings: dict[tuple[Invest | None, bool], BenefitComponent] = {}
-        self._annuities: dict[float, Floats] = {}
+        self._annuities: dict[float | None, Floats] = {}
         self.sure = self._holding(None)
 
     def of(self, source: Source) -> Parts:
@@ -85,7 +94,7 @@ class Pieces:
             parts += self._open(self._plans[source.plan], is_first=source.frozen is None)
         return parts
 
-    def annuity(self, indexation: float = 0.0) -> Floats:
+    def annuity(self, indexation: float | None = None) -> Floats:
         """Give each member's annuity factor."""
         if indexation not in self._annuities:
             factors = annuity_factors(self._assumptions, self._members, indexation)
@@ -158,26 +167,24 @@ class Pieces:
             pension = scaled(pension, (1 + plan.revaluation) ** self._horizon)
         return scaled(pension, *self._conversion(plan))
 
-    def _counted_service(self, plan: _Pension) -> Floats:
-        service = self._members.service
-        return np.minimum(service, plan.max_service) if plan.max_service else service
+    def _counted_service(self, plan: PensionPlan) -> Floats:
+        return np.asarray(counted_service(plan, column(self._members.service)))
 
     def _recent_pay(self, plan: FinalSalary | FinalAverage) -> Parts:
         """Give the pay that a pension would be based on today, over today's pay."""
         cohorts = self._cohorts
         past = cohorts.past_pay(getattr(plan, "average_years", 1), plan.max_pay)
         if isinstance(plan, FinalSalary):
-            this_year, last_year = map(cohorts.by_member, past.T)
-            return [(self.sure, (np.where(cohorts.elapsed > INSTANT, this_year, last_year),))]
+            return [(self.sure, (past[:, :1],))]
         on_birthday = past[:, 1:].mean(axis=1, keepdims=True)
         rise = (past[:, :1] - past[:, -1:]) / plan.average_years
         return [(self.sure, (on_birthday,)), (self.sure, (rise, cohorts.elapsed))]
 
-    def _conversion(self, plan: _Pension) -> Amount:
+    def _conversion(self, plan: PensionPlan) -> Amount:
         """Give the lump sum for each year of service on today's pay."""
-        ages = self._cohorts.retirement_age[:, 0].tolist()
-        by_age = {age: plan.early_factor(age) for age in set(ages)}
-        early = np.array([by_age[age] for age in ages])[:, None]
+        ages = column(self._cohorts.retirement_age)
+        factors = early_factor(plan, pension_age(self._assumptions, ages))
+        early = as_array(factors, ages.shape)
         return early, plan.accrual_rate or 0.0, self._members.salary, self.annuity(plan.indexation)
 
     def _until_retirement(self, rate: float) -> Floats:
@@ -194,7 +201,7 @@ class Pieces:
             deposit=self._today,
             vesting_years=plan.vesting_years,
             uses_service=True,
-            max_service=plan.max_service or math.inf,
+            max_service=math.inf if plan.max_service is None else plan.max_service,
             counts_past_service=is_first,
         )
         if not self._pay_is_random:
@@ -223,7 +230,7 @@ class Pieces:
         # Earnings are held as they would stand at retirement, had the member stayed.
         in_service = self._until_retirement(plan.pay_revaluation)
         earnings = cohorts.pay(plan.max_pay) * in_service
-        if plan.max_service:
+        if plan.max_service is not None:
             served = cohorts.services if is_first else cohorts.starts - cohorts.starts[:, :1]
             lengths = np.maximum(cohorts.ends - cohorts.starts, INSTANT)
             earnings *= np.clip((plan.max_service - served) / lengths, 0, 1)
@@ -252,7 +259,7 @@ class Pieces:
     def _pay_since_hire(self, cap: float | None) -> Floats:
         return self._cohorts.past_pay(int(self._members.service.max()) + 2, cap)
 
-    def _refund(self, plan: _Pension, is_first: bool) -> Parts:
+    def _refund(self, plan: PensionPlan, is_first: bool) -> Parts:
         """Give the member's own contributions, less those of anyone who vests."""
         if not (plan.member_contribution_rate and plan.vesting_years):
             return []
@@ -311,8 +318,8 @@ def scaled(parts: Parts, *factors: Floats | float) -> Parts:
     return [(piece, amount + factors) for piece, amount in parts]
 
 
-def _pension(plan: Plan) -> _Pension:
-    if not isinstance(plan, _Pension):
+def _pension(plan: Plan) -> PensionPlan:
+    if not isinstance(plan, PensionPlan):
         raise NotCovered(f"the moments method does not cover {plan.kind} plans")
     require_supported(plan, "moments", *_PENSION_RULES)
     return plan

@@ -12,11 +12,12 @@ from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_at
 from pensionsim.engines.shortcuts.coverage import require_supported
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, steps_on_birthdays
-from pensionsim.engines.simulation.markets import Law, fund_loadings
+from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import Fund, correlation, drift_of
 from pensionsim.inputs.benefit_requests import Invest
 from pensionsim.model.interest.curves import flat_rate
+from pensionsim.model.ledgers.base import DiscreteLaw
 
 _FUND_KEYS = (
     *("drift", "volatility", "returns", "moves_with"),
@@ -143,13 +144,13 @@ def _is_geared(invest: Invest) -> bool:
     return any(np.any(each < 0) for each in (*shares, _cash_shares(invest, knots[:, None], knots)))
 
 
-def mean_of(law: Law) -> float:
+def mean_of(law: DiscreteLaw) -> float:
     """Give the mean of a discrete law."""
     return math.fsum(value * chance for value, chance in law) / math.fsum(row[1] for row in law)
 
 
 @lru_cache(maxsize=256)
-def table_covariance(first: Law, second: Law, link: float) -> float:
+def table_covariance(first: DiscreteLaw, second: DiscreteLaw, link: float) -> float:
     """Give the covariance of two discrete laws that are joined by a Gaussian copula.
 
     Each outcome is a sum of jumps, taken as its normal passes each edge, so the covariance is a
@@ -175,7 +176,7 @@ def table_covariance(first: Law, second: Law, link: float) -> float:
     return quad(slope, 0, math.asin(link), epsabs=1e-14, epsrel=1e-12, limit=200)[0]
 
 
-def _jumps(law: Law) -> tuple[Floats, Floats]:
+def _jumps(law: DiscreteLaw) -> tuple[Floats, Floats]:
     """Give the gaps between a law's outcomes, and the chance of being below each gap."""
     outcomes, chances = np.array([row for row in law if row[1] > 0]).T
     return np.diff(outcomes), np.cumsum(chances)[:-1] / chances.sum()

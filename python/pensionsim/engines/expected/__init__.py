@@ -1,0 +1,1 @@
+"""The ledgers driven with members as lanes: each exit is weighted by its probability."""

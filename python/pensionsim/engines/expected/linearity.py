@@ -1,0 +1,46 @@
+"""When a benefit on expected pay is the expected benefit."""
+
+from pensionsim.base.errors import NotCovered
+from pensionsim.base.schedule import Schedule
+from pensionsim.base.values import given_beyond
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.career import Career
+from pensionsim.inputs.assumptions.pay import Pay
+from pensionsim.inputs.plans import Plan
+from pensionsim.model.salary import pay_is_random
+
+# The rules under which a benefit stays linear in pay. Any other is taken not to be.
+_LINEAR_RULES = (
+    *("accrual_rate", "retained_on_move", "vesting_years", "max_service", "revaluation"),
+    *("indexation", "normal_retirement_age", "early_reduction", "member_contribution_rate"),
+    *("average_years", "short_service", "pay_revaluation", "multiple", "averaging_rate"),
+    *("contribution_rate", "single_premium", "annual_premium", "timing", "invest", "match", "fee"),
+    *("contribution_multiples", "opening_deposit_years", "crediting_rate"),
+)
+
+
+def nonlinear_rule(plan: Plan, *allowed: str) -> str | None:
+    """Name a rule of a single plan that may not be linear in pay, other than those `allowed`."""
+    return next(iter(given_beyond(plan, *_LINEAR_RULES, *allowed)), None)
+
+
+def check_covered(plan: Plan, assumptions: Assumptions) -> None:
+    """Decline a case in which a ledger on expected pay would not give the expected benefit."""
+    career, pay = assumptions.career or Career(), assumptions.pay
+    known = ("job_moves", "withdrawal", *["leaver_pay"] * (not career.withdrawal))
+    for name in given_beyond(career, *known):
+        raise NotCovered(f"the formula method does not cover {name}")
+    if isinstance(pay, Pay) and (pay.raises or pay.scenarios) and getattr(plan, "max_pay", None):
+        kind = "a table of raises" if pay.raises else "scenarios of pay"
+        raise NotCovered(f"the formula method does not cover max_pay with {kind}")
+    rule = nonlinear_rule(plan, "max_pay")  # a cap on lognormal pay has a formula of its own
+    if rule and (pay_is_random(assumptions) or career.job_moves):
+        risk = "job moves" if career.job_moves else "random pay"
+        raise NotCovered(f"the formula method does not cover {rule} with {risk}")
+    if not career.job_moves:
+        return
+    retained = getattr(plan, "retained_on_move", None)
+    if retained is None:
+        raise NotCovered("the formula method covers job moves only with retained_on_move")
+    if isinstance(retained, Schedule) or isinstance(career.job_moves, Schedule):
+        raise NotCovered("the formula method does not cover job moves that vary with age")

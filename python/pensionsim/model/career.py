@@ -1,0 +1,104 @@
+"""A member in service, and one step of their working life, as the ledgers see them."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol, Self
+
+from pensionsim.inputs.member import Member
+from pensionsim.model.quantities import Quantity
+from pensionsim.model.timeline import Step, whole_years
+
+
+class Cause(StrEnum):
+    """Why a member stops work."""
+
+    RETIREMENT = "retirement"
+    WITHDRAWAL = "withdrawal"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Employee:
+    """A member in service today. The lanes may all be this one member, or each be another.
+
+    Attributes
+    ----------
+    whole_age : Quantity
+        The age last birthday.
+    horizon : Quantity
+        The years until the retirement age.
+    states_average : Quantity
+        A flag: `average_salary` is given, and need not be cast back from `salary`.
+    most_service : int
+        No lane has more years of service than this.
+    """
+
+    age: Quantity
+    whole_age: Quantity
+    service: Quantity
+    horizon: Quantity
+    salary: Quantity
+    average_salary: Quantity = 0.0
+    states_average: Quantity = 0.0
+    most_service: int
+
+    @classmethod
+    def of(cls, member: Member) -> Self:
+        """Put one member, who has a retirement age, on every lane."""
+        assert member.retirement_age is not None
+        return cls(
+            age=member.age,
+            whole_age=float(whole_years(member.age)),
+            service=member.service,
+            horizon=max(member.retirement_age - member.age, 0.0),
+            salary=member.salary or 0.0,
+            average_salary=member.average_salary or 0.0,
+            states_average=float(member.average_salary is not None),
+            most_service=math.ceil(member.service),
+        )
+
+    def birthday(self, year: int) -> Quantity:
+        """Give the time from today at which a year of age starts; 0 is the present one."""
+        return self.whole_age - self.age + year
+
+
+class JobMoves(Protocol):
+    """The job moves of one step. Times are shares of the step."""
+
+    @property
+    def moved(self) -> Quantity:
+        """A flag: there is at least one."""
+
+    @property
+    def first_at(self) -> Quantity:
+        """The time of the first."""
+
+    @property
+    def last_at(self) -> Quantity:
+        """The time of the last; the same object as `first_at` if a second is too rare to count."""
+
+    def log_kept(self, retained: Quantity, share: float) -> Quantity:
+        """Give the log of what is left of a carried pension after this share of the step."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CareerStep:
+    """One step of the working life of a member who is still in service.
+
+    Attributes
+    ----------
+    age, service : Quantity
+        At the start of the step. Service counts every employer since today's.
+    tenure, closing_tenure : Quantity
+        The service with the present employer, at the two ends of the step.
+    serving : Quantity
+        A flag: service accrues. It is 0 only in the year of pay that `leaver_pay` may add.
+    """
+
+    step: Step
+    age: Quantity
+    service: Quantity
+    tenure: Quantity
+    closing_tenure: Quantity
+    serving: Quantity = 1.0
+    moves: JobMoves | None = None

@@ -1,0 +1,201 @@
+"""How each kind of defined benefit turns service and pay into an accrued pension."""
+
+import math
+from dataclasses import dataclass
+
+from pensionsim.inputs.plans.defined_benefit import (
+    CareerAverage,
+    DefinedBenefit,
+    FinalAverage,
+    WeightedAverage,
+)
+from pensionsim.model.career import Employee
+from pensionsim.model.quantities import Quantity, at_least, capped, exp, maximum, minimum, where
+from pensionsim.model.salary import PensionablePay, Salary
+from pensionsim.model.timeline import INSTANT, Step
+
+_NEXT_TO_NOTHING = 1e-300  # keeps a share of nothing from dividing by 0
+
+
+def counted_service(rules: DefinedBenefit, service: Quantity) -> Quantity:
+    """Give the service that earns a pension."""
+    return capped(service, rules.max_service)
+
+
+def share_of_pay(rules: DefinedBenefit, service: Quantity) -> Quantity:
+    """Give the pension that this service earns, as a share of pensionable pay."""
+    return counted_service(rules, service) * (rules.accrual_rate or 0.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Spell:
+    """What has been built up with one employer."""
+
+    service: Quantity = 0.0  # in the plan
+    worked: Quantity = 0.0  # the years paid, whether in the plan or not
+    earnings: Quantity = 0.0  # the sum or average of past pay, in plans that keep one
+    paid_in: Quantity = 0.0  # the member's own contributions
+
+    def unless(self, flag: Quantity, other: "Spell") -> "Spell":
+        """Take `other` on the lanes where `flag` is 1."""
+        return Spell(
+            self.service + flag * (other.service - self.service),
+            self.worked + flag * (other.worked - self.worked),
+            self.earnings + flag * (other.earnings - self.earnings),
+            self.paid_in + flag * (other.paid_in - self.paid_in),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Part of a step that is spent with one employer, in years."""
+
+    step: Step
+    worked: Quantity
+    in_plan: Quantity
+    served: Quantity  # in the plan, and counted as service
+
+
+class BenefitFormula:
+    """Accrual rate x service x the rate of pay just before leaving. Subclasses average pay."""
+
+    def __init__(self, rules: DefinedBenefit, pay: PensionablePay) -> None:
+        self.rules, self.pay = rules, pay
+
+    def share_of_pay(self, service: Quantity) -> Quantity:
+        """Give the benefit that this service earns, for each unit of pensionable pay."""
+        return share_of_pay(self.rules, service)
+
+    def past_earnings(self, employee: Employee, is_first: bool) -> Quantity:
+        """Give `Spell.earnings` as of today; `is_first` if past service was in this plan."""
+        return 0.0
+
+    def earnings_after(self, spell: Spell, stretch: Stretch) -> Quantity:
+        """Give `Spell.earnings` after a further stretch."""
+        return 0.0
+
+    def pensionable_pay(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
+        """Give the pay that counts for one who leaves at `time`, this far through the step."""
+        if isinstance(passed, float) and passed in (0, 1):
+            return self.pay.closing if passed else self.pay.opening
+        return self.pay.opening * (1 - passed) + self.pay.closing * passed
+
+    def accrued(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
+        """Give the pension of one who leaves at `time`, when this share of the step has passed."""
+        return self.share_of_pay(spell.service) * self.pensionable_pay(spell, time, passed)
+
+    def share_earned_in(self, earlier: Spell, spell: Spell) -> Quantity:
+        """Give the share of a spell's pension that its earlier part earned, on pay at leaving."""
+        whole = self.share_of_pay(spell.service)
+        return self.share_of_pay(earlier.service) / maximum(whole, _NEXT_TO_NOTHING)
+
+
+class FinalAverageFormula(BenefitFormula):
+    """A pension on the average pay of the last years.
+
+    Under ``short_service = "years_worked"`` the earnings are all the pay since hire, which is
+    averaged instead until that many years have been worked.
+    """
+
+    def __init__(self, plan: FinalAverage, pay: PensionablePay) -> None:
+        super().__init__(plan, pay)
+        self._years, self._counts_years_worked = (
+            plan.average_years,
+            plan.short_service != "cast_back",
+        )
+
+    def past_earnings(self, employee: Employee, is_first: bool) -> Quantity:
+        if not self._counts_years_worked:
+            return 0.0
+        since = -minimum(employee.service, float(self._years))
+        past = self.pay.past(since, 0.0, min(self._years, employee.most_service))
+        return sum(((each.end - each.start) * each.pay for each in past), 0.0)
+
+    def earnings_after(self, spell: Spell, stretch: Stretch) -> Quantity:
+        if not self._counts_years_worked:
+            return 0.0
+        return spell.earnings + self.pay.average() * stretch.worked
+
+    def pensionable_pay(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
+        recent = self.pay.recent_average(passed)
+        if not self._counts_years_worked:
+            return recent
+        since_hire = spell.earnings / maximum(spell.worked, INSTANT)
+        return where(at_least(spell.worked, float(self._years)), recent, since_hire)
+
+
+class CareerAverageFormula(BenefitFormula):
+    """A pension on each year's own pay, which is revalued from the end of that year of age.
+
+    Earnings are the pension itself as it would stand today, so that no step needs to revalue it.
+    """
+
+    def __init__(self, plan: CareerAverage, pay: PensionablePay) -> None:
+        super().__init__(plan, pay)
+        self._log_revaluation = math.log1p(plan.pay_revaluation)
+
+    def past_earnings(self, employee: Employee, is_first: bool) -> Quantity:
+        if not is_first:
+            return 0.0
+        service = employee.service
+        cast_back: Quantity = 0.0
+        for past in self.pay.past(
+            -service, counted_service(self.rules, service) - service, employee.most_service
+        ):
+            share = self.share_of_pay(service + past.end) - self.share_of_pay(service + past.start)
+            cast_back += share * past.pay * exp(past.next_birthday * -self._log_revaluation)
+        stated = capped(employee.average_salary, self.rules.max_pay) * self.share_of_pay(service)
+        return where(employee.states_average, stated, cast_back)
+
+    def earnings_after(self, spell: Spell, stretch: Stretch) -> Quantity:
+        share = self.share_of_pay(spell.service + stretch.served) - self.share_of_pay(spell.service)
+        as_of_today = exp(stretch.step.period.end * -self._log_revaluation)
+        return spell.earnings + share * self.pay.average() * as_of_today
+
+    def pensionable_pay(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
+        whole = maximum(self.share_of_pay(spell.service), _NEXT_TO_NOTHING)
+        return self.accrued(spell, time, passed) / whole
+
+    def accrued(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
+        return spell.earnings * exp(time * self._log_revaluation)
+
+    def share_earned_in(self, earlier: Spell, spell: Spell) -> Quantity:
+        return earlier.earnings / maximum(spell.earnings, _NEXT_TO_NOTHING)
+
+
+class WeightedAverageFormula(BenefitFormula):
+    """A lump sum on an exponentially weighted average of pay, which the earnings hold."""
+
+    def __init__(self, plan: WeightedAverage, pay: PensionablePay) -> None:
+        super().__init__(DefinedBenefit(), pay)  # the plan has none of the optional rules
+        self._multiple, self._speed = plan.multiple, plan.averaging_rate
+
+    def past_earnings(self, employee: Employee, is_first: bool) -> Quantity:
+        if not is_first:
+            return 0.0
+        speed = self._speed
+        cast_back: Quantity = 0.0
+        for past in self.pay.past(-employee.service, 0.0, employee.most_service, speed):
+            cast_back += (exp(past.end * speed) - exp(past.start * speed)) * past.pay
+        return where(employee.states_average, employee.average_salary, cast_back)
+
+    def earnings_after(self, spell: Spell, stretch: Stretch) -> Quantity:
+        pay = self.pay.average(self._speed)
+        return pay + (spell.earnings - pay) * exp(stretch.in_plan * -self._speed)
+
+    def pensionable_pay(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
+        return spell.earnings
+
+    def share_of_pay(self, service: Quantity) -> Quantity:
+        return self._multiple
+
+
+def formula_of(plan: DefinedBenefit | WeightedAverage, salary: Salary) -> BenefitFormula:
+    """Give a plan's formula, on the pay that counts under it."""
+    if isinstance(plan, WeightedAverage):
+        return WeightedAverageFormula(plan, salary.pensionable(None))
+    if isinstance(plan, FinalAverage):
+        return FinalAverageFormula(plan, salary.pensionable(plan.max_pay, plan.average_years))
+    if isinstance(plan, CareerAverage):
+        return CareerAverageFormula(plan, salary.pensionable(plan.max_pay))
+    return BenefitFormula(plan, salary.pensionable(plan.max_pay))
