@@ -1,9 +1,11 @@
 """What every benchmark shares: a timer and a row of the table.
 
-A file named job_*.py has a function `measure()` that yields rows.
+A file named job_*.py has a function `measure()` that yields rows. A row times what a user calls.
+Both sides do the same work, in one `race`, so that they get the same rounds.
 """
 
 import os
+import statistics
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +16,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Timed:
-    """The best time of a call, and what it returned."""
+    """The median time of a call, and what it last returned."""
 
     seconds: float
     answer: Any
@@ -30,17 +32,28 @@ class Row:
     theirs: float
     target: float | None = None  # the least ratio that the project aims for
     accuracy: str = ""  # of both sides
+    extrapolated: str = ""  # how, if the peer's time was scaled instead of measured
 
 
 def race(*calls: Callable[[], Any], rounds: int = 3) -> list[Timed]:
-    """Time each call in turn, round after round, so that all see the same machine."""
-    best = [Timed(float("inf"), None) for _ in calls]
+    """Time each call in turn, round after round, so that all see the same machine.
+
+    Compile and import beforehand, by making each call once on a small job.
+    """
+    times: list[list[float]] = [[] for _ in calls]
+    answers: list[Any] = [None for _ in calls]
     for _ in range(rounds):
         for index, call in enumerate(calls):
             start = time.perf_counter()
             answer = call()
-            best[index] = Timed(min(time.perf_counter() - start, best[index].seconds), answer)
-    return best
+            times[index].append(time.perf_counter() - start)
+            answers[index] = answer  # after the clock, since it frees the last answer
+    return list(map(Timed, map(statistics.median, times), answers))
+
+
+def bits_verdict(is_same: bool) -> str:
+    """Say whether two runs that must agree to the last bit did."""
+    return "the same bits" if is_same else "DIFFERENT BITS"
 
 
 @contextmanager

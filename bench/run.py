@@ -1,9 +1,20 @@
-"""Run the benchmarks: all of them, or those named, as in `python bench/run.py simulation`."""
+"""Run the benchmarks: all of them, or those named, as in `python bench/run.py stopping`."""
 
 import importlib
 import os
 import sys
 from pathlib import Path
+
+from harness import Row
+
+
+def line_of(row: Row) -> str:
+    ratio, target = row.theirs / row.ours, ""
+    if row.target is not None:
+        target = f"{row.target:g}" + ("" if ratio >= row.target else ", missed")
+    peer = f"{row.peer} (extrapolated: {row.extrapolated})" if row.extrapolated else row.peer
+    times = f"{row.ours:.3g} s | {row.theirs:.3g} s"
+    return f"| {row.job} | {peer} | {times} | {ratio:.2f} | {target} | {row.accuracy} |"
 
 
 def main() -> None:
@@ -20,12 +31,7 @@ def main() -> None:
     print("|---|---|--:|--:|--:|--:|---|")
     for name in sys.argv[1:] or known:
         for row in importlib.import_module(f"job_{name}").measure():
-            target = "" if row.target is None else f"{row.target:g}"
-            print(
-                f"| {row.job} | {row.peer} | {row.ours:.3g} s | {row.theirs:.3g} s "
-                f"| {row.theirs / row.ours:.2f} | {target} | {row.accuracy} |",
-                flush=True,
-            )
+            print(line_of(row), flush=True)
 
 
 if __name__ == "__main__":
