@@ -1,8 +1,12 @@
 import pytest
 
+from pension_core import cpu_target
 
-@pytest.fixture(params=["best", "baseline"])
+LESSER_TARGETS = {"avx512": ["avx2", "baseline"], "avx2": ["baseline"]}.get(cpu_target(), [])
+
+
+@pytest.fixture(params=["best", *LESSER_TARGETS])
 def each_target(request, monkeypatch):
-    """Run a test with this CPU's best kernels, and again with the portable ones."""
-    if request.param == "baseline":
-        monkeypatch.setenv("PENSION_CORE_TARGET", "baseline")
+    """Run a test with this CPU's best kernels, and again with each lesser kind."""
+    if request.param != "best":
+        monkeypatch.setenv("PENSION_CORE_TARGET", request.param)

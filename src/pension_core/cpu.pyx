@@ -1,10 +1,10 @@
 """Which build of the vector kernels runs on this machine."""
 
 cdef extern from "target.h":
-    int PC_AVX2
     int pc_target()
+    const char* pc_target_name(int target)
 
 
 def cpu_target():
-    """Name the kernels in use: "avx2", or "baseline" if forced or all that the CPU has."""
-    return "avx2" if pc_target() == PC_AVX2 else "baseline"
+    """Name the kernels in use: "avx512", "avx2" or "baseline" on x86-64, and "neon" on ARM."""
+    return pc_target_name(pc_target()).decode()

@@ -47,6 +47,11 @@ can_choose = cc.links('int main(void) { return __builtin_cpu_supports("avx2"); }
 if can_choose and cc.has_multi_arguments('-mavx2', '-mfma')
   targets += {'avx2': ['-mavx2', '-mfma']}
   target_flags += '-DPC_HAVE_AVX2'
+  avx512 = ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512']
+  if cc.has_multi_arguments(avx512)
+    targets += {'avx512': avx512}
+    target_flags += '-DPC_HAVE_AVX512'
+  endif
 endif
 
 ziggurat_tables = custom_target(

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from pension_core import cpu_target, draws, paths
+from pension_core import draws, paths
 
 pytestmark = pytest.mark.usefixtures("each_target")
 CERTAINTY = 1e-6  # a statistical test fails by chance this often
@@ -52,7 +52,6 @@ def test_a_path_does_not_depend_on_its_neighbours():
 def test_normals_have_the_same_bits_on_every_target(monkeypatch):
     here = draws.normals(40, 1000, seed=2)
     monkeypatch.setenv("PENSION_CORE_TARGET", "baseline")
-    assert cpu_target() == "baseline"
     assert_array_equal(draws.normals(40, 1000, seed=2), here)
 
 

@@ -7,10 +7,12 @@
 #ifndef PC_TARGET_H
 #define PC_TARGET_H
 
-enum { PC_BASELINE = 0, PC_AVX2 = 1 };
+enum { PC_BASELINE = 0, PC_AVX2 = 1, PC_AVX512 = 2 };
 
-/* The best target of this CPU, or the baseline if PENSION_CORE_TARGET=baseline. */
+/* The best target of this CPU, or a lesser one that PENSION_CORE_TARGET names. On any CPU,
+ * "baseline" asks for the portable kernels. */
 int pc_target(void);
+const char *pc_target_name(int target);
 
 #ifdef __GNUC__
 #define PC_NOINLINE __attribute__((noinline))
@@ -25,7 +27,10 @@ int pc_target(void);
 #define PC_KERNEL(name) PC_JOIN(name, PC_SUFFIX)
 #define PC_UNWRAP(...) __VA_ARGS__
 
-#ifdef PC_HAVE_AVX2
+#if defined(PC_HAVE_AVX512)
+#define PC_SELECT(target, name) \
+    ((target) == PC_AVX512 ? name##_avx512 : (target) == PC_AVX2 ? name##_avx2 : name##_baseline)
+#elif defined(PC_HAVE_AVX2)
 #define PC_SELECT(target, name) ((target) == PC_AVX2 ? name##_avx2 : name##_baseline)
 #else
 #define PC_SELECT(target, name) ((void)(target), name##_baseline)
@@ -35,6 +40,7 @@ int pc_target(void);
 #define PC_DECLARE(name, parameters, arguments)                 \
     void name##_baseline parameters;                            \
     void name##_avx2 parameters;                                \
+    void name##_avx512 parameters;                              \
     static inline void name(int target, PC_UNWRAP parameters) { \
         PC_SELECT(target, name) arguments;                      \
     }

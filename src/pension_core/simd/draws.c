@@ -22,7 +22,65 @@ static void fill_uniforms(WORDS, size_t n, double *restrict out) {
     for (size_t i = 0; i < n; i++) out[i] = pc_unit_interval(next(a + i, b + i, c + i, counter));
 }
 
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+#include <immintrin.h>
+
+/* The same step for eight lanes. */
+static inline __m512i next_eight(__m512i *a, __m512i *b, __m512i *c, uint64_t counter) {
+    const __m512i result =
+        _mm512_add_epi64(_mm512_add_epi64(*a, _mm512_set1_epi64((int64_t)counter)), *b);
+    *a = _mm512_xor_si512(*b, _mm512_srli_epi64(*b, 11));
+    *b = _mm512_add_epi64(*c, _mm512_slli_epi64(*c, 3));
+    *c = _mm512_add_epi64(_mm512_rol_epi64(*c, 24), result);
+    return result;
+}
+
+/* Store eight normals, but the raw draws of leftovers. Give a bit for each lane that is one. */
+static inline __mmask8 eight_normals(__m512i bits, double *out) {
+    enum { A_AND_B_OR_C = 0xEA };
+    const __m512d widths =
+        _mm512_i64gather_pd(_mm512_srli_epi64(bits, PC_SLOT_SHIFT), PC_SLOT_WIDTHS, sizeof *out);
+    const __m512d above_one = _mm512_castsi512_pd(_mm512_ternarylogic_epi64(
+        bits, _mm512_set1_epi64(PC_MANTISSA), _mm512_set1_epi64(PC_BITS_OF_ONE), A_AND_B_OR_C));
+    const __m512d places = _mm512_sub_pd(above_one, _mm512_set1_pd(1.5));
+    const __mmask8 leftovers = _mm512_movepi64_mask(_mm512_castpd_si512(widths));
+    _mm512_storeu_pd(out, _mm512_mask_blend_pd(leftovers, _mm512_mul_pd(places, widths),
+                                               _mm512_castsi512_pd(bits)));
+    return leftovers;
+}
+
+/* Turn the marked lanes, of at most 64, from raw draws into normals. */
+static inline void finish_leftovers(uint64_t marks, double *draws) {
+    for (; marks; marks &= marks - 1) {
+        double *draw = draws + __builtin_ctzll(marks);
+        *draw = pc_normal_from_bits(pc_to_bits(*draw));
+    }
+}
+
+/* Fill whole vectors of lanes, and say how many. Leftovers wait, so that the loop never branches. */
+static size_t fill_vectors(WORDS, size_t n, double *restrict first, double *restrict second) {
+    const size_t end = n - n % 8;
+    for (size_t start = 0; start < end; start += PC_LANES) {
+        const size_t stop = end - start < PC_LANES ? end : start + PC_LANES;
+        uint64_t marks[2][PC_LANES / 64] = {{0}};
+        uint8_t *first_marks = (uint8_t *)marks[0], *second_marks = (uint8_t *)marks[1];
+        for (size_t i = start; i < stop; i += 8) {
+            __m512i x = _mm512_loadu_si512(a + i), y = _mm512_loadu_si512(b + i);
+            __m512i z = _mm512_loadu_si512(c + i);
+            *first_marks++ = eight_normals(next_eight(&x, &y, &z, counter), first + i);
+            *second_marks++ = eight_normals(next_eight(&x, &y, &z, counter + 1), second + i);
+            _mm512_storeu_si512(a + i, x);
+            _mm512_storeu_si512(b + i, y);
+            _mm512_storeu_si512(c + i, z);
+        }
+        for (size_t i = start; i < stop; i += 64) {
+            finish_leftovers(marks[0][(i - start) / 64], first + i);
+            finish_leftovers(marks[1][(i - start) / 64], second + i);
+        }
+    }
+    return end;
+}
+#elif defined(__AVX2__)
 #include <immintrin.h>
 
 /* The same step for four lanes. Shifts are the bottleneck, so it rotates by moving bytes. */
@@ -67,7 +125,7 @@ static inline void four_normals(double *draws) {
 
 /* Fill whole fours of lanes, and say how many. The conversion trails the generator in one loop,
  * because the two keep different parts of the processor busy. */
-static size_t fill_fours(WORDS, size_t n, double *restrict first, double *restrict second) {
+static size_t fill_vectors(WORDS, size_t n, double *restrict first, double *restrict second) {
     enum { LAG = 16 };
     const size_t end = n - n % 4;
     for (size_t i = 0; i < end + LAG; i += 4) {
@@ -91,7 +149,7 @@ static size_t fill_fours(WORDS, size_t n, double *restrict first, double *restri
 static void fill_normals(WORDS, size_t n, double *restrict first, double *restrict second) {
     size_t i = 0;
 #ifdef __AVX2__
-    i = fill_fours(a, b, c, counter, n, first, second);
+    i = fill_vectors(a, b, c, counter, n, first, second);
 #endif
     for (; i < n; i++) {
         first[i] = pc_normal_from_bits(next(a + i, b + i, c + i, counter));

@@ -10,24 +10,34 @@
 #ifdef __AVX2__
 #include <immintrin.h>
 
-/* Horner's rule waits on each term, so six vectors of lanes go through it side by side. */
-#define SIX(DO) DO(0) DO(4) DO(8) DO(12) DO(16) DO(20)
-#define START(at) __m256d sum##at = _mm256_set1_pd(terms[degree]), x##at = _mm256_loadu_pd(a + at);
-#define ADD_TERM(at) sum##at = _mm256_fmadd_pd(sum##at, x##at, term);
-#define TIMES(at) sum##at = _mm256_mul_pd(sum##at, _mm256_loadu_pd(factor + i + at));
-#define STORE(at) _mm256_storeu_pd(out + i + at, sum##at);
+/* Horner's rule waits on each term, so several vectors of lanes go through it side by side. */
+#ifdef __AVX512F__
+enum { WIDTH = 8, ABREAST = 12 };
+typedef __m512d vector;
+#define VECTOR(operation) _mm512_##operation##_pd
+#define EACH_VECTOR(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5) DO(6) DO(7) DO(8) DO(9) DO(10) DO(11)
+#else
+enum { WIDTH = 4, ABREAST = 6 };
+typedef __m256d vector;
+#define VECTOR(operation) _mm256_##operation##_pd
+#define EACH_VECTOR(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5)
+#endif
+#define START(at) vector sum##at = VECTOR(set1)(terms[degree]), x##at = VECTOR(loadu)(a + at * WIDTH);
+#define ADD_TERM(at) sum##at = VECTOR(fmadd)(sum##at, x##at, term);
+#define TIMES(at) sum##at = VECTOR(mul)(sum##at, VECTOR(loadu)(factor + i + at * WIDTH));
+#define STORE(at) VECTOR(storeu)(out + i + at * WIDTH, sum##at);
 
 /* A polynomial in a, times `factor` unless that is NULL. */
 static void polynomial(const double *terms, int degree, double *restrict out, const double *a,
                        const double *restrict factor) {
-    for (size_t i = 0; i < PC_BLOCK; i += 24, a += 24) {
-        SIX(START)
+    for (size_t i = 0; i < PC_BLOCK; i += ABREAST * WIDTH, a += ABREAST * WIDTH) {
+        EACH_VECTOR(START)
         for (int power = degree - 1; power >= 0; power--) {
-            const __m256d term = _mm256_set1_pd(terms[power]);
-            SIX(ADD_TERM)
+            const vector term = VECTOR(set1)(terms[power]);
+            EACH_VECTOR(ADD_TERM)
         }
-        if (factor) { SIX(TIMES) }
-        SIX(STORE)
+        if (factor) { EACH_VECTOR(TIMES) }
+        EACH_VECTOR(STORE)
     }
 }
 #else
