@@ -8,6 +8,7 @@ modules = [
   'cpu',
   'diffusion',
   'draws',
+  'funding',
   'lsmc',
   'moments',
   'paths',
@@ -29,6 +30,7 @@ plain_sources = files(
 simd_sources = files(
   'simd/account_grid.c',
   'simd/draws.c',
+  'simd/funding.c',
   'simd/lognormal.c',
   'simd/moments.c',
   'simd/program.c',
