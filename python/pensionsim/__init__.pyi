@@ -20,6 +20,7 @@ from .inputs.assumptions import Assumptions as Assumptions
 from .inputs.assumptions.annuity import Annuity as Annuity
 from .inputs.assumptions.career import Career as Career
 from .inputs.assumptions.funds import Fund as Fund
+from .inputs.assumptions.inflation import Inflation as Inflation
 from .inputs.assumptions.mortality import Mortality as Mortality
 from .inputs.assumptions.pay import Pay as Pay, ProductivityPay as ProductivityPay
 from .inputs.assumptions.rates import HullWhite as HullWhite, Rates as Rates, Vasicek as Vasicek
@@ -42,6 +43,7 @@ from .inputs.plans.defined_benefit import (
     WeightedAverage as WeightedAverage,
 )
 from .inputs.plans.scheme import Scheme as Scheme
+from .inputs.preferences.lifetime import Lifetime as Lifetime
 from .inputs.preferences.prospect import Prospect as Prospect
 from .inputs.preferences.utility import (
     Downside as Downside,

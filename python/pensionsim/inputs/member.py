@@ -37,6 +37,8 @@ class Member(Value):
         Chooses among mortality tables.
     other_income : float, default 0
         A yearly pension from elsewhere, in money at retirement, added to every outcome.
+    state_pension : float, default 0
+        A yearly pension from retirement, in today's money, that keeps up with prices.
     """
 
     age: Age
@@ -48,6 +50,7 @@ class Member(Value):
     average_salary: Money | None = None
     sex: Literal["male", "female"] | None = None
     other_income: Money = 0.0
+    state_pension: Money = 0.0
 
     def _check(self) -> None:
         if self.service > self.age:
@@ -90,6 +93,7 @@ class Members:
     other_income: Floats
     weight: Floats  # how many people a row stands for
     average_salary: Floats | None = None
+    state_pension: Floats | None = None
     balance_fund: NDArray[Any] | None = None
     sex: NDArray[Any] | None = None
     groups: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the group_by columns

@@ -1,4 +1,4 @@
-"""How the world moves: pay, careers, rates, funds, mortality and annuities."""
+"""How the world moves: pay, careers, inflation, rates, funds, mortality and annuities."""
 
 from collections.abc import Mapping
 from typing import Annotated
@@ -8,7 +8,8 @@ from pensionsim.base.fields import by_kind, by_name, check, section
 from pensionsim.base.values import Named, Value
 from pensionsim.inputs.assumptions.annuity import Annuity
 from pensionsim.inputs.assumptions.career import Career
-from pensionsim.inputs.assumptions.funds import Fund, check_links
+from pensionsim.inputs.assumptions.funds import Fund, check_links, fund_named
+from pensionsim.inputs.assumptions.inflation import Inflation
 from pensionsim.inputs.assumptions.mortality import Mortality
 from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
 from pensionsim.inputs.assumptions.rates import AnyRates
@@ -31,6 +32,8 @@ class Assumptions(Value):
         Without it, nobody dies.
     annuity : Annuity, optional
         Needed to convert between a pension and a lump sum.
+    inflation : Inflation, optional
+        Without it, prices stay level.
     """
 
     pay: (
@@ -41,6 +44,7 @@ class Assumptions(Value):
     funds: Annotated[Mapping[str, Fund], check(by_name(section(Fund)))] = Named()
     mortality: Mortality | None = None
     annuity: Annuity | None = None
+    inflation: Inflation | None = None
 
     def _check(self) -> None:
         check_links(self.funds)
@@ -49,6 +53,31 @@ class Assumptions(Value):
                 if linked and f"{key}.scenarios" in self.scenario_sets:
                     problem = f"cannot be correlated with {key}.scenarios; give it scenarios too"
                     raise InputError(problem, f"funds.{name}")
+        if self.inflation:
+            self._check_correlations(self.inflation)
+        elif self.real_parts:
+            raise InputError("needs an [inflation] section", f"{self.real_parts[0]}.real")
+
+    def _check_correlations(self, inflation: Inflation) -> None:
+        for name in inflation.correlations:
+            fund = fund_named(self.funds, name, "inflation.correlations")
+            if fund.is_recorded or fund.moves_with:
+                raise InputError(f"{name!r} has no shock of its own", "inflation.correlations")
+        links = {"pay": inflation.pay_correlation, "rates": inflation.rate_correlation}
+        for key, linked in links.items():
+            if linked and f"{key}.scenarios" in self.scenario_sets:
+                problem = f"cannot be correlated with {key}.scenarios; give it scenarios too"
+                raise InputError(problem, "inflation")
+
+    @property
+    def real_parts(self) -> list[str]:
+        """The keys of the parts that are stated net of inflation."""
+        return [key for key, part in self._moving_parts().items() if getattr(part, "real", False)]
+
+    def _moving_parts(self) -> dict[str, object]:
+        parts: dict[str, object] = {"pay": self.pay, "rates": self.rates}
+        parts |= {f"funds.{name}": fund for name, fund in self.funds.items()}
+        return parts | {"inflation": self.inflation}
 
     @property
     def has_recorded_paths(self) -> bool:
@@ -58,7 +87,6 @@ class Assumptions(Value):
     @property
     def scenario_sets(self) -> dict[str, ScenarioSet]:
         """The paths that come from the user's own generator, by key."""
-        owners: dict[str, object] = {"pay": self.pay, "rates": self.rates}
-        owners |= {f"funds.{name}": fund for name, fund in self.funds.items()}
+        owners = self._moving_parts()
         found = {key: getattr(owner, "scenarios", None) for key, owner in owners.items()}
         return {f"{key}.scenarios": each for key, each in found.items() if each}

@@ -42,6 +42,8 @@ class Fund(Value):
     correlations : dict, optional
         The correlation with other funds, by name. Funds that are not named are related only
         through pay and rates.
+    real : bool, default False
+        Whether returns are net of inflation, which is then added on each path.
     """
 
     drift: Rate | None = None
@@ -55,11 +57,12 @@ class Fund(Value):
     pay_correlation: Correlation = 0.0
     rate_correlation: Correlation = 0.0
     correlations: Annotated[Mapping[str, float], check(by_name(CORRELATION))] = Named()
+    real: bool = False
 
     def _check(self) -> None:
         self._one_of("volatility", "returns", "history", "scenarios")
         self._one_of("returns", "drift", required=False)
-        for name in given_beyond(self, "history", "scenarios") if self.is_recorded else ():
+        for name in given_beyond(self, "history", "scenarios", "real") if self.is_recorded else ():
             raise InputError("does not apply to a fund that follows data", name)
         if self.pay_correlation**2 + self.rate_correlation**2 > 1 + 1e-12:
             raise InputError(

@@ -25,6 +25,8 @@ class Pay(Value):
         Paths of raises from another generator.
     volatility : float, default 0
         The yearly standard deviation of log pay, with `drift` or `growth`.
+    real : bool, default False
+        Whether growth is net of inflation, which is then added on each path.
     """
 
     kind: Literal["standard"] = "standard"
@@ -33,6 +35,7 @@ class Pay(Value):
     raises: Annotated[tuple[tuple[float, float], ...], check(chances(RATE, "raise"))] | None = None
     scenarios: Scenarios | None = None
     volatility: Volatility = 0.0
+    real: bool = False
 
     def _check(self) -> None:
         self._one_of("drift", "growth", "raises", "scenarios")

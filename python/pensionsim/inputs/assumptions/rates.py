@@ -23,6 +23,8 @@ class Rates(Value):
         A rate for each term (see `curves`). Future rates are its forwards.
     scenarios : ScenarioSet, array or path, optional
         Paths of the return on cash. On each, bonds are valued at that year's rate held flat.
+    real : bool, default False
+        Whether the rates are net of inflation, which is then added on each path.
     """
 
     kind: Literal["fixed"] = "fixed"
@@ -30,6 +32,7 @@ class Rates(Value):
     interest_rate: Rate | None = None
     curve: AnyCurve | None = None
     scenarios: Scenarios | None = None
+    real: bool = False
 
     def _check(self) -> None:
         self._one_of("short_rate", "interest_rate", "curve", "scenarios")
@@ -51,6 +54,8 @@ class HullWhite(Value):
     initial_short_rate : float, optional
         Start here instead of on the curve, continuously compounded. The gap dies away like a
         shock, so today's prices then differ from the curve's.
+    real : bool, default False
+        Whether the rates are net of inflation, which is then added on each path.
     """
 
     kind: Literal["hull_white"] = "hull_white"
@@ -59,6 +64,7 @@ class HullWhite(Value):
     volatility: Volatility
     price_of_risk: _PriceOfRisk = 0.0
     initial_short_rate: Rate | None = None
+    real: bool = False
 
 
 class Vasicek(Value):
@@ -76,6 +82,8 @@ class Vasicek(Value):
         The yearly standard deviation of the rate's shocks.
     price_of_risk : float, default 0
         The real-world drift of the rate exceeds the pricing drift by this times `volatility`.
+    real : bool, default False
+        Whether the rates are net of inflation, which is then added on each path.
     """
 
     kind: Literal["vasicek"] = "vasicek"
@@ -84,6 +92,7 @@ class Vasicek(Value):
     mean_reversion: Speed
     volatility: Volatility
     price_of_risk: _PriceOfRisk = 0.0
+    real: bool = False
 
 
 AnyRates = Annotated[

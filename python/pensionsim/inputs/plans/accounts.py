@@ -15,7 +15,6 @@ from pensionsim.base.fields import (
     Share,
     Whole,
     Years,
-    by_name,
     chances,
     check,
     or_table,
@@ -24,10 +23,10 @@ from pensionsim.base.fields import (
 )
 from pensionsim.base.schedule import Schedule, value_for, varying
 from pensionsim.base.values import Named, Value
+from pensionsim.inputs.plans.payouts import CheckedPayout, Fee, Holdings
 
 Timing = Literal["continuous", "year_start", "year_end"]
 _MULTIPLE = Number(0, 20, percent=True)
-_HOLDING = Number(-1, 3, percent=True)
 
 
 class EquivalentContribution(Value):
@@ -83,6 +82,9 @@ class Account(Value):
         A leaver with less service than this forfeits what the employer paid for.
     fee : float, default 0
         The share of the account that is taken each year.
+    payout : dict, optional
+        How the account and the member's balance become an income, by `kind`: "annuity", "fixed",
+        "percentage", "divisor", "pooled" or "best". By default they buy the assumed annuity.
     """
 
     contribution_rate: (
@@ -91,7 +93,7 @@ class Account(Value):
     single_premium: Money | None = None
     annual_premium: Money | None = None
     timing: Timing = "year_start"
-    invest: Annotated[Mapping[str, float | Schedule], check(by_name(varying(_HOLDING)))] = Named()
+    invest: Holdings = Named()
     member_contribution_rate: Share = 0.0
     match: (
         Annotated[tuple[tuple[float, float], ...], check(pairs(SHARE, _MULTIPLE, "[up to, rate]"))]
@@ -99,7 +101,8 @@ class Account(Value):
     ) = None
     max_pay: Positive | None = None
     vesting_years: Years = 0.0
-    fee: Annotated[float, check(Number(0, 0.2, percent=True))] = 0.0
+    fee: Fee = 0.0
+    payout: CheckedPayout | None = None
 
     def _check(self) -> None:
         self._one_of("contribution_rate", "single_premium", "annual_premium", required=False)
