@@ -53,8 +53,6 @@ def test_no_modules_import_each_other():
         return next((m for m in (name, parent, f"{parent}.__init__") if m in IMPORTS), None)
 
     graph = {module: set(filter(None, map(owner, names))) for module, names in IMPORTS.items()}
-    graph["pensionsim.inputs.census.__init__"] = set()
-    graph["pensionsim.files.tables.typed"].remove("pensionsim.files.tables.reader")
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(IMPORTS)
 
 

@@ -59,7 +59,8 @@ def test_doubtful_rows_are_noted():
     staff = pd.DataFrame({"Age": [40], "Service": [35], "Pay": [5e4], "Status": ["Left"]})
     assert ps.Census(staff).read().notes == (
         "Service starts before the age of 14 in 1 row.",
-        "Every row counts as a member in service, whatever its Status.",
+        "Every row counts as a member in service, whatever its Status. "
+        "To keep only some rows, set where.",
     )
     assert len(ps.Census(staff, where={"status": "Left"}).read().notes) == 1
 

@@ -252,7 +252,7 @@ def test_damaged_files_give_a_result_or_an_input_error(text, content):
         raw[start : start + chooser.randrange(12)] = chooser.randbytes(chooser.randrange(3))
         outcomes["tried"] += 1
         with suppress(InputError):
-            outcomes["read"] += bool(describe_rates(text(bytes(raw))).rows)
+            outcomes["read"] += bool(describe_rates(text(bytes(raw)), "mortality").rows)
     assert outcomes["read"] < outcomes["tried"]
 
 
@@ -278,8 +278,7 @@ def test_a_file_is_parsed_once_until_it_changes(text):
     ],
 )
 def test_a_file_is_described_as_what_it_is(name, kind, fact):
-    summary = describe_rates(sample(name))
-    assert summary.kind == kind
+    summary = describe_rates(sample(name), kind)
     assert fact in " ".join(summary.facts)
 
 

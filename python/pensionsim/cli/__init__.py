@@ -187,14 +187,22 @@ def _named(path: Path, name: str) -> Path:
     metavar="KEY=VALUE",
     help="A key of a data file or a census, such as sheet=Actives or columns.salary=Pay.",
 )
-def inspect(file: Path, settings: tuple[str, ...]) -> None:
-    """Show how a data file is read, or the census of a scenario file."""
+@click.option(
+    "--as",
+    "kind",
+    type=click.Choice(
+        ["census", "mortality", "improvement", "bands", "curve", "history", "scenarios", "table"]
+    ),
+    help="What the file holds; by default the first kind that fits.",
+)
+def inspect(file: Path, settings: tuple[str, ...], kind: str | None) -> None:
+    """Show how a data file is read, or every data file of a scenario."""
     from rich.console import Console
 
     from pensionsim.cli.inspection import inspect_file, print_section
 
     with _reporting_faults():
-        for section in inspect_file(file, dict(map(_setting, settings))):
+        for section in inspect_file(file, dict(map(_setting, settings)), kind):
             print_section(section, Console(markup=False, emoji=False, highlight=False))
 
 

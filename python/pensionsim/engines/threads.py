@@ -60,9 +60,13 @@ def in_threads(
     """
     threads = min(thread_count(engine), len(chunks))
     pool = Pool(threads) if threads > 1 else None
-    answers = []
+    answers, context = [], copy_context()
+
+    def in_context(chunk: Chunk) -> Answer:
+        return context.copy().run(work, chunk)
+
     try:
-        for answer in pool.map(work, chunks) if pool else map(work, chunks):
+        for answer in pool.map(in_context, chunks) if pool else map(work, chunks):
             answers.append(answer)
             if what:
                 report_progress(what, len(answers), len(chunks))

@@ -1,20 +1,19 @@
 """Where a data file is, and how to read it."""
 
-import hashlib
 import numbers
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.fields import Parser, by_name, check, section
-from pensionsim.base.reuse import once
+from pensionsim.base.fields import Parser, Whole, by_name, check, section
 from pensionsim.base.values import Named, Value
+from pensionsim.files.ranges import CellRange
+from pensionsim.files.versions import edition
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 
@@ -64,29 +63,46 @@ def _encoding(given: Any) -> str:
     return str(given)
 
 
-DecimalMark = Literal[".", ","]
-DateOrder = Literal["day_first", "month_first"]
+def _sheets(given: object) -> str | tuple[str, ...]:
+    names = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not names or not all(type(name) is int or isinstance(name, str) for name in names):
+        raise InputError(f"must be the name of a sheet, or a list of names, got {given!r}")
+    return str(names[0]) if len(names) == 1 else tuple(map(str, names))
+
+
 FilePath = Annotated[Path, check(_existing_file)]
-Filter = Annotated[Mapping[str, Any], check(by_name(_wanted))]
-ColumnNames = Annotated[Mapping[str, str], check(by_name(str))]
-Delimiter = Annotated[str, check(_delimiter)]
-Encoding = Annotated[str, check(_encoding)]
+RateUnit = Literal["fraction", "percent", "per_thousand", "basis_points", "per_hundred_thousand"]
 
 
-class DataFile(Value):
+class FileSettings(Value):
+    """The keys that every data file takes, a census included; see `DataFile`."""
+
+    sheet: Annotated[str | tuple[str, ...], check(_sheets)] | None = None
+    cells: Annotated[str, check(lambda given: str(CellRange.of(given)))] | None = None
+    where: Annotated[Mapping[str, Any], check(by_name(_wanted))] = Named()
+    columns: Annotated[Mapping[str, str], check(by_name(str))] = Named()
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    delimiter: Annotated[str, check(_delimiter)] | None = None
+    encoding: Annotated[str, check(_encoding)] | None = None
+
+
+class DataFile(FileSettings):
     """A table in a file.
 
     Parameters
     ----------
     file : path
         In a scenario, relative to the scenario file.
-    sheet : str, optional
-        The sheet of a workbook.
+    sheet : str or list of str, optional
+        The sheet of a workbook; or two, for the sexes or for a grid's head counts and pay.
+    cells : str, optional
+        The range that holds the table and its headings, as "B4:H35". A text file's lines are rows.
     where : dict, optional
         Keep only the rows whose column has this value, or one of these values.
     columns : dict, optional
-        The file's own name for each column that pensionsim needs.
-    unit : {"fraction", "percent"}, optional
+        The file's own name for each column that pensionsim needs, or its letter, as "column C".
+    unit : {"fraction", "percent", "per_thousand", "basis_points", "per_hundred_thousand"}, optional
         How rates are written, where the file does not say.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers do not show it.
@@ -99,14 +115,18 @@ class DataFile(Value):
     """
 
     file: FilePath
-    sheet: str | None = None
-    where: Filter = Named()
-    columns: ColumnNames = Named()
-    unit: Literal["fraction", "percent"] | None = None
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-    delimiter: Delimiter | None = None
-    encoding: Encoding | None = None
+    unit: RateUnit | None = None
+
+    def fingerprint(self) -> str:
+        """Give the SHA-256 of the version of the file that this input stands for."""
+        return edition(self.file)
+
+
+class HistoryFile(DataFile):
+    """A file of past prices or returns, with the keys that `ReturnHistory` describes."""
+
+    per_year: Annotated[int, check(Whole(1, 366))] | None = None
+    dividends: Literal["yearly", "paid", "included"] | None = None
 
 
 def data_file(cls: type[Value] = DataFile) -> Parser:
@@ -117,15 +137,12 @@ def data_file(cls: type[Value] = DataFile) -> Parser:
 
 def fingerprints(inputs: object) -> dict[str, str]:
     """Give the SHA-256 of every file that `inputs` name, by path."""
+    if isinstance(inputs, DataFile) and inputs.file:
+        return {str(inputs.file): inputs.fingerprint()}
     if isinstance(inputs, Path):
-        return {str(inputs): once(("SHA-256", inputs), partial(_digest, inputs))}
+        return {str(inputs): edition(inputs)}
     if isinstance(inputs, Value | Mapping):
         inputs = tuple(dict(inputs).values())
     if not isinstance(inputs, tuple):
         return {}
     return {path: digest for part in inputs for path, digest in fingerprints(part).items()}
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -17,8 +17,11 @@ from pensionsim import __version__
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import keeping_cautions
 from pensionsim.base.values import Value, as_data
+from pensionsim.files.parsed import file_notes
 from pensionsim.files.source import fingerprints
+from pensionsim.files.versions import one_version
 from pensionsim.framework.result import Result
+from pensionsim.inputs.census.rows import SetAsideNote
 from pensionsim.results.record import FORMAT
 
 P = ParamSpec("P")
@@ -33,12 +36,17 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result:
         inspect.signature(function).bind_partial(*args)
-        inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
         call: Analysis = function
-        with keeping_cautions() as cautions:
-            result = call(**inputs)
-        notes = tuple(dict.fromkeys((*sorted(cautions), *result.notes)))
-        return replace(result, notes=notes, **record(run, inputs))
+        with one_version():
+            inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
+            audit = record(run, inputs)  # from here on, the files stay as recorded
+            with keeping_cautions() as cautions:
+                of_files = file_notes(inputs)
+                result = call(**inputs)
+        notes = tuple(dict.fromkeys((*sorted(cautions), *result.notes, *of_files)))
+        set_aside = (note.fact for note in notes if isinstance(note, SetAsideNote))
+        conclusion = " ".join([result.conclusion, *set_aside])
+        return replace(result, conclusion=conclusion, notes=notes, **audit)
 
     return run
 

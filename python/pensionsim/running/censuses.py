@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pensionsim.engines.threads import Pool, alone, cpu_target, in_order
+from pensionsim.files.versions import carrying_versions
 from pensionsim.framework.census_runs import (
     ChunkResult,
     ChunkTask,
@@ -17,6 +18,7 @@ from pensionsim.framework.census_runs import (
     chunks_under_way,
     valued_here,
 )
+from pensionsim.inputs.census import Census, CensusRows
 from pensionsim.inputs.member import Members
 from pensionsim.running.checkpoints import Checkpoint, read_chunk, write_chunk
 
@@ -49,6 +51,7 @@ class BatchRunner(Runner):
         self, executor: Executor | None, checkpoint: Checkpoint | None, drafts: Sequence[Path]
     ) -> None:
         self._executor, self._checkpoint, self._drafts = executor, checkpoint, drafts
+        self._file: Path | None = None
         self._open = ExitStack()
         self.writers: list[TableWriter] = []
         self.rows_left_out = 0
@@ -57,6 +60,11 @@ class BatchRunner(Runner):
     def close(self) -> None:
         """Finish the drafts."""
         self._open.close()
+
+    def read(self, census: Census) -> Iterable[CensusRows]:
+        """Read the members, whose file the workers therefore have no need of."""
+        self._file = census.file
+        return super().read(census)
 
     def values(
         self, work: ChunkTask, chunks: Iterator[Members]
@@ -73,7 +81,10 @@ class BatchRunner(Runner):
             answers = valued_here(value, chunks, work)
         else:
             answers = in_order(
-                self._executor, partial(alone, value), chunks, chunks_under_way(work)
+                self._executor,
+                carrying_versions(partial(alone, value), but=self._file),
+                chunks,
+                chunks_under_way(work),
             )
         with closing(answers):
             for place, (valued, target) in enumerate(answers, number):

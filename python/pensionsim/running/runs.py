@@ -12,6 +12,7 @@ from typing import Any
 
 from pensionsim.base.values import as_data
 from pensionsim.files.source import data_folder
+from pensionsim.files.versions import one_version
 from pensionsim.files.writing.output import replacing, writing
 from pensionsim.framework.census_runs import running_with
 from pensionsim.framework.definition import record
@@ -36,6 +37,7 @@ class Finished:
     written: list[Path]
 
 
+@one_version()
 def run_batch(
     data: Mapping[str, Any],
     spared: Sequence[Path],

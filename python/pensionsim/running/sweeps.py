@@ -21,6 +21,7 @@ from pensionsim.base.values import as_data
 from pensionsim.base.wording import counted, listed, under
 from pensionsim.engines.threads import alone, in_order
 from pensionsim.files.source import data_folder, fingerprints, relative_to
+from pensionsim.files.versions import carrying_versions
 from pensionsim.framework.census_runs import Runner, running_with
 from pensionsim.framework.definition import record
 from pensionsim.framework.result import Result
@@ -90,6 +91,7 @@ class _Task:
 def run_sweep(cases: Cases, executor: Executor | None, checkpoint: Checkpoint | None) -> Result:
     """Run every case, and raise the first one's error only if none succeeds."""
     outcomes, rows = [], 0
+    sweep_record(cases)  # from here on, the files stay as recorded
     with reusing():
         for outcome in _resumed(cases, executor, checkpoint):
             outcomes.append(outcome)
@@ -139,7 +141,8 @@ def _outcomes(
     size = math.ceil(len(changes) / _TASKS)
     starts = range(0, len(changes), size)
     tasks = (replace(whole, changes=changes[at : at + size]) for at in starts)
-    with closing(in_order(executor, partial(alone, _Task.all), tasks, _TASKS)) as answers:
+    work = carrying_versions(partial(alone, _Task.all))
+    with closing(in_order(executor, work, tasks, _TASKS)) as answers:
         for answer in answers:
             yield from answer
 

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import Band, Table, parse_band, parse_bands, read_table
-from pensionsim.files.tables.numerals import looks_numeric
+from pensionsim.files.tables.labels import AXIS_WORDS
 from pensionsim.files.tables.rows import is_total
 
 _AXES = ("age", "service")
-_WORDS = {"age": r"(?<![a-z])age[sd]?(?![a-z])", "service": "service|svc|yos|duration|tenure"}
 _HINTS = ("age", "service", "years of service", "of service", "attained age", "rate")
 _FIRST = r"(?<![a-z])(from|min|minimum|low|lower|start)(?![a-z])"
 _LAST = r"(?<![a-z])(to|max|maximum|high|upper|end)(?![a-z])"
@@ -58,20 +57,27 @@ def read_bands(source: DataFile, between: str | None) -> BandedRates:
         if name not in (*_AXES, "rate"):
             raise InputError(unknown("key", name, (*_AXES, "rate")), "columns")
     table = read_table(source, _HINTS)
-    chosen_by = set(map(table.find, source.where))
-    names = [name for name in table.names if name not in chosen_by and any(table.text(name))]
-    is_grid = sum(parse_band(name) is not None for name in names) > 1
-    read = _grid if is_grid and "rate" not in source.columns else _list
-    entries = read(source, table, names)
+    chosen_by, figures = set(map(table.find, source.where)), table.with_figures()
+    # Remarks may stand beside the rates, but a column of numbers is never passed over in silence.
+    names = [name for name in figures if name not in chosen_by]
+    chosen = table.matching("rate") if "rate" in source.columns else names
+    across = table.labelled(_if_band, chosen)
+    entries = (
+        _grid(source, table, names, across) if len(across) > 1 else _list(source, table, names)
+    )
     try:
         return _arranged(entries, between)
     except InputError as error:
         raise InputError(f"{table.place}: {error.problem}") from None
 
 
+def _if_band(label: str) -> str | None:
+    return label if parse_band(label) else None
+
+
 def _axes_in(label: str) -> list[str]:
     """List the axes that a heading mentions, in its own order."""
-    found = {axis: re.search(words, label.casefold()) for axis, words in _WORDS.items()}
+    found = {axis: re.search(words, label.casefold()) for axis, words in AXIS_WORDS.items()}
     return [axis for _, axis in sorted((at.start(), axis) for axis, at in found.items() if at)]
 
 
@@ -91,31 +97,25 @@ def _bands(table: Table, name: str, labels: list[str] | None = None) -> list[Ban
     return [bands[label] for label in labels]
 
 
-def _grid(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
-    across = _by_label(names)
-    others = [name for name in names if name not in across and not is_total(name)]
-    # Remarks may stand beside the grid, but a column of numbers is never passed over.
-    others = [name for name in others if any(map(_is_figure, table.text(name)))]
-    if len(others) != 1:
+def _grid(source: DataFile, table: Table, names: list[str], labels: dict[str, str]) -> list[_Entry]:
+    bands = _by_label(list(dict.fromkeys(labels.values())))
+    across = {name: bands[label] for name, label in labels.items() if label in bands}
+    in_grids = table.labelled(_if_band, names)
+    others = [n for n in names if n not in in_grids and not is_total(table.heading(n).name)]
+    if len(others) != 1 or not across:
         raise InputError(
             f"{table.place}: a grid needs one column of labels, and bands over all the others; "
-            f"the headings that are no bands are {others[:10]}"
+            f"the headings that are no bands are {others[:10]}. {table.layout.ways_in}"
         )
     table = table.take(np.any([table.text(name) != "" for name in (*others, *across)], axis=0))
     down = _bands(table, others[0])
     ages_down = _axis_down(source, table, others[0], down, list(across.values())) == "age"
-    faults = table.faults()
-    rates = [table.numbers(name, rate=True, allow_blank=True, faults=faults) for name in across]
-    faults.refuse()
+    rates = table.rates(list(across), allow_blank=True).T
     return [
         _Entry(*((row, column) if ages_down else (column, row)), rate, line)
         for column, cells in zip(across.values(), rates, strict=True)
         for row, rate, line in zip(down, cells.tolist(), table.lines.tolist(), strict=True)
     ]
-
-
-def _is_figure(text: str) -> bool:
-    return looks_numeric(text) or parse_band(text) is not None
 
 
 def _axis_down(
@@ -128,7 +128,7 @@ def _axis_down(
     short = [min(band.high for band in bands) <= _YOUNGEST_WORKER for bands in (down, across)]
     if short[0] != short[1]:
         return "service" if short[0] else "age"
-    if not (named := _axes_in(corner)):
+    if not (named := _axes_in(table.heading(corner).whole)):
         raise InputError(
             f"{table.place}: say whether the rows are by age or by service, as in "
             f'columns = {{ age = "{corner}" }}'
@@ -140,7 +140,7 @@ def _list(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
     rate = table.find("rate")
     bands, rest = {}, [name for name in names if name != rate]
     for axis in _AXES:
-        own = [name for name in rest if _axes_in(name)[:1] == [axis]]
+        own = [name for name in rest if _axis_of(table, name) == axis]
         if axis in source.columns:
             own = [str(table.find(axis))]
         if own:
@@ -149,11 +149,23 @@ def _list(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
     if not bands or (rate is None and len(rest) != 1):
         raise InputError(
             f"{table.place} needs a column of rates, and one of age or of service or both; it has "
-            f'{names[:20]}. Name them, as in columns = {{ service = "Years", rate = "Male" }}'
+            f'{names[:20]}. Name them, as in columns = {{ service = "Years", rate = "Male" }}. '
+            f"{table.layout.ways_in}"
         )
-    rates = table.numbers(rate or rest[0], rate=True).tolist()
+    table.chose("rate", [rate or rest[0]], rest)
+    rates = table.rates([rate or rest[0]])[:, 0].tolist()
     ages, services = (bands.get(axis, [_EVERYONE] * len(table)) for axis in _AXES)
     return list(map(_Entry, ages, services, rates, table.lines.tolist()))
+
+
+def _axis_of(table: Table, name: str) -> str | None:
+    """Give the first axis that a column's own heading mentions, or else those over it."""
+    readings = table.heading(name).readings
+    is_end = re.search(f"{_FIRST}|{_LAST}", readings[-1].casefold())  # as "From" under "Age"
+    return next(
+        (axis for text in (readings[-1], readings[0] * bool(is_end)) for axis in _axes_in(text)),
+        None,
+    )
 
 
 def _labels(table: Table, names: list[str]) -> list[str]:
@@ -183,7 +195,8 @@ def _arranged(entries: list[_Entry], between: str | None) -> BandedRates:
         if covered[rows, columns].any():
             raise InputError(
                 f"line {each.line}: its band overlaps another; if the file holds several tables, "
-                "choose one with where = { column = value }"
+                'choose one with where = { column = value }, with columns = { rate = "" } for the '
+                'heading over it, or with its range, as cells = "B4:H35"'
             )
         rates[rows, columns], covered[rows, columns] = each.rate, True
 

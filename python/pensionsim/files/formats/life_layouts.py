@@ -1,9 +1,7 @@
 """Find the rates by age in a text file or a workbook, whatever its layout."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +9,13 @@ from numpy.typing import NDArray
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.values import given_beyond
 from pensionsim.base.wording import simplified
+from pensionsim.files.formats.life_columns import (
+    AGE_NAMES,
+    RATE_NAMES,
+    age_column,
+    column_sex,
+    rate_columns,
+)
 from pensionsim.files.formats.xtbml import (
     Export,
     Place,
@@ -19,6 +24,7 @@ from pensionsim.files.formats.xtbml import (
     is_xml,
     read_xtbml,
 )
+from pensionsim.files.parsed import keeping_file_notes, note
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
     Cells,
@@ -29,23 +35,15 @@ from pensionsim.files.tables import (
     read_table,
     sheet_names,
 )
-from pensionsim.files.tables.rows import HEAD_ROWS
+from pensionsim.files.tables.cells import sheet_notes
+from pensionsim.files.tables.labels import sex_in
 from pensionsim.files.tables.text import kind_of
+from pensionsim.files.tables.units import PLACES
 
 BySex = dict[str | None, Export]  # under None if the file does not tell the sexes apart
 
-_AGE = ("age", "x", "exact age", "attained age", "age x", "ages")
 _YEAR = ("year", "calendar year")
 _SEX = ("sex", "gender")
-_RATE = (
-    *("rate", "q(x)", "qx", "q", "death probability", "probability of death", "mortality rate"),
-    *("mortality", "improvement", "improvement rate"),
-)
-_OTHER_FUNCTIONS = ("mx", "lx", "dx", "px", "ex", "tx", "ax", "mux", "mu")
-_SEX_WORDS = {
-    **dict.fromkeys(("m", "male", "males", "man", "men"), "male"),
-    **dict.fromkeys(("f", "female", "females", "woman", "women"), "female"),
-}
 
 
 def read_layout(source: DataFile, *, over_time: bool) -> BySex:
@@ -56,34 +54,37 @@ def read_layout(source: DataFile, *, over_time: bool) -> BySex:
     if is_xml(source.file):
         _refuse_settings(source, "XTbML", "sheet", "where", "unit")
         return {None: _chosen(source, _in_unit(read_xtbml(source.file), source.unit))}
-    sheets = [(_sex_in(name), name) for name in sheet_names(source.file) if _sex_in(name)]
-    if source.sheet is None and sorted(str(sex) for sex, _ in sheets) == ["female", "male"]:
-        parts = {
-            sex: read_layout(source.replace(sheet=n), over_time=over_time) for sex, n in sheets
-        }
-        return {sex: part.get(sex) or next(iter(part.values())) for sex, part in parts.items()}
+    if sheets := _sheets_by_sex(source):
+        note(*sheet_notes(source, list(sheets.values())))
+        return _each_sex({sex: source.replace(sheet=n) for sex, n in sheets.items()}, over_time)
     kind = kind_of(source.file)
     if kind != "parquet":
         # A text file has no sheets, so there `sheet` is the number of a table in an export.
-        cells = read_cells(source.replace(sheet=None) if kind == "text" else source, _AGE)
+        cells = read_cells(source.replace(sheet=None) if kind == "text" else source, AGE_NAMES)
         if any(map(_opens_rates, cells.rows)):
             _refuse_settings(source, "this export", *set(DataFile.model_fields) - {"columns"})
             numbered = source if kind == "text" else source.replace(sheet=None)
+            note(*cells.notes)
             return {None: _chosen(numbered, _export(cells))}
-        if (top := _row_of_sexes(cells)) is not None:
-            return _under_two_headers(source, cells, top)
-    return _under_one_header(source, over_time)
+    return _under_headings(source, over_time)
+
+
+def _sheets_by_sex(source: DataFile) -> dict[str, str]:
+    """Give the sheet of each sex, if the source leaves just one for each."""
+    if isinstance(source.sheet, str):
+        return {}
+    sheets = [(sex, n) for n in source.sheet or sheet_names(source.file) if (sex := sex_in(n))]
+    return dict(sheets) if len(sheets) == len(dict(sheets)) == 2 else {}
+
+
+def _each_sex(sources: dict[str, DataFile], over_time: bool) -> BySex:
+    parts = {sex: read_layout(source, over_time=over_time) for sex, source in sources.items()}
+    return {sex: part.get(sex) or next(iter(part.values())) for sex, part in parts.items()}
 
 
 def _refuse_settings(source: DataFile, what: str, *allowed: str) -> None:
     for name in given_beyond(source, "file", *allowed):
         raise InputError(f"does not apply to {what}, which {source.file} is", name)
-
-
-def _sex_in(label: str) -> str | None:
-    words = re.findall(r"[^\W\d_]+", label.casefold())
-    sexes = {_SEX_WORDS[word] for word in words if word in _SEX_WORDS}
-    return sexes.pop() if len(sexes) == 1 else None
 
 
 def _whole_years(label: str) -> int | None:
@@ -96,10 +97,11 @@ def _whole_years(label: str) -> int | None:
 
 
 def _in_unit(export: Export, unit: str | None) -> Export:
-    if unit != "percent":
-        return export
+    scale = 10 ** PLACES[unit or "fraction"]
     blocks = (
-        RateBlock(each.description, each.axes, {at: rate / 100 for at, rate in each.rates.items()})
+        RateBlock(
+            each.description, each.axes, {at: rate / scale for at, rate in each.rates.items()}
+        )
         for each in export.blocks
     )
     return Export(export.name, export.content, tuple(blocks))
@@ -139,7 +141,8 @@ def _block(
         if place in found and not math.isnan(rate):
             raise InputError(
                 f"{cells.place}, line {line}: a second rate for age {place[0]}; if the file "
-                "holds several tables, choose one with where = { column = value }"
+                "holds several tables, choose one with where = { column = value }, or with its "
+                'range, as cells = "B4:H35"'
             )
         if not math.isnan(rate):
             found[place] = rate
@@ -195,72 +198,19 @@ def _label(cells: Cells, row: int, column: int) -> int:
     return years
 
 
-def _row_of_sexes(cells: Cells) -> int | None:
-    """Find a row that names both sexes, above a row of further headings."""
-    for at, (upper, lower) in enumerate(pairwise(cells.rows[:HEAD_ROWS])):
-        has_both = {"male", "female"} <= set(map(_sex_in, upper))
-        headings = [cell for cell in lower if cell]
-        if has_both and len(headings) > 1 and not any(map(parse_band, headings)):
-            return None if {"male", "female"} <= set(map(_sex_in, lower)) else at
-    return None
-
-
-def _under_two_headers(source: DataFile, cells: Cells, top: int) -> BySex:
-    """Read columns headed by sex and then by status, as the Pub-2010 workbook has."""
-    if source.where:
-        raise InputError(f"does not apply to {cells.place}; choose with columns", "where")
-    upper, lower = cells.rows[top : top + 2]
-    names = [simplified(below or above) for above, below in zip(upper, lower, strict=True)]
-    age_names = [simplified(each) for each in _given_or(source, "age", _AGE)]
-    age_columns = [at for at, name in enumerate(names) if name in age_names]
-    if not age_columns:
-        raise InputError(f"{cells.place} has no column of ages; name it in columns = {{ age = }}")
-    wanted = [simplified(each) for each in _given_or(source, "rate", _RATE)]
-    statuses = [at for at, name in enumerate(lower) if name and at not in age_columns]
-    chosen = [at for at in statuses if names[at] in wanted]
-    if len(statuses) == 2 and "rate" not in source.columns:
-        chosen = statuses
-    sexes = [_sex_above(upper, lower, at) for at in chosen]
-    if not chosen or None in sexes or len(set(sexes)) < len(sexes):
-        raise _which_column(cells.place, list(dict.fromkeys(lower[at] for at in statuses)))
-
-    found: BySex = {}
-    for sex, column in zip(sexes, chosen, strict=True):
-        left = max((at for at in age_columns if at < column), default=age_columns[0])
-        body = [at for at in range(top + 2, len(cells.rows)) if cells.rows[at][column]]
-        places = [(_label(cells, at, left),) for at in body]
-        rates = cells.numbers(body, [column], rate=True, allow_blank=True)
-        block = _block(cells, [cells.lines[at] for at in body], places, rates)
-        found[sex] = Export(lower[column], "", (block,))
-    return found
-
-
-def _given_or(source: DataFile, name: str, usual: Sequence[str]) -> Sequence[str]:
-    return [source.columns[name]] if name in source.columns else usual
-
-
-def _sex_above(upper: list[str], lower: list[str], column: int) -> str | None:
-    """Take the heading over the column's own group between spacers, or else the last before it."""
-    start = max((at + 1 for at in range(column) if not lower[at]), default=0)
-    end = next((at for at in range(column, len(lower)) if not lower[at]), len(lower))
-    within = [sex for sex in map(_sex_in, upper[start:end]) if sex]
-    before = [sex for sex in map(_sex_in, upper[: column + 1]) if sex]
-    return within[0] if len(within) == 1 else next(reversed(before), None)
-
-
-def _which_column(place: str, names: Sequence[str]) -> InputError:
-    choices = ", ".join(repr(name[:40]) for name in names[:20]) or "it has no other"
-    return InputError(f'{place}: name the column of rates, as columns = {{ rate = "" }}: {choices}')
-
-
-def _under_one_header(source: DataFile, over_time: bool) -> BySex:
+def _under_headings(source: DataFile, over_time: bool) -> BySex:
     """Read a long table, or a wide one with years or ages across."""
-    hints = (*_AGE, *_YEAR, *_SEX, *_RATE)
+    hints = (*AGE_NAMES, *_YEAR, *_SEX, *RATE_NAMES)
     year = {name: value for name, value in source.where.items() if name.casefold() == "year"}
     others = source.replace(where={n: v for n, v in source.where.items() if n not in year})
     if not year or TableReader.open(others, hints).find(*year):
         year, others = {}, source
-    table = read_table(others, hints)
+    with keeping_file_notes() as notes:
+        table = read_table(others, hints)
+    if parts := _one_under_the_other(source, table):
+        note(*sheet_notes(source, [str(table.layout.sheet)]))
+        return _each_sex(parts, over_time)
+    note(*notes)
     found: BySex = {}
     for sex, rows in _rows_by_sex(table):
         for own_sex, block in _blocks(source, rows, over_time):
@@ -269,12 +219,22 @@ def _under_one_header(source: DataFile, over_time: bool) -> BySex:
     return found
 
 
+def _one_under_the_other(source: DataFile, table: Table) -> dict[str, DataFile]:
+    """Give the range of each sex, if the table below is titled as the other's."""
+    line, title = table.reader.sieve.next_table or (0, "")
+    upper, lower = next(filter(None, map(sex_in, table.titles[::-1])), None), sex_in(title)
+    if not upper or not lower or upper == lower or source.cells:
+        return {}
+    ranges = {upper: f"1:{line - 1}", lower: f"A{line}"}
+    return {sex: source.replace(sheet=table.layout.sheet, cells=c) for sex, c in ranges.items()}
+
+
 def _rows_by_sex(table: Table) -> Iterator[tuple[str | None, Table]]:
     column = table.find(*_SEX)
     if column is None or len(set(table.text(column))) == 1:
         yield None, table
         return
-    sexes = np.array([_sex_in(text) or "" for text in table.text(column)])
+    sexes = np.array([sex_in(text) or "" for text in table.text(column)])
     table.flag(column, sexes == "", "must be male or female, unless where leaves the row out")
     for sex in np.unique(sexes).tolist():
         yield sex, table.take(sexes == sex)
@@ -283,60 +243,59 @@ def _rows_by_sex(table: Table) -> Iterator[tuple[str | None, Table]]:
 def _blocks(
     source: DataFile, table: Table, over_time: bool
 ) -> Iterator[tuple[str | None, RateBlock]]:
-    age, year = table.find(*_AGE), table.find(*_YEAR)
-    filled = [name for name in table.names if _sex_in(name) or any(table.text(name))]
-    across = {name: label for name in filled if (label := _whole_years(name)) is not None}
-    taken = {age, year, table.find(*_SEX), *map(table.find, source.where)}
-    rest = [name for name in filled if name not in taken and name not in across]
-    if len(across) > 1 and "rate" not in source.columns:
-        years_across = min(across.values()) > 1000
-        down = (age if years_across else year) or age or next(iter(rest), filled[0])
-        pairs = [(row, label) for row in _labels(table, down) for label in across.values()]
-        rates = np.column_stack([table.numbers(n, rate=True, allow_blank=True) for n in across])
-        places = pairs if years_across else [pair[::-1] for pair in pairs]
-        if not all(place[1] > 1000 for place in places):
-            raise InputError(f"{table.place}: a wide table needs ages one way and years the other")
-        yield None, _block(table, np.repeat(table.lines, len(across)).tolist(), places, rates)
+    year, figures = table.find(*_YEAR), set(table.with_figures())
+    filled = [name for name in table.names if name in figures or _is_left_blank(table, name)]
+    taken = {year, table.find(*_SEX), *map(table.find, source.where)}
+    rest = [name for name in filled if name not in taken]
+    chosen = table.matching("rate") if "rate" in source.columns else rest
+    if len(across := table.labelled(_whole_years, chosen)) > 1:
+        stubs = [name for name in rest if name not in across]
+        sexes = {name: column_sex(table, name) for name in across}
+        for sex in dict.fromkeys(sexes.values()):
+            own = {name: label for name, label in across.items() if sexes[name] == sex}
+            yield sex, _wide_block(table, own, year, stubs or filled[:1])
         return
 
-    if age is None:
-        if not rest:
-            raise InputError(
-                f"{table.place} has no column of ages; name it in columns = {{ age = }}"
-            )
-        age = rest.pop(0)
-    labels = [_labels(table, age)]
-    if year is not None and over_time:
-        labels.append(_labels(table, year))
-    elif year is not None and len(years := list(dict.fromkeys(table.text(year)))) > 1:
+    if year is not None and not over_time and len(years := dict.fromkeys(table.text(year))) > 1:
+        first, *_, last = years
         raise InputError(
-            f"{table.place} has the years {years[0]} to {years[-1]}; choose one, as in "
-            f"where = {{ {year} = {years[-1]} }}"
+            f"{table.place} has the years {first} to {last}; choose one, as in "
+            f"where = {{ {year} = {last} }}"
         )
-    for sex, name in _rate_columns(table, [*rest, *across]).items():
-        rates = table.numbers(name, rate=True, allow_blank=True)
-        yield sex, _block(table, table.lines.tolist(), list(zip(*labels, strict=True)), rates)
+    for sex, name in rate_columns(table, rest).items():
+        rates = table.rates([name], allow_blank=True)[:, 0]
+        rows = table.take(~np.isnan(rates))
+        axes = [age_column(table, name, rest), *([year] if year and over_time else [])]
+        places = list(zip(*(_labels(rows, axis) for axis in axes), strict=True))
+        yield sex, _block(table, rows.lines.tolist(), places, rates[~np.isnan(rates)])
+
+
+def _is_left_blank(table: Table, name: str) -> bool:
+    """Tell the empty column of one sex, which must not leave it with the other's rates."""
+    return bool(sex_in(table.heading(name).name)) and not any(table.text(name))
+
+
+def _wide_block(
+    table: Table, across: dict[str, int], year: str | None, stubs: list[str]
+) -> RateBlock:
+    years_across = min(across.values()) > 1000
+    down = year if year and not years_across else age_column(table, next(iter(across)), stubs)
+    rates = table.rates(list(across), allow_blank=True)
+    has_rates = np.asarray(~np.isnan(rates).all(axis=1))
+    table, rates = table.take(has_rates), rates[has_rates]
+    pairs = [(row, label) for row in _labels(table, down) for label in across.values()]
+    places = pairs if years_across else [pair[::-1] for pair in pairs]
+    if not all(place[1] > 1000 for place in places):
+        raise InputError(
+            f"{table.place}: a wide table needs ages one way and years the other. For one of its "
+            f'columns, set columns = {{ rate = "{next(iter(across))}" }}'
+        )
+    return _block(table, np.repeat(table.lines, len(across)).tolist(), places, rates)
 
 
 def _labels(table: Table, name: str) -> list[int]:
     texts = table.text(name)
     known = {text: _whole_years(text) for text in set(texts)}
-    is_bad = np.array([known[text] is None for text in texts])
+    is_bad = np.array([known[text] is None for text in texts], bool)
     table.flag(name, is_bad, "must be a single whole age or year")
     return [known[text] or 0 for text in texts]
-
-
-def _rate_columns(table: Table, names: list[str]) -> dict[str | None, str]:
-    if (named := table.find(*_RATE)) is not None:
-        return {None: named}
-    usable = [
-        name
-        for name in names
-        if not set(re.findall(r"[a-z]+", re.sub(r"[()]", "", name.lower()))) & set(_OTHER_FUNCTIONS)
-    ]
-    by_sex = [(_sex_in(name), name) for name in usable if _sex_in(name)]
-    if sorted(str(sex) for sex, _ in by_sex) == ["female", "male"]:
-        return dict(by_sex)
-    if len(usable) != 1 or len(names) != 1:
-        raise _which_column(table.place, names)
-    return {None: usable[0]}

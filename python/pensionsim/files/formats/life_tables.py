@@ -173,7 +173,7 @@ def _check_chances(cells: Mapping[Place, float]) -> None:
         if not 0 <= rate <= 1:
             raise InputError(
                 f"the chance of dying at age {place[0]} must be from 0 to 1, got {rate:g}; "
-                'if the file is in percent, give unit = "percent"'
+                'if the file is in percent or per thousand, give unit = "percent" or "per_thousand"'
             )
 
 

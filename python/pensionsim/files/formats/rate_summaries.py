@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pensionsim.base.errors import InputError
 from pensionsim.files.formats.bands import read_bands
 from pensionsim.files.formats.life_tables import (
     ImprovementScale,
@@ -22,29 +21,13 @@ Kind = Literal["mortality", "improvement", "bands"]
 class RateSummary:
     """What a file holds: sentences about it, and its rates as tidy rows."""
 
-    kind: Kind
     facts: list[str]
     rows: list[dict[str, Any]]
 
 
-def describe_rates(source: DataFile, kind: Kind | None = None) -> RateSummary:
-    """Read a file as one `kind` of table or, by default, as the first kind that fits.
-
-    If none does, the error gives each kind's reason.
-    """
-    readers = {"mortality": _mortality, "improvement": _improvement, "bands": _bands}
-    if kind is not None:
-        return readers[kind](source)
-    reasons: dict[str, str] = {}
-    for name, read in readers.items():
-        try:
-            return read(source)
-        except InputError as error:
-            reasons.setdefault(str(error), name)
-    if len(reasons) == 1:
-        raise InputError(next(iter(reasons)))
-    lines = [f"as {name}: {reason}" for reason, name in reasons.items()]
-    raise InputError("\n  ".join([f"{source.file} is no table of rates:", *lines]))
+def describe_rates(source: DataFile, kind: Kind) -> RateSummary:
+    """Read a file as one `kind` of table."""
+    return {"mortality": _mortality, "improvement": _improvement, "bands": _bands}[kind](source)
 
 
 def _title(sex: str | None, table: MortalityTable | ImprovementScale, default: str) -> str:
@@ -64,7 +47,7 @@ def _mortality(source: DataFile) -> RateSummary:
         own = {"sex": sex} if sex else {}
         rates = enumerate(table.rates.tolist(), table.first_age)
         rows += [{**own, "age": age, "rate": rate} for age, rate in rates]
-    return RateSummary("mortality", facts, rows)
+    return RateSummary(facts, rows)
 
 
 def _improvement(source: DataFile) -> RateSummary:
@@ -80,7 +63,7 @@ def _improvement(source: DataFile) -> RateSummary:
             place = {"sex": sex, "age": scale.first_age + row, "year": first and first + column}
             rows.append({k: v for k, v in place.items() if v is not None} | {"rate": float(rate)})
     facts.append("Other ages and later years take the nearest rate.")
-    return RateSummary("improvement", facts, rows)
+    return RateSummary(facts, rows)
 
 
 def _bands(source: DataFile) -> RateSummary:
@@ -93,4 +76,4 @@ def _bands(source: DataFile) -> RateSummary:
         rows.append({f"from_{a}": float(low) for a, low in lows.items()} | {"rate": float(rate)})
     counts = " and ".join(f"{len(lows)} bands of {axis}" for axis, lows in used.items())
     fact = f"Rates from {bands.rates.min():g} to {bands.rates.max():g}, in {counts or 'one band'}."
-    return RateSummary("bands", [fact, "The outer bands have no end."], rows)
+    return RateSummary([fact, "The outer bands have no end."], rows)

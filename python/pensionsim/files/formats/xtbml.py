@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from pensionsim.base.errors import InputError
+from pensionsim.files.versions import opened
 
 MAX_BYTES = 20_000_000
 MAX_DEPTH = 16
@@ -63,11 +64,8 @@ def check_unscaled(scaling_factor: str) -> None:
 
 
 def _first_bytes(path: Path, count: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(count)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    with opened(path) as file:
+        return file.read(count)
 
 
 class _BoundedBuilder:

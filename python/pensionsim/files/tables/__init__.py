@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from pensionsim.files.parsed import note
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables.cells import Cells, parse_numbers, read_cells
 from pensionsim.files.tables.faults import Faults
@@ -35,7 +36,7 @@ __all__ = [
 
 
 def read_table(source: DataFile, hints: Iterable[str] = (), *, any_label: bool = False) -> Table:
-    """Read all the columns of the rows that `where` keeps.
+    """Read all the columns of the rows that `where` keeps, and pass on the notes.
 
     Parameters
     ----------
@@ -46,8 +47,6 @@ def read_table(source: DataFile, hints: Iterable[str] = (), *, any_label: bool =
     """
     reader = TableReader.open(source, hints)
     reader.any_label = any_label
-    table = reader.read()
-    faults = table.faults()
-    table.check_lengths(faults)
-    faults.refuse()
+    table = reader.read_all()
+    note(*table.notes)
     return table

@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 Positions = NDArray[np.int64]
 
 # How people and programs write "no value" where a number or a date belongs.
-_MISSING = "|-|--|\u2013|\u2014|.|..|n/a|#n/a|na|n.a.|nan|none|null"
+MISSING = "|-|--|\u2013|\u2014|.|..|n/a|na|n.a.|nan|none|null"
 
 
 def text_column(cells: Iterable[str]) -> Column:
@@ -83,7 +83,7 @@ def among(column: Column, texts: Iterable[str]) -> Mask:
 
 def missing(column: Column) -> Mask:
     """Mark the cells of text that are blank, or say that they have no value."""
-    return among(pc.ascii_lower(column), _MISSING.split("|"))
+    return among(pc.ascii_lower(column), MISSING.split("|"))
 
 
 def distinct(column: Column) -> tuple[Column, Positions]:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 
 import numpy as np
@@ -31,7 +31,7 @@ _MONTHS = {
 _TIME = r"[t ,:]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b")
 _SHAPE = re.compile(r"(\d{1,4}|[^\W\d]+)[-/., ]*(\d{1,2}|[^\W\d]+)(?:[-/., ]*(\d{1,4}))?", re.I)
-_SPREADSHEET_DAY_ZERO = date(1899, 12, 30).toordinal()
+_SPREADSHEET_DAY_ZERO = {1900: date(1899, 12, 30).toordinal(), 1904: date(1904, 1, 1).toordinal()}
 _DAY_ZERO = date(1970, 1, 1).toordinal()
 _LAST_SHORT_YEAR = date(2068, 12, 31)  # as POSIX has it
 
@@ -44,7 +44,11 @@ def date_orders(column: Column) -> set[str]:
 
 
 def read_dates(
-    column: Column, stated: str | None, settle: Callable[[int], str], latest: date | None = None
+    column: Column,
+    stated: str | None,
+    settle: Callable[[int], str],
+    latest: date | None = None,
+    day_system: int = 1900,
 ) -> Dates:
     """Read a column as days, with NaT where a cell is blank or is no date.
 
@@ -56,6 +60,8 @@ def read_dates(
         Gives the order when the cell at some row could have either.
     latest : date, optional
         A year of two digits is in the last century that does not put it after this date.
+    day_system : {1900, 1904}
+        The year from which a workbook counts its days.
     """
     column = as_text(column)
     try:
@@ -63,7 +69,7 @@ def read_dates(
         return np.asarray(pc.cast(column, pa.date32()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
         cells, which = distinct(column)
-    day_first, month_first = _both_readings(cells, latest or _LAST_SHORT_YEAR)
+    day_first, month_first = _both_readings(cells, latest or _LAST_SHORT_YEAR, day_system)
     if stated is not None:
         days = day_first if stated == "day_first" else month_first
     else:
@@ -76,16 +82,49 @@ def read_dates(
     return np.where(days > 0, dates, np.datetime64("NaT"))[which]
 
 
-def _both_readings(cells: Column, latest: date) -> NDArray[np.int64]:
+def periods_as_days(texts: Sequence[str]) -> list[str]:
+    """Write years, quarters and months as ISO days, and leave other texts alone.
+
+    A year is its last day, a month its first, and a quarter the first day of its last month.
+    In 2015.1 the whole column shows whether the decimals are a month, a quarter or a fraction.
+    """
+    decimals = [found[1] for text in texts if (found := re.fullmatch(r"\d{4}[.,](\d+)", text))]
+    are_quarters = {*decimals} <= {*"1234"}
+    are_months = all(1 <= int(each.ljust(2, "0")) <= 12 for each in decimals)
+
+    def month(text: str) -> tuple[str, int] | None:
+        if decimals and (found := re.fullmatch(r"(\d{4})(?:[.,](\d+))?", text)):
+            part = found[2] or "0"
+            if are_quarters or are_months:
+                return found[1], 3 * int(part) if are_quarters else int(part.ljust(2, "0"))
+            return found[1], int(12 * float(f"0.{part}") + 0.1) + 1
+        if found := re.fullmatch(r"(\d{4})(?:[-: ]?m(?=\d)|:|(?=\d\d))(\d\d?)", text):
+            return found[1], int(found[2])
+        if found := re.fullmatch(r"(\d{4})[-: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text):
+            return found[1] or found[4], 3 * int(found[2] or found[3])
+        if (found := re.fullmatch(r"(\w+)[- ](\d\d)", text)) and found[1] in _MONTHS:
+            return ("20" if found[2] < "50" else "19") + found[2], _MONTHS[found[1]]
+        return None
+
+    def day(text: str) -> str:
+        if found := month(text.lower()):
+            return f"{found[0]}-{found[1]:02}-01"
+        return f"{text}-12-31" if re.fullmatch(r"\d{4}", text) else text
+
+    return list(map(day, texts))
+
+
+def _both_readings(cells: Column, latest: date, day_system: int) -> NDArray[np.int64]:
     """Give the ordinal of each cell read day first, and read month first; 0 if it has none."""
     texts = pc.replace_substring_regex(pc.utf8_lower(cells), _TIME, "").to_pylist()
-    return np.array([_readings(text[:40], latest) for text in texts], np.int64).reshape(-1, 2).T
+    days = [_readings(text[:40], latest, day_system) for text in texts]
+    return np.array(days, np.int64).reshape(-1, 2).T
 
 
 @functools.lru_cache(maxsize=1 << 16)  # the chunks of a census share most of their dates
-def _readings(text: str, latest: date) -> tuple[int, int]:
+def _readings(text: str, latest: date, day_system: int) -> tuple[int, int]:
     if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text):  # a date that has lost its cell format
-        return (_SPREADSHEET_DAY_ZERO + int(text[:5]),) * 2
+        return (_SPREADSHEET_DAY_ZERO[day_system] + int(text[:5]),) * 2
     shape = _SHAPE.fullmatch(_FILLER.sub("", text).strip(" ,.'"))
     if shape is None or (text.isdigit() and len(text) != 8):
         return 0, 0

@@ -40,10 +40,12 @@ class TextFile:
     delimiter: str  # a space stands for any run of blanks
 
     @staticmethod
-    def sniff(path: Path, encoding: str | None, delimiter: str | None) -> "TextFile":
-        """Find the encoding and the delimiter, unless they are given."""
+    def sniff(path: Path, encoding: str | None, delimiter: str | None, top: int = 1) -> "TextFile":
+        """Find the encoding, and the delimiter from the line `top` on, unless they are given."""
         encoding = encoding_of(path, encoding)
         with open_text(path, encoding) as file:
+            for _ in islice(iter(lambda: file.readline(MAX_LINE), ""), top - 1):
+                pass
             sample = file.read(_SAMPLE)
         return TextFile(path, encoding, delimiter or _likeliest_delimiter(sample))
 
@@ -59,7 +61,7 @@ class TextFile:
         Arrow parses a block in which each line is one whole row. Any other block is parsed row
         by row, which keeps the line numbers right.
         """
-        line, blocks = first_line, self._blocks(first_line)
+        line, blocks = first_line, map(self._within_limits, self._blocks(first_line))
         for block in blocks:
             if len(positions) > 50 and block.count(b"\n") * len(positions) > _MAX_BLOCK_CELLS:
                 raise InputError(
@@ -89,13 +91,27 @@ class TextFile:
             for _ in range(first_line - 1):
                 raw.readline()
             while block := raw.read(BLOCK):
-                rest = raw.readline(MAX_LINE)
-                if len(rest) == MAX_LINE:
+                rest = raw.readline(4 * MAX_LINE)  # a character has up to four bytes
+                if len(rest) == 4 * MAX_LINE:
                     raise self._too_long()
                 block += rest
                 if not block.isascii():
                     block.decode()  # refuses what is not UTF-8
                 yield block
+
+    def _within_limits(self, block: bytes) -> bytes:
+        """Hold a block to the limits on a line and a cell, which Arrow would not."""
+        step = csv.field_size_limit() // 2  # a line that is too long spans a whole step
+        if any(block.find(b"\n", at, at + step) < 0 for at in range(0, len(block) - step, step)):
+            for line in (each.decode() for each in block.splitlines() if len(each) > step):
+                if len(line) + 1 >= MAX_LINE:
+                    raise self._too_long()
+                try:
+                    next(_reader([line], self.delimiter))
+                except csv.Error:
+                    limit = f"{csv.field_size_limit():,} characters"
+                    raise InputError(f"{self.path} has a cell of over {limit}") from None
+        return block
 
     def _too_long(self) -> InputError:
         return InputError(f"{self.path} has a line of over {MAX_LINE:,} characters")

@@ -1,4 +1,4 @@
-"""The labels of bands of age or service: "Under 25", "25 to 29", "55+"."""
+"""The labels of the sexes, and of bands of age or service: "Under 25", "25 to 29", "55+"."""
 
 import math
 import re
@@ -6,9 +6,26 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 _NUMBER = r"(\d{1,4}(?:[.,]\d+)?)"
-_UNITS = re.compile(r"\b(?:aged?|ages|of service|service|old)\b|(?<![a-z])(?:years?|yrs?|y)\b\.?")
-_OR = r"(?:and|or|&)"
-_BELOW = r"(?:<|under|below|less than|fewer than|younger than)"
+_UNITS = re.compile(
+    r"\b(?:aged?|ages|of service|service|svc|yos|old)\b"
+    r"|(?<![a-z])(?:years?|yrs?|y|jahre?|jaar|ans?|años?)\b\.?"
+)
+_OR = r"(?:and|or|&|und|et|en)"
+_BELOW = r"(?:<|under|below|less than|fewer than|younger than|lt|unter|moins de)"
+_ABOVE = r"(?:>|over|above|more than|greater than|older than|gt)"
+_EQUAL = r"(?:or )?eq(?:ual)?(?: to)?"
+AXIS_WORDS = {  # in a heading, in lower case
+    "age": r"(?<![a-z])age[sd]?(?![a-z])",
+    "service": "service|svc|yos|duration|tenure",
+}
+SEX_WORDS = {
+    word: sex
+    for sex, words in (
+        ("male", "m male males man men männlich männer homme hommes mannen hombres"),
+        ("female", "f female females woman women weiblich frauen femme femmes vrouwen mujeres"),
+    )
+    for word in words.split()
+}
 
 
 @dataclass(frozen=True)
@@ -17,6 +34,13 @@ class Band:
 
     low: float
     high: float
+
+
+def sex_in(label: str) -> str | None:
+    """Give "male" or "female" if a label names the one and not the other."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
+    sexes = {SEX_WORDS[word] for word in words if word in SEX_WORDS}
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def parse_band(label: str) -> Band | None:
@@ -28,6 +52,8 @@ def parse_band(label: str) -> Band | None:
     if not re.search(r"\d", label):
         return None
     text = re.sub("[\u2010-\u2015\u2212]", "-", label[:80].casefold())
+    text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", text)  # as in Age25to29
+    text = re.sub(r"(?<=\d)_(?=\d)", "-", text).replace("_", " ")
     text = " ".join(_UNITS.sub(" ", text).split()).lstrip("'")
 
     def numbers(pattern: str) -> list[float]:
@@ -38,17 +64,22 @@ def parse_band(label: str) -> Band | None:
     def after(last: float) -> float:
         return last + 1 if last.is_integer() else math.ceil(last)
 
-    if ends := numbers(rf"# (?:-|to|but|and) {_BELOW} #|\[# [,;] #[)\[]"):
+    if ends := numbers(rf"# (?:-|to|but|and|bis) {_BELOW} #|\[# [,;] #[)\[]"):
         low, high = ends
-    elif ends := numbers("(?:from )?# (?:-|to|through|thru) #"):
+    elif ends := numbers("(?:from )?# (?:-|to|through|thru|bis|à|tot) #"):
         low, high = ends[0], after(ends[1])
     elif ends := numbers(f"{_BELOW} #"):
         low, high = -math.inf, ends[0]
-    elif ends := numbers(f"(?:≤|<=|=<|up to|to) #|# {_OR} (?:under|below|less|fewer|younger)"):
+    elif ends := numbers(
+        f"(?:≤|<=|=<|up to|to|le|{_BELOW} {_EQUAL}) #|# {_OR} (?:under|below|less|fewer|younger)"
+    ):
         low, high = -math.inf, after(ends[0])
-    elif ends := numbers(rf"(?:≥|>=|from) #|# (?:\+|plus|{_OR} (?:over|up|above|more|older))"):
+    elif ends := numbers(
+        rf"(?:≥|>=|from|ge|at least|{_ABOVE} {_EQUAL}) #"
+        rf"|# (?:\+|plus|{_OR} (?:over|up|above|more|older|älter|mehr|plus|ouder))"
+    ):
         low, high = ends[0], math.inf
-    elif ends := numbers("(?:>|over|above|more than|older than) #"):
+    elif ends := numbers(f"{_ABOVE} #"):
         low, high = after(ends[0]), math.inf
     elif ends := numbers("#"):
         low, high = ends[0], after(ends[0])
@@ -72,7 +103,9 @@ def parse_bands(labels: list[str]) -> list[Band | None]:
             if band in shared or math.isfinite(band[0]):
                 band[1] -= 1
     if len(ends) > 1 and ends[-1][1] == math.inf and ends[-1][0] == ends[-2][1] + 1:
-        is_strict = re.match(r"\W*(>(?!=)|over|above|more|older)", labels[order[-1][2]], re.I)
+        is_strict = re.match(
+            r"\W*(>(?!=)|over|above|more|greater|older|gt)", labels[order[-1][2]], re.I
+        )
         ends[-1][0] -= bool(is_strict)
     for (low, high), (_, _, at) in zip(ends, order, strict=True):
         bands[at] = Band(low, high)

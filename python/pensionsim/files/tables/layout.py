@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,16 +17,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pensionsim.base.errors import InputError, unknown
+from pensionsim.base.notes import Note
 from pensionsim.base.wording import simplified
+from pensionsim.files.ranges import NO_END, CellRange, column_letters, column_position
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables.arrays import Column, flat, text_column
-from pensionsim.files.tables.cells import check_settings, column_letters, read_cells
+from pensionsim.files.tables.cells import (
+    Cells,
+    check_settings,
+    encoding_notes,
+    range_of,
+    read_cells,
+)
 from pensionsim.files.tables.conventions import usual_in
 from pensionsim.files.tables.delimited import TextFile
+from pensionsim.files.tables.headings import Heading, Top, one_line
 from pensionsim.files.tables.numerals import looks_numeric
-from pensionsim.files.tables.rows import HEAD_ROWS, Batch, Row, batch_of, find_header
-from pensionsim.files.tables.text import FALLBACK_ENCODING, check_size, kind_of
-from pensionsim.files.tables.workbook import cell_text, sheet_names
+from pensionsim.files.tables.rows import HEAD_ROWS, Batch, Row, batch_of, figure_columns
+from pensionsim.files.tables.sheet_marks import Place
+from pensionsim.files.tables.sieve import Outline
+from pensionsim.files.tables.text import check_size, kind_of
+from pensionsim.files.tables.workbook import Workbook, cell_text
+from pensionsim.files.versions import opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +46,7 @@ if TYPE_CHECKING:
 MAX_BYTES = 100_000_000_000  # of a file that is streamed
 _PARQUET_ROWS = 1 << 16
 _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "blanks"}
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, simplified)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,40 +54,94 @@ class Layout:
     """What was found on opening a table."""
 
     place: str  # the file and the sheet, for messages
+    title: str  # the file without its folder, for notes
     description: str  # the format, in words
-    header: list[str]  # as written; "" where a column has no name
+    headings: list[Heading]
     batches: Callable[[Sequence[int]], Iterator[Batch]]  # the columns at these positions
     line_word: str = "row"
-    header_line: int | None = None
-    titles: list[str] = field(default_factory=list)  # the text above the header
+    sheet: str | None = None
+    cells: CellRange = field(default_factory=CellRange)
+    outline: Outline = field(default_factory=Outline)
     head: list[Row] = field(default_factory=list)  # the first rows, titles included
     usual: dict[str, str | None] = field(default_factory=dict)  # conventions, by setting
-    notes: tuple[str, ...] = ()
+    day_system: int = 1900
+    percent_cells: Callable[[], Set[Place]] = frozenset  # that are only shown so
+    notes: tuple[Note, ...] = ()
 
     @property
+    def titles(self) -> list[str]:
+        """The text of the rows above the main row of headings."""
+        return [one_line(" ".join(row.cells)) for row in self.outline.titles]
+
+    @cached_property
     def names(self) -> list[str]:
-        """The names of the columns; one that has none goes by its letter, as "column C"."""
-        return [name or f"column {column_letters(at)}" for at, name in enumerate(self.header)]
+        """A different name for each column: its own, else with its group's, else its letter."""
+        own = Counter(each.name for each in self.headings)
+        names = [each.name if own[each.name] == 1 else each.whole for each in self.headings]
+        whole = Counter(names)
+        return [
+            f"{name} ({self.letter(at)})" if name and whole[name] > 1 else name or self.letter(at)
+            for at, name in enumerate(names)
+        ]
 
-    def find(self, name: str) -> int | None:
-        """Find a column by its exact name, else whatever its case, else by letters and digits."""
-        names = self.names
-        spellings: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, simplified)
-        for spelt in spellings:
-            found = [at for at, each in enumerate(names) if spelt(each) == spelt(name) != ""]
-            if len(found) > 1:
-                both = " and ".join(f"{names[at]!r} ({column_letters(at)})" for at in found[:2])
-                raise InputError(f"{self.place}: {name!r} could be either of the columns {both}")
-            if found:
-                return found[0]
-        return None
+    @staticmethod
+    def letter(at: int) -> str:
+        """Name a column as "column C"."""
+        return f"column {column_letters(at)}"
 
-    def position(self, name: str) -> int:
-        """Find a column that must be there."""
-        at = self.find(name)
-        if at is None:
-            raise InputError(f"{self.place}: {unknown('column', name, self.names[:100])}")
-        return at
+    def matching(self, name: str) -> list[int]:
+        """Find the columns that a name fits best.
+
+        Their names come before the other words over them, and the exact spelling before another
+        case, and that before other spaces and punctuation.
+        """
+        for spelt, index in self._indexes:
+            if found := index.get(spelt(name)):
+                return list(found)
+        return self._lettered(r"(?i)col(?:umn)?\.? ([a-z]{1,3})", name)
+
+    def chosen(self, name: str) -> list[int]:
+        """Find the columns that the user means, of which there must be one."""
+        found = self.matching(name) or self._lettered("([A-Z]{1,2})", name)
+        if not found:
+            problem = unknown("column", name, self.names[:100])
+            stop = "" if problem.endswith("?") else "."
+            raise InputError(f"{self.place}: {problem}{stop} {self.ways_in}")
+        return found
+
+    @property
+    def ways_in(self) -> str:
+        """Say how any table can be reached."""
+        if not self.head:
+            return 'A column can also be given by its letter, as "column C"'
+        rows = self.outline.heading_rows
+        found = f"on {self.line_word} {rows[0].line}" if rows else "nowhere"
+        sheet = f'sheet = "{self.sheet}", ' if self.sheet else ""
+        return (
+            f"The headings were found {found}; if that is wrong, say where the table is, as in "
+            f'{sheet}cells = "B4:H35". A column can be given by its letter, as "column C"'
+        )
+
+    def _lettered(self, pattern: str, name: str) -> list[int]:
+        found = re.fullmatch(pattern, name.strip())
+        at = column_position(found[1]) if found else NO_END
+        return [at] if at < len(self.headings) else []
+
+    @cached_property
+    def _indexes(self) -> list[tuple[Callable[[str], str], dict[str, dict[int, None]]]]:
+        indexes = []
+        for texts in (
+            [[name] for name in self.names],
+            [[each.name, each.own] for each in self.headings],
+            [each.phrases for each in self.headings],
+        ):
+            for spelt in _SPELLINGS:
+                index: dict[str, dict[int, None]] = defaultdict(dict)
+                for at, some in enumerate(texts):
+                    for key in filter(None, map(spelt, some)):
+                        index[key][at] = None
+                indexes.append((spelt, index))
+        return indexes
 
 
 def file_layout(source: DataFile, hints: Sequence[str]) -> Layout:
@@ -82,7 +151,9 @@ def file_layout(source: DataFile, hints: Sequence[str]) -> Layout:
     check_size(source.file, MAX_BYTES)
     if kind == "parquet":
         return _parquet_layout(source.file)
-    return (_sheet_layout if kind == "workbook" else _text_layout)(source, hints)
+    if kind == "workbook" or source.cells:
+        return cells_layout(read_cells(source, hints), hints)
+    return _text_layout(source, hints)
 
 
 def frame_layout(frame: pd.DataFrame) -> Layout:
@@ -104,97 +175,111 @@ def frame_layout(frame: pd.DataFrame) -> Layout:
         batch = _typed_batch({at: column(at) for at in positions}, 1)
         yield batch.take(frame.notna().any(axis=1).to_numpy())
 
-    header = [_one_line(str(name)) for name in frame.columns]
-    return Layout(place="the DataFrame", description="a DataFrame", header=header, batches=batches)
+    return Layout(
+        place="the DataFrame",
+        title="the DataFrame",
+        description="a DataFrame",
+        headings=[Heading(one_line(str(name))) for name in frame.columns],
+        batches=batches,
+    )
 
 
-@dataclass(frozen=True)
-class _Head:
-    """The top of a text file or a sheet, split at its header."""
+def cells_layout(cells: Cells, hints: Sequence[str]) -> Layout:
+    """Find the table among cells that have been read."""
+    rows = list(map(Row, cells.lines, cells.rows))
+    top = Top.of(rows[:HEAD_ROWS], hints)
+    data = top.data[:1]
+    for before, row in pairwise(rows[len(top.titles) + len(top.heading_rows) :]):
+        if before.line + 1 < row.line and not any("\n" in cell for cell in before.cells):
+            data.append(Row(before.line + 1, []))  # a gap may end the table
+        data.append(row)
 
-    titles: list[str]
-    header: list[str]
-    header_line: int | None
-    data: list[Row]
+    @cache
+    def percent_cells() -> Set[Place]:
+        if cells.sheet is None:
+            return frozenset()
+        with Workbook.open(cells.source.file) as book:
+            return book.percent_cells(cells.sheet)
 
-    @staticmethod
-    def of(rows: list[Row], hints: Sequence[str]) -> _Head:
-        at = find_header(rows, hints)
-        line, cells = rows[at]
-        titles = [_one_line(" ".join(row.cells)) for row in rows[:at]]
-        filled = [cell for cell in cells if cell]
-        lead = cells.index(filled[0])
-        has_corner = any(any(row.cells[:lead]) for row in rows[at + 1 :])
-        if all(map(looks_numeric, filled)) and not has_corner and not set(filled) & set(hints):
-            return _Head(titles, [""] * len(cells), None, rows[at:])
-        return _Head(titles, [_one_line(cell) for cell in cells], line, rows[at + 1 :])
+    def batches(positions: Sequence[int]) -> Iterator[Batch]:
+        yield batch_of(data, positions, len(top.headings))
+
+    return replace(_layout(cells, top, batches), percent_cells=percent_cells)
 
 
 def _text_layout(source: DataFile, hints: Sequence[str]) -> Layout:
+    """Open a text file from its first rows, to stream the rest."""
     text = TextFile.sniff(source.file, source.encoding, source.delimiter)
     rows = list(islice((row for row in text.rows() if any(row.cells)), HEAD_ROWS))
     if not rows:
         raise InputError(f"{source.file} is empty")
-    head = _Head.of(rows, hints)
-    width = len(head.header)
+    top = Top.of(rows, hints)
 
     def batches(positions: Sequence[int]) -> Iterator[Batch]:
-        if head.data:
-            yield from text.batches(head.data[0].line, positions, width)
+        if top.data:
+            yield from text.batches(top.data[0].line, positions, len(top.headings))
 
-    between = _DELIMITER_NAMES.get(text.delimiter, repr(text.delimiter))
-    guessed = source.encoding is None and text.encoding == FALLBACK_ENCODING
-    note = "is not Unicode and is read as Windows-1252; if letters look wrong, set encoding."
-    return Layout(
-        place=str(source.file),
-        description=f"{text.encoding} text with {between} between the cells",
-        header=head.header,
-        batches=batches,
-        line_word="line",
-        header_line=head.header_line,
-        titles=head.titles,
-        head=rows,
-        usual=usual_in(head.data, text.delimiter),
-        notes=(f"{source.file.name} {note}",) if guessed else (),
+    return _layout(
+        Cells(source, [], [], text=text, notes=encoding_notes(source, text)), top, batches
     )
 
 
-def _sheet_layout(source: DataFile, hints: Sequence[str]) -> Layout:
-    cells = read_cells(source, hints)
-    rows = list(map(Row, cells.lines, cells.rows))
-    head = _Head.of(rows[:HEAD_ROWS], hints)
-    data = rows[len(head.titles) + (head.header_line is not None) :]
-    sheets = sheet_names(source.file) if source.sheet is None else []
-    note = f"has the sheets {', '.join(sheets)}; {cells.sheet} is read. Set sheet for another."
+def _layout(cells: Cells, top: Top, batches: Callable[[Sequence[int]], Iterator[Batch]]) -> Layout:
+    description, delimiter = f"sheet {cells.sheet!r} of a workbook", None
+    if cells.text:
+        delimiter = cells.text.delimiter
+        between = _DELIMITER_NAMES.get(delimiter, repr(delimiter))
+        description = f"{cells.text.encoding} text with {between} between the cells"
+    wanted, name, word = range_of(cells.source), cells.source.file.name, cells.line_word
+    notes = list(cells.notes)
+    if len(lines := [row.line for row in top.heading_rows]) > 1:
+        fact = f"In {name}, {word}s {lines[0]} to {lines[-1]} are read as headings."
+        notes.append(Note(fact, topic="running"))
+    lines = [row.line for row in top.titles if sum(map(looks_numeric, row.cells[:50])) > 1]
+    if len(lines) > 1:
+        fact = f"{name} has figures above the table, in {word}s {lines[0]} to {lines[-1]}."
+        notes.append(Note(f"{fact} They are not read.", "Set cells for another table."))
+    header = [each.own for each in top.headings]
+    may_end = wanted.bottom == NO_END
     return Layout(
         place=cells.place,
-        description=f"sheet {cells.sheet!r} of a workbook",
-        header=head.header,
-        batches=lambda positions: iter([batch_of(data, positions, len(head.header))]),
-        header_line=head.header_line,
-        titles=head.titles,
-        head=rows[:HEAD_ROWS],
-        usual=usual_in(head.data, None),
-        notes=(f"{source.file.name} {note}",) if len(sheets) > 1 else (),
+        title=name,
+        description=description,
+        headings=top.headings,
+        batches=batches,
+        line_word=word,
+        sheet=cells.sheet,
+        cells=wanted,
+        outline=Outline(header, top.heading_rows, top.titles, figure_columns(top.data), may_end),
+        head=[*top.titles, *top.heading_rows, *top.data],
+        usual=usual_in(top.data, delimiter),
+        day_system=cells.day_system,
+        notes=tuple(notes),
     )
 
 
 def _parquet_layout(path: Path) -> Layout:
     from pyarrow.parquet import ParquetFile
 
-    with _refusing_damage(path), ParquetFile(path) as file:
+    with opened(path) as raw, _refusing_damage(path), ParquetFile(raw) as file:
         names = file.schema_arrow.names
 
     def batches(positions: Sequence[int]) -> Iterator[Batch]:
         row, wanted = 1, [names[at] for at in positions]
-        with _refusing_damage(path), ParquetFile(path, pre_buffer=False) as file:
+        with (
+            opened(path) as raw,
+            _refusing_damage(path),
+            ParquetFile(raw, pre_buffer=False) as file,
+        ):
             for part in file.iter_batches(_PARQUET_ROWS, columns=wanted, use_threads=False):
                 part.validate(full=True)
                 yield _typed_batch({at: _tidy(part[names[at]]) for at in positions}, row)
                 row += len(part)
 
-    header = [_one_line(name) for name in names]
-    return Layout(place=str(path), description="Parquet", header=header, batches=batches)
+    headings = [Heading(one_line(name)) for name in names]
+    return Layout(
+        place=str(path), title=path.name, description="Parquet", headings=headings, batches=batches
+    )
 
 
 @contextmanager
@@ -204,7 +289,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
-        raise InputError(f"{path} cannot be read as Parquet: {_one_line(str(error))}") from None
+        raise InputError(f"{path} cannot be read as Parquet: {one_line(str(error))}") from None
 
 
 def _tidy(column: Column) -> Column:
@@ -224,7 +309,3 @@ def _tidy(column: Column) -> Column:
 def _typed_batch(columns: dict[int, Column], first_row: int) -> Batch:
     count = len(next(iter(columns.values())))
     return Batch(columns, first_row + np.arange(count), np.zeros(count, bool))
-
-
-def _one_line(text: str) -> str:
-    return re.sub(r"[\s\ufeff\u200b]+", " ", text).strip()

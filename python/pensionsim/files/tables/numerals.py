@@ -81,7 +81,7 @@ def decimal_marks(column: Column) -> set[str]:
 
 
 def read_numbers(
-    column: Column, stated: str | None, settle: Callable[[int], str], *, in_percent: bool = False
+    column: Column, stated: str | None, settle: Callable[[int], str], *, places: int = 0
 ) -> Numbers:
     """Read a column as numbers.
 
@@ -91,10 +91,10 @@ def read_numbers(
         The decimal mark, if the user gave it. A cell that contradicts it is then no number.
     settle : callable
         Gives the decimal mark when the cell at some row could have either.
-    in_percent : bool
-        Divide the cells that have no percent sign by 100 as well.
+    places : int
+        By how many the decimal point moves left, in the cells that have no percent sign.
     """
-    if not in_percent and (plain := _plain_numbers(column, stated)) is not None:
+    if not places and (plain := _plain_numbers(column, stated)) is not None:
         return plain
     if not is_text(column):
         column, stated = as_text(column), "."
@@ -109,7 +109,7 @@ def read_numbers(
         digits = pc.replace_substring(
             pc.replace_substring(bare.filter(rows), separator, ""), mark, "."
         )
-        values[rows] = _to_floats(digits, hundredths=percent[rows] | in_percent)
+        values[rows] = _to_floats(digits, np.where(percent[rows], 2, places))
     return Numbers(values[which], missing(bare)[which] & ~percent[which], percent[which])
 
 
@@ -145,10 +145,10 @@ def _bare(cells: Column) -> Column:
     return pc.replace_with_mask(pc.utf8_trim(cells, "$€£ "), pa.array(~is_usual), others)
 
 
-def _to_floats(digits: Column, hundredths: Mask) -> NDArray[np.float64]:
+def _to_floats(digits: Column, places: NDArray[np.int64]) -> NDArray[np.float64]:
     digits = pc.replace_substring_regex(digits, _GAP, "")
     # Moving the point in the text makes 5.6% the very same float as 0.056.
-    in_text = hundredths & matches(digits, r"[-+\d.]+") if hundredths.any() else hundredths
-    digits = pc.if_else(in_text, pc.binary_join_element_wise(digits, "e-2", ""), digits)
-    values = pc.cast(digits, pa.float64()).to_numpy() / np.where(hundredths & ~in_text, 100, 1)
-    return np.where(np.isfinite(values), values, np.nan)
+    in_text = (places > 0) & matches(digits, r"[-+\d.]+") if places.any() else places > 0
+    moved = pc.binary_join_element_wise(digits, pc.cast(pa.array(places), pa.string()), "e-")
+    values = pc.cast(pc.if_else(in_text, moved, digits), pa.float64()).to_numpy()
+    return np.where(np.isfinite(values), values / 10.0 ** np.where(in_text, 0, places), np.nan)

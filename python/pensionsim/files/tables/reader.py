@@ -1,11 +1,10 @@
-"""An open table: finding its columns, filtering its rows, and reading it whole or in chunks."""
+"""Filtering the rows of an open table, and reading them whole or in chunks."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,16 @@ import pyarrow.compute as pc
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.progress import report_progress
-from pensionsim.base.wording import listed
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables.arrays import Column, Mask, among, as_text, distinct
 from pensionsim.files.tables.conventions import DATE_ORDER, DECIMAL, Convention
 from pensionsim.files.tables.dates import read_dates
-from pensionsim.files.tables.faults import Faults, shortened
-from pensionsim.files.tables.layout import Layout, file_layout
+from pensionsim.files.tables.faults import shortened
+from pensionsim.files.tables.layout import file_layout
 from pensionsim.files.tables.numerals import read_numbers
-from pensionsim.files.tables.rows import Batch, Sieve, is_total, joined
+from pensionsim.files.tables.opened import OpenTable
+from pensionsim.files.tables.rows import Batch, is_total, joined
+from pensionsim.files.tables.sieve import Sieve
 from pensionsim.files.tables.typed import Table
 
 MAX_ROWS = 20_000_000  # held at once; a table that is read in chunks may be larger
@@ -29,40 +29,20 @@ MAX_BYTES = 800_000_000
 _YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
 
 
-class TableReader:
-    """An open table. The other parameters are those of `DataFile`."""
+class TableReader(OpenTable):
+    """Reads the rows of a table. Set `any_label` or `in_sections` first; see `Sieve`."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        *,
-        where: Mapping[str, Any],
-        columns: Mapping[str, str],
-        unit: str | None = None,
-        decimal: str | None = None,
-        date_order: str | None = None,
-    ) -> None:
-        self.layout = layout
-        self.unit = unit
-        self.stated = {DECIMAL.setting: decimal, DATE_ORDER.setting: date_order}
-        self.settled: dict[tuple[str, int], str] = {}  # by setting and column
-        self.filtered_out = 0
-        self.any_label = False  # see `Sieve`
-        self._mapped = {name: layout.position(own) for name, own in columns.items()}
-        self.keep_only(where)
-        self._held: list[Batch] | None = None
+    any_label = in_sections = False
+    filtered_out = 0
+    _where: Sequence[tuple[int, tuple[Any, ...]]] = ()
 
     @classmethod
     def open(cls, source: DataFile, hints: Iterable[str] = ()) -> TableReader:
-        """Find the header of a file."""
-        return cls(
-            file_layout(source, [*hints, *source.columns.values(), *source.where]),
-            where=source.where,
-            columns=source.columns,
-            unit=source.unit,
-            decimal=source.decimal,
-            date_order=source.date_order,
-        )
+        """Find the headings of a file, and set its filter."""
+        layout = file_layout(source, [*hints, *source.columns.values(), *source.where])
+        reader = cls(layout, source, source.unit)
+        reader.keep_only(source.where)
+        return reader
 
     def keep_only(self, where: Mapping[str, Any]) -> None:
         """Set the filter."""
@@ -70,23 +50,6 @@ class TableReader:
             (self.position(name), wanted if isinstance(wanted, tuple) else (wanted,))
             for name, wanted in where.items()
         ]
-        self._sieve = self._new_sieve()
-
-    def name(self, name: str) -> str:
-        """Give the file's name for a column that must be there."""
-        return self.layout.names[self.position(name)]
-
-    def position(self, name: str) -> int:
-        """Find a column by a name that `columns` maps, or by its own."""
-        return self._mapped[name] if name in self._mapped else self.layout.position(name)
-
-    def find(self, *names: str) -> str | None:
-        """Give the file's name for the first of `names` that is mapped, or else that is there."""
-        mapped = (self._mapped[name] for name in names if name in self._mapped)
-        for at in chain(mapped, map(self.layout.find, names)):
-            if at is not None:
-                return self.layout.names[at]
-        return None
 
     def read(self, names: Iterable[str] | None = None) -> Table:
         """Read the named columns, or all of them."""
@@ -104,6 +67,13 @@ class TableReader:
             report_progress("rows read", rows, 0)
         return Table(self, joined(list(self._filtered(self._held))))
 
+    def read_all(self) -> Table:
+        """Read all the columns, and refuse rows that have more cells than the header."""
+        table, faults = self.read(), self.faults()
+        table.check_lengths(faults)
+        faults.refuse()
+        return table
+
     def chunks(self, rows: int, names: Iterable[str] | None = None) -> Iterator[Table]:
         """Read the same rows as `read`, at most `rows` at a time."""
         self._held = None
@@ -119,46 +89,19 @@ class TableReader:
         if any(len(each.lines) for each in waiting):
             yield Table(self, joined(waiting))
 
-    def faults(self) -> Faults:
-        """Start gathering bad cells."""
-        return Faults(self.layout.place, self.layout.line_word)
-
-    def notes(self) -> list[str]:
-        """Say what was assumed and which rows were left out, once all rows have been read."""
-        notes, sieve, word = list(self.layout.notes), self._sieve, self.layout.line_word
-        if sieve.count:
-            shown = [f"{word} {line} ({text!r})" for line, text in sorted(sieve.examples)]
-            if sieve.count > len(shown):
-                shown.append(f"{sieve.count - len(shown):,} more")
-            notes.append(f"Left out as totals, headings or footnotes: {listed(shown)}.")
-        return notes
-
-    def settle(self, convention: Convention, at: int, cell: str, unlikely: str = "") -> str:
-        """Settle a doubt from the whole of the column at `at`, filtered out rows included.
-
-        The rest of the file is not enough to choose a way that is `unlikely`.
-        """
-        key = convention.setting, at
-        if key not in self.settled:
-            sieve = self._new_sieve()
-            batches = self._held or sieve.data(self.layout.batches(sorted({at, sieve.lead})))
-            parts = (as_text(batch.columns[at]) for batch in batches)
-            usual = self.layout.usual.get(convention.setting)
-            self.settled[key] = convention.settle(parts, None if usual == unlikely else usual, cell)
-        return self.settled[key]
-
-    def _new_sieve(self) -> Sieve:
-        asked = any(is_total(str(each)) for _, wanted in self._where for each in wanted)
-        return Sieve(self.layout.header, keep_totals=asked, any_label=self.any_label)
-
     def _positions(self, names: Iterable[str] | None) -> list[int]:
         if names is None:
-            return list(range(len(self.layout.header)))
-        return sorted({self._sieve.lead, *map(self.position, names), *dict(self._where)})
+            return list(range(len(self.layout.headings)))
+        return sorted({self.sieve.lead, *map(self.position, names), *dict(self._where)})
 
     def _data(self, positions: list[int]) -> Iterator[Batch]:
-        self._sieve = self._new_sieve()
-        return self._sieve.data(self.layout.batches(positions))
+        self.sieve = Sieve(
+            self.layout.outline,
+            keep_totals=any(is_total(str(each)) for _, wanted in self._where for each in wanted),
+            any_label=self.any_label,
+            in_sections=self.in_sections,
+        )
+        return self.sieve.data(self.layout.batches(positions))
 
     def _filtered(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Apply `where`, and refuse a table of which nothing is left."""
@@ -176,7 +119,7 @@ class TableReader:
             self.filtered_out += int((~keep).sum())
             yield batch if keep.all() else batch.take(keep)
         if not kept and not self.filtered_out:
-            raise InputError(f"{self.layout.place} has no rows of data")
+            raise InputError(f"{self.layout.place} has no rows of data. {self.layout.ways_in}")
         if not kept:
             has = (f"{self.layout.names[at]!r} has {_some(list(seen[at]))}" for at in seen)
             raise InputError(f"no row of {self.layout.place} is left by where; {'; '.join(has)}")
@@ -194,7 +137,8 @@ class TableReader:
             read = read_numbers(cells, self.stated[DECIMAL.setting], partial(settle, DECIMAL))
             found |= np.isin(read.values, numbers)
         if days := [each for each in wanted if isinstance(each, date) or _is_iso_date(each)]:
-            dates = read_dates(cells, self.stated[DATE_ORDER.setting], partial(settle, DATE_ORDER))
+            order, system = self.stated[DATE_ORDER.setting], self.layout.day_system
+            dates = read_dates(cells, order, partial(settle, DATE_ORDER), day_system=system)
             found |= np.isin(dates, np.array(days, "datetime64[D]"))
         return found
 

@@ -1,6 +1,7 @@
 """What kind of file this is, and its text whatever the encoding."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal, TextIO
 
 from pensionsim.base.errors import InputError
+from pensionsim.files.versions import opened
 
 MAX_WHOLE_BYTES = 50_000_000  # of a text file that is held in memory as text or as cells
 FALLBACK_ENCODING = "cp1252"
@@ -21,18 +23,9 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first, because its mark starts like that of UTF-
 )
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn a failure of the file system into an `InputError`."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
-
-
 def kind_of(path: Path) -> Literal["text", "workbook", "parquet"]:
     """Tell the format from the first bytes, because extensions are often wrong."""
-    with reading(path), path.open("rb") as file:
+    with opened(path) as file:
         start = file.read(5)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "workbook"
@@ -41,15 +34,15 @@ def kind_of(path: Path) -> Literal["text", "workbook", "parquet"]:
 
 def check_size(path: Path, limit: int) -> None:
     """Refuse a file of more than `limit` bytes."""
-    with reading(path):
-        size = path.stat().st_size
+    with opened(path) as file:
+        size = file.seek(0, io.SEEK_END)
     if size > limit:
         raise InputError(f"{path} has {size:,} bytes; such a file may have at most {limit:,}")
 
 
 def encoding_of(path: Path, stated: str | None = None) -> str:
     """Choose by the byte order mark, else as stated, else Unicode if it fits, else Windows-1252."""
-    with reading(path), path.open("rb") as file:
+    with opened(path) as file:
         start = file.read(4096)
         for mark, encoding in _BYTE_ORDER_MARKS:
             if start.startswith(mark):
@@ -95,7 +88,7 @@ def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
     """Open a file past its byte order mark, with every kind of line end read as a newline."""
     codec = "utf-8-sig" if encoding == "utf-8" else encoding
     try:
-        with reading(path), path.open(encoding=codec) as file:
+        with opened(path) as raw, io.TextIOWrapper(raw, codec) as file:
             yield file
     except UnicodeError:
         raise InputError(

@@ -3,25 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pensionsim.files.tables.arrays import Column, Mask, Positions, as_text, distinct, missing
+from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
+from pensionsim.files.parsed import note
+from pensionsim.files.tables.arrays import (
+    Column,
+    Mask,
+    Positions,
+    as_text,
+    distinct,
+    missing,
+    text_column,
+)
 from pensionsim.files.tables.conventions import DATE_ORDER, DECIMAL, Convention
-from pensionsim.files.tables.dates import Dates, read_dates
-from pensionsim.files.tables.faults import BadCells, Faults
+from pensionsim.files.tables.dates import Dates, periods_as_days, read_dates
+from pensionsim.files.tables.faults import BadCells, Faults, quoted
+from pensionsim.files.tables.headings import Heading
+from pensionsim.files.tables.layout import Layout
 from pensionsim.files.tables.numerals import read_numbers
-from pensionsim.files.tables.rows import Batch
+from pensionsim.files.tables.opened import OpenTable
+from pensionsim.files.tables.rows import Batch, is_figure
+from pensionsim.files.tables.units import PLACES, in_words, unit_in
 
-if TYPE_CHECKING:
-    from pensionsim.files.tables.reader import TableReader
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,11 +47,16 @@ class Table:
     and then call its `refuse`; until then a bad cell is NaN or NaT.
     """
 
-    reader: TableReader
+    reader: OpenTable
     batch: Batch
 
     def __len__(self) -> int:
         return len(self.batch.lines)
+
+    @property
+    def layout(self) -> Layout:
+        """What was found on opening the file."""
+        return self.reader.layout
 
     @property
     def names(self) -> list[str]:
@@ -60,13 +79,55 @@ class Table:
         return self.reader.layout.titles
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What was assumed, and which rows were left out."""
         return self.reader.notes()
 
     def find(self, *names: str) -> str | None:
         """Give the file's name for the first of `names` that is mapped, or else that is there."""
         return self.reader.find(*names)
+
+    def matching(self, *names: str) -> list[str]:
+        """Give the file's names for all the columns that fit one of `names`, the first first."""
+        found = (self.names[at] for name in names for at in self.reader.matching(name))
+        return list(dict.fromkeys(found))
+
+    def heading(self, name: str) -> Heading:
+        """Give all the words over a column."""
+        return self.layout.headings[self.reader.position(name)]
+
+    def labelled(self, parse: Callable[[str], T | None], names: Sequence[str]) -> dict[str, T]:
+        """Read headings as bands, years or terms, and give those that are."""
+        found = {}
+        for name in names:
+            heading = self.heading(name)
+            for text in (*heading.readings, heading.own):
+                if (label := parse(text)) is not None:
+                    found[name] = label
+                    break
+        return found
+
+    def with_figures(self) -> list[str]:
+        """List the columns that have a number, a date or a band, unlike gaps, flags and remarks."""
+        columns = enumerate(self.names)
+        cells = ((name, as_text(self.batch.columns[at])) for at, name in columns)
+        return [name for name, each in cells if any(is_figure(c.as_py()) for c in each)]
+
+    def below_remarks(self, name: str) -> Table:
+        """Leave out, with a note, the first rows whose label in a column has no digit."""
+        labels = self.text(name).tolist()
+        count = next((at for at, each in enumerate(labels) if any(map(str.isdigit, each))), 0)
+        if count:
+            rows = quoted(labels[:count])
+            note(Note(f"Left out of {self.layout.title}, above its rates: {rows}.", topic="method"))
+        return self.take(slice(count, None))
+
+    def chose(self, key: str, taken: Sequence[str], others: Sequence[str]) -> None:
+        """Note which columns were taken for a key of `columns`, if others would have fitted."""
+        others = [name for name in others if name not in taken]
+        if others and not self.reader.is_mapped(key):
+            fact = f"{self.layout.title} is read from {quoted(taken)}, and not {quoted(others)}."
+            note(Note(fact, f'For another, set columns = {{ {key} = "{others[0]}" }}.'))
 
     def take(self, rows: slice | Mask) -> Table:
         """Select rows by slice or mask."""
@@ -98,35 +159,87 @@ class Table:
     ) -> NDArray[np.float64]:
         """Read a column as numbers from `low` to `high`. An allowed blank is NaN.
 
-        A `rate` comes as a fraction. It is in percent if it has a percent sign, if the source's
-        `unit` says so or, with no `unit`, if the name of the column does. In `money`, 52.000 has
-        three decimals only if the column itself shows so.
+        A `rate` comes as a fraction. It is in percent if it is written or shown so, and otherwise
+        as `unit_of` says. In `money`, 52.000 has three decimals only if the column shows so.
         """
         at, reader = self.reader.position(name), self.reader
-        read = read_numbers(
-            self.batch.columns[at],
-            reader.stated[DECIMAL.setting],
-            partial(self._settle, DECIMAL, name, money=money),
-            in_percent=rate and self.unit_of(name) == "percent",
+        unit = self.unit_of(name) if rate else None
+        settle = partial(self._settle, DECIMAL, name, money=money)
+        reading = partial(
+            read_numbers, self.batch.columns[at], reader.stated[DECIMAL.setting], settle
         )
+        read = reading(places=PLACES[unit or "fraction"])
         values = np.where(read.percent & (not rate), np.nan, read.values)
+        if unit not in (None, "fraction") and (shown := self.shown_in_percent(name)).any():
+            values = np.where(shown, reading().values, values)
         outside = (values < low) | (values > high)
         problems = {
             "is blank": read.blank & (not allow_blank),
             "must be a number": np.isnan(values) & ~read.blank,
             f"must be {_range(low, high)}": outside,
         }
-        if rate and self.unit_of(name) is None and read.percent.any():
+        if rate and unit is None and read.percent.any():
             bare = ~read.percent & (np.abs(values) > 0) & ~outside
             problems["needs a percent sign like the others, or the setting unit"] = bare
         self._report(name, problems, faults)
         return np.where(outside, np.nan, values)
 
+    def rates(
+        self, names: Sequence[str], *, allow_blank: bool = False, faults: Faults | None = None
+    ) -> NDArray[np.float64]:
+        """Read columns of rates as a matrix of fractions.
+
+        A unit in the titles holds where nothing else says, if some rate is above 1.
+        """
+        found = self.faults() if faults is None else faults
+        read = partial(self.numbers, rate=True, allow_blank=allow_blank, faults=found)
+        rates = np.column_stack([read(name) for name in names])
+        if faults is None:
+            found.refuse()
+        unit = None if self.unit_of(names[0]) else self.unit_above(names[0])
+        if unit and (np.abs(rates) > 1).any():
+            self.reader.unit = unit
+            note(
+                Note(
+                    f"{self.layout.title} is read {in_words(unit)}, as its title says.",
+                    topic="method",
+                )
+            )
+            return np.column_stack([read(name, faults=self.faults()) for name in names])
+        if unit and not self.is_in_percent(names[0]):
+            fact = f"{self.layout.title} is read as fractions, not {in_words(unit)} as titled."
+            note(Note(fact, "Set unit to settle it."))
+        return rates
+
     def unit_of(self, name: str) -> str | None:
-        """Give the unit of a column's bare rates, if the source or the column's name says it."""
-        own = self.names[self.reader.position(name)].casefold()
-        says_percent = any(word in own for word in ("%", "percent", "per cent", "pct"))
-        return self.reader.unit or ("percent" if says_percent else None)
+        """Give the unit of a column's bare rates, if the source or the column's heading says it."""
+        heading, stated = self.heading(name), self.reader.unit
+        own = unit_in(" ".join((heading.own, *heading.below)))
+        if stated and own and own != stated:
+            if stated != "fraction":
+                problem = f"is {stated}, but the column {name!r} of {self.place} is {in_words(own)}"
+                raise InputError(problem, "unit")
+            fact = f"{name!r} in {self.layout.title} is read as fractions, despite its heading."
+            note(Note(fact))
+        return stated or own
+
+    def unit_above(self, name: str) -> str | None:
+        """Give the unit that a column's group or the titles state."""
+        texts = (*self.heading(name).above[::-1], *self.titles[::-1])
+        return next(filter(None, map(unit_in, texts)), None)
+
+    def shown_in_percent(self, name: str) -> Mask:
+        """Mark the cells that a workbook shows as percentages."""
+        at, cells = self.reader.position(name), self.layout.percent_cells()
+        if not cells:
+            return np.zeros(len(self), bool)
+        return np.array([(line, at) in cells for line in self.lines.tolist()], bool)
+
+    def is_in_percent(self, name: str) -> bool:
+        """Say whether a column has cells that are written or shown with a percent sign."""
+        return any("%" in cell for cell in self.text(name)) or bool(
+            self.shown_in_percent(name).any()
+        )
 
     def dates(
         self,
@@ -134,11 +247,18 @@ class Table:
         *,
         allow_blank: bool = False,
         latest: date | None = None,
+        periods: bool = False,
         faults: Faults | None = None,
     ) -> Dates:
-        """Read a column as days. A year of two digits is taken to be no later than `latest`."""
+        """Read a column as days. A year of two digits is taken to be no later than `latest`.
+
+        With `periods`, a cell may be a year, a quarter or a month; see `periods_as_days`.
+        """
         cells, stated = self.cells(name), self.reader.stated[DATE_ORDER.setting]
-        dates = read_dates(cells, stated, partial(self._settle, DATE_ORDER, name), latest)
+        if periods:
+            cells = text_column(periods_as_days(cells.to_pylist()))
+        settle = partial(self._settle, DATE_ORDER, name)
+        dates = read_dates(cells, stated, settle, latest, self.layout.day_system)
         if np.isnat(dates).any():
             blank = missing(cells)
             problem = f"must be a date{f' ({stated})' if stated else ''}, such as 1980-04-23"
@@ -152,16 +272,16 @@ class Table:
 
     def check_lengths(self, faults: Faults) -> None:
         """Report the rows that have more cells than the header."""
-        lines = self.lines[self.batch.overlong]
+        rows = np.flatnonzero(self.batch.overlong)
         problem = "has more cells than the header; put quotes round a cell that holds the delimiter"
-        faults.add(BadCells(lines, "", pa.repeat("", len(lines)), problem))
+        faults.add(BadCells(rows, self.lines[rows], "", pa.repeat("", len(rows)), problem))
 
     def _report(self, name: str, problems: Mapping[str, Mask], faults: Faults | None) -> None:
         found = self.faults() if faults is None else faults
         for problem, rows in problems.items():
             if rows.any():
-                own = self.names[self.reader.position(name)]
-                found.add(BadCells(self.lines[rows], own, self.cells(name).filter(rows), problem))
+                own, cells = self.reader.name(name), self.cells(name).filter(rows)
+                found.add(BadCells(np.flatnonzero(rows), self.lines[rows], own, cells, problem))
         if faults is None:
             found.refuse()
 
@@ -170,8 +290,8 @@ class Table:
         line = f"{self.reader.layout.line_word} {self.lines[row]}"
         text = self.cells(name)[row].as_py()
         cell = f"{self.place}, {line}, column {self.names[at]!r}: {text!r}"
-        own_mark = "," if "," in text else "."
-        return self.reader.settle(convention, at, cell, unlikely=own_mark if money else "")
+        other_mark = "." if "," in text else ","
+        return self.reader.settle(convention, at, cell, likely=other_mark if money else "")
 
 
 def _range(low: float, high: float) -> str:

@@ -1,7 +1,6 @@
 """The sheets of an Excel workbook, as text."""
 
 import functools
-import hashlib
 import re
 import subprocess
 import sys
@@ -10,12 +9,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time
 from pathlib import Path
-from typing import IO
+from typing import IO, BinaryIO
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pensionsim.base.errors import InputError, unknown
+from pensionsim.files.ranges import column_position
+from pensionsim.files.tables import sheet_marks
 from pensionsim.files.tables.text import check_size, kind_of
+from pensionsim.files.versions import edition, opened
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_XLS_BYTES = 100_000_000
@@ -28,14 +30,13 @@ _ROW_OR_CELL = re.compile(  # either may leave its place out, and then follows t
 _TEXT_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,20})""")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _TRIAL = """
-import sys, python_calamine
+import io, sys, python_calamine
 if sys.platform == "linux":
     import resource
     _, most = resource.getrlimit(resource.RLIMIT_AS)
     if not 0 <= most <= 2**30:
         resource.setrlimit(resource.RLIMIT_AS, (2**30, most))
-with open(sys.argv[1], "rb") as file:
-    python_calamine.CalamineWorkbook.from_filelike(file)
+python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
 """
 
 
@@ -50,9 +51,12 @@ def sheet_names(path: Path) -> list[str]:
 class Workbook:
     """An open workbook."""
 
-    def __init__(self, path: Path, book: CalamineWorkbook) -> None:
+    def __init__(self, path: Path, file: BinaryIO, book: CalamineWorkbook) -> None:
         self._path = path
         self._book = book
+        self._archive = zipfile.ZipFile(file) if _is_archive(file) else None
+        is_1904 = self._archive is not None and sheet_marks.counts_from_1904(self._archive)
+        self.day_system = 1904 if is_1904 else 1900
         self.visible = [
             sheet.name
             for sheet in book.sheets_metadata
@@ -64,12 +68,13 @@ class Workbook:
     def open(path: Path) -> Iterator["Workbook"]:
         """Open a workbook that is within the limits."""
         check_size(path, MAX_UNPACKED_BYTES)
-        with _refusing_damage(path), path.open("rb") as file:
-            _check_once(path, hashlib.file_digest(file, "sha256").digest())
-            file.seek(0)
-            book = CalamineWorkbook.from_filelike(file)
-        with book:
-            yield Workbook(path, book)
+        with opened(path) as file:
+            with _refusing_damage(path):
+                _check_once(path, edition(path))
+                book = CalamineWorkbook.from_filelike(file)
+                workbook = Workbook(path, file, book)
+            with book:
+                yield workbook
 
     def find(self, sheet: str) -> str:
         """Give the workbook's own spelling of a sheet's name."""
@@ -80,12 +85,22 @@ class Workbook:
         raise InputError(f"{self._path}: {unknown('sheet', sheet, names)}")
 
     def rows(self, sheet: str) -> Iterator[list[str]]:
-        """Give the rows of a sheet from its first, each from column A."""
+        """Give the rows of a sheet from its first, each from column A. An error is text."""
         with _refusing_damage(self._path):
             rows = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            bad = sheet_marks.bad_cells(self._archive, sheet) if self._archive else {}
+        for (line, column), text in bad.items():
+            rows += [[] for _ in range(line - len(rows))]
+            rows[line - 1] += [""] * (column + 1 - len(rows[line - 1]))
+            rows[line - 1][column] = text
         rows.reverse()  # so that each row is freed as it is given
         while rows:
             yield [cell_text(cell) for cell in rows.pop()]
+
+    def percent_cells(self, sheet: str) -> set[sheet_marks.Place]:
+        """Find the cells that are shown as percentages, and so hold fractions."""
+        with _refusing_damage(self._path):
+            return sheet_marks.percent_cells(self._archive, sheet) if self._archive else set()
 
 
 def cell_text(cell: object) -> str:
@@ -116,24 +131,31 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 
 @functools.lru_cache(maxsize=32)
-def _check_once(path: Path, digest: bytes) -> None:
+def _check_once(path: Path, digest: str) -> None:
     """Check a workbook, unless it has passed already with the contents that `digest` stands for."""
-    with path.open("rb") as file:
-        is_archive = file.read(2) == b"PK"
-    (_check_archive if is_archive else _check_binary)(path)
+    with opened(path) as file:
+        (_check_archive if _is_archive(file) else _check_binary)(path, file)
 
 
-def _check_binary(path: Path) -> None:
+def _is_archive(file: BinaryIO) -> bool:
+    file.seek(0)
+    return file.read(2) == b"PK"
+
+
+def _check_binary(path: Path, file: BinaryIO) -> None:
     """Try an .xls file in another process first, because a damaged one can abort the reader."""
     check_size(path, MAX_XLS_BYTES)
-    trial = [sys.executable, "-P", "-c", _TRIAL, str(path)]
-    if subprocess.run(trial, capture_output=True, timeout=60, check=False).returncode:
+    file.seek(0)
+    trial, content = [sys.executable, "-P", "-c", _TRIAL], file.read()
+    if subprocess.run(
+        trial, input=content, capture_output=True, timeout=60, check=False
+    ).returncode:
         raise ValueError("it is damaged, too large or protected")
 
 
-def _check_archive(path: Path) -> None:
+def _check_archive(path: Path, file: BinaryIO) -> None:
     """Refuse what would exhaust memory, which the reader does not survive."""
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(file) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{path} is not an .xlsx workbook; save it as .xlsx or .csv")
         size = sum(part.file_size for part in archive.infolist())
@@ -165,12 +187,7 @@ def _extent(content: IO[bytes]) -> tuple[int, int]:
             if is_row:
                 row, column = int(digits or row + 1), 0
                 continue
-            column = _column_number(letters) if letters else column + 1
+            column = column_position(letters.decode()) + 1 if letters else column + 1
             if not is_empty and (int(digits or row) > rows or column > columns):
                 rows, columns = max(rows, int(digits or row)), max(columns, column)
     return rows, columns
-
-
-@functools.lru_cache(maxsize=1024)
-def _column_number(letters: bytes) -> int:
-    return functools.reduce(lambda number, letter: 26 * number + letter - 64, letters.upper(), 0)

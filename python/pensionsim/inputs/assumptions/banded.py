@@ -49,6 +49,10 @@ class BandedTable(DataFile):
                 raise InputError(f"{self.file}: the rate at {cell} {problem}{advice}") from None
         return bands
 
+    def read_files(self) -> None:
+        """Read the file for its notes."""
+        _read(self)
+
     def at(self, age: ArrayLike, service: ArrayLike) -> Floats:
         """Look up the rate at each age and service."""
         return self.read().at(age, service)

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -10,8 +11,10 @@ from pydantic import PrivateAttr
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import RATE, Number, Parser, Rate, by_kind, check, pairs
+from pensionsim.base.notes import Note
 from pensionsim.base.values import Value
-from pensionsim.files.formats.yields import Compounding, Quotes, Yields, read_yields
+from pensionsim.files.formats.quotes import Compounding, Quotes, Yields
+from pensionsim.files.parsed import note
 from pensionsim.files.source import DataFile
 
 
@@ -129,7 +132,7 @@ class QuotedCurve(Value):
             raise InputError(problem, "compounding")
         if (quotes, compounding) == ("par", "continuous"):
             raise InputError('must be "annual" or "semiannual" for par yields', "compounding")
-        self._yields = Yields(found.years, found.rates, quotes, compounding)
+        self._yields = replace(found, quotes=quotes, compounding=compounding)
 
 
 class TableCurve(QuotedCurve):
@@ -179,8 +182,25 @@ class FileCurve(QuotedCurve, DataFile):
     currency: str | None = None
 
     def _check(self) -> None:
+        from pensionsim.files.formats.yields import read_yields  # which loads Arrow
+
         super()._check()
-        self._settle(read_yields(self, self.date, self.currency))
+        found = read_yields(self, self.date, self.currency)
+        self._settle(found)
+        usual, used = (
+            f"{y.quotes} rates with {y.compounding} compounding" for y in (found, self.yields)
+        )
+        if found.quotes and used != usual:
+            fact = f"{self.file.name} is read as {used}, though its layout is that of {usual}."
+            self._yields = replace(self.yields, notes=(*found.notes, Note(fact)))
+
+    def read_files(self) -> None:
+        """Pass on the notes of the reading, which was done when the curve was made."""
+        note(*self.yields.notes)
+
+    def fingerprint(self) -> str:
+        """Give the SHA-256 of the file as it was when the curve was made."""
+        return self.yields.digest
 
 
 Curve: TypeAlias = FlatCurve | ExponentialCurve | SvenssonCurve | TableCurve | FileCurve

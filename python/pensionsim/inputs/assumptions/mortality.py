@@ -135,6 +135,13 @@ class Mortality(Value):
                 self.table_for(sex, name)
             self._check_years(self.scale_for(sex))
 
+    def read_files(self) -> None:
+        """Read the files for their notes."""
+        for sex in SEXES:
+            self.table_for(sex)
+            self.table_for(sex, "before_retirement")
+            self.scale_for(sex)
+
     def _check_years(self, scale: ImprovementScale | float | None) -> None:
         if not isinstance(scale, ImprovementScale) or scale.first_year is None:
             return

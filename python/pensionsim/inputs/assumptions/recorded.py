@@ -9,7 +9,7 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
 from pensionsim.base.values import given_beyond
-from pensionsim.files.source import DataFile, FilePath, data_file
+from pensionsim.files.source import DataFile, FilePath, HistoryFile, data_file
 
 _PerYear = Annotated[int, check(Whole(1, 366))]
 
@@ -60,7 +60,7 @@ class _Recorded(DataFile):
             raise InputError("applies only to a file", name)
 
 
-class ReturnHistory(_Recorded):
+class ReturnHistory(_Recorded, HistoryFile):
     """Past returns, replayed in blocks that start at random dates and wrap round at the end.
 
     Funds with histories are replayed from the same dates, which keeps their correlation.
@@ -69,18 +69,21 @@ class ReturnHistory(_Recorded):
     ----------
     file : path, optional
         A table with a `date` column and either a `return` column or a `price` column, the latter
-        with an optional `dividend` (an amount a year). The other keys of a data file apply.
+        with an optional `dividend`. The other keys of a data file apply.
     values : array, optional
         The returns themselves, oldest first.
     per_year : int, optional
-        The number of returns in a year; needed only if there are no dates.
+        The number of returns in a year; needed only if there are no dates. Without it, daily and
+        weekly returns are compounded by month.
+    dividends : {"yearly", "paid", "included"}, optional
+        Whether the column holds an amount a year, each payment, or what the price already has.
+        By default the file shows which, and a note says so.
     block_years : int, default 5
         The length of each block.
     start, end : date, optional
         Use only the returns between these dates.
     """
 
-    per_year: _PerYear | None = None
     block_years: Annotated[int, check(Whole(1, 130))] = 5
     start: datetime.date | None = None
     end: datetime.date | None = None
@@ -89,6 +92,13 @@ class ReturnHistory(_Recorded):
         self._check_source(1, "block_years")
         if self.values is not None and self.per_year is None:
             raise InputError("is required with values", "per_year")
+
+    def read_files(self) -> None:
+        """Read the file for its notes."""
+        if self.file is not None:
+            from pensionsim.files.formats.series import read_history
+
+            read_history(self)
 
 
 class ScenarioSet(_Recorded):
@@ -115,6 +125,13 @@ class ScenarioSet(_Recorded):
         self._check_source(2, "holds")
         if self.columns:
             raise InputError("does not apply, since the periods are taken in order", "columns")
+
+    def read_files(self) -> None:
+        """Read the file for its notes."""
+        if self.file is not None:
+            from pensionsim.files.formats.series import read_matrix
+
+            read_matrix(self)
 
 
 def _scenario_set(given: Any) -> Any:

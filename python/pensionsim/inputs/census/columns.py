@@ -1,7 +1,7 @@
 """What the columns of a census are usually called, and what they may hold."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
 from pensionsim.base.errors import InputError
@@ -80,25 +80,37 @@ _HINTS = {
     "|(?:service|seniority)(?:date|dt)",
     "service": "service|svc|tenure|seniority|years|yrs|jahre",
 }
-_LEAVERS = re.compile("leaver|leaving|left$|terminat|attrition|^(?:employment|member)?status$")
+# Columns that change what a row means, and what is assumed since they are not used.
+_UNUSED = {
+    "leaver|leaving|left$|terminat|attrition|status$|^(?:is)?active$|austritt|deceased|death"
+    "|exit|separat|resign|^(?:term|end|leave)(?:date|dt)$|^retired$|lastday|^do[lt]$": (
+        "Every row counts as a member in service, whatever its {}."
+    ),
+    "^fte|fte$|parttime|fulltimeequiv": "Pay and service are not adjusted for {}.",
+    "currency$|^ccy$": "All pay is taken to be in one currency, whatever its {}.",
+    "(?:pay|salary|rate)(?:freq|period$|basis|type)|^frequency$|salaryorhourly": (
+        "All pay is taken to be for the same period, whatever its {}."
+    ),
+}
+_NOT_OF_SERVICE = re.compile("marital|civil|tax|flsa|visa|smok")
 
 
-def role_of(name: str) -> str | None:
-    """Give the role that a column of this name usually has."""
-    return _ROLE_OF.get(_CURRENCY.sub("", simplified(name)))
+def role_of(*readings: str) -> str | None:
+    """Give the role that a column usually has, from the first reading of its heading with one."""
+    roles = (_ROLE_OF.get(_CURRENCY.sub("", simplified(name))) for name in readings)
+    return next(filter(None, roles), None)
 
 
-def recognised(role: str, names: Sequence[str], mapped: Mapping[str, str]) -> str | None:
-    """Pick the column for a role, among those that the user has not given to another."""
-    taken = {simplified(own) for other, own in mapped.items() if other in ROLES}
-    found = [name for name in names if role_of(name) == role and simplified(name) not in taken]
-    found = [name for name in found if simplified(name) == simplified(role)] or found
-    if len(set(found)) > 1 and role not in ("id", "sex"):
+def candidates(role: str, roles: Mapping[str, str | None]) -> list[str]:
+    """List the columns that may have a role, the one to take first; `roles` is by name."""
+    found = [name for name, own in roles.items() if own == role]
+    exact = [name for name in found if simplified(name) == simplified(role)]
+    if len(tied := exact or found) > 1 and role not in ("id", "sex"):
         raise InputError(
-            f"{listed([repr(name) for name in found])} could each be the {role}; choose with "
-            f'columns = {{ {role} = "{found[0]}" }}'
+            f"{listed([repr(name) for name in tied[:20]])} could each be the {role}; choose with "
+            f'columns = {{ {role} = "{tied[0]}" }}'
         )
-    return found[0] if found else None
+    return list(dict.fromkeys([*exact, *found]))
 
 
 def guess(role: str, names: Sequence[str]) -> tuple[str, str] | None:
@@ -108,9 +120,14 @@ def guess(role: str, names: Sequence[str]) -> tuple[str, str] | None:
     return next(((k, name) for k, name in pairs if re.search(_HINTS[k], simplified(name))), None)
 
 
-def may_mark_leavers(name: str) -> bool:
-    """Say whether a column of this name usually tells who has left."""
-    return bool(_LEAVERS.search(simplified(name)))
+def unused_meanings(names: Iterable[str]) -> list[str]:
+    """Say what is assumed of each column that is not used, and usually changes a row's meaning."""
+    return [
+        sentence.format(name)
+        for name in names
+        for words, sentence in _UNUSED.items()
+        if re.search(words, simplified(name)) and not _NOT_OF_SERVICE.search(simplified(name))
+    ]
 
 
 def period_named(column: str) -> str | None:

@@ -9,10 +9,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, combinations
 
 import numpy as np
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
+from pensionsim.files.ranges import column_position
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
     Band,
@@ -23,10 +26,13 @@ from pensionsim.files.tables import (
     read_cells,
 )
 from pensionsim.files.tables.arrays import missing, text_column
-from pensionsim.files.tables.cells import all_sheets
+from pensionsim.files.tables.cells import all_sheets, sheet_notes
+from pensionsim.files.tables.faults import quoted
+from pensionsim.files.tables.headings import Heading
 from pensionsim.files.tables.layout import Layout
 from pensionsim.files.tables.numerals import looks_numeric
 from pensionsim.files.tables.rows import Row, batch_of, is_total
+from pensionsim.files.tables.text import kind_of
 from pensionsim.files.tables.workbook import cell_text
 from pensionsim.inputs.census.columns import role_of
 
@@ -45,7 +51,8 @@ _LIST_COLUMNS = {
     "salary": _PAY.pattern,
 }
 _LOWEST_AGE = 15
-_NOTE = (
+_PAY_OVER_COUNT = 10  # at least, in the usual cell
+_NOTE = Note(
     "Each cell of the grid is valued at the middle of its age band and of its service band; "
     "an open band is taken to be as wide as its neighbour."
 )
@@ -66,45 +73,92 @@ class _Entry:
 
 
 _Entries = dict[tuple[str, str], list[_Entry]]  # by the labels of the row and of the column
+_BandRows = list[list[tuple[tuple[str, str], _Entry]]]  # the rows of figures that one band has
 
 
 def is_grid(layout: Layout, mapped: Mapping[str, str]) -> bool:
     """Tell a grid by the band labels across its top, or down its columns of age and service."""
+    header = [each.name for each in layout.headings]
     if any(_band_columns(row.cells) for row in layout.head[:20]):
-        roles = {role_of(name) for name in layout.header}
-        return not {"salary", "birth_date"} & roles or bool(_band_columns(layout.header))
-    columns = _list_columns(layout.header, mapped)
-    rows = [row.cells for row in layout.head if row.line > (layout.header_line or 0)]
+        roles = {role_of(*each.readings) for each in layout.headings}
+        return not {"salary", "birth_date"} & roles or bool(_band_columns(header))
+    columns = _list_columns(header, mapped)
+    top = len(layout.outline.titles) + len(layout.outline.heading_rows)
+    rows = [row.cells for row in layout.head[top:]]
     ages = [cell for cells in rows for at in columns[:1] for cell in cells[at : at + 1]]
     return 2 * sum(map(_is_range, ages)) > len(ages)
 
 
 def grid_layout(source: DataFile) -> Layout:
     """Read a grid as a table with a row for each cell that has people in it."""
-    cells = read_cells(source)
-    entries = _entries(cells)
-    if cells.sheet and source.sheet is None and all(len(each) < 2 for each in entries.values()):
-        entries = defaultdict(list)
-        for sheet in all_sheets(source):
-            for key, found in _entries(sheet).items():
-                entries[key] += found
-    if not entries:
-        raise InputError(
-            f"{cells.place} has no grid: that needs a row of bands such as '0-4', '5-9' and "
-            "'10+', over rows that each start with a band"
-        )
+    sheets = list(all_sheets(source)) if kind_of(source.file) == "workbook" else []
+    parts = _counts_and_pay(sheets or [read_cells(source)])
+    cells, entries = parts[0][0], defaultdict[tuple[str, str], list[_Entry]](list)
+    for _, part in parts:
+        for key, found in part.items():
+            entries[key] += found
     rows = list(_rows(cells, entries))
     has_totals = any(entry.is_total for found in entries.values() for entry in found)
     meaning = "the total of its members" if has_totals else "the average of its members"
     return Layout(
         place=cells.place,
+        title=source.file.name,
         description="a grid of age by service",
-        header=[source.columns.get(role, role) for role in _ROLES],
+        headings=[Heading(source.columns.get(role, role)) for role in _ROLES],
         batches=lambda positions: iter([batch_of(rows, positions, len(_ROLES))]),
         line_word=cells.line_word,
         usual={"decimal": "."},
-        notes=(_NOTE, f"The pay in each cell of the grid is read as {meaning}."),
+        notes=(
+            _NOTE,
+            Note(f"The pay in each cell of the grid is read as {meaning}."),
+            *cells.notes,
+            *sheet_notes(source, [str(each.sheet) for each, _ in parts]),
+        ),
     )
+
+
+def _counts_and_pay(sheets: list[Cells]) -> list[tuple[Cells, _Entries]]:
+    """Take the first sheet that has both figures, or the first two that have one each."""
+    grids: list[tuple[Cells, _Entries]] = []
+    faults: list[InputError] = []
+    for cells in sheets:
+        try:
+            entries = _entries(cells)
+        except InputError as error:
+            if cells.source.sheet or not grids:
+                raise
+            faults.append(error)  # it matters only if no other sheet completes the grid
+            continue
+        if any(len(found) > 1 for found in entries.values()):
+            return [(cells, entries)]
+        grids += [(cells, entries)] if entries else []
+    for first, second in combinations(grids, 2):
+        is_alike = 2 * len(first[1].keys() & second[1].keys()) > len(first[1])
+        sizes = sorted(map(_usual_figure, (first, second)))
+        if len(grids) == 2 or (is_alike and sizes[1] > _PAY_OVER_COUNT * sizes[0]):
+            return [first, second]
+    if faults:
+        raise faults[0]
+    if len(grids) > 1:
+        names = [str(cells.sheet) for cells, _ in grids]
+        raise InputError(
+            f"{sheets[0].source.file} has grids on {quoted(names)}; name those of the head counts "
+            f'and the pay, as in sheet = ["{names[0]}", "{names[1]}"]'
+        )
+    if not grids:
+        raise InputError(
+            f"{sheets[0].place} has no grid: that needs a row of bands such as "
+            "'0-4', '5-9' and '10+', over rows that each start with a band. Say where it is, as in "
+            'cells = "B4:H35"'
+        )
+    return grids
+
+
+def _usual_figure(grid: tuple[Cells, _Entries]) -> float:
+    cells, entries = grid
+    texts = [entry.text for found in entries.values() for entry in found]
+    values = parse_numbers(texts, decimal=cells.source.decimal or cells.decimal)
+    return float(np.median(values[values > 0])) if (values > 0).any() else 0.0
 
 
 def _is_range(label: str) -> bool:
@@ -131,6 +185,9 @@ def _list_columns(header: Sequence[str], mapped: Mapping[str, str]) -> list[int]
     """Find the age, service, count and pay of a grid that is written with a row for each cell."""
     found = []
     for role, usual in _LIST_COLUMNS.items():
+        if letters := re.fullmatch(r"column ([A-Z]{1,3})", mapped.get(role, ""), re.I):
+            found.append(at if (at := column_position(letters[1])) < len(header) else -1)
+            continue
         pattern = f"^{re.escape(mapped[role])}$" if role in mapped else usual
         free = (at for at in range(len(header)) if at not in found)
         found.append(next((at for at in free if re.search(pattern, header[at], re.I)), -1))
@@ -148,8 +205,11 @@ def _entries(cells: Cells) -> _Entries:
                         _Entry(row[each], line, header[each]) for each in figures
                     ]
             return entries
-    for key, entry in _crossed_entries(cells):
-        entries[key].append(entry)
+    for block in _blocks(cells):
+        # The last band has no more rows than the others; any beyond are totals or averages.
+        depth = max(map(len, block[:-1]), default=len(block[-1]))
+        for key, entry in chain.from_iterable(chain(*block[:-1], block[-1][:depth])):
+            entries[key].append(entry)
     return entries
 
 
@@ -169,8 +229,9 @@ def _no_band(cells: Cells, line: int, label: str) -> InputError:
     )
 
 
-def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
+def _blocks(cells: Cells) -> list[list[_BandRows]]:
     """Walk down the file, giving each figure the band of its row and of its column."""
+    blocks: list[list[_BandRows]] = []
     across: dict[int, str] = {}
     down: str | None = None
     heading, above, in_heading = cells.sheet or "", cells.rows[0], True
@@ -178,6 +239,7 @@ def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
         if bands := _band_columns(row):
             across, down, above = _spread(cells, line, row, bands), None, row
             heading += " " + " ".join(row[: min(bands)])
+            blocks.append([])
             continue
         stub = [cell for cell in row[: min(across, default=0)] if cell]
         band = next((cell for cell in stub if parse_band(cell) is not None), None)
@@ -187,6 +249,7 @@ def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
             else:
                 heading, in_heading = f"{heading if in_heading else ''} {' '.join(row)}", True
             continue
+        before = down
         if band is not None or not stub or _is_pay_of_band(stub[0]):
             down = band or down
         elif is_total(stub[0]):
@@ -196,10 +259,14 @@ def _crossed_entries(cells: Cells) -> Iterator[tuple[tuple[str, str], _Entry]]:
         if down is None:
             continue
         in_heading = False
+        figures = []
         for at, label in across.items():
             words = next(filter(_names_figure, (above[at], *stub, heading)), "")
-            for text in _figures(row[at]):
-                yield (down, label), _Entry(text, line, words)
+            figures += [((down, label), _Entry(text, line, words)) for text in _figures(row[at])]
+        if down != before:
+            blocks[-1].append([])
+        blocks[-1][-1].append(figures)
+    return [block for block in blocks if block]
 
 
 def _figures(cell: str) -> list[str]:

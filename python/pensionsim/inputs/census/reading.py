@@ -3,47 +3,69 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import counted, listed
 from pensionsim.files.tables import Faults, Table, TableReader
 from pensionsim.files.tables.arrays import Column, blanks, distinct
 from pensionsim.files.tables.dates import Dates
+from pensionsim.files.tables.faults import quoted
+from pensionsim.files.tables.headings import Heading
+from pensionsim.files.tables.labels import SEX_WORDS
 from pensionsim.files.tables.layout import Layout, file_layout, frame_layout
-from pensionsim.inputs.census import CensusRows
 from pensionsim.inputs.census.columns import (
     ALLOWED,
     DATED,
     PERIODS_A_YEAR,
     ROLES,
     USUAL_NAMES,
+    candidates,
     guess,
-    may_mark_leavers,
     period_named,
-    recognised,
+    role_of,
+    unused_meanings,
 )
 from pensionsim.inputs.census.grid import grid_layout, is_grid
 from pensionsim.inputs.census.repeats import Repeats
+from pensionsim.inputs.census.rows import CensusRows, SetAsideNote
+from pensionsim.inputs.census.settings import CensusSettings
+from pensionsim.inputs.census.spellings import Spellings
 from pensionsim.inputs.member import Members
-
-if TYPE_CHECKING:
-    from pensionsim.inputs.census import Census
 
 _MONEY = ("salary", "balance", "average_salary", "other_income")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
-_SEXES = dict.fromkeys(("m", "male", "man", "männlich", "homme"), "male")
-_SEXES |= dict.fromkeys(("f", "w", "female", "woman", "weiblich", "femme"), "female")
+_SEXES = SEX_WORDS | {"w": "female"}
 _SET_ASIDE = 'to go on without such rows, set bad_rows = "set_aside"'
 _YOUNGEST_LIKELY_HIRE = 14
 _LOWEST_LIKELY_PAY = 1000
+
+
+@dataclass
+class _Size:
+    """How much of a census some rows are. A number that could not be read counts for nothing."""
+
+    rows: int = 0
+    members: float = 0.0
+    pay: float = 0.0
+    lacks_members: bool = False
+    lacks_pay: bool = False
+
+    def add(self, members: Members) -> None:
+        pay = members.weight * members.salary
+        self.rows += len(members)
+        self.members += float(np.nansum(members.weight))
+        self.pay += float(np.nansum(pay))
+        self.lacks_members |= bool(np.isnan(members.weight).any())
+        self.lacks_pay |= bool(np.isnan(pay).any())
 
 
 class CensusReader:
@@ -56,24 +78,22 @@ class CensusReader:
         The file's own name for the column that has each role.
     """
 
-    def __init__(self, census: Census) -> None:
+    def __init__(self, census: CensusSettings) -> None:
         self._census = census
         self._fill = dict(census.fill)
         if census.retirement_age is not None:
             self._fill["retirement_age"] = census.retirement_age
-        self.table = TableReader(
-            _layout(census),
-            where={},
-            columns=census.columns,
-            decimal=census.decimal,
-            date_order=census.date_order,
-        )
+        self.table = TableReader(_layout(census), census)
+        self.table.in_sections = True
+        self._choices: list[Note] = []
         self.columns = self._find_columns()
         self.table.keep_only({self._own(name): each for name, each in census.where.items()})
         self._groups = {name: self._own(name) for name in census.group_by}
+        self._spellings = {name: Spellings() for name in self._groups}
         self._period = self._pay_period()
         self._repeats = Repeats()
-        self._rows = self._set_aside = self._no_sex = self._low_pay = self._hired_young = 0
+        self._kept, self._set_aside = _Size(), _Size()
+        self._rows = self._no_sex = self._low_pay = self._hired_young = 0
 
     def read(self) -> CensusRows:
         """Read all the members."""
@@ -93,22 +113,36 @@ class CensusReader:
 
     def _find_columns(self) -> dict[str, str]:
         census, layout = self._census, self.table.layout
-        columns = {
-            role: self.table.name(role)
-            if role in census.columns
-            else recognised(role, layout.names, census.columns)
-            for role in ROLES
+        columns: dict[str, str | None] = dict.fromkeys(ROLES)
+        columns |= {role: self.table.name(role) for role in ROLES if role in census.columns}
+        roles = {
+            name: role_of(*heading.readings)
+            for name, heading in zip(layout.names, layout.headings, strict=True)
+            if name not in columns.values()
         }
+        for role in ROLES:
+            if not columns[role] and (names := candidates(role, roles)):
+                columns[role] = names[0]
+                self._chose(role, names[0], names[1:], role)
         for number, day in DATED.items():
             prefers_date = day in census.columns or census.valuation_date is not None
             by_date = not columns[number] or (prefers_date and number not in census.columns)
-            columns[number if columns[day] and by_date else day] = None
+            taken, other = (day, number) if columns[day] and by_date else (number, day)
+            if columns[other] and taken not in census.columns:
+                self._chose(number, str(columns[taken]), [str(columns[other])], other)
+            columns[other] = None
             if columns[day] and census.valuation_date is None:
                 problem = f"is required, to count {number} from the column {columns[day]!r}"
                 raise InputError(problem, "valuation_date")
         found = {role: name for role, name in columns.items() if name is not None}
         self._check_found(found)
         return found
+
+    def _chose(self, role: str, taken: str, others: list[str], key: str) -> None:
+        if others:
+            fact = f"The {role.replace('_', ' ')} is read from {taken!r}, and not {quoted(others)}."
+            advice = f'For another, set columns = {{ {key} = "{others[0]}" }}.'
+            self._choices.append(Note(fact, advice, "running" if role == "id" else "result"))
 
     def _check_found(self, found: dict[str, str]) -> None:
         """Refuse a census without age or pay, or whose service may be under an unknown name."""
@@ -127,12 +161,22 @@ class CensusReader:
             raise InputError(
                 f"{layout.place} has no column that is known to hold the {listed(list(missing))}; "
                 f"say which, as in columns = {{ {mapping} }}{other_way}. The columns are "
-                f"{listed([repr(name) for name in layout.names[:100]])}"
+                f"{quoted(layout.names, 100)}. {layout.ways_in}"
             )
 
     def _pay_period(self) -> str:
-        name = self.columns.get("salary", "")
-        period = self._census.salary_per or period_named(name) or "year"
+        name, stated = self.columns.get("salary", ""), self._census.salary_per
+        heading = self.table.layout.headings[self.table.position(name)] if name else Heading("")
+        wrapped = next((each for each in heading.readings if role_of(each)), heading.name)
+        named = period_named(" ".join((wrapped, *heading.below)))
+        period = stated or named or "year"
+        if named and (named != period or (stated is None and period != "year")):
+            fact = f"{name} is read as pay for a {period.replace('_', ' ')}"
+            self._choices.append(
+                Note(f"{fact}, whatever its heading says.")
+                if stated
+                else Note(f"{fact}.", "Set salary_per if it is not.")
+            )
         if period not in PERIODS_A_YEAR:
             raise InputError(
                 f"the column {name!r} seems to hold pay by the {period}; give pay for one of "
@@ -153,14 +197,14 @@ class CensusReader:
                 refused.absorb(faults)
                 if refused:
                     continue
-            good = ~np.isin(table.lines, faults.lines())
+            good = ~np.isin(np.arange(len(table)), faults.rows())
             if ready is not None and good.any():
                 yield CensusRows(ready, _stacked(rejected))
                 rejected = []
             if faults:
-                rejected.append(_rejected(table, members, faults))
+                rejected.append(_rejected(members, faults))
+                self._set_aside.add(members.take(~good))
                 members, table = members.take(good), table.take(good)
-                self._set_aside += int((~good).sum())
             if good.any():
                 ready = members
                 self._count(table, members)
@@ -181,9 +225,13 @@ class CensusReader:
             problem = "gives more years of service than of age"
             table.flag(service or next(iter(columns.values())), too_long, problem, faults)
         numbers["salary"] = numbers["salary"] * PERIODS_A_YEAR[self._period]
-        groups = {name: _labels(table.cells(own), "(blank)") for name, own in self._groups.items()}
+        groups = {
+            name: self._spellings[name].labels(table.cells(own))
+            for name, own in self._groups.items()
+        }
+        numbers["salary"][table.batch.overlong] = np.nan
         members = Members(id=self._ids(table, faults), groups=groups, **numbers)
-        faults.forget(table.lines[table.batch.overlong])  # their cells are in the wrong columns
+        faults.forget(np.flatnonzero(table.batch.overlong))  # their cells are out of place
         table.check_lengths(faults)
         self._rows += len(table)
         return replace(members, sex=self._sexes(table), balance_fund=self._funds(table))
@@ -243,49 +291,68 @@ class CensusReader:
 
     def _count(self, table: Table, members: Members) -> None:
         """Keep count of what the notes will mention."""
+        self._kept.add(members)
         if "id" in self.columns:
             self._repeats.add(table.cells(self.columns["id"]))
         self._low_pay += int((members.salary < _LOWEST_LIKELY_PAY).sum())
         self._hired_young += int((members.age - members.service < _YOUNGEST_LIKELY_HIRE).sum())
 
-    def _notes(self) -> Iterator[str]:
+    def _notes(self) -> Iterator[Note]:
         census, columns = self._census, self.columns
         yield from self.table.notes()
-        if self._set_aside:
-            rows = counted(self._set_aside, "row")
-            yield f"Set aside as bad, and listed in the table rejected: {rows}."
+        if self._set_aside.rows:
+            yield _share_set_aside(self._set_aside, self._kept)
         if not {"service", "hire_date"} & {*columns, *self._fill}:
-            yield "The census has no column of service or hire dates, so no one has past service."
-        if census.salary_per is None and self._period != "year":
-            period = self._period.replace("_", " ")
-            yield f"{columns['salary']} is read as pay for a {period}; set salary_per if it is not."
+            yield Note(
+                "The census has no column of service or hire dates, so no one has past service."
+            )
+        yield from self._choices
         if self._low_pay:
-            yield (
-                f"Yearly pay is under {_LOWEST_LIKELY_PAY:,} in {counted(self._low_pay, 'row')}; "
-                "check salary_per and decimal."
-            )
+            rows = counted(self._low_pay, "row")
+            fact = f"Yearly pay is under {_LOWEST_LIKELY_PAY:,} in {rows}."
+            yield Note(fact, "Check salary_per and decimal.")
         if self._no_sex:
-            rows = counted(self._no_sex, "row") + f", and is taken as {census.sex}" * bool(
-                census.sex
-            )
-            yield f"{columns['sex']} is neither male nor female in {rows}."
+            taken = f", and is taken as {census.sex}" if census.sex else ""
+            rows = counted(self._no_sex, "row")
+            yield Note(f"{columns['sex']} is neither male nor female in {rows}{taken}.")
         if self._hired_young:
             rows = counted(self._hired_young, "row")
-            yield f"Service starts before the age of {_YOUNGEST_LIKELY_HIRE} in {rows}."
-        filtered = {self._own(name) for name in census.where}
-        for name in self.table.layout.names:
-            if may_mark_leavers(name) and name not in filtered:
-                yield f"Every row counts as a member in service, whatever its {name}."
+            yield Note(f"Service starts before the age of {_YOUNGEST_LIKELY_HIRE} in {rows}.")
+        used = {*columns.values(), *map(self._own, census.where)}
+        for fact in unused_meanings(name for name in self.table.layout.names if name not in used):
+            yield Note(fact, "To keep only some rows, set where.")
+        for name, spellings in self._spellings.items():
+            if pairs := [f"{later!r} as {first!r}" for later, first in spellings.merged.items()]:
+                more = [f"{len(pairs) - 5:,} more"] * (len(pairs) > 5)
+                fact = f"In {name}, case and spacing make no group: {listed(pairs[:5] + more)}."
+                yield Note(fact, topic="method")
         if repeats := self._repeats.count():
-            examples = listed([repr(each) for each in self._repeats.examples(self._all_ids())])
-            yield (
-                f"An id is a duplicate in {counted(repeats, 'row')} (see {examples}); "
-                "each row counts as a member."
+            yield Note(
+                f"An id is a duplicate in {counted(repeats, 'row')}; each row counts as a member.",
+                f"See {quoted(self._repeats.examples(self._all_ids()))}.",
             )
 
     def _all_ids(self) -> Iterator[Column]:
         name = self.columns["id"]
         return (table.cells(name) for table in self.table.chunks(1 << 16, [name]))
+
+
+def _share_set_aside(gone: _Size, kept: _Size) -> SetAsideNote:
+    def share(part: float, rest: float, is_short: bool) -> str:
+        percent = 100 * part / (part + rest) if part else 0
+        return "at least " * is_short + f"{percent:.{1 if percent >= 0.1 else 4}f}%"
+
+    members = share(gone.members, kept.members, gone.lacks_members) + " of the members"
+    pay = share(gone.pay, kept.pay, gone.lacks_pay) + " of the pay"
+    if not gone.members and gone.lacks_members:
+        members = "an unknown share of the members"
+    if not gone.pay and gone.lacks_pay:
+        pay = "an unknown share of the pay"
+    return SetAsideNote(
+        f"{counted(gone.rows, 'row')} of the census {'is' if gone.rows == 1 else 'are'} set aside "
+        f"as bad, with {members} and {pay}.",
+        "The table rejected lists the bad cells.",
+    )
 
 
 def years_since(days: Dates, today: date) -> Floats:
@@ -306,11 +373,11 @@ def years_since(days: Dates, today: date) -> Floats:
     return np.asarray(years + (end - last) / (following - last))[which]
 
 
-def _layout(census: Census) -> Layout:
+def _layout(census: CensusSettings) -> Layout:
     if census.data is not None:
         return frame_layout(census.data)
     source = census.source()
-    if census.layout == "grid":
+    if census.layout == "grid" or (census.layout is None and isinstance(census.sheet, tuple)):
         return grid_layout(source)
     layout = file_layout(source, [*USUAL_NAMES, *census.columns.values(), *census.where])
     return (
@@ -323,13 +390,12 @@ def _labels(cells: Column, blank: str | None) -> NDArray[Any]:
     return np.array([label or blank for label in labels.to_pylist()], object)[which]
 
 
-def _rejected(table: Table, members: Members, faults: Faults) -> pd.DataFrame:
-    order = np.argsort(table.lines, kind="stable")
+def _rejected(members: Members, faults: Faults) -> pd.DataFrame:
     parts = [
         pd.DataFrame(
             {
                 "line": bad.lines,
-                "id": members.id[order[np.searchsorted(table.lines[order], bad.lines)]],
+                "id": members.id[bad.rows],
                 "column": bad.column,
                 "value": bad.cells.to_pylist(),
                 "problem": bad.problem,

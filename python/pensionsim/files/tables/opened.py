@@ -1,0 +1,100 @@
+"""An open table: which column a name means, and how the cells of each are written."""
+
+from collections.abc import Mapping
+
+from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
+from pensionsim.base.wording import listed
+from pensionsim.files.source import FileSettings
+from pensionsim.files.tables.arrays import as_text
+from pensionsim.files.tables.conventions import DATE_ORDER, DECIMAL, Convention
+from pensionsim.files.tables.faults import Faults
+from pensionsim.files.tables.layout import Layout
+from pensionsim.files.tables.rows import Batch
+from pensionsim.files.tables.sieve import Sieve
+
+
+class OpenTable:
+    """A layout with the user's settings. `TableReader` reads its rows."""
+
+    def __init__(self, layout: Layout, settings: FileSettings, unit: str | None = None) -> None:
+        self.layout = layout
+        self.unit = unit
+        self.stated = {DECIMAL.setting: settings.decimal, DATE_ORDER.setting: settings.date_order}
+        self.usual = dict(layout.usual)  # conventions, where a column does not show its own
+        self.settled: dict[tuple[str, int], str] = {}  # by setting and column
+        self._mapped: Mapping[str, list[int]] = {
+            name: layout.chosen(own) for name, own in settings.columns.items()
+        }
+        self._given = settings.columns
+        self._held: list[Batch] | None = None
+        self.sieve = Sieve(layout.outline)
+
+    def matching(self, name: str) -> list[int]:
+        """Find all the columns that a name fits: one that `columns` maps, or their own."""
+        return self._mapped.get(name) or self.layout.matching(name)
+
+    def is_mapped(self, name: str) -> bool:
+        """Say whether `columns` has this key."""
+        return name in self._mapped
+
+    def position(self, name: str) -> int:
+        """Find the one column that a name must fit."""
+        found = self.matching(name) or self.layout.chosen(name)
+        if len(found) > 1:
+            columns = listed([repr(self.layout.names[at]) for at in found[:6]])
+            raise InputError(
+                f"{self.layout.place}: {self._given.get(name, name)!r} could be either of the "
+                f'columns {columns}; choose by its letter, as "{self.layout.letter(found[0])}"'
+            )
+        return found[0]
+
+    def name(self, name: str) -> str:
+        """Give the file's name for a column that must be there."""
+        return self.layout.names[self.position(name)]
+
+    def find(self, *names: str) -> str | None:
+        """Give the file's name for the first of `names` that is mapped, or else that is there."""
+        mapped_first = sorted(names, key=lambda name: name not in self._mapped)
+        return next((self.name(name) for name in mapped_first if self.matching(name)), None)
+
+    def faults(self) -> Faults:
+        """Start gathering bad cells."""
+        return Faults(self.layout.place, self.layout.line_word)
+
+    def notes(self) -> list[Note]:
+        """Say what was assumed and which rows were left out, once all rows have been read."""
+        layout, sieve = self.layout, self.sieve
+        notes, word = list(layout.notes), layout.line_word
+        if sieve.count:
+            shown = [f"{word} {line} ({text!r})" for line, text in sorted(sieve.examples)]
+            if sieve.count > len(shown):
+                shown.append(f"{sieve.count - len(shown):,} more")
+            left_out = f"Left out of {layout.title} as totals, headings or footnotes"
+            notes.append(Note(f"{left_out}: {listed(shown)}.", topic="method"))
+        if sieve.next_table:
+            line, text = sieve.next_table
+            notes.append(
+                Note(
+                    f"{layout.title} has another table from {word} {line} ({text!r}), which is "
+                    "not read.",
+                    f'To read it, set cells = "{layout.cells._replace(top=line)}".',
+                )
+            )
+        return notes
+
+    def settle(self, convention: Convention, at: int, cell: str, likely: str = "") -> str:
+        """Settle a doubt from the whole of the column at `at`, filtered out rows included.
+
+        A way that is `likely` holds unless the file suggests the other, which is then not enough.
+        """
+        key = convention.setting, at
+        if key not in self.settled:
+            sieve = self.sieve.afresh()
+            batches = self._held or sieve.data(self.layout.batches(sorted({at, sieve.lead})))
+            parts = (as_text(batch.columns[at]) for batch in batches)
+            usual = self.usual.get(convention.setting)
+            if likely:
+                usual = likely if usual in (None, likely) else None
+            self.settled[key] = convention.settle(parts, usual, cell)
+        return self.settled[key]
