@@ -25,11 +25,14 @@ class Payout:
         A plan that the member leaves today. Past service then counts in it, and not in `plan`.
     with_savings : bool
         Whether the member's balance and other income are added.
+    is_linked : bool
+        Whether that past service follows future pay, and counts across both plans.
     """
 
     plan: str | None = None
     frozen: str | None = None
     with_savings: bool = True
+    is_linked: bool = False
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,9 @@ class Member(Value):
         An existing account, which is the member's whatever the plan.
     balance_fund : str, optional
         The fund that the balance stays in; by default the only fund.
+    balance_plan : str, optional
+        Instead, the plan that the balance belongs to. It then pays that plan's fee, follows its
+        investments or crediting, and counts against its floor.
     average_salary : float, optional
         The running average so far, for plans that average over the career. By default past pay
         is cast back from `salary` at the assumed growth.
@@ -47,12 +50,14 @@ class Member(Value):
     service: Years = 0.0
     balance: Money = 0.0
     balance_fund: str | None = None
+    balance_plan: str | None = None
     average_salary: Money | None = None
     sex: Literal["male", "female"] | None = None
     other_income: Money = 0.0
     state_pension: Money = 0.0
 
     def _check(self) -> None:
+        self._one_of("balance_fund", "balance_plan", required=False)
         if self.service > self.age:
             raise InputError(f"must be at most age ({self.age:g}), got {self.service:g}", "service")
 
@@ -95,6 +100,7 @@ class Members:
     average_salary: Floats | None = None
     state_pension: Floats | None = None
     balance_fund: NDArray[Any] | None = None
+    balance_plan: NDArray[Any] | None = None
     sex: NDArray[Any] | None = None
     groups: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the group_by columns
 

@@ -45,10 +45,24 @@ def plan_named(plans: Mapping[str, Plan], name: str, key: str) -> Plan:
 
 def is_custom(plans: Mapping[str, Plan], name: str) -> bool:
     """Say whether a plan is a `CustomPlan`, or has one among its parts."""
+    return any(isinstance(plans[part], CustomPlan) for part in parts_within(plans, name))
+
+
+def parts_within(plans: Mapping[str, Plan], name: str) -> list[str]:
+    """Name a plan and then all its parts, in the order in which they are given."""
     plan = plans[name]
-    if isinstance(plan, Combined):
-        return any(is_custom(plans, part) for part in plan.between)
-    return isinstance(plan, CustomPlan)
+    parts = plan.between if isinstance(plan, Combined) else ()
+    return [name, *(inner for part in parts for inner in parts_within(plans, part))]
+
+
+def balance_account(plans: Mapping[str, Plan], balance_plan: str) -> str:
+    """Name the account whose rules a balance follows: its plan, or that plan's first account."""
+    plan_named(plans, balance_plan, "member.balance_plan")
+    for name in parts_within(plans, balance_plan):
+        if isinstance(plans[name], Account):
+            return name
+    problem = f"must name a plan that has an account, got {balance_plan!r}"
+    raise InputError(problem, "member.balance_plan")
 
 
 def _check_parts(plans: Mapping[str, Plan], name: str, within: tuple[str, ...]) -> None:

@@ -53,7 +53,7 @@ class AccountLedger:
         self._pay = setting.pay.pensionable(plan.max_pay) if setting.pay else None
         self._rate = reader_of(plan.contribution_rate or 0.0)
         self._investments = Investments(plan.invest, setting.employee, setting.economy)
-        self._safe, self._at_risk = _Pot(), _Pot()  # the second is forfeited unless vested
+        self._safe, self._at_risk = _Pot(setting.balance), _Pot()  # the second has yet to vest
         self._tenure = setting.employee.service
         self._has_joined = False
         self._open_period = self._paid_period = -1

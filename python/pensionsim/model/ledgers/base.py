@@ -105,11 +105,29 @@ class Economy(Protocol):
 
 @dataclass(frozen=True)
 class Membership:
-    """When a member is in a plan, in years from today. Only a first plan has past service."""
+    """When a member is in a plan, in years from today.
+
+    Attributes
+    ----------
+    is_first : bool
+        Whether past service was in this plan.
+    shares_cap : bool
+        Whether past service in an earlier plan counts towards this plan's `max_service`.
+    linked_until : float
+        Until then, a pension of a plan that has been left goes on following pay, and has yet to
+        vest as if the member were still in the plan.
+    """
 
     joins: float = 0.0
     leaves: float = math.inf
     is_first: bool = True
+    shares_cap: bool = False
+    linked_until: float = 0.0
+
+    @property
+    def until_frozen(self) -> "Membership":
+        """The time during which the plan's pension follows pay."""
+        return Membership(self.joins, max(self.leaves, self.linked_until))
 
     def part_of(self, step: Step) -> tuple[float, float]:
         """Give the shares of a step at which membership starts and ends; equal if it is out."""
@@ -137,3 +155,4 @@ class LedgerSetting:
     pay: Salary | None  # None for a member with no salary
     economy: Economy | None = None  # needed for an account
     membership: Membership = Membership()
+    balance: Quantity = 0.0  # of an account today, all of it vested

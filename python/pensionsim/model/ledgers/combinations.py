@@ -1,5 +1,6 @@
 """How two plans make one."""
 
+import math
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -10,9 +11,23 @@ from pensionsim.model.quantities import Quantity, maximum
 Combination: TypeAlias = Mix | Switch | GreaterOf
 
 
-def combined(plan: Combination, first: Quantity, second: Quantity) -> Quantity:
-    """Give what a combination pays, from the value of what each of its parts pays."""
+def combined(
+    plan: Combination,
+    first: Quantity,
+    second: Quantity,
+    *,
+    balance: Quantity = 0.0,
+    held_by: tuple[bool, ...] = (False, False),
+) -> Quantity:
+    """Give what a combination pays, from the value of what each of its parts pays.
+
+    The member keeps their `balance` anyway, so it is no part of the answer. If it is `held_by`
+    only one of the parts, it counts against the floor that the other gives.
+    """
     if isinstance(plan, GreaterOf):
+        if held_by[0] != held_by[1]:
+            own, floor = (first, second) if held_by[0] else (second, first)
+            return maximum(own, floor - balance)
         return maximum(first, second)
     first_share, second_share = shares_paid_for(plan)
     return first * first_share + second * second_share
@@ -30,5 +45,19 @@ def memberships_of(
     if not isinstance(plan, Switch):
         return whole, whole
     time = min(max(plan.age - age, whole.joins), whole.leaves)
-    early = replace(whole, leaves=time) if time < horizon else whole
-    return early, replace(whole, joins=time, is_first=False)
+    early = whole
+    if plan.age - age < horizon:
+        early = replace(whole, leaves=time, linked_until=min(whole.linked_until, plan.age - age))
+    return early, replace(whole, joins=time, is_first=False, shares_cap=False)
+
+
+def memberships_at_change(*, is_linked: bool) -> tuple[Membership, Membership]:
+    """Give the time in an old plan and in a new one, for a member who changes plans today.
+
+    Past service stays in the old plan. It is frozen and vested on today's pay or, if it
+    `is_linked`, it follows pay, and service counts across both plans for vesting and the cap.
+    """
+    return (
+        Membership(leaves=0.0, linked_until=math.inf if is_linked else 0.0),
+        Membership(is_first=False, shares_cap=is_linked),
+    )

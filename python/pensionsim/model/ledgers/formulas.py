@@ -10,7 +10,16 @@ from pensionsim.inputs.plans.defined_benefit import (
     WeightedAverage,
 )
 from pensionsim.model.career import Employee
-from pensionsim.model.quantities import Quantity, at_least, capped, exp, maximum, minimum, where
+from pensionsim.model.quantities import (
+    Quantity,
+    at_least,
+    capped,
+    exp,
+    maximum,
+    minimum,
+    never,
+    where,
+)
 from pensionsim.model.salary import PensionablePay, Salary
 from pensionsim.model.timeline import INSTANT, Step
 
@@ -35,6 +44,7 @@ class Spell:
     worked: Quantity = 0.0  # the years paid, whether in the plan or not
     earnings: Quantity = 0.0  # the sum or average of past pay, in plans that keep one
     paid_in: Quantity = 0.0  # the member's own contributions
+    earlier: Quantity = 0.0  # service in an earlier plan, which uses up part of this plan's cap
 
     def unless(self, flag: Quantity, other: "Spell") -> "Spell":
         """Take `other` on the lanes where `flag` is 1."""
@@ -43,6 +53,7 @@ class Spell:
             self.worked + flag * (other.worked - self.worked),
             self.earnings + flag * (other.earnings - self.earnings),
             self.paid_in + flag * (other.paid_in - self.paid_in),
+            self.earlier + flag * (other.earlier - self.earlier),
         )
 
 
@@ -66,6 +77,11 @@ class BenefitFormula:
         """Give the benefit that this service earns, for each unit of pensionable pay."""
         return share_of_pay(self.rules, service)
 
+    def earned_share(self, spell: Spell, more: Quantity = 0.0) -> Quantity:
+        """Give `share_of_pay` for a spell's service in this plan, and for `more` years after it."""
+        whole = self.share_of_pay(spell.earlier + spell.service + more)
+        return whole if never(spell.earlier) else whole - self.share_of_pay(spell.earlier)
+
     def past_earnings(self, employee: Employee, is_first: bool) -> Quantity:
         """Give `Spell.earnings` as of today; `is_first` if past service was in this plan."""
         return 0.0
@@ -82,12 +98,11 @@ class BenefitFormula:
 
     def accrued(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
         """Give the pension of one who leaves at `time`, when this share of the step has passed."""
-        return self.share_of_pay(spell.service) * self.pensionable_pay(spell, time, passed)
+        return self.earned_share(spell) * self.pensionable_pay(spell, time, passed)
 
     def share_earned_in(self, earlier: Spell, spell: Spell) -> Quantity:
         """Give the share of a spell's pension that its earlier part earned, on pay at leaving."""
-        whole = self.share_of_pay(spell.service)
-        return self.share_of_pay(earlier.service) / maximum(whole, _NEXT_TO_NOTHING)
+        return self.earned_share(earlier) / maximum(self.earned_share(spell), _NEXT_TO_NOTHING)
 
 
 class FinalAverageFormula(BenefitFormula):
@@ -148,12 +163,12 @@ class CareerAverageFormula(BenefitFormula):
         return where(employee.states_average, stated, cast_back)
 
     def earnings_after(self, spell: Spell, stretch: Stretch) -> Quantity:
-        share = self.share_of_pay(spell.service + stretch.served) - self.share_of_pay(spell.service)
+        share = self.earned_share(spell, stretch.served) - self.earned_share(spell)
         as_of_today = exp(stretch.step.period.end * -self._log_revaluation)
         return spell.earnings + share * self.pay.average() * as_of_today
 
     def pensionable_pay(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
-        whole = maximum(self.share_of_pay(spell.service), _NEXT_TO_NOTHING)
+        whole = maximum(self.earned_share(spell), _NEXT_TO_NOTHING)
         return self.accrued(spell, time, passed) / whole
 
     def accrued(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:

@@ -46,11 +46,13 @@ class PensionLedger:
         self.earned_today = self._entitlement(self._open * self._revaluation(0.0), 0.0)
         self.is_frozen = False
         self._has_left_plan = False  # and so has vested, though the freeze waits for a raise
-        if setting.membership.leaves <= INSTANT:
+        self._following_pay = setting.membership.until_frozen
+        if self._following_pay.leaves <= INSTANT:
             self._freeze(0.0, 0.0)
 
     def _spell_so_far(self) -> Spell:
-        employee, is_first = self.setting.employee, self.setting.membership.is_first
+        employee, membership = self.setting.employee, self.setting.membership
+        is_first = membership.is_first
         paid_in: Quantity = 0.0
         if is_first and (rate := self.rules.member_contribution_rate):
             for past in self.pay.past(-employee.service, 0.0, employee.most_service):
@@ -60,20 +62,22 @@ class PensionLedger:
             worked=employee.service,
             earnings=self.formula.past_earnings(employee, is_first),
             paid_in=paid_in,
+            earlier=employee.service if membership.shares_cap and self.rules.max_service else 0.0,
         )
 
     def advance(self, career: CareerStep) -> None:
         self.contributions = NOTHING, NOTHING
         if self.is_frozen:
             return
-        step, membership = career.step, self.setting.membership
+        step = career.step
         self.pay.advance(step)
-        first, last = membership.part_of(step)
+        first, last = self._following_pay.part_of(step)
         if last == 0:  # a pension that is frozen on a birthday has that day's raise
             self._freeze(step.start, 0.0)
             return
         if rate := self.rules.member_contribution_rate:
-            half = step.length * (rate * (last - first) / 2)
+            _, left = self.setting.membership.part_of(step)
+            half = step.length * (rate * (left - first) / 2)
             before, after = self.pay.opening * half, self.pay.closing * half
             self.contributions = Contribution(before, before), Contribution(after, after)
         opening, self.spell = self.spell, self._worked(self.spell, career, 0.0, last)
@@ -90,21 +94,25 @@ class PensionLedger:
             self._change_employer(opening, career, career.moves, last)
         if last < 1:
             self._freeze(step.start + last * step.length, last)
-        self._has_left_plan = membership.has_ended_by(step.end)
+        self._has_left_plan = self._following_pay.has_ended_by(step.end)
 
     def _worked(self, spell: Spell, career: CareerStep, start: Quantity, end: Quantity) -> Spell:
         """Add the work between two moments of the step to a spell."""
         step, rate = career.step, self.rules.member_contribution_rate
-        joined, _ = self.setting.membership.part_of(step)
+        joined, left = self.setting.membership.part_of(step)
         worked = in_plan = (end - start) * step.length
-        if joined:
-            in_plan = (maximum(end, joined) - maximum(start, joined)) * step.length
+        if joined == left:
+            in_plan = 0.0
+        elif joined or left < 1:
+            since, until = (minimum(maximum(each, joined), left) for each in (start, end))
+            in_plan = (until - since) * step.length
         stretch = Stretch(step, worked, in_plan, career.serving * in_plan)
         return Spell(
             service=spell.service + stretch.served,
             worked=spell.worked + worked,
             earnings=self.formula.earnings_after(spell, stretch),
             paid_in=spell.paid_in + self.pay.average() * (in_plan * rate) if rate else 0.0,
+            earlier=spell.earlier,
         )
 
     def _change_employer(
