@@ -1,0 +1,1 @@
+"""Prices, and the increases that follow them."""
