@@ -7,7 +7,9 @@ modules = [
   'columns',
   'cpu',
   'diffusion',
+  'drawdown',
   'draws',
+  'glide_path',
   'funding',
   'lsmc',
   'moments',
@@ -29,7 +31,9 @@ plain_sources = files(
 )
 simd_sources = files(
   'simd/account_grid.c',
+  'simd/drawdown.c',
   'simd/draws.c',
+  'simd/glide_path.c',
   'simd/funding.c',
   'simd/lognormal.c',
   'simd/moments.c',
