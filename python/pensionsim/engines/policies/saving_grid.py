@@ -67,7 +67,7 @@ class SavingSolver:
         # The fund's risk that comes with the shock to pay.
         shared = problem.covariance / np.where(pay_deviation > 0, pay_deviation, 1)
         years = np.zeros((len(problem.deposits), 11))
-        lowest, highest = _log_range(problem, 3.0 if coarse else 4.0)
+        lowest, highest = _log_range(problem, 4.0 if coarse else 5.0)
         years[:, 0], years[:, 1] = lowest, (highest - lowest) / (count - 1)
         years[:, 2] = problem.deposits
         moves = years[:-1, 3:].T
