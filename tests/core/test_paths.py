@@ -97,6 +97,13 @@ def test_tables():
     )
 
 
+def test_a_table_is_read_alike_whether_or_not_a_block_shares_a_cell():
+    places = np.repeat([1.5, 0.2, 2.0], paths.BLOCK)
+    places[paths.BLOCK - 1], places[-3] = 2.5, 0
+    table = np.array([5.0, 6, 7])
+    assert_array_equal(applied(lambda x: paths.lookup(table, x), places), table[places.astype(int)])
+
+
 def test_registers_do_not_grow_with_the_number_of_steps():
     def registers(steps):
         recorder, pay, balance = paths.Recorder(), 1.0, 0.0

@@ -12,12 +12,17 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "philox.h"
 #include "target.h"
 
 #define PC_STATE_WORDS(n) (3 * (n) + 8)
 
-void pc_philox(const uint64_t counter[4], const uint64_t key[2], uint64_t out[4]);
 void pc_seed_paths(uint64_t *state, size_t n, uint64_t seed, uint64_t stream, uint64_t first_path);
+
+/* The same as pc_seed_paths, but faster for many paths. */
+PC_DECLARE(pc_seed_lanes,
+           (uint64_t *state, size_t n, uint64_t seed, uint64_t stream, uint64_t first_path),
+           (state, n, seed, stream, first_path))
 
 /* One draw for each of n paths. Uniforms are strictly inside (0, 1). */
 PC_DECLARE(pc_bits, (uint64_t *state, size_t n, uint64_t *out), (state, n, out))

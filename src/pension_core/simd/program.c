@@ -59,6 +59,25 @@ static void bounded_exp(const pc_instruction *instruction, double *restrict out,
     polynomial(terms, fit->degree, out, a, instruction->operation == PC_GROWTH ? b : NULL);
 }
 
+/* Lanes that are alike, such as members in order of age, often all read one cell. */
+static void look_up(const pc_instruction *instruction, const double *table, double *restrict out,
+                    const double *restrict a) {
+    const double k0 = instruction->k[0], k1 = instruction->k[1], last = instruction->k[2] - 1;
+    int32_t cells[PC_BLOCK], differences = 0;
+    EACH_LANE {
+        const double place = X > 0 ? X : 0;
+        cells[i] = (int32_t)(place < last ? place : last);
+    }
+    EACH_LANE differences |= cells[i] ^ cells[0];
+    if (differences) {
+        const volatile int32_t *each = cells; /* which keeps the slow gather instruction out */
+        EACH_LANE out[i] = table[each[i]];
+    } else {
+        const double entry = table[cells[0]];
+        EACH_LANE out[i] = entry;
+    }
+}
+
 static void calculate(const pc_instruction *instruction, const double *const *tables,
                       double *restrict out, const double *restrict a, const double *restrict b) {
     const double k0 = instruction->k[0], k1 = instruction->k[1];
@@ -96,14 +115,9 @@ static void calculate(const pc_instruction *instruction, const double *const *ta
         EACH_LANE out[i] = X;
         pc_poisson_counts(out, PC_BLOCK, k2, out);
         break;
-    case PC_LOOKUP: {
-        const double *table = tables[instruction->slot];
-        EACH_LANE {
-            const double place = X > 0 ? X : 0;
-            out[i] = table[(ptrdiff_t)(place < k2 - 1 ? place : k2 - 1)];
-        }
+    case PC_LOOKUP:
+        look_up(instruction, tables[instruction->slot], out, a);
         break;
-    }
     case PC_STEPS: {
         const size_t edge_count = (size_t)k2;
         const double *edges = tables[instruction->slot], *levels = edges + edge_count;
@@ -124,14 +138,24 @@ static void store(const pc_instruction *instruction, size_t lanes, double *restr
     for (size_t i = 0; i < lanes; i++) out[i] = X;
 }
 
+/* A stream is seeded at its first draw. Until then its counter is 0. */
+enum { COUNTER = 3 * PC_BLOCK };
+
+static uint64_t *state_of(const pc_program *program, ptrdiff_t slot, uint64_t *states,
+                          uint64_t seed, uint64_t first_path) {
+    uint64_t *state = states + slot * PC_STREAM_WORDS;
+    if (PC_UNLIKELY(!state[COUNTER]))
+        PC_KERNEL(pc_seed_lanes)(state, PC_BLOCK, seed, program->streams[slot], first_path);
+    return state;
+}
+
 void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_t first_path,
                                size_t paths, pc_rows inputs, pc_rows outputs, double *registers,
                                uint64_t *states) {
     for (size_t done = 0; done < paths; done += PC_BLOCK) {
         const size_t lanes = paths - done < PC_BLOCK ? paths - done : PC_BLOCK;
         for (size_t stream = 0; stream < program->stream_count; stream++)
-            pc_seed_paths(states + stream * PC_STREAM_WORDS, PC_BLOCK, seed, program->streams[stream],
-                          first_path + done);
+            states[stream * PC_STREAM_WORDS + COUNTER] = 0;
 
         for (size_t line = 0; line < program->instruction_count; line++) {
             const pc_instruction *instruction = program->instructions + line;
@@ -141,10 +165,12 @@ void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_
             double *b = registers + (size_t)instruction->b * PC_BLOCK;
             switch (instruction->operation) {
             case PC_UNIFORM:
-                PC_KERNEL(pc_uniforms)(states + slot * PC_STREAM_WORDS, PC_BLOCK, out);
+                PC_KERNEL(pc_uniforms)(state_of(program, slot, states, seed, first_path + done),
+                                       PC_BLOCK, out);
                 break;
             case PC_NORMAL_PAIR:
-                PC_KERNEL(pc_normal_pairs)(states + slot * PC_STREAM_WORDS, PC_BLOCK, out, b);
+                PC_KERNEL(pc_normal_pairs)(state_of(program, slot, states, seed, first_path + done),
+                                           PC_BLOCK, out, b);
                 break;
             case PC_PATH_INDEX:
                 EACH_LANE out[i] = (double)(first_path + done + i);
