@@ -14,8 +14,9 @@ from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
 from pensionsim.inputs.member import Member, salary_of, years_to_retirement
 from pensionsim.inputs.plans import Plan
 from pensionsim.model.growth_records import yearly_growth
+from pensionsim.model.inflation.process import inflation_is_random, pay_inflation
 from pensionsim.model.productivity import log_fair_wage
-from pensionsim.model.quantities import Quantity, as_array, column, maximum, pick
+from pensionsim.model.quantities import Quantity, as_array, below, column, exp, maximum, pick
 from pensionsim.model.rate_tables import reader_of
 from pensionsim.model.timeline import INSTANT, Step, whole_years
 
@@ -73,15 +74,18 @@ def pay_is_random(assumptions: Assumptions) -> bool:
     pay = assumptions.pay
     if isinstance(pay, Pay) and (pay.raises or pay.scenarios):
         return True
+    if isinstance(pay, Pay) and pay.real and inflation_is_random(assumptions):
+        return True
     return pay is not None and pay.volatility > 0
 
 
 class PayScale:
-    """The expected raises of pay that moves on birthdays."""
+    """The expected raises of pay that moves on birthdays; real pay has break-even inflation."""
 
     def __init__(self, assumptions: Assumptions) -> None:
         pay = assumptions.pay if isinstance(assumptions.pay, Pay) else Pay(growth=0.0)
         self._by_year: Floats | None = None
+        self._inflation = pay_inflation(assumptions)
         if pay.scenarios is not None:
             levels = yearly_growth(pay.scenarios, "pay.scenarios").cumprod(axis=0).mean(axis=1)
             self._by_year = levels / np.append(1.0, levels[:-1])
@@ -91,15 +95,26 @@ class PayScale:
         else:
             self._growth = reader_of(pay.growth or 0.0)
 
-    def rise(self, whole_age: Quantity, birthday_service: Quantity, year: Quantity) -> Quantity:
+    def rise(
+        self,
+        whole_age: Quantity,
+        birthday_service: Quantity,
+        year: Quantity,
+        birthday: Quantity = 0.0,
+    ) -> Quantity:
         """Give the factor by which pay rises at the end of a year of age.
 
         `year` counts from the present one, on whose birthday the member was `whole_age` and had
-        `birthday_service`.
+        `birthday_service`. `birthday` is its time from today, which is when the price index starts.
         """
         if self._by_year is not None:
-            return pick(self._by_year, year)
-        return 1 + self._growth(whole_age + year, maximum(birthday_service + year, 0.0))
+            rise = pick(self._by_year, year)
+        else:
+            rise = 1 + self._growth(whole_age + year, maximum(birthday_service + year, 0.0))
+        if self._inflation is None:
+            return rise
+        start = (birthday + year) * below(0.5, year * year)
+        return rise * exp(self._inflation.until(birthday + year + 1) - self._inflation.until(start))
 
 
 def log_pay_growth(
@@ -115,12 +130,14 @@ def log_pay_growth(
         return np.asarray(log_fair_wage(pay, plan, np.add(age, times)) - today)
     assert pay is not None
     assert pay.drift is not None
+    inflation = pay_inflation(assumptions)
+    added = 0.0 if inflation is None else inflation.integral(times)
     if not isinstance(pay.drift, Schedule):
-        return pay.drift * times
+        return pay.drift * times + added
     now = np.broadcast_to(age if pay.drift.form.endswith("age") else service, times.shape)
     years = np.stack([now, now + times])
     before, after = accumulated(pay.drift, 0.0, 0.0, years.ravel()).reshape(years.shape)
-    return np.asarray(after - before)
+    return np.asarray(after - before + added)
 
 
 def pay_index(
@@ -136,7 +153,8 @@ def pay_index(
     reached = np.floor(member.age + times + INSTANT).astype(int) - now
     first = reached.min(initial=0)
     years = np.arange(first, reached.max(initial=0))
-    rises = PayScale(assumptions).rise(float(now), member.service + now - member.age, column(years))
+    scale, birthday = PayScale(assumptions), now - member.age
+    rises = scale.rise(float(now), member.service + now - member.age, column(years), birthday)
     levels = np.append(1.0, np.cumprod(as_array(rises, years.shape)))
     return np.asarray(levels[reached - first] / levels[-first])
 

@@ -159,6 +159,23 @@ def _model_break_even(inflation: Inflation | None, rates: AnyRates | None) -> Ye
     return YearlyCurve(np.concatenate([[process.drift, process.last_year], future]), 2)
 
 
+def pay_inflation(assumptions: Assumptions) -> YearlyCurve | None:
+    """Give what inflation adds to the growth of pay as it is priced, or None if nothing.
+
+    That is break-even inflation if pay is real, and an allowance for the correlation of the two.
+    """
+    inflation, pay = assumptions.inflation, assumptions.pay
+    if inflation is None or pay is None:
+        return None
+    is_real, years = getattr(pay, "real", False), np.arange(-1.0, TABLE_YEARS + 1)
+    size = inflation.pay_correlation * inflation.volatility * pay.volatility
+    size *= is_real - rates_are_real(assumptions)
+    if not size:
+        return break_even(assumptions) if is_real else None
+    shared = size * InflationProcess.of(inflation).carried(np.maximum(years, 0))
+    return YearlyCurve(shared + is_real * break_even(assumptions).at(years - 0.5), 2)
+
+
 def rate_covariances(inflation: Inflation | None, rates: AnyRates | None) -> Floats:
     """Give what each year adds to the covariance of the log index with the log growth of cash."""
     if not (inflation and inflation.rate_correlation and isinstance(rates, HullWhite | Vasicek)):

@@ -1,4 +1,4 @@
-"""Today's price of money paid later."""
+"""Today's price of money paid later. Real rates are made nominal by break-even inflation."""
 
 import math
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ from pensionsim.inputs.assumptions.curves import (
 )
 from pensionsim.inputs.assumptions.rates import AnyRates, HullWhite, Rates, Vasicek
 from pensionsim.model.growth_records import yearly_growth
+from pensionsim.model.inflation.process import break_even
 from pensionsim.model.interest.quoted_curves import KnottedCurve, fitted_curve
 from pensionsim.model.interest.reversion import duration, integral_variance
 from pensionsim.model.quantities import Quantity, apply
@@ -33,9 +34,11 @@ def flat_rate(assumptions: Assumptions) -> float | None:
     rates = _rates_of(assumptions)
     if not isinstance(rates, Rates) or rates.scenarios:
         return None
-    if rates.curve is None:
-        return _continuous(rates)
-    return _continuous(rates.curve) if isinstance(rates.curve, FlatCurve) else None
+    flat = rates if rates.curve is None else rates.curve
+    inflation = break_even(assumptions).level_rate if rates.real else 0.0
+    if inflation is None or not isinstance(flat, Rates | FlatCurve):
+        return None
+    return _continuous(flat) + inflation
 
 
 def rates_are_random(assumptions: Assumptions) -> bool:
@@ -57,7 +60,7 @@ def check_pricing_model(assumptions: Assumptions) -> None:
 
 def discount(assumptions: Assumptions, years: ArrayLike) -> Floats:
     """Give today's price of 1 paid after each of `years`."""
-    logs = _forwards(_rates_of(assumptions)).integral(np.asarray(years, dtype=float))
+    logs = _nominal_forwards(assumptions).integral(np.asarray(years, dtype=float))
     if np.abs(logs).max(initial=0.0) > 700:
         problem = f"give no usable price for {np.max(years):g} years ahead; check their size"
         raise InputError(problem, "rates")
@@ -74,7 +77,7 @@ def log_discount(assumptions: Assumptions, years: Quantity) -> Quantity:
 
 def forward_rate(assumptions: Assumptions, years: ArrayLike) -> Floats:
     """Give today's continuously compounded rate for an instant after each of `years`."""
-    return np.asarray(_forwards(_rates_of(assumptions)).at(np.asarray(years, dtype=float)))
+    return np.asarray(_nominal_forwards(assumptions).at(np.asarray(years, dtype=float)))
 
 
 def spot_rate(assumptions: Assumptions, years: float) -> float:
@@ -157,6 +160,11 @@ def _rates_of(assumptions: Assumptions) -> AnyRates:
 
 def _continuous(flat: Rates | FlatCurve) -> float:
     return flat.short_rate or math.log1p(flat.interest_rate or 0.0)
+
+
+def _nominal_forwards(assumptions: Assumptions) -> _Forwards:
+    rates = _rates_of(assumptions)
+    return _Sum(_forwards(rates), break_even(assumptions)) if rates.real else _forwards(rates)
 
 
 def _forwards(rates: AnyRates) -> _Forwards:

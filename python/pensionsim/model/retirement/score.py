@@ -9,7 +9,7 @@ where ``v(w) = years * (u(heir's income + w / years) - u(heir's income))``.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
 
@@ -24,6 +24,7 @@ from pensionsim.model.retirement.years import survival_in_retirement
 from pensionsim.numerics.estimate import Estimate
 
 NO_INCOME = 1e-100  # stands for an income of 0, so that its logarithm is a number
+GREAT_AGE = 1e-3  # the chance of living to the ages that should not decide a score
 _NEXT_TO_LOG = 1e-7  # an order so near 0 that it is taken for 0
 
 
@@ -59,6 +60,17 @@ class LifetimeScore:
         order = 0.0 if abs(order) < _NEXT_TO_LOG else order
         total = weights.sum()
         return cls(order, survival, weights / total, deaths / total, preference.bequest)
+
+    def until(self, least_chance: float) -> Self:
+        """Leave out the years that the member has less than this chance of reaching."""
+        kept = self.survival >= least_chance
+        total = self.weights[kept].sum()
+        return replace(
+            self,
+            survival=self.survival[kept],
+            weights=self.weights[kept] / total,
+            death_weights=self.death_weights[kept] / total,
+        )
 
     def felt(self, amount: Quantity, unit: Quantity = 1.0) -> Quantity:
         """Give ``(amount / unit) ** order``, or its log at order 0: utility, but for a factor."""
