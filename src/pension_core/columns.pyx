@@ -1,4 +1,4 @@
-"""Sorting columns of members into cohorts, in linear time."""
+"""Sorting columns of members into cohorts, and adding them up by cell, in linear time."""
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -57,3 +57,60 @@ def scatter(
             if not 0 <= places[n] < out.shape[0]:
                 raise ValueError(f"places must be from 0 to {out.shape[0] - 1}")
             out[places[n]] = values[n]
+
+
+def add_to_cells(
+    const double[:, ::1] rows not None,
+    const int64_t[:, ::1] entries not None,
+    const double[::1] first_weights not None,
+    const double[::1] second_weights not None,
+    double[:, ::1] sums not None,
+):
+    """Add rows of amounts into `sums`, which has a row for each cell and a column for each weight.
+
+    An entry is the row of its amounts, the row of their cells or -1, and an offset to those cells.
+    """
+    cdef Py_ssize_t entry, first, end, lanes = rows.shape[1]
+    cdef const double* cells
+    cdef double cell
+    if first_weights.shape[0] != lanes or second_weights.shape[0] != lanes:
+        raise ValueError("give both weights for each column of rows")
+    if entries.shape[1] != 3 or sums.shape[1] != 2:
+        raise ValueError("entries must have 3 columns, and sums 2")
+    with nogil:
+        for entry in range(entries.shape[0] if lanes else 0):
+            if not (
+                0 <= entries[entry, 0] < rows.shape[0] and -1 <= entries[entry, 1] < rows.shape[0]
+            ):
+                raise ValueError(f"an entry's rows must be below {rows.shape[0]}")
+            cells = &rows[entries[entry, 1], 0] if entries[entry, 1] >= 0 else NULL
+            first = 0
+            while first < lanes:  # a run of lanes in one cell is added up in registers
+                end = first + 1 if cells else lanes
+                while end < lanes and cells[end] == cells[first]:
+                    end += 1
+                cell = entries[entry, 2] + (cells[first] if cells else 0)
+                if not 0 <= cell < sums.shape[0]:
+                    raise ValueError(f"cells must be from 0 to under {sums.shape[0]}")
+                add_run(
+                    &rows[entries[entry, 0], first], &first_weights[first], &second_weights[first],
+                    end - first, &sums[<Py_ssize_t>cell, 0],
+                )
+                first = end
+
+
+cdef inline void add_run(
+    const double* amounts, const double* first, const double* second, Py_ssize_t size, double* sums
+) noexcept nogil:
+    cdef double[4] one = [0, 0, 0, 0]
+    cdef double[4] other = [0, 0, 0, 0]
+    cdef Py_ssize_t block, lane
+    for block in range(size // 4):
+        for lane in range(4):
+            one[lane] += amounts[4 * block + lane] * first[4 * block + lane]
+            other[lane] += amounts[4 * block + lane] * second[4 * block + lane]
+    for lane in range(size - size % 4, size):
+        one[0] += amounts[lane] * first[lane]
+        other[0] += amounts[lane] * second[lane]
+    sums[0] += (one[0] + one[1]) + (one[2] + one[3])
+    sums[1] += (other[0] + other[1]) + (other[2] + other[3])

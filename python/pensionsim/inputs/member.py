@@ -1,7 +1,8 @@
 """Who is valued: one member, or many as columns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,6 +12,21 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Age, Money, Positive, Years
 from pensionsim.base.schedule import Floats
 from pensionsim.base.values import Value
+
+
+class Status(IntEnum):
+    """Whether a member works, waits for a pension or is paid one."""
+
+    ACTIVE = 0
+    DEFERRED = 1
+    RETIRED = 2
+    DISABLED = 3
+    SURVIVOR = 4
+
+    @property
+    def word(self) -> str:
+        """The status as tables and scenario files write it."""
+        return self.name.lower()
 
 
 class Member(Value):
@@ -42,6 +58,9 @@ class Member(Value):
         A yearly pension from elsewhere, in money at retirement, added to every outcome.
     state_pension : float, default 0
         A yearly pension from retirement, in today's money, that keeps up with prices.
+    paid_in : float, optional
+        The member's own contributions to a DB plan so far, with any interest. By default they are
+        built up on pay that is cast back.
     """
 
     age: Age
@@ -55,6 +74,7 @@ class Member(Value):
     sex: Literal["male", "female"] | None = None
     other_income: Money = 0.0
     state_pension: Money = 0.0
+    paid_in: Money | None = None
 
     def _check(self) -> None:
         self._one_of("balance_fund", "balance_plan", required=False)
@@ -102,6 +122,12 @@ class Members:
     balance_fund: NDArray[Any] | None = None
     balance_plan: NDArray[Any] | None = None
     sex: NDArray[Any] | None = None
+    paid_in: Floats | None = None
+    status: NDArray[np.int8] | None = None  # each one's `Status`; None if all are active
+    plan: NDArray[Any] | None = None  # the name of each one's plan
+    hire_date: Floats | None = None  # in days since 1970
+    pension: Floats | None = None  # a year, for one who is not active
+    survivor_share: Floats | None = None  # of that pension, that goes on to a spouse
     groups: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the group_by columns
 
     @classmethod
@@ -126,6 +152,12 @@ class Members:
         }
         groups = {name: column[rows] for name, column in self.groups.items()}
         return replace(self, groups=groups, **columns)
+
+    def by_status(self) -> Iterator[tuple[Status, slice | NDArray[np.bool_]]]:
+        """Give each status that is present, with its rows."""
+        present = [0] if self.status is None else np.flatnonzero(np.bincount(self.status)).tolist()
+        for code in present:
+            yield Status(code), np.asarray(self.status == code) if len(present) > 1 else slice(None)
 
     def member(self, row: int) -> Member:
         """Give one row as a `Member`."""

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Protocol, Self
 
 from pensionsim.inputs.member import Member
@@ -15,6 +16,8 @@ class Cause(StrEnum):
 
     RETIREMENT = "retirement"
     WITHDRAWAL = "withdrawal"
+    DISABILITY = "disability"
+    DEATH = "death"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +30,10 @@ class Employee:
         The age last birthday.
     horizon : Quantity
         The years until the retirement age.
-    states_average : Quantity
-        A flag: `average_salary` is given, and need not be cast back from `salary`.
+    states_average, states_paid_in : Quantity
+        Flags: `average_salary` or `paid_in` is given, and need not be cast back from `salary`.
+    is_female : Quantity or None
+        A flag; None if the sex is not known on every lane.
     most_service : int
         No lane has more years of service than this.
     """
@@ -40,6 +45,9 @@ class Employee:
     salary: Quantity
     average_salary: Quantity = 0.0
     states_average: Quantity = 0.0
+    paid_in: Quantity = 0.0
+    states_paid_in: Quantity = 0.0
+    is_female: Quantity | None = None
     most_service: int
 
     @classmethod
@@ -54,8 +62,16 @@ class Employee:
             salary=member.salary or 0.0,
             average_salary=member.average_salary or 0.0,
             states_average=float(member.average_salary is not None),
+            paid_in=member.paid_in or 0.0,
+            states_paid_in=float(member.paid_in is not None),
+            is_female=None if member.sex is None else float(member.sex == "female"),
             most_service=math.ceil(member.service),
         )
+
+    @cached_property
+    def retirement_age(self) -> Quantity:
+        """The age at which whoever remains stops work."""
+        return self.age + self.horizon
 
     def birthday(self, year: int) -> Quantity:
         """Give the time from today at which a year of age starts; 0 is the present one."""

@@ -6,8 +6,8 @@ from pensionsim.base.schedule import Floats
 
 
 def added_by_year(first: Floats, second: Floats) -> Floats:
-    """Add up two tables that have a column for each year from today."""
-    shorter, longer = sorted((first, second), key=np.size)
-    total = longer.copy()
-    total[:, : shorter.shape[1]] += shorter
+    """Add up two tables that have a column for each year from today, and may differ in size."""
+    total = np.zeros(np.maximum(first.shape, second.shape))
+    for table in (first, second):
+        total[: table.shape[0], : table.shape[1]] += table
     return total

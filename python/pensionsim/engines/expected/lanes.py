@@ -1,6 +1,7 @@
 """Taking many members through the same arithmetic, each on a lane of their own."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import TypeAlias
@@ -8,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pension_core.paths import Recorder
+from pension_core.paths import BLOCK, Program, Recorder
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.member import Members
 from pensionsim.model.career import Employee
@@ -19,21 +20,27 @@ from pensionsim.model.timeline import INSTANT
 # lanes whose last period that was.
 Walk: TypeAlias = Callable[[Mapping[str, Quantity]], Iterator[Callable[[], Sequence[Quantity]]]]
 _COLUMN_LANES = 4_096  # few enough to stay in cache
+_RESULTS_AT_ONCE = 100_000  # likewise
 
 
 def employee_columns(members: Members) -> dict[str, Floats]:
     """Give the inputs that `employee_on` reads. Whoever is past retirement age retires today."""
-    stated = members.average_salary
-    stated = np.full(len(members), np.nan) if stated is None else stated
-    return {
+    columns = {
         "age": members.age,
         "whole_age": np.floor(members.age + INSTANT),
         "service": members.service,
         "horizon": np.maximum(members.retirement_age - members.age, 0.0),
         "salary": members.salary,
-        "average_salary": np.nan_to_num(stated),
-        "states_average": np.isfinite(stated).astype(float),
+        "balance": members.balance,
     }
+    for name, flag in (("average_salary", "states_average"), ("paid_in", "states_paid_in")):
+        if (stated := getattr(members, name)) is not None:
+            columns |= {name: np.nan_to_num(stated), flag: np.isfinite(stated).astype(float)}
+    if members.sex is not None:
+        is_female = members.sex == "female"
+        if (is_female | (members.sex == "male")).all():
+            columns["is_female"] = is_female.astype(float)
+    return columns
 
 
 def employee_on(lanes: Mapping[str, Quantity], most_service: float) -> Employee:
@@ -48,52 +55,93 @@ def period_counts(columns: Mapping[str, Floats]) -> NDArray[np.intp]:
     return np.maximum(counts, 1).astype(np.intp)
 
 
-def run_on_lanes(walk: Walk, columns: Mapping[str, Floats], counts: NDArray[np.intp]) -> Floats:
-    """Give the results of a walk: a row for each, and a column for each lane.
+class LaneRunner:
+    """Runs a walk for any number of lanes, again and again. Threads may share it.
 
     The walk is recorded once and run in the core or, if it cannot be, done on NumPy columns.
     Either way a lane's results do not depend on the other lanes.
     """
-    order = np.argsort(counts.astype(np.int16), kind="stable")
-    inputs, counts = np.stack([each[order] for each in columns.values()]), counts[order]
-    try:
-        parts = list(_recorded(walk, list(columns), inputs, counts))
-    except NotRecordable:
-        parts = [
-            part
-            for first in range(0, len(counts), _COLUMN_LANES)
-            for block in [slice(first, first + _COLUMN_LANES)]
-            for part in _on_columns(walk, list(columns), inputs[:, block], counts[block])
-        ]
-    results = np.empty((len(parts[0]), len(counts)))
-    results[:, order] = np.hstack(parts)
-    return results
+
+    def __init__(self, walk: Walk) -> None:
+        self._walk, self._lock = walk, threading.Lock()
+        self._is_recordable = True
+        self._programs: dict[tuple[tuple[str, ...], int], tuple[Program, Sequence[Quantity]]] = {}
+
+    def run(
+        self, columns: Mapping[str, Floats], counts: NDArray[np.intp], alike: Floats | None = None
+    ) -> Floats:
+        """Give the results: a row for each, and a column for each lane."""
+        results = None
+        for rows, block, _ in self.blocks(columns, counts, alike):
+            results = np.empty((len(block), len(counts))) if results is None else results
+            results[:, rows] = block
+        assert results is not None
+        return results
+
+    def blocks(
+        self, columns: Mapping[str, Floats], counts: NDArray[np.intp], alike: Floats | None = None
+    ) -> Iterator[tuple[NDArray[np.intp], Floats, Sequence[Quantity]]]:
+        """Give some lanes at a time, with their results and what the walk read for them.
+
+        Lanes that have the same number of periods, and the same value in `alike`, are run together.
+        """
+        order = np.argsort(counts.astype(np.int16), kind="stable")
+        if alike is not None:
+            ranks = counts * (int(alike.max()) + 1) + alike.astype(np.intp)
+            order = np.argsort(ranks * len(counts) + np.arange(len(counts)))
+        names, counts = tuple(columns), counts[order]
+        inputs = np.stack([each.take(order) for each in columns.values()])
+        self._record(names, counts)
+        if not self._is_recordable:
+            for first in range(0, len(counts), _COLUMN_LANES):
+                some = slice(first, first + _COLUMN_LANES)
+                for rows, results, read in self._on_columns(names, inputs[:, some], counts[some]):
+                    yield order[some][rows], results, read
+            return
+        for count, rows in _runs(counts):
+            program, read = self._programs[names, count]
+            size = BLOCK * max(_RESULTS_AT_ONCE // (BLOCK * (len(read) + len(names))), 1)
+            for first in range(rows.start, rows.stop, size):
+                some = slice(first, min(first + size, rows.stop))
+                results = np.empty((len(read), some.stop - first))
+                program.run(results, 0, inputs=np.ascontiguousarray(inputs[:, some]))
+                yield order[some], results, read
+
+    def _record(self, names: tuple[str, ...], counts: NDArray[np.intp]) -> None:
+        with self._lock:
+            missing = {count for count, _ in _runs(counts) if (names, count) not in self._programs}
+            if not (missing and self._is_recordable):
+                return
+            recorder = Recorder()
+            lanes = {name: recorder.input(row) for row, name in enumerate(names)}
+            try:
+                for count, read in enumerate(islice(self._walk(lanes), max(missing)), 1):
+                    if count in missing:
+                        quantities = read()
+                        self._programs[names, count] = recorder.compile(quantities), quantities
+            except NotRecordable:
+                self._is_recordable = False
+
+    def _on_columns(
+        self, names: tuple[str, ...], inputs: Floats, counts: NDArray[np.intp]
+    ) -> Iterator[tuple[slice, Floats, Sequence[Quantity]]]:
+        lanes, runs = dict(zip(names, map(column, inputs), strict=True)), dict(_runs(counts))
+        for count, read in enumerate(islice(self._walk(lanes), max(runs)), 1):
+            if rows := runs.get(count):
+                quantities = read()
+                results = np.empty((len(quantities), rows.stop - rows.start))
+                for row, each in enumerate(quantities):
+                    results[row] = each if isinstance(each, float) else np.asarray(each)[rows]
+                yield rows, results, quantities
 
 
-def _by_last_period(
-    walk: Walk, lanes: Mapping[str, Quantity], counts: NDArray[np.intp]
-) -> Iterator[tuple[slice, Sequence[Quantity]]]:
-    """Give each run of lanes with the same number of periods, and the quantities of its results."""
+def run_on_lanes(walk: Walk, columns: Mapping[str, Floats], counts: NDArray[np.intp]) -> Floats:
+    """Give the results of a walk that is run only once; see `LaneRunner`."""
+    return LaneRunner(walk).run(columns, counts)
+
+
+def _runs(counts: NDArray[np.intp]) -> Iterator[tuple[int, slice]]:
+    """Give each number of periods among sorted lanes, with the lanes that have it."""
     edges = np.searchsorted(counts, np.arange(1, counts[-1] + 2)).tolist()
-    for (first, end), read in zip(pairwise(edges), islice(walk(lanes), counts[-1]), strict=True):
-        if first < end:
-            yield slice(first, end), read()
-
-
-def _recorded(
-    walk: Walk, names: list[str], inputs: Floats, counts: NDArray[np.intp]
-) -> Iterator[Floats]:
-    recorder = Recorder()
-    lanes = {name: recorder.input(row) for row, name in enumerate(names)}
-    for rows, quantities in _by_last_period(walk, lanes, counts):
-        results = np.empty((len(quantities), rows.stop - rows.start))
-        recorder.compile(quantities).run(results, 0, inputs=np.ascontiguousarray(inputs[:, rows]))
-        yield results
-
-
-def _on_columns(
-    walk: Walk, names: list[str], inputs: Floats, counts: NDArray[np.intp]
-) -> Iterator[Floats]:
-    lanes = dict(zip(names, map(column, inputs), strict=True))
-    for rows, quantities in _by_last_period(walk, lanes, counts):
-        yield np.stack([np.broadcast_to(np.asarray(q), counts.shape)[rows] for q in quantities])
+    runs = enumerate(pairwise(edges), 1)
+    return ((count, slice(first, end)) for count, (first, end) in runs if first < end)

@@ -39,6 +39,8 @@ class PayView:
     level_bump, drift_bump : Quantity
         Pay is raised by this multiple of its derivative in the log of all future pay, and in
         the drift of future pay.
+    extra_raise : Quantity
+        Added to every raise, past and future, or to the drift.
     detail : int
         Multiplies the points of each integral over pay that moves continuously.
     """
@@ -46,6 +48,7 @@ class PayView:
     premium: Callable[[Quantity], Quantity] = lambda time: 0.0
     level_bump: Quantity = 0.0
     drift_bump: Quantity = 0.0
+    extra_raise: Quantity = 0.0
     detail: int = 2
 
 
@@ -173,6 +176,7 @@ class BirthdayPay(ExpectedPay):
         if year not in self._means:
             ended = float(year - 1 if year > 0 else year)
             rise = self._scale.rise(self._employee.whole_age, self._birthday_service, ended)
+            rise += self._view.extra_raise
             later = year > 0
             self._means[year] = (
                 self._mean(year - 1) * rise if later else self._mean(year + 1) / rise
@@ -193,6 +197,8 @@ class ContinuousPay(ExpectedPay):
             return np.exp(log_pay_growth(salary.assumptions, salary.plan, age, service, times))
 
         mean = employee.salary * apply(growth, employee.age, employee.service, time)
+        if not never(self._view.extra_raise):
+            mean *= exp(self._view.extra_raise * time)
         ahead = maximum(time, 0.0)
         return self._seen(mean, ahead, ahead, moves)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -27,7 +28,7 @@ from pensionsim.inputs.plans.defined_benefit import (
 from pensionsim.model.career import Cause
 from pensionsim.model.ledgers.base import Entitlement, LedgerSetting
 from pensionsim.model.ledgers.pension import PensionLedger
-from pensionsim.model.quantities import Quantity, below, never
+from pensionsim.model.quantities import Quantity, below
 from pensionsim.model.salary import moves_continuously
 from pensionsim.model.timeline import INSTANT
 
@@ -76,22 +77,19 @@ def expected_promise(
     """
 
     def read(ledger: PensionLedger) -> Iterator[Callable[[], Sequence[Quantity]]]:
-        taken = Entitlement()
-        past_service: Quantity = 0.0
+        so_far: list[Quantity] = [0.0, 0.0, 0.0]
 
-        def with_exit(cause: Cause, chance: Quantity) -> tuple[Entitlement, Quantity]:
-            due = ledger.benefit(cause)
-            earlier = due.pension * ledger.past_share() * chance
-            return taken.plus(due, chance), past_service + earlier
+        def with_exits(*, is_last: bool) -> list[Quantity]:
+            pension, lump_sum, past_service = so_far
+            for _, chance, due in year.exits(is_last=is_last):
+                pension += due.pension * chance
+                lump_sum += due.lump_sum * chance
+                past_service += due.pension * chance * ledger.past_share()
+            return [pension, lump_sum, past_service]
 
-        def on_retiring() -> list[Quantity]:
-            total, earlier = with_exit(Cause.RETIREMENT, year.in_service)
-            return [total.pension, total.lump_sum, earlier]
-
-        for year in career_years(ledger, ledger.setting.employee, risk.assumptions):
-            yield on_retiring
-            if not never(year.withdrawing):
-                taken, past_service = with_exit(Cause.WITHDRAWAL, year.withdrawing)
+        for year in career_years(ledger, ledger.setting.employee, risk.assumptions):  # noqa: B007
+            yield partial(with_exits, is_last=True)
+            so_far = with_exits(is_last=False)
 
     rough = found = _in_each_view(plan, members, risk, read, start)
     if moves_continuously(risk.assumptions) and not isinstance(plan, FinalSalary):

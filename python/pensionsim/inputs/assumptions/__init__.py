@@ -14,6 +14,7 @@ from pensionsim.inputs.assumptions.mortality import Mortality
 from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
 from pensionsim.inputs.assumptions.rates import AnyRates
 from pensionsim.inputs.assumptions.recorded import ScenarioSet
+from pensionsim.inputs.assumptions.spouse import Spouse
 
 
 class Assumptions(Value):
@@ -34,6 +35,8 @@ class Assumptions(Value):
         Needed to convert between a pension and a lump sum.
     inflation : Inflation, optional
         Without it, prices stay level.
+    spouse : Spouse, optional
+        Needed for a spouse's pension on death in service, or after a pensioner's.
     """
 
     pay: (
@@ -45,6 +48,7 @@ class Assumptions(Value):
     mortality: Mortality | None = None
     annuity: Annuity | None = None
     inflation: Inflation | None = None
+    spouse: Spouse | None = None
 
     def _check(self) -> None:
         check_links(self.funds)

@@ -39,8 +39,8 @@ class Annuity(Value):
     ----------
     factor : float, optional
         The lump sum itself, in place of all other terms.
-    timing : {"advance", "arrears", "continuous"}, default "advance"
-        Whether each instalment is paid at the start of its period or at the end.
+    timing : {"advance", "mid_year", "arrears", "continuous"}, default "advance"
+        Whether each instalment is paid at the start of its period, halfway or at the end.
     payments_per_year : int, default 1
     within_year : {"uniform_deaths", "woolhouse"}, optional
         How payments between birthdays are valued: with each year's deaths spread evenly, or by
@@ -59,7 +59,7 @@ class Annuity(Value):
     """
 
     factor: Positive | None = None
-    timing: Literal["advance", "arrears", "continuous"] = "advance"
+    timing: Literal["advance", "mid_year", "arrears", "continuous"] = "advance"
     payments_per_year: Annotated[int, check(Whole(1, 52))] = 1
     within_year: Literal["uniform_deaths", "woolhouse"] | None = None
     start_age: Age | None = None
@@ -67,6 +67,11 @@ class Annuity(Value):
     guaranteed_years: Annotated[int, check(Whole(0, 130))] = 0
     indexation: Rate = 0.0
     survivor: Survivor | None = None
+
+    @property
+    def lateness(self) -> float:
+        """The share of its period that has passed, on average, when an instalment is paid."""
+        return {"advance": 0.0, "arrears": 1.0}.get(self.timing, 0.5)
 
     def _check(self) -> None:
         if self.factor is not None:

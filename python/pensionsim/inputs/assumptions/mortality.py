@@ -17,6 +17,8 @@ from pensionsim.files.source import DataFile, data_file
 
 T = TypeVar("T")
 SEXES = ("male", "female")
+TABLES = ("table", "before_retirement", "deferred", "disabled")
+ADJUSTMENTS = ("scaling", "set_back", "minimum_rate")
 Sex = Literal["male", "female"]
 
 
@@ -38,11 +40,19 @@ class GompertzMakeham(Value):
     ageing: Annotated[float, check(Number(1.01, 1.5))]
 
 
-def _by_sex(parser: Parser) -> Parser:
+def _is_by_sex(given: object) -> bool:
+    return isinstance(given, Mapping) and any(sex in given for sex in SEXES)
+
+
+def _for_sex(given: Any, sex: str) -> Any:
+    return given.get(sex) if isinstance(given, Mapping) else given
+
+
+def by_sex(parser: Parser) -> Parser:
     """Accept one input for anyone, or a table with one for each sex."""
 
     def parse(given: Any) -> Any:
-        if not isinstance(given, Mapping) or not any(sex in given for sex in SEXES):
+        if not _is_by_sex(given):
             return parser(given)
         parts = {}
         for sex, part in given.items():
@@ -64,17 +74,48 @@ def _rate_or_file(given: Any) -> Any:
     return Number(-0.25, 0.25, percent=True)(given)
 
 
-_Tables = Annotated[DataFile | Mapping[str, DataFile], check(_by_sex(data_file()))]
+_Tables = Annotated[DataFile | Mapping[str, DataFile], check(by_sex(data_file()))]
+_Scaling = Annotated[
+    float | Mapping[str, float], check(by_sex(Number(0, 10, exclude=(0,), percent=True)))
+]
+_SetBack = Annotated[int | Mapping[str, int], check(by_sex(Whole(-30, 30)))]
+_Shares = Annotated[float | Mapping[str, float], check(by_sex(SHARE))]
 _Year = Annotated[int, check(Whole(1800, 2300))]
 _Selection = Annotated[float | str, check(or_word(AGE, "today", "retirement", "never"))]
+
+
+class StatusMortality(Value):
+    """The table of one status, with adjustments of its own. What is left out is as in `Mortality`.
+
+    The keys of a data file may stand in the place of `table`.
+    """
+
+    table: _Tables | None = None
+    scaling: _Scaling | None = None
+    set_back: _SetBack | None = None
+    minimum_rate: _Shares | None = None
+
+
+def _status_table(given: Any) -> Any:
+    if isinstance(given, StatusMortality):
+        return given
+    if not isinstance(given, Mapping) or given.keys().isdisjoint({*ADJUSTMENTS, "table"}):
+        return by_sex(_status_table)(given) if _is_by_sex(given) else data_file()(given)
+    adjustments = {key: part for key, part in given.items() if key in ADJUSTMENTS}
+    rest = {key: part for key, part in given.items() if key not in ADJUSTMENTS}
+    return StatusMortality(**adjustments, **(rest if rest.keys() <= {"table"} else {"table": rest}))
+
+
+_StatusTables = Annotated[
+    DataFile | StatusMortality | Mapping[str, DataFile | StatusMortality], check(_status_table)
+]
 
 
 class Mortality(Value):
     """A table or a law of mortality, with its adjustments.
 
-    Give one of `table`, `gompertz_makeham` and `intensity`. Those three, `before_retirement`,
-    `improvement`, `scaling` and `set_back` each take one value for anyone, or one for each sex,
-    as ``{"male": ..., "female": ...}``.
+    Give one of `table`, `gompertz_makeham` and `intensity`. Every table, law and adjustment takes
+    one value for anyone, or one for each sex, as ``{"male": ..., "female": ...}``.
 
     Parameters
     ----------
@@ -87,6 +128,11 @@ class Mortality(Value):
         A constant force of mortality.
     before_retirement : data file, optional
         The table for employees, spliced to the other at each member's retirement age.
+    deferred : data file, optional
+        For leavers until their pension starts; by default `before_retirement`.
+    disabled : data file, optional
+        For those on a disability pension; by default `table`. Each of these three may have its own
+        `scaling`, `set_back` and `minimum_rate`, as in ``{"file": ..., "set_back": -3}``.
     improvement : float or data file, optional
         The yearly fall in mortality, applied generation by generation.
     base_year, valuation_year : int, optional
@@ -95,6 +141,8 @@ class Mortality(Value):
         Multiplies a table's rates, or a law's force.
     set_back : int, default 0
         Use the rates of someone this many years younger; negative for older.
+    minimum_rate : float, default 0
+        No yearly rate falls below this, once it is scaled and improved.
     selected : {"today", "retirement", "never"} or age, default "today"
         When the select period of a select and ultimate table starts.
     """
@@ -103,22 +151,23 @@ class Mortality(Value):
     gompertz_makeham: (
         Annotated[
             GompertzMakeham | Mapping[str, GompertzMakeham],
-            check(_by_sex(section(GompertzMakeham))),
+            check(by_sex(section(GompertzMakeham))),
         ]
         | None
     ) = None
-    intensity: Annotated[float | Mapping[str, float], check(_by_sex(SHARE))] | None = None
-    before_retirement: _Tables | None = None
+    intensity: _Shares | None = None
+    before_retirement: _StatusTables | None = None
+    deferred: _StatusTables | None = None
+    disabled: _StatusTables | None = None
     improvement: (
-        Annotated[float | DataFile | Mapping[str, float | DataFile], check(_by_sex(_rate_or_file))]
+        Annotated[float | DataFile | Mapping[str, float | DataFile], check(by_sex(_rate_or_file))]
         | None
     ) = None
     base_year: _Year | None = None
     valuation_year: _Year | None = None
-    scaling: Annotated[
-        float | Mapping[str, float], check(_by_sex(Number(0, 10, exclude=(0,), percent=True)))
-    ] = 1.0
-    set_back: Annotated[int | Mapping[str, int], check(_by_sex(Whole(-30, 30)))] = 0
+    scaling: _Scaling = 1.0
+    set_back: _SetBack = 0
+    minimum_rate: _Shares = 0.0
     selected: _Selection = "today"
 
     def _check(self) -> None:
@@ -131,15 +180,15 @@ class Mortality(Value):
             if self.improvement is not None and getattr(self, name) is None:
                 raise InputError("is required with improvement", name)
         for sex in SEXES:  # a file that cannot be read is refused now
-            for name in ("table", "before_retirement"):
+            for name in TABLES:
                 self.table_for(sex, name)
             self._check_years(self.scale_for(sex))
 
     def read_files(self) -> None:
         """Read the files for their notes."""
         for sex in SEXES:
-            self.table_for(sex)
-            self.table_for(sex, "before_retirement")
+            for name in TABLES:
+                self.table_for(sex, name)
             self.scale_for(sex)
 
     def _check_years(self, scale: ImprovementScale | float | None) -> None:
@@ -152,12 +201,46 @@ class Mortality(Value):
 
     def given_for(self, sex: str, name: str) -> Any:
         """Give a field's value for one sex, or None if it has none."""
-        given = getattr(self, name)
-        return given.get(sex) if isinstance(given, Mapping) else given
+        return _for_sex(getattr(self, name), sex)
+
+    def file_for(self, sex: str, name: str) -> Any:
+        """Give the same, but of a status with its own adjustments only the file."""
+        given = self.given_for(sex, name)
+        if not isinstance(given, StatusMortality):
+            return given
+        if given.table is not None and _for_sex(given.table, sex) is None:
+            raise InputError("is required too", f"{name}.table.{sex}")
+        return _for_sex(given.table, sex)
+
+    def adjustments_for(self, sex: str, name: str) -> tuple[float, int, float]:
+        """Give the scaling, set-back and minimum rate of one of the `TABLES` for one sex."""
+        own = self.given_for(sex, name)
+
+        def adjustment(key: str) -> Any:
+            stated = (_for_sex(getattr(each, key, None), sex) for each in (own, self))
+            default = type(self).model_fields[key].default
+            return next((each for each in stated if each is not None), default)
+
+        return adjustment("scaling"), adjustment("set_back"), adjustment("minimum_rate")
+
+    def scaled(self, factor: float) -> "Mortality":
+        """Give the same assumption, with every scaling multiplied by `factor`."""
+
+        def scaled(given: Any) -> Any:
+            if isinstance(given, StatusMortality) and given.scaling is not None:
+                return given.model_copy(update={"scaling": scaled(given.scaling)})
+            if isinstance(given, Mapping):
+                return Named({sex: scaled(part) for sex, part in given.items()})
+            return given * factor if isinstance(given, float) else given
+
+        changes = {name: scaled(getattr(self, name)) for name in (*TABLES[1:], "scaling")}
+        if isinstance(self.scaling, Mapping):  # a sex that is left out has a scaling of 1
+            changes["scaling"] = Named(dict.fromkeys(SEXES, factor) | changes["scaling"])
+        return self.model_copy(update=changes)
 
     def table_for(self, sex: str, name: str = "table") -> MortalityTable | None:
-        """Read `table` or `before_retirement` for one sex."""
-        return None if self.given_for(sex, name) is None else self._read(sex, name, read_mortality)
+        """Read one of the `TABLES` for one sex."""
+        return None if self.file_for(sex, name) is None else self._read(sex, name, read_mortality)
 
     def scale_for(self, sex: str) -> ImprovementScale | float | None:
         """Read `improvement` for one sex."""
@@ -171,7 +254,7 @@ class Mortality(Value):
     ) -> T | None:
         is_by_sex = isinstance(getattr(self, name), Mapping)
         try:
-            found = read(self.given_for(sex, name))
+            found = read(self.file_for(sex, name))
         except InputError as error:
             raise error.under(name, sex if is_by_sex else "") from None
         # A lone table serves whoever it is given for, since users do borrow the other sex's.

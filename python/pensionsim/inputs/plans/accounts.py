@@ -23,6 +23,7 @@ from pensionsim.base.fields import (
 )
 from pensionsim.base.schedule import Schedule, value_for, varying
 from pensionsim.base.values import Named, Value
+from pensionsim.inputs.plans.exit_rules import Clauses
 from pensionsim.inputs.plans.payouts import CheckedPayout, Fee, Holdings
 
 Timing = Literal["continuous", "year_start", "year_end"]
@@ -85,6 +86,8 @@ class Account(Value):
     payout : dict, optional
         How the account and the member's balance become an income, by `kind`: "annuity", "fixed",
         "percentage", "divisor", "pooled" or "best". By default they buy the assumed annuity.
+    eligibility : list of dict, optional
+        The least `age`, `service` or `points` at which a member may retire, which vests them.
     """
 
     contribution_rate: (
@@ -103,11 +106,14 @@ class Account(Value):
     vesting_years: Years = 0.0
     fee: Fee = 0.0
     payout: CheckedPayout | None = None
+    eligibility: Clauses = ()
 
     def _check(self) -> None:
         self._one_of("contribution_rate", "single_premium", "annual_premium", required=False)
         if any(later <= earlier for (earlier, _), (later, _) in pairwise(self.match or ())):
             raise InputError("the tiers must increase", "match")
+        if any(each.factor is not None or each.early_reduction for each in self.eligibility):
+            raise InputError("cannot reduce an account, so give only the least ages", "eligibility")
 
     def share_of_pay(self, age: float, service: float) -> float:
         """Give the whole contribution rate: the plan's, the member's and the match."""

@@ -4,8 +4,6 @@ from typing import Annotated, Literal, TypeAlias
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import (
-    SHARE,
-    Age,
     Money,
     Number,
     Positive,
@@ -19,6 +17,12 @@ from pensionsim.base.fields import (
 )
 from pensionsim.base.schedule import Schedule, varying
 from pensionsim.base.values import Value
+from pensionsim.inputs.plans.exit_rules import (
+    Clauses,
+    DeathBenefit,
+    DisabilityBenefit,
+    EarlyReduction,
+)
 
 _REPLACEMENT = Number(0, 2, percent=True)
 _RETAINED = Number(0, 1, exclude=(0,), percent=True)
@@ -39,13 +43,21 @@ class BoughtPension(Value):
     member_contribution_rate: Share
 
 
-class DefinedBenefit(Value):
+def _accrual_rate(given: object) -> object:
+    rate = varying(Number(0, 0.5, percent=True))(given)
+    if isinstance(rate, Schedule) and "age" in rate.form:
+        raise InputError("may be graded by service, and not by age")
+    return rate
+
+
+class DefinedBenefit(EarlyReduction):
     """The rules shared by plans that pay a pension of accrual rate x service x pensionable pay.
 
     Parameters
     ----------
-    accrual_rate : float, optional
-        The pension for each year of service, as a share of pensionable pay.
+    accrual_rate : float or Schedule, optional
+        The pension for each year of service, as a share of pensionable pay. With a schedule by
+        service, each year earns the rate for that year.
     replacement_rate : float or BoughtPension, optional
         Shorthand for the accrual rate that gives this pension from hire to retirement.
     retained_on_move : float or Schedule, optional
@@ -70,10 +82,21 @@ class DefinedBenefit(Value):
         gives nothing to a member who has no pension at all.
     member_contribution_rate : float, default 0
         The share of pay that the member pays towards the cost. It buys no extra pension, and is
-        refunded without interest to a leaver who has not vested.
+        refunded to a leaver who has not vested.
+    refund_interest : float, optional
+        What those contributions earn, annual effective. With it a refund is paid on leaving, and
+        without it at retirement.
+    eligibility : list of dict, optional
+        The ways to become eligible to retire, each with its own reduction; see `Clause`. Without
+        any, members retire only at their retirement age, and that always vests.
+    on_death : dict, optional
+        The `spouse_share` and `refund_multiple` on death in service; without it nothing is paid.
+    on_disability : dict, optional
+        The `service` that qualifies for the accrued pension at once; without it, a member who
+        becomes disabled is an ordinary leaver.
     """
 
-    accrual_rate: Annotated[float, check(Number(0, 0.5, percent=True))] | None = None
+    accrual_rate: Annotated[float | Schedule, check(_accrual_rate)] | None = None
     replacement_rate: (
         Annotated[float | BoughtPension, check(or_table(_REPLACEMENT, BoughtPension))] | None
     ) = None
@@ -83,17 +106,20 @@ class DefinedBenefit(Value):
     max_pay: Positive | None = None
     revaluation: Rate = 0.0
     indexation: Rate | None = None
-    normal_retirement_age: Age | None = None
-    early_reduction: Annotated[float | Schedule, check(varying(SHARE))] = 0.0
     min_pension: Money = 0.0
     member_contribution_rate: Share = 0.0
+    refund_interest: Rate | None = None
+    eligibility: Clauses = ()
+    on_death: DeathBenefit | None = None
+    on_disability: DisabilityBenefit | None = None
 
     def _check(self) -> None:
         self._one_of("accrual_rate", "replacement_rate", required=False)
-        if self.early_reduction and self.normal_retirement_age is None:
-            raise InputError("is required with early_reduction", "normal_retirement_age")
-        if isinstance(self.early_reduction, Schedule) and "service" in self.early_reduction.form:
-            raise InputError("may vary with age, and not with service", "early_reduction")
+        super()._check()
+        if self.eligibility and self.early_reduction:
+            raise InputError(
+                "belongs in the eligibility clause that it applies to", "early_reduction"
+            )
 
 
 class FinalSalary(DefinedBenefit):

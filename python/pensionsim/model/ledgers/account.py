@@ -11,8 +11,8 @@ from pensionsim.inputs.plans.accounts import (
     ParYield,
 )
 from pensionsim.model.career import CareerStep, Cause, JobMoves
-from pensionsim.model.eligibility import has_vested
-from pensionsim.model.ledgers.base import NOTHING, Contribution, Entitlement, LedgerSetting
+from pensionsim.model.eligibility import Eligibility, Standing, has_vested
+from pensionsim.model.ledgers.base import NOTHING, Contribution, Earned, Entitlement, LedgerSetting
 from pensionsim.model.ledgers.investments import Investments
 from pensionsim.model.quantities import Quantity, capped, maximum, power
 from pensionsim.model.rate_tables import reader_of
@@ -54,7 +54,10 @@ class AccountLedger:
         self._rate = reader_of(plan.contribution_rate or 0.0)
         self._investments = Investments(plan.invest, setting.employee, setting.economy)
         self._safe, self._at_risk = _Pot(setting.balance), _Pot()  # the second has yet to vest
-        self._tenure = setting.employee.service
+        self.eligibility = Eligibility(plan)
+        self._age, self._service = setting.employee.age, setting.employee.service
+        self._tenure = self._service
+        self.growth_so_far: Quantity = 1.0
         self._has_joined = False
         self._open_period = self._paid_period = -1
         self._credit: Quantity = 1.0  # for each step, where it is set once a period
@@ -73,6 +76,8 @@ class AccountLedger:
         before, after = self.contributions = self._contributions(career)
         growth = self.growth = self._growth(step) * power(1 - self.plan.fee, step.length)
         self._tenure, self.forfeited = career.closing_tenure, 0.0
+        self._age, self._service = career.age + step.length, career.service + step.length
+        self.growth_so_far *= growth
         if not self.plan.vesting_years:
             self._safe.grow(before.total, growth, after.total)
             return
@@ -107,12 +112,23 @@ class AccountLedger:
         return self._safe.balance + self._at_risk.balance * vested
 
     def vested(self, cause: Cause) -> Quantity:
-        if cause is Cause.RETIREMENT:
+        if cause is not Cause.WITHDRAWAL:
             return 1.0
         return has_vested(self._tenure, self.plan.vesting_years)
 
     def benefit(self, cause: Cause) -> Entitlement:
         return Entitlement(lump_sum=self.balance(self.vested(cause)))
+
+    def refund(self) -> None:
+        return None
+
+    def standing(self) -> Standing:
+        if not self.eligibility.clauses:
+            return Standing(1.0, 1.0)
+        return self.eligibility.standing(self._age, self._service)
+
+    def earned(self) -> Earned:
+        return Earned(0.0, self.balance() / self.growth_so_far)
 
     def _open(self, period: Period) -> None:
         """Set what is decided once a period."""

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol, Self, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias
 
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.model.career import CareerStep, Cause, Employee
+from pensionsim.model.eligibility import Eligibility, Standing
 from pensionsim.model.quantities import Quantity
 from pensionsim.model.salary import Salary
 from pensionsim.model.timeline import INSTANT, Period, Step, Time
@@ -24,16 +25,33 @@ class Entitlement:
         The yearly amount when it starts, after any reduction. It rises as the plan says.
     lump_sum : Quantity
         Due at the retirement age. Until then it earns the ledger's `growth`.
+    cash : Quantity
+        Paid on leaving.
+    start_age : Quantity or None
+        The member's age when the pension starts, before any wait that the annuity's terms add.
+        None means at once: on death, to the spouse.
     """
 
     pension: Quantity = 0.0
     lump_sum: Quantity = 0.0
+    cash: Quantity = 0.0
+    start_age: Quantity | None = None
 
     def plus(self, other: "Entitlement", weight: Quantity = 1.0) -> "Entitlement":
-        """Add another, weighted by a flag or by its chance."""
+        """Add another that is also due at the retirement age, weighted by a flag or a chance."""
         return Entitlement(
             pension=self.pension + other.pension * weight,
             lump_sum=self.lump_sum + other.lump_sum * weight,
+        )
+
+    def or_else(self, other: "Entitlement", share: Quantity) -> Self:
+        """Take the amounts of another instead, for this share of the members."""
+        kept = 1 - share
+        return replace(
+            self,
+            pension=self.pension * kept + other.pension * share,
+            lump_sum=self.lump_sum * kept + other.lump_sum * share,
+            cash=self.cash * kept + other.cash * share,
         )
 
     def grown(self, growth: Quantity) -> Self:
@@ -55,6 +73,13 @@ class Contribution:
 NOTHING = Contribution()
 
 
+class Earned(NamedTuple):
+    """What has built up: a yearly pension, and money less the interest on it since today."""
+
+    pension: Quantity
+    money: Quantity
+
+
 class Ledger(Protocol):
     """The state of one plan for a member who is still in service.
 
@@ -67,6 +92,19 @@ class Ledger(Protocol):
 
     def benefit(self, cause: Cause) -> Entitlement:
         """Give what is due to a member who stops work now, at the end of the latest step."""
+
+    def refund(self) -> Entitlement | None:
+        """Give what a leaver has who takes their contributions back, if that is a choice."""
+
+    def standing(self) -> Standing:
+        """Say whether the member may retire now; without clauses, retiring is always allowed."""
+
+    def earned(self) -> Earned:
+        """Give what has built up, whether vested or not."""
+
+    @property
+    def eligibility(self) -> Eligibility:
+        """The plan's clauses."""
 
     def vested(self, cause: Cause) -> Quantity:
         """Flag the lanes on which that member keeps what the present employer paid for."""
@@ -156,3 +194,6 @@ class LedgerSetting:
     economy: Economy | None = None  # needed for an account
     membership: Membership = Membership()
     balance: Quantity = 0.0  # of an account today, all of it vested
+    pay_timing: float = (
+        0.5  # the share of a step after which a member's contribution earns interest
+    )

@@ -20,6 +20,7 @@ from pensionsim.model.quantities import (
     never,
     where,
 )
+from pensionsim.model.rate_tables import summed_between
 from pensionsim.model.salary import PensionablePay, Salary
 from pensionsim.model.timeline import INSTANT, Step
 
@@ -33,7 +34,7 @@ def counted_service(rules: DefinedBenefit, service: Quantity) -> Quantity:
 
 def share_of_pay(rules: DefinedBenefit, service: Quantity) -> Quantity:
     """Give the pension that this service earns, as a share of pensionable pay."""
-    return counted_service(rules, service) * (rules.accrual_rate or 0.0)
+    return summed_between(rules.accrual_rate or 0.0, 0.0, counted_service(rules, service))
 
 
 @dataclass(frozen=True, slots=True)

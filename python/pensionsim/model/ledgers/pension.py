@@ -1,11 +1,20 @@
 """The ledger of a defined benefit: service, job moves, vesting, revaluation and reduction."""
 
+from dataclasses import replace
+
+from pensionsim.base.errors import InputError
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit, WeightedAverage
 from pensionsim.model.career import CareerStep, Cause, JobMoves
-from pensionsim.model.eligibility import early_factor, has_vested, pension_age
-from pensionsim.model.ledgers.base import NOTHING, Contribution, Entitlement, LedgerSetting
+from pensionsim.model.eligibility import (
+    Eligibility,
+    Standing,
+    early_factor,
+    has_vested,
+    pension_age,
+)
+from pensionsim.model.ledgers.base import NOTHING, Contribution, Earned, Entitlement, LedgerSetting
 from pensionsim.model.ledgers.formulas import Spell, Stretch, formula_of
-from pensionsim.model.quantities import Quantity, below, exp, maximum, minimum, never, power
+from pensionsim.model.quantities import Quantity, below, exp, maximum, minimum, never, power, where
 from pensionsim.model.rate_tables import reader_of
 from pensionsim.model.timeline import INSTANT
 
@@ -18,7 +27,7 @@ class PensionLedger:
     Attributes
     ----------
     earned_today : Entitlement
-        What service before today has earned, as if it were frozen and vested.
+        What service before today has earned, as if it were frozen and vested until retirement.
     """
 
     growth = 1.0  # a refund or a lump sum earns nothing while it waits
@@ -30,12 +39,16 @@ class PensionLedger:
         self.pays_pension = isinstance(plan, DefinedBenefit)  # and not a lump sum
         employee, retained = setting.employee, self.rules.retained_on_move
         self._retained = None if retained is None else reader_of(retained)
-        start_age = pension_age(setting.assumptions, employee.age + employee.horizon)
+        start_age = pension_age(setting.assumptions, employee.retirement_age)
         self._early_factor = early_factor(self.rules, start_age)
 
         self.spell = self._past_spell = self._spell_so_far()
         self.contributions = NOTHING, NOTHING  # the member's
         self._time: Quantity = 0.0
+        self.eligibility = Eligibility(plan)
+        self._age, self._service = employee.age, employee.service  # which count for eligibility
+        self._standing: Standing | None = None
+        self._start_age: Quantity | None = None  # of a leaver's pension
         self._vesting_service = employee.service
         self._closed: Quantity = 0.0  # the pensions of closed spells
         self._deferred: Quantity = 0.0  # the same, as they will stand at retirement
@@ -43,7 +56,11 @@ class PensionLedger:
         self._log_kept: Quantity = 0.0  # of a pension that is carried through job moves
         self._open = self.formula.accrued(self.spell, 0.0, 0.0)
         self._open_is_known = True
-        self.earned_today = self._entitlement(self._open * self._revaluation(0.0), 0.0)
+        self._frozen_today = self._open * self._revaluation(0.0)
+        pension = self._topped_up(self._frozen_today * self._early_factor)
+        self.earned_today = (
+            Entitlement(pension=pension) if self.pays_pension else Entitlement(lump_sum=pension)
+        )
         self.is_frozen = False
         self._has_left_plan = False  # and so has vested, though the freeze waits for a raise
         self._following_pay = setting.membership.until_frozen
@@ -56,7 +73,10 @@ class PensionLedger:
         paid_in: Quantity = 0.0
         if is_first and (rate := self.rules.member_contribution_rate):
             for past in self.pay.past(-employee.service, 0.0, employee.most_service):
-                paid_in += (past.end - past.start) * past.pay * rate
+                years = past.end - past.start
+                paid_in += past.pay * years * rate * self._interest(years, -past.end)
+        if is_first:
+            paid_in = where(employee.states_paid_in, employee.paid_in, paid_in)
         return Spell(
             service=employee.service if is_first else 0.0,
             worked=employee.service,
@@ -66,10 +86,15 @@ class PensionLedger:
         )
 
     def advance(self, career: CareerStep) -> None:
-        self.contributions = NOTHING, NOTHING
+        step, self.contributions = career.step, (NOTHING, NOTHING)
+        self._age, self._service = (
+            career.age + step.length,
+            self._service + career.serving * step.length,
+        )
+        self._standing = self._start_age = None
+        self._refunds *= self._interest(0.0, step.length)
         if self.is_frozen:
             return
-        step = career.step
         self.pay.advance(step)
         first, last = self._following_pay.part_of(step)
         if last == 0:  # a pension that is frozen on a birthday has that day's raise
@@ -83,7 +108,7 @@ class PensionLedger:
         opening, self.spell = self.spell, self._worked(self.spell, career, 0.0, last)
         self._time, self._open_is_known = step.end, False
         if self._retained:  # a pension that is carried to the next employer brings its service
-            self._vesting_service += career.serving * step.length
+            self._vesting_service = self._service
         else:
             self._vesting_service = career.closing_tenure
         if career.moves and self._retained:
@@ -107,13 +132,23 @@ class PensionLedger:
             since, until = (minimum(maximum(each, joined), left) for each in (start, end))
             in_plan = (until - since) * step.length
         stretch = Stretch(step, worked, in_plan, career.serving * in_plan)
+        paid_in = spell.paid_in * self._interest(0.0, worked)
+        if rate:
+            paid_in += self.pay.average() * (in_plan * rate) * self._interest(worked, 0.0)
         return Spell(
             service=spell.service + stretch.served,
             worked=spell.worked + worked,
             earnings=self.formula.earnings_after(spell, stretch),
-            paid_in=spell.paid_in + self.pay.average() * (in_plan * rate) if rate else 0.0,
+            paid_in=paid_in,
             earlier=spell.earlier,
         )
+
+    def _interest(self, paid_over: Quantity, years_since: Quantity) -> Quantity:
+        """Give the growth of contributions that were paid over a time that ended some years ago."""
+        if not self.rules.refund_interest:
+            return 1.0
+        years = paid_over * (1 - self.setting.pay_timing) + years_since
+        return power(1 + self.rules.refund_interest, years)
 
     def _change_employer(
         self, opening: Spell, career: CareerStep, moves: JobMoves, last: float
@@ -161,21 +196,87 @@ class PensionLedger:
             )
         return self._open
 
+    def standing(self) -> Standing:
+        if self._standing is None:
+            start_age = pension_age(self.setting.assumptions, self._age)
+            self._standing = self.eligibility.standing(self._age, self._service, start_age)
+        return self._standing if self.eligibility.clauses else Standing(1.0, 1.0)
+
     def vested(self, cause: Cause) -> Quantity:
-        if cause is Cause.RETIREMENT or self._has_left_plan:
+        has_pension = cause is Cause.DISABILITY and self.rules.on_disability
+        if cause is Cause.RETIREMENT or has_pension or self._has_left_plan:
             return 1.0
         return has_vested(self._vesting_service, self.rules.vesting_years)
 
     def benefit(self, cause: Cause) -> Entitlement:
         vested = self.vested(cause)
         kept = self._deferred + self._open_pension() * vested * self._revaluation(self._time)
+        if cause is Cause.DEATH:
+            return self._on_death(kept * exp(self._log_kept), vested)
         refund = self._refunds + (1 - vested) * self.spell.paid_in
-        return self._entitlement(kept * exp(self._log_kept), refund)
+        return self._due(cause, kept * exp(self._log_kept), refund)
 
-    def _entitlement(self, deferred: Quantity, refund: Quantity) -> Entitlement:
+    def refund(self) -> Entitlement | None:
+        if not self.pays_pension or never(self.spell.paid_in):
+            return None
+        return self._due(Cause.WITHDRAWAL, self._deferred, self._refunds + self.spell.paid_in)
+
+    def benefit_if_frozen(self, cause: Cause) -> Entitlement:
+        """Give what one who stops work now would be due, had the plan been frozen today."""
+        if cause is Cause.DEATH:
+            return replace(self._on_death(self._frozen_today, 1.0), cash=0.0)
+        return self._due(cause, self._frozen_today, 0.0)
+
+    def _due(self, cause: Cause, deferred: Quantity, refund: Quantity) -> Entitlement:
+        """Start a pension that is given as it would stand at the retirement age."""
+        start_age: Quantity | None = self.setting.employee.retirement_age
         if not self.pays_pension:
-            return Entitlement(lump_sum=deferred)
-        return Entitlement(pension=self._topped_up(deferred * self._early_factor), lump_sum=refund)
+            return Entitlement(lump_sum=deferred, start_age=start_age)
+        factor = self._early_factor
+        if cause is Cause.DISABILITY and self.rules.on_disability:
+            start_age, factor = None, 1.0
+        elif cause is Cause.RETIREMENT and self.eligibility.clauses:
+            start_age, factor = None, self.standing().factor
+        elif self.eligibility.clauses:
+            start_age = self._deferred_until()
+        pension = self._topped_up(self._revalued_to(start_age, deferred) * factor)
+        if self.rules.refund_interest is None:
+            return Entitlement(pension=pension, lump_sum=refund, start_age=start_age)
+        return Entitlement(pension=pension, cash=refund, start_age=start_age)
+
+    def _deferred_until(self) -> Quantity:
+        if self._start_age is None:
+            otherwise = self.setting.employee.retirement_age
+            self._start_age = self.eligibility.deferred_until(self._age, self._service, otherwise)
+        return self._start_age
+
+    def _revalued_to(self, start_age: Quantity | None, deferred: Quantity) -> Quantity:
+        retirement_age = self.setting.employee.retirement_age
+        if start_age is retirement_age or not self.rules.revaluation:
+            return deferred
+        start_age = self._age if start_age is None else start_age
+        return deferred * power(1 + self.rules.revaluation, start_age - retirement_age)
+
+    def _on_death(self, deferred: Quantity, vested: Quantity) -> Entitlement:
+        rule, spouse = self.rules.on_death, self.setting.assumptions.spouse
+        if rule is None:
+            return Entitlement()
+        refund = self.spell.paid_in * rule.refund_multiple
+        if rule.spouse_share is None:
+            return Entitlement(cash=refund)
+        if spouse is None and rule.spouse_share:
+            raise InputError(
+                "is required for a plan that pays a spouse on death in service", "spouse"
+            )
+        married = spouse.chance if spouse else 0.0
+        pension = self._topped_up(self._revalued_to(None, deferred)) * rule.spouse_share
+        return Entitlement(pension=pension * married, cash=refund * (1 - vested * married))
+
+    def earned(self) -> Earned:
+        if not self.pays_pension:
+            return Earned(0.0, self.accrued_pension())
+        interest = power(1 + (self.rules.refund_interest or 0.0), self._time)
+        return Earned(self.accrued_pension(), (self._refunds + self.spell.paid_in) / interest)
 
     def _topped_up(self, pension: Quantity) -> Quantity:
         """Raise a pension to the plan's minimum, on the lanes that have one at all."""

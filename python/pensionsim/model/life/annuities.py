@@ -29,7 +29,7 @@ def annuity_factors(
     assumptions: Assumptions, members: Members, indexation: float | None = None
 ) -> Floats:
     """Give each member's lump sum at retirement for a pension of 1 a year, on forward rates."""
-    terms = _terms(assumptions, indexation)
+    terms = annuity_terms(assumptions, indexation)
     indexation = increase_of(terms, indexation)
     if (same_for_all := _closed_form(assumptions, terms, indexation)) is not None:
         return np.full(len(members), same_for_all)
@@ -46,7 +46,7 @@ def annuity_factor(
     assumptions: Assumptions, member: Member, indexation: float | None = None
 ) -> float:
     """Give `annuity_factors` for one member."""
-    terms = _terms(assumptions, indexation)
+    terms = annuity_terms(assumptions, indexation)
     indexation = increase_of(terms, indexation)
     if (factor := _closed_form(assumptions, terms, indexation)) is not None:
         return factor
@@ -62,7 +62,7 @@ def annuity_payments(
     Under Gaussian rates they are condensed to a dozen, which have the same value on today's curve
     and on every curve that the model can reach.
     """
-    terms = _terms(assumptions, indexation)
+    terms = annuity_terms(assumptions, indexation)
     if terms.factor is not None:
         return None
     age, retirement_age = _ages_of(member)
@@ -84,7 +84,7 @@ def payments_by_year(
 
     An instalment in arrears counts in the year that it pays for. None for a stated factor.
     """
-    terms = _terms(assumptions, indexation)
+    terms = annuity_terms(assumptions, indexation)
     if terms.factor is not None:
         return None
     _check_retirement_ages(members)
@@ -104,7 +104,8 @@ def increase_of(terms: Annuity, indexation: float | None) -> float:
     return terms.indexation if indexation is None else indexation
 
 
-def _terms(assumptions: Assumptions, indexation: float | None) -> Annuity:
+def annuity_terms(assumptions: Assumptions, indexation: float | None) -> Annuity:
+    """Give the assumed terms, refusing those that cannot value a plan with this indexation."""
     terms = assumptions.annuity
     if terms is None:
         raise InputError("is required to convert between a pension and a lump sum", "annuity")
@@ -149,8 +150,7 @@ def _closed_form(assumptions: Assumptions, terms: Annuity, indexation: float) ->
         return None
     period = 1 / terms.payments_per_year
     first_year = period * _flow(force, 1) / _flow(force, period)
-    if terms.timing == "arrears":
-        first_year *= math.exp(-force * period)
+    first_year *= math.exp(-force * period * terms.lateness)
     return first_year * _flow(net, years) / _flow(net, 1)
 
 
@@ -191,10 +191,8 @@ def _by_year(pension: Pension, age: Floats, retirement_age: Floats) -> Floats:
     width = math.ceil((start - retiring).max()) + math.ceil(pension.lifespan(start).max()) + 1
     totals = np.zeros((len(age), width))
     for block, payments in _in_blocks(pension, age, retirement_age):
-        rows = np.arange(len(payments.amounts))[:, None]
-        cells = (payments.periods + 1e-9).astype(np.intp) + width * rows
-        sums = np.bincount(cells.ravel(), payments.amounts.ravel(), len(rows) * width)
-        totals[block] = sums.reshape(len(rows), width)
+        sums = payments.by_year(payments.amounts)[:, :width]
+        totals[block, : sums.shape[1]] = sums
     return totals[:, : np.flatnonzero(totals.any(axis=0)).max(initial=0) + 1]
 
 

@@ -1,6 +1,7 @@
 """One sex's mortality, resolved to a law or to arrays: the chance of living from an age."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +11,13 @@ from pensionsim.base.schedule import Floats
 from pensionsim.files.formats.life_tables import OLDEST, ImprovementScale, MortalityTable
 
 AGES = np.arange(OLDEST + 35)  # room for the oldest table, closed and set back
+YEARS_TO_BIRTH = 200  # the most, for a member who joins long from now, or a spouse
 NEGLIGIBLE = 37.0  # exp(-37) is lost in rounding
 
 
 def whole_age(age: Floats) -> NDArray[np.intp]:
     """Give the age at the last birthday, counting one that is today but for rounding."""
-    return (age + 1e-9).astype(np.intp)
+    return np.floor(age + 1e-9).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Law:
             return np.full(age.shape, np.inf)
         force = self.level * np.exp(self.ageing * age)
         return np.log1p(NEGLIGIBLE * self.ageing / force) / self.ageing + 1
+
+    def at_any_age(self) -> Self:
+        """Give the law itself, which has no first age."""
+        return self
 
     def as_table(self) -> MortalityTable:
         """Give the chance of dying within each year of age."""
@@ -67,12 +73,15 @@ class Tabulated:
     select : array or None
         A row for each age at selection, with the ultimate rates outside its select period.
     improved : array or None
-        A row for each age today: the factor on the rate at each age, in the year it is reached.
+        A row for each age today, from minus `YEARS_TO_BIRTH`: the factor on the rate at each age,
+        in the year that it is or was reached.
+    minimum_rate : float
     """
 
     ultimate: Floats
     select: Floats | None
     improved: Floats | None
+    minimum_rate: float = 0.0
 
     @property
     def end(self) -> int:
@@ -89,23 +98,32 @@ class Tabulated:
         rates = np.broadcast_to(self.ultimate, (len(today), len(AGES)))
         if self.select is not None:
             rates = self.select[selected]
-        if self.improved is None:
-            return rates
-        return np.where(rates == 1, 1.0, np.minimum(rates * self.improved[today], 1.0))
+        if self.improved is not None:
+            improved = rates * self.improved[today + YEARS_TO_BIRTH]
+            rates = np.where(rates == 1, 1.0, np.minimum(improved, 1.0))
+        return np.maximum(rates, self.minimum_rate) if self.minimum_rate else rates
+
+    def at_any_age(self) -> Self:
+        """Take the first rate for the ages below it."""
+        first = self.ultimate[np.isfinite(self.ultimate)][0]
+        select = None if self.select is None else np.nan_to_num(self.select, nan=first)
+        return replace(self, ultimate=np.nan_to_num(self.ultimate, nan=first), select=select)
 
     def living(self, today: Floats, selected: Floats, age: Floats, years: Floats) -> Floats:
         """Give the chance of living each of a row of `years` from `age`, for each life."""
         last = len(AGES) - 2
         first = np.minimum(whole_age(age), last)
-        shape = (len(AGES),) * 3
+        shape = (YEARS_TO_BIRTH + len(AGES), len(AGES), len(AGES))
         places = (
-            np.minimum(whole_age(today), last),
-            np.minimum(whole_age(selected + 1), last),
+            np.minimum(whole_age(today), last) + YEARS_TO_BIRTH,
+            np.clip(whole_age(selected + 1), 0, last),
             first,
         )
         cohorts, row = np.unique(np.ravel_multi_index(places, shape), return_inverse=True)
         now, after_selection, start = np.unravel_index(cohorts, shape)
-        rates = np.where(start[:, None] > AGES, 0.0, self.rates(now, after_selection - 1))
+        rates = np.where(
+            start[:, None] > AGES, 0.0, self.rates(now - YEARS_TO_BIRTH, after_selection - 1)
+        )
         self._check_covers(rates, start)
         alive = np.ones_like(rates)
         np.cumprod(1 - rates[:, :-1], axis=1, out=alive[:, 1:])
@@ -131,29 +149,36 @@ class Tabulated:
             )
 
 
-def tabulate(
-    tables: list[tuple[MortalityTable, float]], set_back: int, improved: Floats | None
-) -> Tabulated:
-    """Lay out the first of some (table, scaling) pairs, with the next for ages that it lacks."""
+class AdjustedTable(NamedTuple):
+    """A table, with its rates scaled and set back, and held to a minimum once they are improved."""
+
+    table: MortalityTable
+    scaling: float = 1.0
+    set_back: int = 0
+    minimum_rate: float = 0.0
+
+
+def tabulate(tables: list[AdjustedTable], improved: Floats | None) -> Tabulated:
+    """Lay out the first of some tables, with the next for ages that it lacks."""
     ultimate = np.full(len(AGES), np.nan)
-    for table, scaling in reversed(tables):
+    for table, scaling, set_back, _ in reversed(tables):
         _place(ultimate, table.first_age + set_back, _scaled(table.rates, scaling))
-    ultimate[max(max(table.last_age for table, _ in tables) + set_back + 1, 0) :] = 1.0
-    table, scaling = tables[0]
+    ultimate[max(max(each.table.last_age + each.set_back for each in tables) + 1, 0) :] = 1.0
+    table, scaling, set_back, least = tables[0]
     if table.select is None:
-        return Tabulated(ultimate, None, improved)
+        return Tabulated(ultimate, None, improved, least)
     select = np.tile(ultimate, (len(AGES), 1))
     for age, rates in enumerate(_scaled(table.select, scaling), table.first_select_age + set_back):
         if age >= 0:
             _place(select[age], age, rates)
     select[:, -2:] = 1.0
-    return Tabulated(ultimate, select, improved)
+    return Tabulated(ultimate, select, improved, least)
 
 
 def improvement_factors(scale: ImprovementScale | float, base_year: int, this_year: int) -> Floats:
     """Give `Tabulated.improved`. The scale's rate for a year leads from the year before to it."""
-    first = min(base_year, this_year)
-    years = np.arange(first, max(base_year, this_year) + len(AGES))
+    first = min(base_year, this_year - len(AGES))
+    years = np.arange(first, max(base_year, this_year) + len(AGES) + YEARS_TO_BIRTH)
     if isinstance(scale, ImprovementScale):
         rows = np.clip(AGES - scale.first_age, 0, scale.rates.shape[0] - 1)
         columns = np.clip(years - (scale.first_year or 0), 0, scale.rates.shape[1] - 1)
@@ -161,7 +186,7 @@ def improvement_factors(scale: ImprovementScale | float, base_year: int, this_ye
     else:
         rates = np.full((len(AGES), len(years)), scale)
     levels = np.cumprod(1 - rates, axis=1)
-    reached = this_year - first + np.maximum(AGES - AGES[:, None], 0)
+    reached = this_year - first + AGES - np.arange(-YEARS_TO_BIRTH, len(AGES))[:, None]
     return np.asarray(levels[AGES, reached] / levels[:, base_year - first])
 
 

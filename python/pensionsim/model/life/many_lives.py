@@ -18,8 +18,8 @@ LifeValues = Callable[
     [Pension, Floats, Floats], Floats
 ]  # of ages and retirement ages; a row for each
 
-_POINTS = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, within a month
-_CUBIC_THROUGH = np.linalg.inv(np.vander(_POINTS))
+POINTS = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, within a month
+CUBIC_THROUGH = np.linalg.inv(np.vander(POINTS))
 _LAST_YEARS = 10  # of a table, where survival falls too steeply for a cubic
 
 
@@ -38,7 +38,7 @@ def for_many(
     fixed = np.where(is_active, retirement_age, whole_age(retirement_age))
     fixed = np.where(by_retirement, whole_age(age), fixed)
 
-    is_smooth = ~_is_whole_month(varying) & _is_whole_month(fixed)
+    is_smooth = ~is_whole_month(varying) & is_whole_month(fixed)
     is_smooth &= pension.member.retired.longest(pension.start(retiring)) > _LAST_YEARS
     if (start_age := pension.terms.start_age) is not None:  # a wait that varies moves the dates
         is_smooth &= (varying < retiring) | (retiring > start_age + 1 / 12)
@@ -52,7 +52,7 @@ def for_many(
         if (rows := (by_retirement == swapped) & is_smooth).any():
             month, part = np.divmod(varying[rows] * 12, 1)
             months, others, life = _distinct(month, fixed[rows])
-            ages = [((months[:, None] + _POINTS) / 12).ravel(), np.repeat(others, len(_POINTS))]
+            ages = [((months[:, None] + POINTS) / 12).ravel(), np.repeat(others, len(POINTS))]
             parts.append((rows, _on_cubics(value(pension, *ages[order]), life, part)))
     values = np.zeros((len(age), max(part.shape[1] for _, part in parts)))
     for rows, part in parts:
@@ -60,7 +60,8 @@ def for_many(
     return values
 
 
-def _is_whole_month(age: Floats) -> NDArray[np.bool_]:
+def is_whole_month(age: Floats) -> NDArray[np.bool_]:
+    """Flag the ages that are a whole number of months, but for rounding."""
     return np.asarray(np.abs(age * 12 - np.rint(age * 12)) < 1e-7)
 
 
@@ -74,10 +75,10 @@ def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, NDArray[np
 
 
 def _on_cubics(at_points: Floats, which: NDArray[np.intp], part: Floats) -> Floats:
-    """Interpolate, given a row for each of `_POINTS` of each cubic in turn."""
+    """Interpolate, given a row for each of `POINTS` of each cubic in turn."""
     values = np.zeros((len(which), at_points.shape[1]))
-    for weights in _CUBIC_THROUGH:
-        terms = (weight * at_points[at :: len(_POINTS)] for at, weight in enumerate(weights))
+    for weights in CUBIC_THROUGH:
+        terms = (weight * at_points[at :: len(POINTS)] for at, weight in enumerate(weights))
         values *= part[:, None]
         values += np.asarray(sum(terms))[which]
     return values

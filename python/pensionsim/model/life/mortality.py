@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,22 +11,29 @@ from numpy.typing import ArrayLike, NDArray
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import caution
 from pensionsim.base.schedule import Floats
-from pensionsim.files.formats.life_tables import MortalityTable
 from pensionsim.files.parsed import edition
 from pensionsim.files.source import DataFile
 from pensionsim.inputs.assumptions import Assumptions
-from pensionsim.inputs.assumptions.mortality import SEXES, Mortality
+from pensionsim.inputs.assumptions.mortality import ADJUSTMENTS, SEXES, TABLES, Mortality
 from pensionsim.inputs.member import Members
-from pensionsim.model.life.lifetimes import Law, Tabulated, improvement_factors, tabulate
+from pensionsim.model.life.lifetimes import (
+    AGES,
+    AdjustedTable,
+    Law,
+    Tabulated,
+    improvement_factors,
+    tabulate,
+    whole_age,
+)
 
-_FILES = ("table", "before_retirement", "improvement")
-_BY_SEX = (*_FILES, "gompertz_makeham", "intensity", "scaling", "set_back")
+_FILES = (*TABLES, "improvement")
+_BY_SEX = (*_FILES, "gompertz_makeham", "intensity", *ADJUSTMENTS)
 _RATE_AT_A_NATURAL_END = 0.1
 
 
 @dataclass(frozen=True)
 class Basis:
-    """One sex's mortality, before retirement and after.
+    """One sex's mortality, in each status.
 
     Its methods take each life's age today and retirement age, which is infinite for one who
     never retires.
@@ -34,6 +41,8 @@ class Basis:
 
     working: Law | Tabulated
     retired: Law | Tabulated
+    deferred: Law | Tabulated
+    disabled: Law | Tabulated
     selected: float | str = "today"
     key: str = "mortality"
     doubt: str | None = None
@@ -61,19 +70,40 @@ class Basis:
         """Give the chance of living each of `years` from the age `start`, once retired."""
         return self._living(self.retired, age, retirement_age, start, years)
 
+    @property
+    def depends_on_generation(self) -> bool:
+        """Whether a pensioner's rate at an age differs with their age today."""
+        model = self.retired
+        return isinstance(model, Tabulated) and not (model.improved is model.select is None)
+
+    def at_any_age(self) -> "Basis":
+        """Take a pensioner's first rate for the ages below it."""
+        return replace(self, retired=self.retired.at_any_age())
+
+    def yearly_rates(self, model: Law | Tabulated, generations: Floats) -> Floats:
+        """Give the chance of dying in each year of age before retiring: generations by `AGES`."""
+        if isinstance(model, Law):
+            rates = 1 - model.living(AGES.astype(float), np.ones(1))
+            return np.broadcast_to(rates, (len(generations), len(AGES)))
+        selected = self._selected(generations, np.full(len(generations), np.inf))
+        rows = np.clip(whole_age(selected), -1, len(AGES) - 1)
+        return model.at_any_age().rates(whole_age(generations), rows)
+
+    def _selected(self, age: Floats, retired_at: Floats) -> Floats:
+        """Give the age at which each life's select period starts, or -1 if it never does."""
+        if self.selected == "today":
+            return age
+        if self.selected == "retirement":
+            return np.where(np.isfinite(retired_at), retired_at, -1.0)
+        return np.full(len(age), -1.0 if self.selected == "never" else self.selected)
+
     def _living(
         self, model: Law | Tabulated, age: Floats, retired_at: Floats, start: Floats, years: Floats
     ) -> Floats:
         if isinstance(model, Law):
             return model.living(start[:, None], years)
-        if self.selected == "today":
-            selected = age
-        elif self.selected == "retirement":
-            selected = np.where(np.isfinite(retired_at), retired_at, -1.0)
-        else:
-            selected = np.full(len(age), -1.0 if self.selected == "never" else self.selected)
         try:
-            return model.living(age, selected, start, years)
+            return model.living(age, self._selected(age, retired_at), start, years)
         except InputError as error:
             raise error.under(self.key, "table") from None
 
@@ -117,7 +147,10 @@ def depends_on_sex(mortality: Mortality) -> str | None:
         if isinstance(getattr(mortality, name), Mapping):
             return name
     male, female = (
-        (*(mortality.table_for(sex, name) for name in _FILES[:2]), mortality.scale_for(sex))
+        (
+            *((mortality.table_for(sex, n), mortality.adjustments_for(sex, n)) for n in TABLES),
+            mortality.scale_for(sex),
+        )
         for sex in SEXES
     )
     return next((name for name, a, b in zip(_FILES, male, female, strict=True) if a != b), None)
@@ -131,7 +164,7 @@ def sexes_in(mortality: Mortality) -> list[str]:
 def _missing(mortality: Mortality, sex: str) -> str | None:
     given = (name for name in _BY_SEX if getattr(mortality, name) is not None)
     lacking = (name for name in given if mortality.given_for(sex, name) is None)
-    return next((name for name in lacking if name not in ("scaling", "set_back")), None)
+    return next((name for name in lacking if name not in ADJUSTMENTS), None)
 
 
 def basis_for(
@@ -139,7 +172,7 @@ def basis_for(
 ) -> Basis:
     """Resolve the mortality of one sex; `key` is its name in a scenario file."""
     if mortality is None:
-        return Basis(Law(0.0), Law(0.0))
+        return Basis(Law(0.0), Law(0.0), Law(0.0), Law(0.0))
     files = (mortality.given_for(each, name) for name in _FILES for each in SEXES)
     paths = dict.fromkeys(each.file for each in files if isinstance(each, DataFile))
     try:
@@ -161,29 +194,47 @@ def _basis(
     sex = sex or SEXES[0]
     if name := _missing(mortality, sex):
         raise InputError(f"is required for a {sex} life", f"{name}.{sex}")
-    scaling = mortality.given_for(sex, "scaling") or 1.0
-    set_back = mortality.given_for(sex, "set_back") or 0
-    table, employee = mortality.table_for(sex), mortality.table_for(sex, "before_retirement")
     scale = mortality.scale_for(sex)
-
-    tables: list[tuple[MortalityTable, float]]
-    doubt = None
-    if table is not None:
-        tables = [(table, scaling)]
-        if table.rates[-1] < _RATE_AT_A_NATURAL_END:
-            doubt = f"{table.closing_note} A table for employees belongs in before_retirement."
-    elif employee is None and scale is None:
-        law = _law(mortality, sex, scaling, set_back, uniform_deaths)
-        return Basis(law, law)
-    else:
-        tables = [(_law(mortality, sex, scaling, 0, True).as_table(), 1.0)]
-    if employee is not None:
-        tables.append((employee, scaling))
     improved = None
     if scale is not None and mortality.base_year and mortality.valuation_year:
         improved = improvement_factors(scale, mortality.base_year, mortality.valuation_year)
-    working, retired = (tabulate(each, set_back, improved) for each in (tables[::-1], tables))
-    return Basis(working, retired, mortality.selected, key, doubt)
+
+    def adjusted(*names: str) -> list[AdjustedTable]:
+        """Give the first of these tables that there is, adjusted as the first name says."""
+        if names[0] != "table" and mortality.given_for(sex, names[0]) is None:
+            return []
+        scaling, set_back, least = mortality.adjustments_for(sex, names[0])
+        table = next(filter(None, (mortality.table_for(sex, name) for name in names)), None)
+        if table is not None:
+            return [AdjustedTable(table, scaling, set_back, least)]
+        return [
+            AdjustedTable(_law(mortality, sex, scaling, 0, True).as_table(), 1, set_back, least)
+        ]
+
+    pensioner, employee = adjusted("table"), adjusted("before_retirement", "table")
+    scaling, set_back, least = mortality.adjustments_for(sex, "table")
+    table = mortality.table_for(sex)
+    working: Law | Tabulated
+    retired: Law | Tabulated
+    if table is None and not employee and scale is None and not least:
+        working = retired = _law(mortality, sex, scaling, set_back, uniform_deaths)
+    else:
+        working = tabulate(employee + pensioner, improved)
+        retired = tabulate(pensioner + employee, improved)
+    deferred = adjusted("deferred", "before_retirement", "table")
+    disabled = adjusted("disabled", "table")
+    doubt = None
+    if table is not None and table.rates[-1] < _RATE_AT_A_NATURAL_END:
+        doubt = f"{table.closing_note} A table for employees belongs in before_retirement."
+    return Basis(
+        working=working,
+        retired=retired,
+        deferred=tabulate(deferred + employee + pensioner, improved) if deferred else working,
+        disabled=tabulate(disabled + pensioner + employee, improved) if disabled else retired,
+        selected=mortality.selected,
+        key=key,
+        doubt=doubt,
+    )
 
 
 def _law(

@@ -1,8 +1,9 @@
 """When a pension of 1 a year is paid, and how much is expected each time."""
 
+import copy
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +28,14 @@ class Payments:
     amounts: Floats
     periods: Floats  # likewise, but a time within the period that each pays for
 
+    def by_year(self, amounts: Floats) -> Floats:
+        """Add up an amount for each payment, by life and by the year that it pays for."""
+        years = (self.periods + 1e-9).astype(np.intp)
+        width = int(years.max(initial=0)) + 1
+        cells = years + width * np.arange(len(amounts))[:, None]
+        sums = np.bincount(cells.ravel(), amounts.ravel(), len(amounts) * width)
+        return sums.reshape(len(amounts), width).astype(float)
+
 
 class Pension:
     """A pension on the terms of `assumptions.annuity`, for members of one sex."""
@@ -38,11 +47,15 @@ class Pension:
         sex: str | None,
         indexation: float,
         points: int = GAUSS_POINTS,
+        *,
+        is_disabled: bool = False,
     ) -> None:
         self.assumptions, self.terms, self.indexation = assumptions, terms, indexation
         self.points = points
         evenly = terms.within_year == "uniform_deaths"
         self.member = basis_for(assumptions.mortality, sex, evenly)
+        if is_disabled:
+            self.member = replace(self.member, retired=self.member.disabled)
         self.spouse: Basis | None = None
         if survivor := terms.survivor:
             other = survivor.sex or {"male": "female", "female": "male"}.get(sex or "")
@@ -67,7 +80,33 @@ class Pension:
 
     def payments(self, age: Floats, retirement_age: Floats) -> Payments:
         """List the payments to each life. One who is past retirement age retires today."""
-        retiring = np.maximum(age, retirement_age)
+        return self._payments(age, retirement_age, np.maximum(age, retirement_age))
+
+    def payments_from(self, generation: Floats, retiring: Floats) -> Payments:
+        """List the payments to lives of these ages today, who retire at ages that may be past.
+
+        Where a table starts too late for such a life, its first rate is taken.
+        """
+        return self._at_any_age._payments(generation, retiring, retiring)
+
+    @functools.cached_property
+    def _at_any_age(self) -> "Pension":
+        pension = copy.copy(self)
+        pension.member = self.member.at_any_age()
+        pension.spouse = self.spouse and self.spouse.at_any_age()
+        return pension
+
+    @property
+    def oldest_start(self) -> float:
+        """The age by which a pension must start for the member to be alive."""
+        return float(self.member.retired.longest(np.zeros(1))[0]) - 1e-6
+
+    @property
+    def depends_on_generation(self) -> bool:
+        """Whether the payments from a given age differ with the member's age today."""
+        return any(each.depends_on_generation for each in (self.member, self.spouse) if each)
+
+    def _payments(self, age: Floats, retirement_age: Floats, retiring: Floats) -> Payments:
         start = self.start(retiring)
         wait = (start - retiring)[:, None]
         if (wait == wait[0]).all():
@@ -80,8 +119,8 @@ class Pension:
 
         paid = self.member.in_retirement(age, retirement_age, start, times)
         if self.spouse and (survivor := self.terms.survivor):
-            ages = (each - survivor.younger_by for each in (age, retirement_age, start))
-            today, retired_at, spouse_start = (np.maximum(each, 0.0) for each in ages)
+            today, ages = age - survivor.younger_by, np.stack([retirement_age, start])
+            retired_at, spouse_start = np.maximum(ages - survivor.younger_by, 0.0)
             widowed = (1 - paid) * self.spouse.in_retirement(today, retired_at, spouse_start, times)
             paid += survivor.share * survivor.chance * widowed
         if self.terms.guaranteed_years:
@@ -104,12 +143,11 @@ class Pension:
         else:
             count = terms.payments_per_year
             periods = np.arange(round(length * count))[None] / count
-            times = periods + (terms.timing == "arrears") / count
+            times = periods + terms.lateness / count
             sizes = np.full(times.shape, 1 / count)
         if exact_years < years:
             # Woolhouse's two terms amount to paying part of each year's pension at its end.
-            half = 0.0 if is_continuous else 0.5 / terms.payments_per_year
-            late = 0.5 + (half if terms.timing == "arrears" else -half)
+            late = 0.5 + (terms.lateness - 0.5) / terms.payments_per_year
             whole = np.repeat(np.arange(exact_years, years, dtype=float), 2)
             at_end = np.tile([0.0, 1.0], years - exact_years)
             times, periods, sizes = (

@@ -1,0 +1,1 @@
+"""A whole plan valued: every status, every exit, and the usual cost methods."""

@@ -1,0 +1,205 @@
+"""Active members, each on a lane of their plan's ledger, from today and from entry."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from pensionsim.engines.expected.careers import ExitRules, career_steps, career_years
+from pensionsim.engines.expected.economy import CurveEconomy
+from pensionsim.engines.expected.lanes import employee_on
+from pensionsim.engines.expected.pay import ExpectedSalary, PayView
+from pensionsim.engines.valuation.cost_methods import CareerCosts, CostMethod
+from pensionsim.engines.valuation.exit_prices import TODAY, ExitPrices, FlowEntry
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.plans.accounts import CashBalance
+from pensionsim.inputs.plans.defined_benefit import PensionPlan, WeightedAverage
+from pensionsim.model.career import Cause, Employee
+from pensionsim.model.decrements import Decrements
+from pensionsim.model.exits import Exit, exits_by
+from pensionsim.model.ledgers.account import AccountLedger
+from pensionsim.model.ledgers.base import Entitlement, LedgerSetting
+from pensionsim.model.ledgers.pension import PensionLedger
+from pensionsim.model.prices.tables import PriceTables
+from pensionsim.model.quantities import Quantity, below, where
+from pensionsim.model.timeline import INSTANT
+
+ValuedPlan: TypeAlias = PensionPlan | WeightedAverage | CashBalance
+Lanes: TypeAlias = Mapping[str, Quantity]
+METHODS: tuple[CostMethod, ...] = get_args(CostMethod)
+# What is read of a career, and the names of its results.
+Detail = Literal["from_entry", "brief", "full"]
+RESULTS: dict[Detail, tuple[str, ...]] = {
+    "from_entry": ("pvfb", "pvfs"),
+    "brief": ("pvfb", "accrued_liability", "normal_cost"),
+    "full": (
+        *("pvfb", "pvfs", "payroll", "member_contributions", "leaving_value"),
+        *(f"pvfb_{cause}" for cause in Cause),
+        *(
+            f"{name}_{method}"
+            for name in ("accrued_liability", "normal_cost")
+            for method in METHODS
+        ),
+        *("final_RETIREE", "final_DISABLED", "final_SPOUSE", "final_money", "pension_today"),
+    ),
+}
+
+
+class CareerReading(list[Quantity]):
+    """A career's results, followed by the amounts and cells of its `flows`.
+
+    Each row of `entries` is the row of an amount, the row of its cell or -1, and its offset.
+    """
+
+    def __init__(self, results: Sequence[Quantity], flows: Sequence[FlowEntry] = ()) -> None:
+        cells = {id(each.cell): each.cell for each in flows if each.cell is not None}
+        rows = {key: row for row, key in enumerate(cells, len(results))}
+        super().__init__([*results, *cells.values(), *(each.amount for each in flows)])
+        entries = [
+            (row, rows.get(id(each.cell), -1), each.offset)
+            for row, each in enumerate(flows, len(results) + len(cells))
+        ]
+        self.entries = np.array(entries, np.int64).reshape(-1, 3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActiveCareers:
+    """The walks that value a plan's active members. `PlanValuer` makes their lanes' inputs."""
+
+    name: str
+    plan: ValuedPlan
+    tables: PriceTables
+    pay_timing: float
+    method: CostMethod
+    premium: Callable[[Quantity], Quantity] | None = None  # as in `PayView`
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return self.tables.forms.assumptions
+
+    def salary(self, lanes: Lanes, employee: Employee) -> ExpectedSalary:
+        """Give the lanes' pay, on the basis that each is valued on."""
+        view = PayView(extra_raise=lanes.get("extra_raise", 0.0))
+        if premium := self.premium:
+            view = replace(
+                view,
+                premium=lambda time: premium(time) * lanes["is_priced"],
+                level_bump=lanes["level_bump"],
+                drift_bump=lanes["drift_bump"],
+            )
+        return ExpectedSalary(self.assumptions, self.plan, employee, view)
+
+    def ledger(self, lanes: Lanes, salary: ExpectedSalary) -> AccountLedger | PensionLedger:
+        """Open the plan's ledger."""
+        setting = LedgerSetting(
+            employee=salary.employee,
+            assumptions=self.assumptions,
+            pay=salary,
+            economy=CurveEconomy(self.assumptions),
+            pay_timing=self.pay_timing,
+        )
+        if isinstance(self.plan, CashBalance):
+            return AccountLedger(self.plan, replace(setting, balance=lanes["balance"]))
+        return PensionLedger(self.plan, setting)
+
+    def exit_rules(self, employee: Employee, prices: ExitPrices, date: list[int]) -> ExitRules:
+        """Give the chances and choices of leaving; `date` holds the date that is being priced."""
+
+        def worth(due: Entitlement, start_age: Quantity | None) -> Quantity:
+            leaving = Exit(Cause.WITHDRAWAL, 1.0, replace(due, start_age=start_age))
+            priced = prices.price(leaving, date[0])
+            return priced.pension_value + priced.money_value
+
+        def refund_is_better(due: Entitlement, refund: Entitlement) -> Quantity:
+            return below(worth(due, due.start_age), worth(refund, due.start_age))
+
+        decrements = Decrements(self.assumptions, self.plan, self.name, employee.is_female)
+        return ExitRules(decrements, prices.dying, decrements.refund_choice(refund_is_better))
+
+    def costs(
+        self, detail: Detail, most_service: int, lanes: Lanes
+    ) -> Iterator[Callable[[], Sequence[Quantity]]]:
+        """Walk through the careers, and read the `RESULTS` of this detail."""
+        employee = employee_on(lanes, most_service)
+        salary, prices = self.salary(lanes, employee), ExitPrices(self.tables, lanes, employee)
+        ledger, pay, date = self.ledger(lanes, salary), salary.pensionable(None), [TODAY]
+        rules = self.exit_rules(employee, prices, date)
+        costs = CareerCosts(prices, employee, ledger.earned())
+        leaving = costs.forked()
+        cause = Cause.RETIREMENT if ledger.eligibility.clauses else Cause.WITHDRAWAL
+        settled = partial(_settled, ledger, lanes)
+        leaving.add_exits(settled(exits_by(cause, 1.0, ledger, rules.takes_refund)), TODAY)
+
+        def read() -> CareerReading:
+            last, date[0] = costs.forked(), -1
+            last.finish(year, settled(year.exits(is_last=True)))
+            return self._reading(detail, last, lanes, leaving.value)
+
+        for year in career_years(ledger, employee, self.assumptions, rules):
+            number = year.step.number
+            pay.advance(year.step)
+            costs.add_exits(settled(iter(year.retiring)), number)
+            paid_in = sum((each.own for each in ledger.contributions), 0.0)
+            costs.add_year(year, pay.average(), paid_in, ledger.earned())
+            yield read
+            date[0] = number + 1
+            costs.add_exits(settled(year.exits(is_last=False)), number + 1)
+
+    def _reading(
+        self, detail: Detail, costs: CareerCosts, lanes: Lanes, leaving_value: Quantity
+    ) -> CareerReading:
+        future_payroll = sum(costs.payroll_values(), 0.0)
+        if detail == "from_entry":
+            return CareerReading([costs.value, future_payroll])
+        rate, methods = lanes["entry_age_rate"], METHODS if detail == "full" else [self.method]
+        by_method = [
+            *(costs.accrued_liability(method, rate) for method in methods),
+            *(next(costs.normal_costs(method, rate)) for method in methods),
+        ]
+        if detail == "brief":
+            return CareerReading([costs.value, *by_method])
+        results = [
+            *(costs.value, future_payroll, next(costs.payroll()), next(costs.contributions())),
+            *(leaving_value, *costs.by_cause.values(), *by_method),
+            *(*costs.final_pensions, costs.final_money, costs.pension_today),
+        ]
+        return CareerReading(results, costs.all_flows(self.method, rate))
+
+    def pay_at_hire(
+        self, most_service: int, lanes: Lanes
+    ) -> Iterator[Callable[[], Sequence[Quantity]]]:
+        """Cast pay back to the day of hire."""
+        employee = employee_on(lanes, most_service)
+        pay, level = self.salary(lanes, employee).pensionable(None), employee.salary
+        for back, past in enumerate(pay.past(-employee.service, 0.0, math.ceil(most_service))):
+            level = where(below(past.start + INSTANT, past.end), pay.rate(-back, past.start), level)
+        yield lambda: [level]
+
+    def account_growth(self, lanes: Lanes) -> Iterator[Callable[[], Sequence[Quantity]]]:
+        """Give what 1 in an account grows to by the retirement age."""
+        employee = employee_on(lanes, 0)
+        ledger = self.ledger(lanes, self.salary(lanes, employee))
+        assert isinstance(ledger, AccountLedger)
+        for career in career_steps(employee):
+            ledger.advance(career)
+            yield lambda: [ledger.growth_so_far]
+
+
+def _settled(
+    ledger: AccountLedger | PensionLedger, lanes: Lanes, exits: Iterator[Exit]
+) -> Iterator[Exit]:
+    """Pay an account out at once, except a leaver's, which earns interest until retirement."""
+    if isinstance(ledger, PensionLedger):
+        return exits
+    ahead = lanes["account_growth"] / ledger.growth_so_far
+    return (
+        each._replace(
+            due=each.due.grown(ahead)
+            if each.cause is Cause.WITHDRAWAL
+            else Entitlement(cash=each.due.lump_sum)
+        )
+        for each in exits
+    )

@@ -1,0 +1,1 @@
+"""Today's price of a benefit that starts at any age, for every generation of a census."""
