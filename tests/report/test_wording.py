@@ -8,8 +8,9 @@ from importlib.resources import files
 import pytest
 
 import pensionsim as ps
+from pensionsim.base.notes import Note
 from pensionsim.report import inputs, preface
-from pensionsim.report.notes import for_client
+from pensionsim.report.notes import client_notes
 from pensionsim.report.page import page
 
 
@@ -35,22 +36,19 @@ def test_a_headline_says_what_its_figures_are_of(starter, name, phrase):
 @pytest.mark.parametrize(
     ("note", "shown"),
     [
-        ("Pay is read as monthly; set salary_per if it is not.", "Pay is read as monthly."),
-        ("It is worth 0. Set member.other_income to score it.", "It is worth 0."),
-        ("It starts today; mortality.selected sets another start.", "It starts today."),
-        ("It has past service. To leave it out, use plan_change.", "It has past service."),
-        ("Set sweep.table for other figures: groups, members.", ""),
+        (Note("It is worth 0.", "Set member.other_income to score it."), "It is worth 0."),
         ("Set aside, and in the table members: 1.", "Set aside, and in the full results: 1."),
+        ("Use of these paths is set; check them.", None),
         ("Costs need [rates] to discount with.", "Costs need interest rates to discount with."),
         ("No hedge, since max_pay applies.", "No hedge, since cap on pay applies."),
-        ("An id repeats (see 'A7'); each row counts.", "An id repeats; each row counts."),
         ("It is odd. It is in cash_balance; so is my_file.csv.", None),
     ],
 )
 def test_a_note_keeps_its_facts_and_loses_its_advice(starter, note, shown):
     result = starter("plan_change")
     result = replace(result, inputs={**result.inputs, "plans": {"cash_balance": {}}})
-    assert for_client(result, note) == (note if shown is None else shown)
+    notes = (note, Note("It is simulated.", topic="method"), Note("It is slow.", topic="running"))
+    assert client_notes(replace(result, notes=notes)) == ([shown or note], ["It is simulated."])
 
 
 def test_the_subject_gives_the_date_and_the_change(county):

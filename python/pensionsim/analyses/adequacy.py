@@ -10,6 +10,7 @@ from pensionsim.analyses.common.designs import Design, designs_of, normal_cost, 
 from pensionsim.analyses.common.score_curves import frontier_rows, rate_curve
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Rate, check
+from pensionsim.base.notes import Note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
@@ -272,10 +273,11 @@ def _for_member(
             for block in blocks[place :: len(job.designs)]:
                 block.numbers.update(cost.columns(block.numbers))
         elif design.unit is not None:
-            notes.append(
+            fact = (
                 f"The accrual of {design.name} is not costed, so it cannot be set beside a "
-                "contribution rate. Set adequacy.valuation_rate for its entry-age cost."
+                "contribution rate."
             )
+            notes.append(Note(fact, "Set adequacy.valuation_rate for its entry-age cost."))
     rows = workforce.rows_of(blocks, {})
     records: list[Any] = rows.to_dict("records")
     frontier = [

@@ -7,6 +7,7 @@ import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, check
+from pensionsim.base.notes import Note, as_note
 from pensionsim.base.wording import counted, listed
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
@@ -160,20 +161,22 @@ def _features(terms: Annuity) -> Iterator[str]:
 
 def _notes(
     mortality: Mortality | None, terms: Annuity, rows: list[dict[str, Any]]
-) -> Iterator[str]:
+) -> Iterator[Note]:
     if any(row["start_age"] > row["age"] for row in rows):
-        yield "Nothing is paid for a member who dies before the pension starts."
+        yield Note("Nothing is paid for a member who dies before the pension starts.")
     if mortality is None:
-        yield "There is no [mortality], so every payment is certain."
+        yield Note("There is no [mortality], so every payment is certain.")
         return
     for sex in SEXES:
         if (life_table := mortality.table_for(sex)) is None:
             continue
         if life_table.closing_note:
-            yield life_table.closing_note
+            yield as_note(life_table.closing_note)
         if life_table.select is not None and mortality.selected == "today":
-            yield "The select period starts today; mortality.selected sets another start."
+            yield Note(
+                "The select period starts today.", "Set mortality.selected for another start."
+            )
         if terms.within_year is None and (
             terms.payments_per_year > 1 or terms.timing == "continuous"
         ):
-            yield "Deaths are spread evenly between birthdays."
+            yield Note("Deaths are spread evenly between birthdays.")

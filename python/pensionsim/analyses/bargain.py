@@ -6,11 +6,12 @@ from functools import cache
 from typing import Annotated, Any, Literal
 
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.base.errors import InputError, NotCovered, unknown
+from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import SHARE, Rate, check
+from pensionsim.base.notes import Note
 from pensionsim.base.values import given_beyond
 from pensionsim.base.wording import listed
-from pensionsim.engines.dispatch.one_member import Dispatcher, no_exact_answer
+from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.dispatch.positions import Position, Split, member_position, sponsor_position
 from pensionsim.engines.resolve.fair_terms import NoFairTerm, fair_term
 from pensionsim.framework.definition import analysis
@@ -190,10 +191,7 @@ class _Party:
     ) -> None:
         preference = study.preferences[name]
         assert isinstance(preference, Prospect)
-        try:
-            self.split = Split(study, positions)
-        except NotCovered as reason:
-            raise no_exact_answer(f"the {role}", reason) from None
+        self.split = Split(study, f"the {role}", positions)
         self.value = cache(lambda share: preference.value(self.split.at(share)))
         self.why_infinite = why_infinite(name, f"the {role}'s outcome")
         heights = [self.value(share).value for share in (0.0, 0.5, 1.0)]
@@ -229,7 +227,7 @@ def _mix_row(parties: _Parties, rule: Rule, weight: float) -> dict[str, Any]:
     is_product = rule == "nash" and len(heard) == 2
     for party, _ in heard:
         if not party.has_best:
-            return _empty_mix_row(rule, weight, party.why_infinite)
+            return _empty_mix_row(rule, weight, str(party.why_infinite))
 
     def height(share: float) -> float:
         if not is_product:
@@ -328,7 +326,7 @@ def _no_bargain(
         },
         units=_UNITS,
         method=", ".join(dict.fromkeys(methods)) or "market prices",
-        notes=(note,),
+        notes=(Note(note),),
     )
 
 
@@ -352,9 +350,11 @@ def _sentences(
 
 def _notes(
     parties: _Parties, plans: list[dict[str, Any]], first: str, second: str
-) -> Iterator[str]:
-    yield f"A share is the part of the premiums in {first}; the rest goes to {second}."
+) -> Iterator[Note]:
+    yield Note(f"A share is the part of the premiums in {first}; the rest goes to {second}.")
     yield from (party.why_infinite for party in parties if not party.is_finite)
     one, other = (row["premium_value"] for row in plans)
     if one and other and not math.isclose(one, other, rel_tol=0.01):
-        yield "The plans' premiums differ in value, so the share also changes what is paid in."
+        yield Note(
+            "The plans' premiums differ in value, so the share also changes what is paid in."
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Years, check, or_word
+from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option.choice import Choice, ExitDates, Question, Region, places_of
 from pensionsim.engines.exit_option.outlook import Outlook, long_run_funding
@@ -61,7 +62,7 @@ class _Findings:
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, list[Row]] = field(default_factory=dict)
     sentences: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 @analysis
@@ -207,7 +208,7 @@ def _add_entry(found: _Findings, funding: float, choice: Choice, last_chance: Ch
     for name, each in (("", region), ("_without_exit", last_chance.regions[0])):
         if not each.upper:
             start = f" It starts at {each.lower.value:.1%}." if each.lower else ""
-            found.notes.append(f"There is no entry_threshold{name}. {each.note}{start}")
+            found.notes.append(Note(f"There is no entry_threshold{name}. {each.note}{start}"))
 
 
 def _add_member(
@@ -253,7 +254,7 @@ def _add_chain(
     )
     if setting.moving_rates or not services.size:
         reason = "interest rates move" if setting.moving_rates else "the fund has no workers yet"
-        found.notes.append(f"There is no chain of exits or collapse level, because {reason}.")
+        found.notes.append(Note(f"There is no chain of exits or collapse level, because {reason}."))
         return None
     if _meets_the_same_future(valuation, services) and entrant.keys() >= set(services):
         regions = [entrant[service] for service in services.tolist()]
@@ -281,10 +282,10 @@ def _add_chain(
         )
     else:
         found.sentences.append("No funding ratio was found at which all workers leave.")
-        found.notes.append("There is no collapse level: see the notes in the cohorts table.")
+        found.notes.append(Note("There is no collapse level: see the notes in the cohorts table."))
     if stayer is None:
         found.sentences.append("That happens at today's funding.")
-        found.notes.append("There is no youngest stayer, because all workers leave today.")
+        found.notes.append(Note("There is no youngest stayer, because all workers leave today."))
     elif stayer.value > services[0]:
         found.sentences.append(f"Today, those with under {stayer.value:.1f} years' service leave.")
     return level
@@ -320,7 +321,7 @@ def _add_outlook(
     found.summary |= _long_run_bands(setting)
     found.summary |= columns(barrier=barrier, safe_years=barrier and _safe_years(outlook))
     if barrier is None:
-        found.notes.append("Survival needs a collapse level, or else exit_option.barrier.")
+        found.notes.append(Note("Survival needs a collapse level.", "Or set exit_option.barrier."))
         return
     found.tables["survival"] = [
         {"years": year, **columns(probability=_estimate(outlook.survival[:, place]))}
@@ -332,7 +333,7 @@ def _add_outlook(
     )
     if found.summary["safe_years"] is None:
         found.notes.append(
-            f"The chance of survival stays above {_SAFE:.0%} for {years[-1]:g} years."
+            Note(f"The chance of survival stays above {_SAFE:.0%} for {years[-1]:g} years.")
         )
 
 
@@ -362,15 +363,18 @@ def _long_run_bands(setting: Setting) -> dict[str, float]:
     return {f"long_run_{name}": float(value) for name, value in quantiles}
 
 
-def _notes(valuation: ExitValuation) -> Iterator[str]:
+def _notes(valuation: ExitValuation) -> Iterator[Note]:
     yield (
-        "Values and liabilities are in annual wages. Chances and bands are under the pricing "
-        "measure, in which every fund earns the short rate, so no drift or price of risk enters."
+        Note(
+            "Values and liabilities are in annual wages. Chances and bands are under the pricing "
+            "measure, in which every fund earns the short rate, so no drift or price of risk "
+            "enters."
+        )
     )
-    yield "Contribution rates have no floor or cap, and may be negative."
+    yield Note("Contribution rates have no floor or cap, and may be negative.")
     if valuation.setting.moving_rates:
-        yield "Thresholds and values at later dates are at the mean short rate of that date."
+        yield Note("Thresholds and values at later dates are at the mean short rate of that date.")
     if valuation.exits is None:
-        yield "Exit at any time is extrapolated from ever closer exit dates."
+        yield Note("Exit at any time is extrapolated from ever closer exit dates.")
     if valuation.engine.step == "euler":
-        yield "The Euler step is biased, and the errors shown leave that bias out."
+        yield Note("The Euler step is biased, and the errors shown leave that bias out.")

@@ -6,10 +6,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from pensionsim.base.errors import InputError, NotCovered
+from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
+from pensionsim.base.notes import Note
 from pensionsim.base.wording import money
 from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.engines.simulation.statements import Key, Lines, expected_lines, path_lines
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
@@ -68,19 +70,18 @@ def explain(
         `projection` has a row for each plan and year, with the age and the amounts at the year's
         end. `reconciliation` sets the lump sum that follows beside the one that `compare` uses.
     """
-    if path is not None and (engine.sampling != "random" or engine.method == "exact"):
-        raise InputError("needs a simulation with random sampling", "explain.path")
+    if path is not None:
+        require_simulation(engine, "one path", "it needs simulation", "explain.path")
+        if engine.sampling != "random":
+            raise InputError("needs a simulation with random sampling", "explain.path")
     valuation = Dispatcher(
         Study(member=member, assumptions=assumptions, plans=plans, engine=engine)
     )
-    try:
-        amounts, method = (
-            expected_lines(valuation.study, _yearly)
-            if path is None
-            else (path_lines(valuation.study, _yearly, path), "simulation")
-        )
-    except NotCovered as reason:
-        raise InputError(f'"exact" has no answer: {reason}', "engine.method") from None
+    amounts, method = (
+        expected_lines(valuation.study, _yearly)
+        if path is None
+        else (path_lines(valuation.study, _yearly, path), "simulation")
+    )
 
     periods = periods_of(member)
     alive = survival(assumptions, Members.of(member), np.array([each.end for each in periods]))[0]
@@ -114,15 +115,21 @@ def explain(
     )
 
 
-def _notes(assumptions: Assumptions, periods: list[Period], path: int | None) -> Iterator[str]:
-    yield "Amounts are for a member who lives to retire; the chance of that is shown, not applied."
+def _notes(assumptions: Assumptions, periods: list[Period], path: int | None) -> Iterator[Note]:
+    yield Note(
+        "Amounts are for a member who lives to retire; the chance of that is shown, not applied."
+    )
     if any(period.length < 1 - INSTANT for period in periods):
-        yield "Years end on birthdays, so the first or the last is a part year, with less pay."
+        yield Note(
+            "Years end on birthdays, so the first or the last is a part year, with less pay."
+        )
     if assumptions.career and assumptions.career.withdrawal:
         effect = "allow for the chance of leaving" if path is None else "stop on leaving"
         yield (
-            f"Pay earned and contributions {effect}. "
-            "With no withdrawal, the projection is that of a member who stays."
+            Note(
+                f"Pay earned and contributions {effect}. "
+                "With no withdrawal, the projection is that of a member who stays."
+            )
         )
 
 

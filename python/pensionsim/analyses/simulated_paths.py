@@ -6,6 +6,7 @@ from typing import Annotated
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
 from pensionsim.base.values import Value
+from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.engines.simulation.path_log import PathLog
 from pensionsim.engines.simulation.projection import logged_paths
 from pensionsim.inputs.assumptions import Assumptions
@@ -22,8 +23,7 @@ class _Request(Value):
     size: Annotated[int, check(Whole(1, 1_000_000))] = 1
 
     def _check(self) -> None:
-        if self.engine.method == "exact":
-            raise InputError('must not be "exact", since paths are simulated', "engine.method")
+        require_simulation(self.engine, "paths", "they are simulated")
         if self.engine.sampling != "random":
             raise InputError(
                 'must be "random": Sobol paths depend on the risks that a run\'s plans bear, so '

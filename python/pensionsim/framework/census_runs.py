@@ -14,7 +14,7 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.notes import caution, keeping_cautions
+from pensionsim.base.notes import Note, add_note, keeping_notes
 from pensionsim.base.progress import quietly, report_progress
 from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import listed
@@ -49,6 +49,8 @@ class ChunkResult:
         The years until the last member retires.
     by_year : array, optional
         Sums with a column for each year from today.
+    notes : tuple of Note
+        Those that were added while the members were valued.
     """
 
     rows: pd.DataFrame
@@ -60,7 +62,7 @@ class ChunkResult:
     count: int
     horizon: float
     by_year: Floats | None = None
-    cautions: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def merged(self, later: ChunkResult) -> ChunkResult:
         """Add up everything but the rows."""
@@ -73,7 +75,7 @@ class ChunkResult:
             count=self.count + later.count,
             horizon=max(self.horizon, later.horizon),
             by_year=by_year,
-            cautions=tuple(sorted({*self.cautions, *later.cautions})),
+            notes=tuple(sorted({*self.notes, *later.notes})),
         )
 
 
@@ -115,9 +117,9 @@ class Runner:
                 yield read.members
 
         with _naming_the_census(no_sex):
-            valued = self._merged(replace(work, value=partial(_cautious, work.value)), members())
-        for sentence in valued.cautions:
-            caution(sentence)
+            valued = self._merged(replace(work, value=partial(_with_notes, work.value)), members())
+        for note in valued.notes:
+            add_note(note)
         table = pd.concat(rejected, ignore_index=True) if rejected else None
         return ValuedCensus(valued, table, tuple(notes))
 
@@ -174,10 +176,10 @@ class Runner:
         return held[0] if len(held) == 1 else pd.concat(held, ignore_index=True)
 
 
-def _cautious(value: Callable[[Members], ChunkResult], members: Members) -> ChunkResult:
-    """Value a chunk, and bring its cautions back from wherever that is done."""
-    with keeping_cautions() as cautions:
-        return replace(value(members), cautions=tuple(sorted(cautions)))
+def _with_notes(value: Callable[[Members], ChunkResult], members: Members) -> ChunkResult:
+    """Value a chunk, and bring its notes back from wherever that is done."""
+    with keeping_notes() as notes:
+        return replace(value(members), notes=tuple(sorted(notes)))
 
 
 def chunks_under_way(work: ChunkTask) -> int:

@@ -15,7 +15,7 @@ from pydantic import create_model
 
 from pensionsim import __version__
 from pensionsim.base.errors import InputError
-from pensionsim.base.notes import keeping_cautions
+from pensionsim.base.notes import Caution, keeping_notes
 from pensionsim.base.values import Value, as_data
 from pensionsim.files.parsed import file_notes
 from pensionsim.files.source import fingerprints
@@ -40,10 +40,11 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
         with one_version():
             inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
             audit = record(run, inputs)  # from here on, the files stay as recorded
-            with keeping_cautions() as cautions:
+            with keeping_notes() as added:
                 of_files = file_notes(inputs)
                 result = call(**inputs)
-        notes = tuple(dict.fromkeys((*sorted(cautions), *result.notes, *of_files)))
+        cautions = sorted(note for note in added if isinstance(note, Caution))
+        notes = tuple(dict.fromkeys((*cautions, *result.notes, *sorted(added), *of_files)))
         set_aside = (note.fact for note in notes if isinstance(note, SetAsideNote))
         conclusion = " ".join([result.conclusion, *set_aside])
         return replace(result, conclusion=conclusion, notes=notes, **audit)

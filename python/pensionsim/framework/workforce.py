@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
 from pensionsim.engines.dispatch.benefit_distributions import Figure
 from pensionsim.engines.dispatch.many_members import (
     Answers,
@@ -266,16 +267,19 @@ def plain(number: float) -> float | None:
     return int(number) if float(number).is_integer() else float(number)
 
 
-def method_notes(methods: Mapping[str, str]) -> Iterator[str]:
+def method_notes(methods: Mapping[str, str]) -> Iterator[Note]:
     """Say why anything was simulated."""
     if methods.get("simulation"):
-        yield f"Some values are simulated, because {methods['simulation']}."
+        yield Note(f"Some values are simulated, because {methods['simulation']}.", topic="method")
 
 
-def census_notes(found: ChunkResult, summary: Mapping[str, Any]) -> Iterator[str]:
+def census_notes(found: ChunkResult, summary: Mapping[str, Any]) -> Iterator[Note]:
     """Say what bears on the totals."""
     yield from method_notes(found.methods)
     if found.paths:
-        yield "Members share their paths, so a total's error is the sum of its members' errors."
+        fact = "Members share their paths, so a total's error is the sum of its members' errors."
+        yield Note(fact, topic="method")
     if left_out := summary["members"] - summary["valued"]:
-        yield f"Members at or past retirement age ({left_out:,.0f}) are listed but not valued."
+        yield Note(
+            f"Members at or past retirement age ({left_out:,.0f}) are listed but not valued."
+        )

@@ -3,37 +3,25 @@
 import re
 from collections.abc import Iterator
 
+from pensionsim.base.notes import Topic, as_note
 from pensionsim.report.words import glossary, label
 from pensionsim.results.input_words import BY_NAME, input_label, is_input
 from pensionsim.results.record import ResultRecord
 
-_BREAK = re.compile(r"(?<=[.;]) ")
-_ORDER = re.compile(r"(^|, )(set(?! aside)|check|give|use|see) |^The table \w+ has ", re.I)
-_ASIDE = re.compile(r" \(see .*\)(?=[.;])")
 _NAME = re.compile(r"\[(\w+)\]|(?<![\w./\\-])([a-z]+(?:[._][a-z]+)+)(?![\w/\\-])")
 _SETTING = re.compile(r'\b[a-z_.]+ = "(\w+)"')
 _TABLE = re.compile(r"\bthe table (\w+)")
-_OF_METHOD = re.compile(r"simulat|sampling|paths|CPU")
 
 
 def client_notes(result: ResultRecord) -> tuple[list[str], list[str]]:
     """Give the notes that go with the conclusion, and those that go with the method."""
-    notes = dict.fromkeys(filter(None, (for_client(result, note) for note in result.notes)))
-    of_method = [note for note in notes if _OF_METHOD.search(note)]
-    return [note for note in notes if note not in of_method], of_method
+    notes = [as_note(note) for note in result.notes]
 
+    def facts(topic: Topic) -> list[str]:
+        chosen = (in_words(result, note.fact) for note in notes if note.topic == topic)
+        return list(dict.fromkeys(chosen))
 
-def for_client(result: ResultRecord, note: str) -> str:
-    """Drop the clauses that tell the operator what to do, and put the rest in words.
-
-    Those give an order, or follow the opening clause and name a key of the program.
-    """
-    opening, *rest = _BREAK.split(_ASIDE.sub("", note))
-    if _ORDER.match(opening):
-        return ""
-    kept = [each for each in rest if not _ORDER.search(each) and in_words(result, each) == each]
-    text = " ".join([opening, *kept])
-    return in_words(result, re.sub(r";$|;(?= [A-Z])", ".", text) if kept != rest else text)
+    return facts("result"), facts("method")
 
 
 def in_words(result: ResultRecord, text: str) -> str:

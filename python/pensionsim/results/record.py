@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, TextIO
 
 import numpy as np
 
+from pensionsim.base.notes import as_note, parts_of_note
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -54,6 +56,7 @@ class ResultRecord:
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data, as ``--json`` prints it."""
         data = {each.name: getattr(self, each.name) for each in fields(self)}
+        data["note_parts"] = [parts_of_note(as_note(note)) for note in self.notes]
         data["tables"] = {}
         data["columns"] = {name: dict(rows.dtypes.map(str)) for name, rows in self.tables.items()}
         plain: dict[str, Any] = _plain({"format": FORMAT, "analysis": self.analysis, **data})

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import note_from_parts, parts_of_note
 from pensionsim.base.wording import listed
 from pensionsim.files.writing.output import replacing, writing
 from pensionsim.framework.census_runs import ChunkResult
@@ -116,6 +117,7 @@ def write_chunk(valued: ChunkResult, target: str, path: Path) -> None:
 
     rest = {each.name: getattr(valued, each.name) for each in fields(valued) if each.name != "rows"}
     rest |= {"totals": vars(valued.totals), "target": target}
+    rest["notes"] = [parts_of_note(note) for note in valued.notes]
     rows = pa.Table.from_pandas(valued.rows, preserve_index=False)
     text = json.dumps(rest, default=np.ndarray.tolist)
     rows = rows.replace_schema_metadata(rows.schema.metadata | {b"pensionsim": text})
@@ -134,7 +136,8 @@ def read_chunk(path: Path) -> tuple[ChunkResult, str]:
         target = rest.pop("target")
         rest |= {
             "totals": Totals.from_data(rest["totals"]),
-            **{name: tuple(rest[name]) for name in ("groups", "age_bands", "cautions")},
+            **{name: tuple(rest[name]) for name in ("groups", "age_bands")},
+            "notes": tuple(map(note_from_parts, rest["notes"])),
             "by_year": rest["by_year"] and np.array(rest["by_year"]),
         }
         return ChunkResult(rows=rows.to_pandas(), **rest), target

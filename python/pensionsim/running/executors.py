@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
 
 _CONNECTING_SECONDS = 10
 
@@ -36,11 +37,12 @@ def as_executor(given: Any) -> Executor:
     return given
 
 
-def targets_of(targets: Iterable[str]) -> tuple[str, list[str]]:
+def targets_of(targets: Iterable[str]) -> tuple[str, list[Note]]:
     """Name the CPU targets that did the work, with a note if there were several."""
     names = sorted(set(targets))
-    note = (
+    note = Note(
         f"The workers' CPU targets differed ({', '.join(names)}), so a repeat of this run agrees "
-        "to rounding, not to the last bit."
+        "to rounding, not to the last bit.",
+        topic="method",
     )
     return ", ".join(names), [note] * (len(names) > 1)

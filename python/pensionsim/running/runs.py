@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from pensionsim.base.notes import Note
 from pensionsim.base.values import as_data
 from pensionsim.files.source import data_folder
 from pensionsim.files.versions import one_version
@@ -102,10 +103,9 @@ def _as_run(result: Result, runner: BatchRunner, streamed: Sequence[Path]) -> Re
     """Say where the members were valued, and where their rows are if not in the result."""
     target, notes = targets_of(runner.targets or [result.cpu_target])
     if runner.rows_left_out:
-        notes.append(
-            f"The table members has {runner.rows_left_out:,} rows, and is only in "
-            f"{' and '.join(map(str, streamed))}."
-        )
+        files = " and ".join(map(str, streamed))
+        fact = f"The table members has {runner.rows_left_out:,} rows, and is only in {files}."
+        notes.append(Note(fact, topic="running"))
     return replace(result, cpu_target=target, notes=(*result.notes, *notes))
 
 

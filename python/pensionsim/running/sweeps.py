@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import Number
+from pensionsim.base.notes import Note, as_note
 from pensionsim.base.progress import quietly, report_progress
 from pensionsim.base.reuse import once, reusing
 from pensionsim.base.values import as_data
@@ -164,7 +165,11 @@ def _gathered(cases: Cases, outcomes: list[Result | Exception]) -> Result:
     audit["cpu_target"], mixed = targets_of(each.cpu_target for each in results)
 
     (name,), others = results[0].tables, results[0].summary["others"]
-    choice = f"Set sweep.table for other figures than each case's {name}: {', '.join(others)}."
+    choice = Note(
+        f"The figures are each case's {name}.",
+        f"Set sweep.table for others: {', '.join(others)}.",
+        "running",
+    )
     methods = (method for each in results for method in each.method.split(", "))
     result = Result(
         conclusion="",
@@ -265,10 +270,12 @@ def _units(results: list[Result], keys: list[str]) -> dict[str, Unit]:
     return {name: unit for name, unit in units.items() if unit and not name.endswith("_error")}
 
 
-def _notes(results: list[Result]) -> Iterator[str]:
+def _notes(results: list[Result]) -> Iterator[Note]:
     """Give the notes of the cases, each once."""
-    counts = Counter(note for each in results for note in dict.fromkeys(each.notes))
+    counts = Counter(as_note(note) for each in results for note in dict.fromkeys(each.notes))
     for note, count in counts.most_common(_NOTES):
-        yield note if count == len(results) else f"In {counted(count, 'case')}: {note}"
+        where = "" if count == len(results) else f"In {counted(count, 'case')}: "
+        yield Note(where + note.fact, note.advice, note.topic)
     if len(counts) > _NOTES:
-        yield f"The cases have {counted(len(counts) - _NOTES, 'other note')}, which are not shown."
+        others = counted(len(counts) - _NOTES, "other note")
+        yield Note(f"The cases have {others}, which are not shown.")

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note, note_from_parts
 from pensionsim.files.tables.text import check_size, encoding_of, open_text
 from pensionsim.results.record import FORMAT, ResultRecord, Unit
 
@@ -51,7 +52,13 @@ def _result(data: Any) -> ResultRecord:
         name: _table(rows, dict(types.get(name, {}))) for name, rows in data["tables"].items()
     }
     parts = {name: data[name] for name in _FIELDS}
-    return ResultRecord(**parts | {"tables": tables, "notes": tuple(data["notes"])})
+    return ResultRecord(**parts | {"tables": tables, "notes": _notes(data)})
+
+
+def _notes(data: dict[str, Any]) -> tuple[Note, ...]:
+    """Give each note its parts. One that was saved without them, or edited since, is all fact."""
+    whole = {str(note): note for note in map(note_from_parts, data.get("note_parts", ()))}
+    return tuple(whole.get(text) or Note(text) for text in data["notes"])
 
 
 def _table(rows: Any, types: dict[str, Any]) -> pd.DataFrame:

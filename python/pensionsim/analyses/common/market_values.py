@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from pensionsim.base.errors import InputError, NotCovered
+from pensionsim.base.errors import InputError
 from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.dispatch.positions import position_outcome, sponsor_position
 from pensionsim.engines.resolve.fair_terms import fair_term, fair_value, market_value
+from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.inputs.plans.accounts import CashBalance, Participating
 from pensionsim.numerics.estimate import Estimate, columns
 from pensionsim.results.record import Unit
@@ -29,8 +30,8 @@ def market_columns(valuation: Dispatcher, name: str) -> dict[str, Any]:
     try:
         worth = market_value(study, name)
         cells |= {"market_value": worth.benefit, "premium_value": worth.premiums}
-    except (InputError, NotCovered) as reason:
-        notes.append(f"No market value: {reason}.")
+    except InputError as refusal:
+        notes.append(f"No market value: {_reason(refusal)}.")
     position = sponsor_position(plan) if isinstance(plan, CashBalance) else None
     try:
         if position:
@@ -39,9 +40,13 @@ def market_columns(valuation: Dispatcher, name: str) -> dict[str, Any]:
                 "sponsor_surplus": surplus.mean(),
                 "deficit_chance": surplus.shortfall(0.0, 0),
             }
-    except (InputError, NotCovered) as reason:
-        notes.append(f"No surplus: {reason}.")
+    except InputError as refusal:
+        notes.append(f"No surplus: {_reason(refusal)}.")
     return {**columns(**cells), "note": " ".join(notes) or None}
+
+
+def _reason(refusal: InputError) -> str:
+    return refusal.reason if isinstance(refusal, NoExactAnswer) else str(refusal)
 
 
 def term_estimate(valuation: Dispatcher, name: str, term: str) -> Estimate | None:

@@ -14,6 +14,7 @@ from pensionsim.analyses.compare.indifference import (
 )
 from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, Row, fan_rows, plan_tables
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import capital, listed, money, under
 from pensionsim.engines.dispatch.one_member import Answer, Dispatcher
@@ -108,7 +109,7 @@ def compare(
 def _for_member(
     valuation: Dispatcher, indifference: Indifference | None, best_mix: BestMix | None
 ) -> Result:
-    study, units, notes = valuation.study, dict(_UNITS), list[str]()
+    study, units, notes = valuation.study, dict(_UNITS), list[Note]()
     rows = plan_tables(valuation, notes)
     scores = [row for name in study.preferences for row in _score_rows(valuation, name)]
     rows = {"plans": rows.pop("plans"), "scores": scores, **rows}
@@ -203,16 +204,23 @@ def _ranking(rows: list[Row]) -> str:
     return f"{tied[0]} is {'better' if len(rows) == 2 else 'best'}"
 
 
-def _notes(valuation: Dispatcher, scores: list[Row]) -> Iterator[str]:
+def _notes(valuation: Dispatcher, scores: list[Row]) -> Iterator[Note]:
     study = valuation.study
     for method in ("simulation", "importance sampling"):
         if valuation.methods.get(method):
-            yield f"Some values come from {method}, because {valuation.methods[method]}."
+            fact = f"Some values come from {method}, because {valuation.methods[method]}."
+            yield Note(fact, topic="method")
     is_pension = {isinstance(plan, DefinedBenefit) for plan in study.plans.values()}
     if study.member.service and len(is_pension) > 1:
         yield (
-            "A DB benefit includes past service, and an account only contributions from today. "
-            "A plan change analysis compares future service alone."
+            Note(
+                "A DB benefit includes past service, and an account only contributions from today. "
+                "A plan change analysis compares future service alone."
+            )
         )
     if any(row["note"] == _WORTHLESS for row in scores):
-        yield "To score a plan that may pay nothing, give the member other_income."
+        yield Note(
+            "A plan that may pay nothing is worth 0 to a very cautious member.",
+            "To score it, give the member other_income.",
+            "running",
+        )

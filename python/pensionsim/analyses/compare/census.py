@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pensionsim.base.notes import Note
 from pensionsim.base.wording import capital, listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns
@@ -100,10 +101,10 @@ class Comparison:
         summary = workforce.head_counts(found, totals)
         notes = list(workforce.census_notes(found, summary))
         if len({isinstance(plan, DefinedBenefit) for plan in self.request.plans.values()}) > 1:
-            notes.append(
-                "A DB benefit includes past service, and an account only contributions from "
-                "today. To compare future service alone, use plan_change."
+            fact = (
+                "A DB benefit includes past service, and an account only contributions from today."
             )
+            notes.append(Note(fact, "To compare future service alone, use plan_change."))
         return Result(
             conclusion=" ".join(
                 _sentence(str(preference), rows.to_dict("records"))

@@ -120,10 +120,17 @@ def _root_rows(
             rows.append(row | {"better_below": below, "better_above": above, "note": None})
         else:
             better = {1: first, -1: second}.get(roots.sign or 0)
-            note = f"{better} is better" if better else "the plans score the same"
-            note += " from " + " to ".join(input_amount(search.vary, end) for end in search.range)
+            note = f"{_verdict(better)} from {_span(search)}"
             rows.append(row | {"better_below": better, "better_above": better, "note": note})
     return rows
+
+
+def _verdict(better: str | None) -> str:
+    return f"{better} is better" if better else "the plans score the same"
+
+
+def _span(search: Indifference) -> str:
+    return " to ".join(input_amount(search.vary, end) for end in search.range)
 
 
 def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> list[str]:
@@ -132,7 +139,7 @@ def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> 
     clauses: dict[str, list[str]] = {}
     for row in rows:
         if row["value"] is None:
-            verdict, _, span = row["note"].rpartition(" from ")
+            verdict, span = _verdict(row["better_below"]), _span(search)
             opening, place = f"With the {varied} anywhere from {span}, {verdict}", ""
         elif "career_moves" in row:
             opening = f"Plan {row['better_above']} becomes better above"

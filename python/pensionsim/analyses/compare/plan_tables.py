@@ -6,10 +6,11 @@ from statistics import NormalDist
 from typing import Any, TypeAlias
 
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.base.errors import NotCovered
+from pensionsim.base.notes import Note
 from pensionsim.base.wording import listed
 from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
+from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.engines.simulation.costs import leaver_outcomes, prices_floors, sponsor_views
 from pensionsim.inputs.plans.accounts import (
     Account,
@@ -41,7 +42,7 @@ PLAN_UNITS: dict[str, Unit] = {
 }
 
 
-def plan_tables(valuation: Dispatcher, notes: list[str]) -> dict[str, list[Row]]:
+def plan_tables(valuation: Dispatcher, notes: list[Note]) -> dict[str, list[Row]]:
     """Give the tables `plans`, `distribution`, `quantiles` and `leavers`, and add to `notes`."""
     study = valuation.study
     measures: list[Measure] = ["lump_sum", *(each.measure for each in study.preferences.values())]
@@ -54,18 +55,24 @@ def plan_tables(valuation: Dispatcher, notes: list[str]) -> dict[str, list[Row]]
     leavers = []
     try:
         views, method = sponsor_views(study)
-    except NotCovered:
-        notes.append('Costs and leavers are left out: method = "exact" cannot give them here.')
+    except NoExactAnswer:
+        notes.append(
+            Note('Costs and leavers are left out: method = "exact" cannot give them here.')
+        )
     else:
         valuation.methods.setdefault(method, "")
-        notes += [] if study.assumptions.rates else ["Costs need [rates] to discount with."]
+        notes += [] if study.assumptions.rates else [Note("Costs need [rates] to discount with.")]
         if prices_floors(study) is False:
             notes.append(
-                "These returns give no market prices, so a floor is costed at its average payment, "
-                "which understates it."
+                Note(
+                    "These returns give no market prices, so a floor is costed at its average "
+                    "payment, which understates it."
+                )
             )
         if custom := [name for name in plans if name not in views]:
-            notes.append(f"A custom plan has no costs or leavers, so none for {listed(custom)}.")
+            notes.append(
+                Note(f"A custom plan has no costs or leavers, so none for {listed(custom)}.")
+            )
         for name, view in views.items():
             plans[name] |= columns(cost=view.cost, cost_value=view.cost_value)
             leavers += [

@@ -12,6 +12,7 @@ from pensionsim.analyses.liability.surplus import Floor, Funding, add_allocation
 from pensionsim.analyses.liability.voluntary import choice_findings
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import SHARE, Age, Money, Number, Whole, check, or_word, section
+from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Schedule, value_for
 from pensionsim.base.values import Named, Value
 from pensionsim.engines.hedging.pay_risk import PayRisk
@@ -277,11 +278,11 @@ def _add_wage(
         "dismissal_cost": dismissal_cost(pay, plan, member.age, lump_sum),
     }
     if findings.summary["productivity_peak_age"] is None:
-        findings.notes.append("Productivity has no peak, since its first decay is 0.")
+        findings.notes.append(Note("Productivity has no peak, since its first decay is 0."))
     if findings.summary["wage_peak_age"] is None:
-        findings.notes.append("The expected wage has no peak at any working age.")
+        findings.notes.append(Note("The expected wage has no peak at any working age."))
     if findings.summary["dismissal_cost"] is None:
-        findings.notes.append("Dismissal has no cost after the assumed retirement age.")
+        findings.notes.append(Note("Dismissal has no cost after the assumed retirement age."))
 
 
 def _verdict(name: str, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[str]:
@@ -297,22 +298,26 @@ def _verdict(name: str, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[s
         yield f"Pay risk of {summary['unhedged_risk']:,.0f} a year cannot be hedged."
 
 
-def _conventions(plan: FormulaPlan, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[str]:
+def _conventions(plan: FormulaPlan, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[Note]:
     assumptions = risk.assumptions
     if risk.unhedged_volatility:
         spanned = f"Only the part of pay risk that {risk.fund} spans earns a premium; the rest"
         yield (
-            f"{spanned if risk.correlation else 'No fund moves with pay, so its risk'} is valued "
-            "at its mean. The risk left after hedging is a yearly standard deviation."
+            Note(
+                f"{spanned if risk.correlation else 'No fund moves with pay, so its risk'} is "
+                "valued at its mean. The risk left after hedging is a yearly standard deviation."
+            )
         )
     if summary["pay_elasticity"] is None:
-        yield "A value of 0 has no elasticity, exposure or duration."
+        yield Note("A value of 0 has no elasticity, exposure or duration.")
     if assumptions.mortality:
-        yield "Nothing is paid on death before retirement."
+        yield Note("Nothing is paid on death before retirement.")
     if assumptions.career and assumptions.career.job_moves:
-        yield "The value includes what is earned in like plans after a job move."
+        yield Note("The value includes what is earned in like plans after a job move.")
     if isinstance(plan, DefinedBenefit):
         if plan.member_contribution_rate:
-            yield "The members' future contributions are not deducted from the value."
+            yield Note("The members' future contributions are not deducted from the value.")
         if assumptions.annuity and assumptions.annuity.factor:
-            yield "A stated annuity factor is paid as a lump sum, and does not move with rates."
+            yield Note(
+                "A stated annuity factor is paid as a lump sum, and does not move with rates."
+            )

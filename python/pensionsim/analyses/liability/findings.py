@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.numerics.estimate import Estimate, columns
@@ -24,7 +25,7 @@ class Findings:
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, Any] = field(default_factory=dict)  # frames, rows or columns by name
     sentences: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def share_of(whole: Estimate, part: Estimate) -> Estimate | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pensionsim.analyses.liability.findings import Findings, exposure_columns, paying_years
+from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.base.values import as_data
 from pensionsim.engines.expected.linearity import nonlinear_rule
@@ -13,6 +14,7 @@ from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.engines.hedging.promise import FormulaPlan
 from pensionsim.engines.hedging.tracking import tracking
 from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.selection.dispatcher import may_simulate
 from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.inputs.study import Study
@@ -57,7 +59,7 @@ def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -
     if pricer.risk.hedge_ratio and path["value"][0] > 0 and rebalances:
         _add_tracking(findings, pricer, member, rebalances, float(path["value"][0]))
     if study.assumptions.career or study.assumptions.mortality:
-        findings.notes.append("Tables by age, and of the hedge, follow a member who stays.")
+        findings.notes.append(Note("Tables by age, and of the hedge, follow a member who stays."))
     return findings
 
 
@@ -76,7 +78,7 @@ def fixed_age_findings(
         tables={"cash_flows": {"year": years, **flows}},
     )
     if reason:
-        findings.notes.append(f"The value is simulated, because {reason}.")
+        findings.notes.append(Note(f"The value is simulated, because {reason}.", topic="method"))
     return findings
 
 
@@ -88,10 +90,11 @@ def _add_tracking(
     value: float,
 ) -> None:
     plan, engine = pricer.plan, pricer.engine
-    if engine.method == "exact":
+    if not may_simulate(engine):
         return
     if rule := nonlinear_rule(plan):
-        findings.notes.append(f"The hedge is not simulated, since {rule} makes it depend on pay.")
+        fact = f"The hedge is not simulated, since {rule} makes it depend on pay."
+        findings.notes.append(Note(fact, topic="method"))
         return
     rows = findings.tables["hedge_tracking"] = []
     for count in sorted({0, *rebalances}):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pensionsim.analyses.liability.findings import Findings, exposure_columns
 from pensionsim.analyses.liability.mandatory import fixed_age_findings
+from pensionsim.base.notes import Note, as_note
 from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.framework import workforce
 from pensionsim.framework.census_runs import ChunkResult, ChunkTask, value_census
@@ -41,11 +42,13 @@ def census_findings(pricer: LiabilityPricer, plan: str, census: Census) -> Findi
     findings.tables["members"] = found.rows
     if whole.rejected is not None:
         findings.tables["rejected"] = whole.rejected
-    findings.notes += whole.notes
+    findings.notes += map(as_note, whole.notes)
     if sums[_RETIRING]:
-        findings.notes.append("Members who have reached their retirement age retire today.")
+        findings.notes.append(Note("Members who have reached their retirement age retire today."))
     if pricer.risk.volatility:
-        findings.notes.append("All members' pay is taken to move together, so no risk diversifies.")
+        findings.notes.append(
+            Note("All members' pay is taken to move together, so no risk diversifies.")
+        )
     return findings
 
 

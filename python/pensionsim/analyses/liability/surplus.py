@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from pensionsim.analyses.liability.findings import Findings, share_of
+from pensionsim.base.notes import Note
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.surplus import Surplus
 from pensionsim.numerics.estimate import Estimate, columns
@@ -55,8 +56,10 @@ def add_allocation(findings: Findings, funding: Funding, risk: PayRisk) -> None:
         findings.tables["surplus"] = _surplus_columns(surplus, chosen["surplus"], findings.horizon)
     if funding.floor in ("accrued", "vested"):
         findings.notes.append(
-            f"The {funding.floor} floor holds only if the sponsor pays for benefits as they are "
-            "earned."
+            Note(
+                f"The {funding.floor} floor holds only if the sponsor pays for benefits as they "
+                "are earned."
+            )
         )
 
 

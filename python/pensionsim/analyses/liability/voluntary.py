@@ -12,6 +12,7 @@ from pensionsim.analyses.liability.findings import (
     share_of,
 )
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
 from pensionsim.base.values import given_beyond
 from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.engines.retirement_option.barrier import (
@@ -20,9 +21,10 @@ from pensionsim.engines.retirement_option.barrier import (
     self_consistent_ages,
     solve,
 )
-from pensionsim.engines.retirement_option.choice import PRICES, Choice, Rule
+from pensionsim.engines.retirement_option.choice import PRICES, RETIREMENT_OPTION, Choice, Rule
 from pensionsim.engines.retirement_option.simulation import AgeLaw, RetirementPaths
 from pensionsim.engines.retirement_option.sure_pay import fixed_age_prices
+from pensionsim.engines.selection.dispatcher import may_simulate, simulation_is_asked_for
 from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
 from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
 from pensionsim.inputs.member import Member, Members, salary_of
@@ -50,7 +52,7 @@ def choice_findings(
     pricer: LiabilityPricer, member: Member, rule: Rule, latest_age: float
 ) -> Findings:
     """Value the pension under a rule, and set it beside the other rules."""
-    plan = _check_choice(pricer)
+    plan = _check_choice(pricer, member)
     member_today = Members.of(member.replace(retirement_age=latest_age))
     today = replace(pricer, engine=DEFAULT_ENGINE)(member_today).of_first()
     average = today["vested_value"].value / plan.multiple
@@ -88,11 +90,11 @@ def choice_findings(
     if isinstance(choice.risk.assumptions.pay, ProductivityPay):
         _add_self_consistent(findings, choice, rule, choice.risk.assumptions.pay)
     if choice.risk.assumptions.mortality:
-        findings.notes.append("Retirement ages are those of a member who lives to retire.")
+        findings.notes.append(Note("Retirement ages are those of a member who lives to retire."))
     return findings
 
 
-def _check_choice(pricer: LiabilityPricer) -> WeightedAverage:
+def _check_choice(pricer: LiabilityPricer, member: Member) -> WeightedAverage:
     """Refuse a case in which the choice does not turn on the ratio of average pay to pay."""
     plan, assumptions = pricer.plan, pricer.risk.assumptions
     advice = 'or set liability.retirement to "mandatory"'
@@ -113,6 +115,9 @@ def _check_choice(pricer: LiabilityPricer) -> WeightedAverage:
     if rates_are_random(assumptions):
         problem = f"must be 0, since random rates would move the barrier; set it so, {advice}"
         raise InputError(problem, "rates.volatility")
+    for given in (assumptions, {"member": member}, {"plans": plan}):
+        if key := RETIREMENT_OPTION.uncovered(given):
+            raise InputError(f"is not covered under a choice; leave it out, {advice}", key)
     return plan
 
 
@@ -136,10 +141,8 @@ def _outlook(choice: Choice, rule: Rule, engine: Engine) -> _Outlook:
         ("pricing", "all"): _grid_law(solution, "priced_"),
     }
     roughness = max(solution.errors[name].max() for name in ("working", "priced_working"))
-    is_simulated = engine.method == "simulation"
-    if not choice.is_sure and (
-        is_simulated or (engine.method == "auto" and roughness > _ROUGH_LAW)
-    ):
+    is_simulated = simulation_is_asked_for(engine)
+    if not choice.is_sure and (is_simulated or (may_simulate(engine) and roughness > _ROUGH_LAW)):
         paths = RetirementPaths(choice, solution.barrier, engine)
         prices = paths.prices() if is_simulated else prices
         laws["real_world", "all"] = paths.real_world(0.0)[0]["all"]
@@ -163,7 +166,7 @@ def _add_real_world(findings: Findings, choice: Choice, outlook: _Outlook, engin
         date = np.array([years])
         lump_sum = outlook.prices["value"] * float(choice.alive(date)[0] / choice.discount(date)[0])
         paid = [Estimate(0.0)] * int(years) + [lump_sum]
-    elif engine.method == "exact":
+    elif not may_simulate(engine):
         return
     else:
         window = min(max(round(years), 1), choice.horizon)
@@ -173,8 +176,11 @@ def _add_real_world(findings: Findings, choice: Choice, outlook: _Outlook, engin
         findings.methods.append("simulation")
         if len(laws) > 1:
             findings.notes.append(
-                f"Good and bad markets are the best and the worst quarter of {choice.risk.fund}'s "
-                f"returns over the next {window:g} year{'s' * (window != 1)}."
+                Note(
+                    "Good and bad markets are the best and the worst quarter of "
+                    f"{choice.risk.fund}'s returns over the next {window:g} "
+                    f"year{'s' * (window != 1)}."
+                )
             )
     paying = paying_years(np.array([amount.value for amount in paid])).tolist()
     findings.tables["cash_flows"] = [
@@ -292,5 +298,5 @@ def _add_self_consistent(
     if len(ages) > 1:
         findings.tables["self_consistent_ages"] = [columns(age=age) for age in ages]
         findings.notes.append(
-            "Several ages are self-consistent; the nearest to the firm's is shown."
+            Note("Several ages are self-consistent; the nearest to the firm's is shown.")
         )

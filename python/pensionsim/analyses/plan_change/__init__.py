@@ -10,11 +10,13 @@ from pensionsim.analyses.common.accrual import break_even_ages, by_age_table, st
 from pensionsim.analyses.common.score_curves import frontier_rows
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, check
+from pensionsim.base.notes import Note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import capital, listed, money, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns
 from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.framework import workforce
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
@@ -107,9 +109,9 @@ def plan_change(
     new_plan = plan_named(plans, after, "plan_change.after")
     if after == before:
         raise InputError(f"must differ from before, got {after!r} for both", "plan_change.after")
-    if target is not None and engine.method == "exact":
-        problem = 'the chance of missing it needs simulation, which engine.method "exact" rules out'
-        raise InputError(problem, "plan_change.target")
+    if target is not None:
+        reason = "the chance of missing it needs simulation"
+        require_simulation(engine, "a target", reason, "plan_change.target")
 
     makeup = _makeup(new_plan, assumptions, makeup_fund, makeup_timing == "year_end")
     old, new = Payout(before), Payout(after, frozen=before)
@@ -235,15 +237,15 @@ class PlanChange:
             notes=(*workforce.census_notes(found, summary), *self.notes()),
         )
 
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Note]:
         """Say which conventions bear on the make-up."""
         held = "a bond" if self.makeup.invest is None else "cash"
         if funds := list(self.makeup.invest or ()):
             held = f"the {listed(funds)} fund{'s' * (len(funds) > 1)}"
         paid = "at the next birthday" if self.makeup.waits else "today"
-        yield f"The make-up is paid {paid} and held in {held}."
+        yield Note(f"The make-up is paid {paid} and held in {held}.")
         if self.request.assumptions.rates is None:
-            yield "There is no bond make-up, because no interest rate is assumed."
+            yield Note("There is no bond make-up, because no interest rate is assumed.")
 
 
 def _for_member(job: PlanChange, member: Member, between: tuple[str, str]) -> Result:
@@ -273,14 +275,16 @@ def _for_member(job: PlanChange, member: Member, between: tuple[str, str]) -> Re
     notes = [*workforce.method_notes(found.methods), *job.notes()]
     by_age = by_age_table(request, member, between)
     if by_age is None:
-        notes.append("Accrual by age is shown only for simple plans that are based on pay.")
+        notes.append(Note("Accrual by age is shown only for simple plans that are based on pay."))
     else:
         tables["by_age"] = by_age
         summary |= (ages := break_even_ages(by_age))
         if None in ages.values():
             notes.append(
-                "For someone in each plan since hire, there is no break-even age where the same "
-                "plan is ahead at every age."
+                Note(
+                    "For someone in each plan since hire, there is no break-even age where the "
+                    "same plan is ahead at every age."
+                )
             )
     return replace(
         result,

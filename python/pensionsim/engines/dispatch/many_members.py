@@ -18,6 +18,7 @@ from pensionsim.engines.dispatch.benefit_distributions import (
     SampledPayoff,
 )
 from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.shortcuts.moments.recursion import moments_of
 from pensionsim.engines.simulation.projection import (
     Benefit,
@@ -93,25 +94,28 @@ def appraise(request: Request, members: Members, questions: Questions) -> Answer
     """
     found: dict[str, Columns] = {}
     methods: dict[str, str] = {}
-    paths, method = 0, request.engine.method
+    paths = 0
+
+    def exactly(measure: Measure, names: list[str]) -> None:
+        if not isinstance(request.preferences[names[0]], MeanVariance):
+            raise NotCovered("the moments method serves only mean-variance preferences")
+        found.update(_exactly(request, members, measure, names, questions))
+        methods["moments"] = ""
+
+    def defer(left: list[str], names: list[str], reason: str) -> None:
+        left += names
+        methods.setdefault("simulation", reason)
+
     for measure in dict.fromkeys(each.measure for each in request.preferences.values()):
         names = [name for name, each in request.preferences.items() if each.measure == measure]
-        exact = [name for name in names if isinstance(request.preferences[name], MeanVariance)]
-        reason = "the moments method serves only mean-variance preferences"
-        if exact and method != "simulation":
-            try:
-                found |= _exactly(request, members, measure, exact, questions)
-                methods["moments"] = ""
-            except NotCovered as declined:
-                reason = str(declined)
-        names = [name for name in names if name not in found]
-        if names and method == "exact":
-            problem = f'"exact" has no answer: {reason}; use "auto" or "simulation"'
-            raise InputError(problem, "engine.method")
-        if names:
-            simulated, paths = _by_simulation(request, members, measure, names, questions)
-            found |= simulated
-            methods.setdefault("simulation", reason if method == "auto" else "")
+        by_moments = [name for name in names if isinstance(request.preferences[name], MeanVariance)]
+        left: list[str] = []  # these share one simulation
+        for some in filter(None, (by_moments, [name for name in names if name not in by_moments])):
+            exact, simulated = partial(exactly, measure, some), partial(defer, left, some)
+            exact_or_simulated(request.engine, f"preference {some[0]!r}", exact, simulated)
+        if left:
+            sampled, paths = _by_simulation(request, members, measure, left, questions)
+            found |= sampled
     return Answers({name: found[name] for name in request.preferences}, methods, paths)
 
 

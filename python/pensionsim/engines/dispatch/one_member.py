@@ -3,12 +3,19 @@
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.base.notes import caution
 from pensionsim.base.reuse import once
+from pensionsim.base.values import given_beyond
 from pensionsim.engines.resolve.fair_terms import fair_term
 from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.selection.dispatcher import (
+    NoExactAnswer,
+    exact_or_simulated,
+    simulation_is_asked_for,
+)
 from pensionsim.engines.shortcuts.account_grid import grid_outcome
 from pensionsim.engines.shortcuts.account_law import convolved_outcome
 from pensionsim.engines.shortcuts.final_salary import series_outcome
@@ -104,7 +111,7 @@ class Dispatcher:
         if isinstance(scorer, Prospect) and not math.isfinite(answer.estimate.value):
             note = why_infinite(preference, plan)
             caution(note)
-            return replace(answer, note=note)
+            return replace(answer, note=str(note))
         if answer.estimate.noise is None:
             self._scores[key] = answer, scorer
         return answer
@@ -116,19 +123,23 @@ class Dispatcher:
 
         With `tails`, only engines that get very rare outcomes right are asked.
         """
-        try:
-            return self._ask(plan, measure, question, tails)
-        except NotCovered as reason:
-            raise no_exact_answer(f"plan {plan!r}", reason) from None
+
+        def simulated(reason: str) -> Answer:
+            sample = self._tail_sample(plan, measure) if tails else self.sample(plan, measure)
+            self.methods.setdefault(sample.method, reason)
+            return Answer(question(sample), sample.method)
+
+        exact = partial(self._ask_exactly, plan, measure, question, tails)
+        return exact_or_simulated(self.study.engine, f"plan {plan!r}", exact, simulated)
 
     def ask_if_able(self, plan: str, measure: Measure, question: Question) -> Estimate | None:
         """Answer a question, or give None if only simulation could and the method is "exact"."""
         try:
-            return self._ask(plan, measure, question).estimate
-        except NotCovered:
+            return self.ask(plan, measure, question).estimate
+        except NoExactAnswer:
             return None
 
-    def _ask(self, plan: str, measure: Measure, question: Question, tails: bool = False) -> Answer:
+    def _ask_exactly(self, plan: str, measure: Measure, question: Question, tails: bool) -> Answer:
         reasons: list[str] = []
         for outcome in self._exact_outcomes(plan, measure, tails):
             if isinstance(outcome, NotCovered):
@@ -141,11 +152,7 @@ class Dispatcher:
             else:
                 self.methods.setdefault(outcome.method, "")
                 return answer
-        if self.study.engine.method == "exact":
-            raise NotCovered("; ".join(reasons))
-        sample = self._tail_sample(plan, measure) if tails else self.sample(plan, measure)
-        self.methods.setdefault(sample.method, "; ".join(reasons))
-        return Answer(question(sample), sample.method)
+        raise NotCovered("; ".join(reasons))
 
     def _exact_outcomes(
         self, name: str, measure: Measure, tails: bool
@@ -153,11 +160,10 @@ class Dispatcher:
         if part := _only_part(self.study.plans[name], self.study.member):
             yield from self._exact_outcomes(part, measure, tails)
             return
-        if is_custom(self.study.plans, name) and self.study.engine.method != "simulation":
+        if is_custom(self.study.plans, name):
             yield NotCovered("a custom plan is a function of simulated paths")
             return
-        engines = _EXACT_TAIL_ENGINES if tails else _EXACT_ENGINES
-        for engine in engines if self.study.engine.method != "simulation" else ():
+        for engine in _EXACT_TAIL_ENGINES if tails else _EXACT_ENGINES:
             key = (engine, measure, self._key(name))
             if key not in self._known:
                 try:
@@ -183,7 +189,7 @@ class Dispatcher:
             wanted = [
                 each
                 for each, other in self.study.plans.items()
-                if each == name or (engine.method == "simulation" and not isinstance(other, Mix))
+                if each == name or (simulation_is_asked_for(engine) and not isinstance(other, Mix))
                 if (simulate, measure, self._key(each)) not in self._known
             ]
             for each, sample in simulate(self.study, wanted, measure).items():
@@ -229,6 +235,8 @@ class Dispatcher:
 
 def _only_part(plan: Plan, member: Member) -> str | None:
     """Name the plan that a combination comes down to, if the other plays no part."""
+    if not isinstance(plan, Combined) or given_beyond(plan, "between", "share", "age"):
+        return None
     if isinstance(plan, Mix) and plan.share in (0, 1):
         return plan.between[plan.share == 0]
     if isinstance(plan, Switch) and plan.age >= (member.retirement_age or math.inf):
@@ -247,12 +255,6 @@ def _from_earlier_cases(study: Study) -> _Known:
     for key in list(known)[:-_CARRIED_OVER]:
         del known[key]
     return known
-
-
-def no_exact_answer(what: str, reason: NotCovered) -> InputError:
-    """Refuse the method "exact" where only simulation would do."""
-    problem = f'"exact" has no answer for {what}: {reason}; use "auto" or "simulation"'
-    return InputError(problem, "engine.method")
 
 
 class _Key(tuple[Hashable, ...]):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from pension_core.paths import below, maximum
 from pensionsim.base.errors import NotCovered
+from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.shortcuts.account_law import account_law
 from pensionsim.engines.shortcuts.premiums import AccountPlan, premiums_at, same_premiums
 from pensionsim.engines.simulation.importance import tail_samples
@@ -29,8 +30,6 @@ class Position:
 
     def law(self, study: Study) -> Outcome:
         """Give the exact law, which exists if one of the two amounts is certain."""
-        if study.engine.method == "simulation":
-            raise NotCovered("simulation was asked for")
         owed = account_law(study, self.owed)
         held = account_law(study, self.held)
         if isinstance(held, Certain) and isinstance(owed, Certain):
@@ -63,22 +62,19 @@ def member_position(plan: AccountPlan, target_rate: float) -> Position:
 
 def position_outcome(study: Study, position: Position) -> Outcome:
     """Give a position's exact law or else, if the engine allows it, a plain sample."""
-    try:
-        return position.law(study)
-    except NotCovered:
-        if study.engine.method == "exact":
-            raise
-    projection = projection_of(study)
-    read = position.open(projection)
-    project([projection])
-    shocks = projection.markets.shocks
-    return shocks.sample(shocks.run([read()])[0])
+
+    def simulated(_reason: str) -> Outcome:
+        projection = projection_of(study)
+        read = position.open(projection)
+        project([projection])
+        shocks = projection.markets.shocks
+        return shocks.sample(shocks.run([read()])[0])
+
+    return exact_or_simulated(study.engine, "the surplus", lambda: position.law(study), simulated)
 
 
 class Split:
     """A party's outcome at every share of a first plan, from one law or one set of paths.
-
-    Raises `NotCovered` if only simulation would do and the method is "exact".
 
     Attributes
     ----------
@@ -87,16 +83,15 @@ class Split:
         0 if the law is exact.
     """
 
-    def __init__(self, study: Study, positions: Sequence[Position | None]) -> None:
+    def __init__(self, study: Study, party: str, positions: Sequence[Position | None]) -> None:
         self.paths = 0
         self._even: Sample | None = None  # the half-and-half split, if both ends are random
-        try:
+
+        def exactly() -> None:
             self._ends = [each.law(study) if each else _NOTHING for each in positions]
             self.method = self.at(0.5).method
-        except NotCovered:
-            if study.engine.method == "exact":
-                raise
-            self._simulate(study, positions)
+
+        exact_or_simulated(study.engine, party, exactly, lambda _: self._simulate(study, positions))
 
     def _simulate(self, study: Study, positions: Sequence[Position | None]) -> None:
         def opening(projection: Projection) -> Callable[[], Sequence[Quantity]]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pensionsim.base.errors import InputError
+from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option import terms
 from pensionsim.engines.exit_option.choice import Choice, ExitDates, Question, Region, at_any_time
@@ -24,6 +24,7 @@ from pensionsim.engines.exit_option.simulation import (
     choose_by_simulation,
     choose_plainly,
 )
+from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.simulation.projection import check_steps
 from pensionsim.engines.threads import in_threads
 from pensionsim.inputs.engine import Engine
@@ -181,11 +182,13 @@ def _method(setting: Setting, engine: Engine, plain: bool) -> str:
     if setting.moving_rates and len(reasons) > 1:
         key = "exit_option.regression" if plain else "engine.step"
         raise InputError("must be left at its default when interest rates move", key)
-    if reasons and engine.method == "exact":
-        raise InputError(
-            f'the grid does not cover {reasons[0]}; use "auto" or "simulation"', "engine.method"
-        )
-    if not reasons and engine.method != "simulation":
+
+    def on_grid() -> str:
+        if reasons:
+            raise NotCovered(f"the grid does not cover {reasons[0]}")
+        return "grid"
+
+    if exact_or_simulated(engine, "the exit option", on_grid, lambda _: "simulation") == "grid":
         return "grid"
     if engine.sampling != "random":
         raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.values import given_beyond
+from pensionsim.engines.selection.coverage import Coverage
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import correlation, fund_named
 from pensionsim.inputs.assumptions.pay import Pay
@@ -12,6 +13,16 @@ from pensionsim.inputs.assumptions.rates import Vasicek
 from pensionsim.inputs.plans.scheme import Scheme
 from pensionsim.model.interest.curves import flat_rate
 
+_COVERAGE = Coverage(
+    "exit option",
+    {
+        Pay: ("drift", "growth", "volatility"),
+        Scheme: (
+            *("working_years", "retired_years", "accrual_rate", "target_funding"),
+            *("smoothing", "invest", "participating"),
+        ),
+    },
+)
 _MAX_COMPOUNDING = 20.0  # rate x lifetime; beyond it, values are differences of huge numbers
 
 
@@ -70,6 +81,8 @@ def setting_of(scheme: Scheme, assumptions: Assumptions) -> Setting:
         )
     rate, moving_rates = _rates(assumptions, scheme)
     wage_volatility = _wage_volatility(assumptions)
+    if key := _COVERAGE.uncovered(assumptions) or _COVERAGE.uncovered({"scheme": scheme}):
+        raise InputError("is not covered by exit_option", key)
     funds, exposures = assumptions.funds, {}
     for name, share in scheme.invest.items():
         volatility = fund_named(funds, name, "scheme.invest").volatility

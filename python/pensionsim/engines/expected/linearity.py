@@ -3,33 +3,37 @@
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.values import given_beyond
+from pensionsim.engines.selection.coverage import ANY_CAREER, MEMBER_WITH_SAVINGS, Coverage
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.pay import Pay
+from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans import Plan
 from pensionsim.model.salary import pay_is_random
 
 # The rules under which a benefit stays linear in pay. Any other is taken not to be.
-_LINEAR_RULES = (
+LINEAR_RULES = (
     *("accrual_rate", "retained_on_move", "vesting_years", "max_service", "revaluation"),
     *("indexation", "normal_retirement_age", "early_reduction", "member_contribution_rate"),
     *("average_years", "short_service", "pay_revaluation", "multiple", "averaging_rate"),
     *("contribution_rate", "single_premium", "annual_premium", "timing", "invest", "match", "fee"),
     *("contribution_multiples", "opening_deposit_years", "crediting_rate"),
 )
+# The plan itself is run by its ledger, so its rules matter only to linearity.
+FORMULA = Coverage("formula", {**ANY_CAREER, Member: MEMBER_WITH_SAVINGS})
 
 
 def nonlinear_rule(plan: Plan, *allowed: str) -> str | None:
     """Name a rule of a single plan that may not be linear in pay, other than those `allowed`."""
-    return next(iter(given_beyond(plan, *_LINEAR_RULES, *allowed)), None)
+    return next(iter(given_beyond(plan, *LINEAR_RULES, *allowed)), None)
 
 
 def check_covered(plan: Plan, assumptions: Assumptions) -> None:
     """Decline a case in which a ledger on expected pay would not give the expected benefit."""
     career, pay = assumptions.career or Career(), assumptions.pay
-    known = ("job_moves", "withdrawal", *["leaver_pay"] * (not career.withdrawal))
-    for name in given_beyond(career, *known):
-        raise NotCovered(f"the formula method does not cover {name}")
+    FORMULA.require(assumptions)
+    if career.withdrawal and career.leaver_pay != "completed":
+        raise NotCovered("the formula method does not cover leaver_pay")
     if isinstance(pay, Pay) and (pay.raises or pay.scenarios) and getattr(plan, "max_pay", None):
         kind = "a table of raises" if pay.raises else "scenarios of pay"
         raise NotCovered(f"the formula method does not cover max_pay with {kind}")

@@ -10,6 +10,7 @@ from pensionsim.engines.expected.pay import ExpectedSalary
 from pensionsim.engines.hedging.payment_prices import PaymentPrices
 from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.engines.hedging.promise import Promise, View
+from pensionsim.engines.selection.dispatcher import preferring_exact
 from pensionsim.inputs.member import Member, Members, salary_of
 from pensionsim.inputs.plans.defined_benefit import CareerAverage, WeightedAverage
 from pensionsim.model.career import Cause, Employee
@@ -37,8 +38,7 @@ def promise_ahead(
 
 def mean_path(pricer: LiabilityPricer, member: Member) -> dict[str, Floats]:
     """Give columns for today, each birthday and retirement, in the money of each date."""
-    # The table is no outcome of the run, so it takes the formula wherever that applies.
-    pricer = replace(pricer, engine=pricer.engine.replace(method="auto"))
+    pricer = replace(pricer, engine=preferring_exact(pricer.engine))
     plan, assumptions, members = pricer.plan, pricer.risk.assumptions, Members.of(member)
     times = np.array([0.0, *(period.end for period in periods_of(member))])
     last_paid = times if moves_continuously(assumptions) else np.minimum(times, times[-2])

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from pensionsim.base.errors import InputError, NotCovered
+from pensionsim.base.errors import InputError
 from pensionsim.base.progress import report_progress
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.linearity import check_covered
+from pensionsim.engines.expected.linearity import FORMULA, check_covered
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.payment_prices import PaymentPrices
 from pensionsim.engines.hedging.promise import (
@@ -21,6 +21,7 @@ from pensionsim.engines.hedging.promise import (
     expected_promise,
 )
 from pensionsim.engines.hedging.promise_paths import markets_of, simulated_promise
+from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans.defined_benefit import WeightedAverage
@@ -68,18 +69,16 @@ class LiabilityPricer:
 
     def why_simulated(self) -> str | None:
         """Give the reason for simulating, or None if the formula is used."""
-        if self.engine.method == "simulation":
-            return "that is the method asked for"
-        try:
-            check_covered(self.plan, self.risk.assumptions)
-        except NotCovered as reason:
-            if self.engine.method == "exact":
-                problem = f'"exact" has no answer: {reason}; use "auto" or "simulation"'
-                raise InputError(problem, "engine.method") from None
-            return str(reason)
-        return None
+        return exact_or_simulated(
+            self.engine,
+            "the liability",
+            lambda: check_covered(self.plan, self.risk.assumptions),
+            lambda reason: reason or "that is the method asked for",
+        )
 
     def __call__(self, members: Members) -> LiabilityValues:
+        if key := FORMULA.uncovered(members):  # its simulation reads the same columns
+            raise InputError("is not covered by liability", f"member.{key}")
         parts = []
         for first in range(0, len(members), _AT_ONCE):
             parts.append(self._values(members.take(slice(first, first + _AT_ONCE))))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from pensionsim.base.errors import InputError, NotCovered
+from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.shortcuts.premiums import AccountPlan, same_premiums
 from pensionsim.engines.shortcuts.rate_grid import RateGrid
 from pensionsim.engines.simulation.projection import project, projection_of
@@ -43,16 +44,16 @@ class MarketValue:
 
 
 def market_value(study: Study, name: str) -> MarketValue:
-    """Price a plan of a resolved study, raising `NotCovered` if it may not simulate but must."""
+    """Price a plan of a resolved study."""
     plan = study.plans[name]
-    try:
-        if study.engine.method == "simulation" or not isinstance(plan, Account):
+
+    def on_grid() -> MarketValue:
+        if not isinstance(plan, Account):
             raise NotCovered("the rate grid method covers only accounts")
         return _on_grid(study, plan)(plan)
-    except NotCovered:
-        if study.engine.method == "exact":
-            raise
-    return _simulated(study, plan)
+
+    what = f"the market value of {name!r}"
+    return exact_or_simulated(study.engine, what, on_grid, lambda _: _simulated(study, plan))
 
 
 def _on_grid(study: Study, plan: AccountPlan) -> Callable[[AccountPlan], MarketValue]:

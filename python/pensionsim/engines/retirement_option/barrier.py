@@ -10,7 +10,7 @@ import numpy as np
 
 from pension_core.barrier_grid import BarrierGrid
 from pensionsim.base.errors import InputError
-from pensionsim.base.notes import caution
+from pensionsim.base.notes import Note, caution
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.retirement_option.choice import LEAST_PAY, Choice, Rule
 from pensionsim.engines.retirement_option.sure_pay import follow_sure_path
@@ -53,7 +53,7 @@ def solve(choice: Choice, rule: Rule) -> Solution:
     """Solve on ever finer grids until two agree, then extrapolate; their gap is the error."""
     coarse, fine = _refined(lambda size: _at_size(choice, rule, size), _SIZES[1:], _TOLERANCES)
     if _gap(coarse, fine, "value") > 0.01:
-        caution("The finest retirement grid has not settled.")
+        caution(Note("The finest retirement grid has not settled."))
     times, levels = fine.pop("times"), fine.pop("levels")
     quantities = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
     for name in ("working", "priced_working"):

@@ -10,6 +10,8 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats, accumulated
 from pensionsim.engines.hedging.pay_risk import PayRisk
+from pensionsim.engines.selection.coverage import LOGNORMAL_CAREER, MEMBER_WITH_SAVINGS, Coverage
+from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.pay import ProductivityPay
 from pensionsim.inputs.member import Member, Members, salary_of
 from pensionsim.inputs.plans.defined_benefit import WeightedAverage
@@ -18,6 +20,15 @@ from pensionsim.model.life.mortality import survival
 from pensionsim.model.productivity import log_fair_wage
 from pensionsim.model.timeline import INSTANT
 
+RETIREMENT_OPTION = Coverage(
+    "retirement option",
+    {
+        **LOGNORMAL_CAREER,
+        Career: ("leaver_pay",),
+        Member: MEMBER_WITH_SAVINGS,
+        WeightedAverage: ("multiple", "averaging_rate"),
+    },
+)
 # A number is a barrier on average pay over pay.
 Rule: TypeAlias = Literal["myopic", "optimal"] | float
 # The pension, its derivative in the log of pay, and the pension with the wages until it is taken.

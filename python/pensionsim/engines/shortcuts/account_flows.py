@@ -8,16 +8,29 @@ import numpy as np
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, changes_at, value_at
-from pensionsim.engines.shortcuts.coverage import lognormal_world, require_supported
+from pensionsim.engines.selection.coverage import LOGNORMAL_CAREER, MEMBER_IN_SERVICE, Coverage
 from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.inputs.assumptions.funds import balance_fund, correlation, drift_of, leader
-from pensionsim.inputs.member import years_to_retirement
+from pensionsim.inputs.member import Member, years_to_retirement
 from pensionsim.inputs.plans.accounts import DefinedContribution, EquivalentContribution
+from pensionsim.inputs.plans.combined import Mix
 from pensionsim.inputs.study import Study
-from pensionsim.model.interest.curves import discount
+from pensionsim.model.interest.curves import discount, rates_are_random
 from pensionsim.model.salary import moves_continuously, pay_index
 from pensionsim.model.timeline import INSTANT, periods_of
 
+GRID = Coverage(
+    "grid",
+    {
+        **LOGNORMAL_CAREER,
+        Member: (*MEMBER_IN_SERVICE, "balance", "balance_fund"),
+        DefinedContribution: (
+            *("contribution_rate", "single_premium", "annual_premium", "timing", "invest"),
+            *("member_contribution_rate", "match", "fee", "opening_deposit_years"),
+        ),
+        Mix: ("between", "share"),
+    },
+)
 _COARSEST_STEPS = 24
 
 
@@ -76,18 +89,12 @@ class AccountFlows:
 
     def _check_covered(self) -> None:
         plan, member, assumptions = self._plan, self._study.member, self._study.assumptions
-        lognormal_world(self._study, "grid")
-        require_supported(
-            plan,
-            "grid",
-            *("contribution_rate", "single_premium", "annual_premium", "timing", "invest"),
-            *("member_contribution_rate", "match", "fee", "opening_deposit_years"),
-        )
+        if rates_are_random(assumptions):
+            raise NotCovered("the grid method does not cover random rates")
+        GRID.require(assumptions, member, plan)
         fund_loadings(assumptions.funds)
         if any(assumptions.funds[name].is_yearly for name in plan.invest):
             raise NotCovered("the grid method covers only lognormal funds")
-        if member.other_income:
-            raise NotCovered("the grid method does not cover other_income")
         if member.balance and (
             plan.fee or plan.invest != {balance_fund(assumptions.funds, member.balance_fund): 1}
         ):

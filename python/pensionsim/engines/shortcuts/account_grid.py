@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pension_core import account_grid, series
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.shortcuts.account_flows import AccountFlows
+from pensionsim.engines.shortcuts.account_flows import GRID, AccountFlows
 from pensionsim.engines.shortcuts.final_salary import JumpLaw, jump_law
 from pensionsim.engines.shortcuts.law import ExactLaw
 from pensionsim.inputs.plans.combined import Mix
@@ -205,6 +205,7 @@ def grid_outcome(study: Study, name: str, measure: Measure) -> Outcome:
     plan, member, assumptions = study.plans[name], study.member, study.assumptions
     weight, pension = 1.0, None
     if isinstance(plan, Mix):
+        GRID.require(plan)
         shares = dict(zip(plan.between, (plan.share, 1 - plan.share), strict=True))
         name, other = sorted(shares, key=lambda part: isinstance(study.plans[part], FinalSalary))
         weight, pension = shares[name], _amounts(jump_law(study, other, "lump_sum"), shares[other])

@@ -12,6 +12,7 @@ import numpy as np
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.values import given_beyond
+from pensionsim.engines.selection.coverage import Coverage
 from pensionsim.engines.shortcuts.lattice import (
     DEPTH,
     MOST_NODES,
@@ -20,7 +21,7 @@ from pensionsim.engines.shortcuts.lattice import (
     LatticeLaw,
     normal_lattice,
 )
-from pensionsim.engines.shortcuts.premiums import deposits, stretches
+from pensionsim.engines.shortcuts.premiums import ACCOUNTS_BY_PERIOD, deposits, stretches
 from pensionsim.engines.simulation.markets import cash_share
 from pensionsim.inputs.assumptions.funds import drift_of
 from pensionsim.inputs.plans.accounts import Account, CashBalance, Participating, ParYield
@@ -33,6 +34,7 @@ from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome, Scaled
 
 _ENGINE = "convolution"
+_COVERAGE = Coverage(_ENGINE, ACCOUNTS_BY_PERIOD)
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class _Growth:
 
 def account_law(study: Study, plan: Account) -> Outcome:
     """Give the law of what a resolved account plan itself pays."""
-    amounts = deposits(study, plan, _ENGINE).tolist()
+    amounts = deposits(study, plan, _COVERAGE).tolist()
     growths: list[_Growth] = []
     for period in periods_of(study.member):
         growth = _growth(study, plan, period, amounts[period.number])

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from pension_core import series
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, accumulated, changes_at, value_at
-from pensionsim.engines.shortcuts.coverage import lognormal_world, require_supported
+from pensionsim.engines.selection.coverage import LOGNORMAL_CAREER, MEMBER_IN_SERVICE, Coverage
 from pensionsim.engines.shortcuts.lattice import Cells, Lattice, LatticeLaw, normal_lattice
 from pensionsim.engines.shortcuts.law import ExactLaw
-from pensionsim.inputs.member import years_to_retirement
+from pensionsim.inputs.member import Member, years_to_retirement
 from pensionsim.inputs.plans.defined_benefit import FinalSalary
 from pensionsim.inputs.study import Study
 from pensionsim.model.eligibility import early_factor, pension_age
+from pensionsim.model.interest.curves import rates_are_random
 from pensionsim.model.ledgers.formulas import share_of_pay
 from pensionsim.model.life.annuities import annuity_factor
 from pensionsim.model.salary import final_pay, moves_continuously
@@ -24,6 +25,19 @@ from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome, WeightedTail
 
+_SERIES = Coverage(
+    "series",
+    {
+        **LOGNORMAL_CAREER,
+        Member: MEMBER_IN_SERVICE,
+        FinalSalary: (
+            *("accrual_rate", "retained_on_move", "max_service", "indexation"),
+            *("normal_retirement_age", "early_reduction"),
+            # These matter only to those who withdraw, and nobody does.
+            *("vesting_years", "revaluation", "member_contribution_rate"),
+        ),
+    },
+)
 # Moments are inverted on the line 0.5 + i * frequency, where no retained share can blow them up.
 _LINE, _FREQUENCY_STEP = 0.5, 0.08
 _MOST_WORK = 20_000_000  # terms of the series, or of the transform
@@ -149,17 +163,9 @@ def jump_law(study: Study, name: str, measure: Measure) -> JumpLaw:
     plan, member, assumptions = study.plans[name], study.member, study.assumptions
     if not isinstance(plan, FinalSalary):
         raise NotCovered
-    lognormal_world(study, "series")
-    require_supported(
-        member, "series", "age", "retirement_age", "salary", "service", "average_salary", "sex"
-    )
-    # Vesting, revaluation and the member's contributions matter only to those who withdraw.
-    require_supported(
-        plan,
-        "series",
-        *("accrual_rate", "retained_on_move", "max_service", "indexation", "early_reduction"),
-        *("normal_retirement_age", "vesting_years", "revaluation", "member_contribution_rate"),
-    )
+    if rates_are_random(assumptions):
+        raise NotCovered("the series method does not cover random rates")
+    _SERIES.require(assumptions, member, plan)
     moves, retained = _moves_by_share(study, plan)
     horizon = years_to_retirement(member)
     factor = share_of_pay(plan, member.service + horizon)

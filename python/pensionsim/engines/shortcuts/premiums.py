@@ -8,18 +8,20 @@ import numpy as np
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_for
-from pensionsim.engines.shortcuts.coverage import require_supported
+from pensionsim.engines.selection.coverage import ANY_CAREER, MEMBER_WITH_SAVINGS, Coverage, Fields
 from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.engines.simulation.projection import projection_of, steps_per_year
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.pay import Pay
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.engine import Engine
+from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans.accounts import (
     Account,
     CashBalance,
     DefinedContribution,
     Participating,
+    ParYield,
 )
 from pensionsim.inputs.study import Study
 from pensionsim.model.career import Cause
@@ -34,6 +36,16 @@ _PAID_IN = (
     *("contribution_rate", "single_premium", "annual_premium", "timing"),
     *("member_contribution_rate", "match", "max_pay"),
 )
+_ACCOUNT_RULES = (*_PAID_IN, "invest", "fee", "vesting_years")
+# What a method covers that takes its premiums from `deposits`, and credits each period's growth.
+ACCOUNTS_BY_PERIOD: Fields = {
+    **ANY_CAREER,
+    Member: MEMBER_WITH_SAVINGS,
+    DefinedContribution: _ACCOUNT_RULES,
+    CashBalance: (*_ACCOUNT_RULES, "crediting_rate"),
+    ParYield: ("par_yield_years", "margin"),
+    Participating: (*_ACCOUNT_RULES, "participation", "guaranteed_rate"),
+}
 
 
 def same_premiums(plan: Account, **rules: object) -> DefinedContribution:
@@ -49,18 +61,13 @@ def premiums_at(plan: Account, rate: float) -> CashBalance:
     return CashBalance(crediting_rate=rate).model_copy(update=paid_in)
 
 
-def deposits(study: Study, plan: Account, engine: str, *, expected: bool = False) -> Floats:
+def deposits(study: Study, plan: Account, coverage: Coverage, *, expected: bool = False) -> Floats:
     """Give what is paid in at the start of each period and, last, at retirement.
 
     Random deposits are declined, unless their `expected` amounts will do.
     """
-    require_supported(
-        plan,
-        engine,
-        *_PAID_IN,
-        *("invest", "fee", "vesting_years", "crediting_rate", "participation", "guaranteed_rate"),
-    )
-    member, assumptions = study.member, study.assumptions
+    member, assumptions, engine = study.member, study.assumptions, coverage.method
+    coverage.require(plan, member, assumptions)
     career, periods = assumptions.career or Career(), periods_of(member)
     staying = staying_chances(assumptions, member, periods)
     if plan.vesting_years and (career.job_moves or staying[-1] < 1):
@@ -87,7 +94,8 @@ def _certain_pay(study: Study, plan: Account, engine: str, expected: bool) -> Pa
         return None
     if not isinstance(pay, Pay):
         raise NotCovered(f"the {engine} method does not cover {pay.kind} pay")
-    require_supported(pay, engine, "drift", "growth", "volatility", "raises")
+    if pay.scenarios:
+        raise NotCovered(f"the {engine} method does not cover scenarios")
     if (pay.volatility or pay.raises) and (plan.max_pay or not expected):
         raise NotCovered(f"the {engine} method does not cover contributions from random pay")
     if pay.raises is None:

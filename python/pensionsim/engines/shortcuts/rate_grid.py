@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.shortcuts.premiums import deposits, stretches
+from pensionsim.engines.selection.coverage import Coverage
+from pensionsim.engines.shortcuts.premiums import ACCOUNTS_BY_PERIOD, deposits, stretches
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.plans.accounts import Account, CashBalance, Participating, ParYield
 from pensionsim.inputs.study import Study
@@ -28,6 +29,7 @@ from pensionsim.model.interest.reversion import (
 from pensionsim.model.timeline import Period, periods_of
 
 _ENGINE = "rate grid"
+_COVERAGE = Coverage(_ENGINE, ACCOUNTS_BY_PERIOD)
 _REACH = 8.0  # standard deviations
 _DENSITY, _GREATEST_DENSITY = 1.3, 16.0  # nodes for each standard deviation of a period's shock
 _MOST_TERMS = 20_000_000
@@ -64,7 +66,7 @@ class RateGrid:
         if not (rates is None or isinstance(rates, Rates)) and _depends_on_rate_risk(plan):
             self._speed, self._volatility = rates.mean_reversion, rates.volatility
         periods = periods_of(study.member)
-        self._deposits = deposits(study, plan, _ENGINE, expected=True)
+        self._deposits = deposits(study, plan, _COVERAGE, expected=True)
         self._prices = discount(self._assumptions, [0.0, *(period.end for period in periods)])
         self.premiums = float(self._deposits @ self._prices)
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pensionsim.base.values import Named
+from pensionsim.engines.selection.dispatcher import preferring_exact
 from pensionsim.engines.simulation.statements import Lines, expected_lines, sampled_lines
 from pensionsim.inputs.assumptions.rates import HullWhite, Vasicek
+from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.plans import is_custom
 from pensionsim.inputs.plans.combined import GreaterOf
 from pensionsim.inputs.study import Study
@@ -59,9 +61,7 @@ def sponsor_views(study: Study) -> tuple[dict[str, SponsorView], str]:
                 wanted[name, 0, line] = sum(weighted)
         return wanted
 
-    # These are not outcomes, so they take the formula wherever it applies.
-    method = "exact" if study.engine.method == "exact" else "auto"
-    unbroken = _unbroken(study, method=method)
+    unbroken = _unbroken(study, preferring_exact(study.engine))
     means, used = expected_lines(unbroken, read)
     priced, floors = _without_price_of_risk(unbroken), prices_floors(study)
     costs = means
@@ -99,7 +99,9 @@ def _without_price_of_risk(study: Study) -> Study:
 def leaver_outcomes(study: Study) -> dict[tuple[str, float], Outcome]:
     """Simulate, by plan and years from today, the lump sum at retirement of one who leaves then."""
     periods = periods_of(study.member)
-    yearly = _unbroken(_with_statements(study), steps_per_year=1, step="exact")
+    yearly = _unbroken(
+        _with_statements(study), study.engine.replace(steps_per_year=1, step="exact")
+    )
     samples = sampled_lines(yearly, _leavers, _FAN_PATHS) if yearly.plans else {}
     return {(name, periods[number].end): law for (name, number, _), law in samples.items()}
 
@@ -114,8 +116,6 @@ def _leavers(lines: Lines) -> Lines:
     return {key: amount for key, amount in lines.items() if key[2] == "leaver_lump_sum"}
 
 
-def _unbroken(study: Study, **engine: object) -> Study:
+def _unbroken(study: Study, engine: Engine) -> Study:
     assumptions = study.assumptions.model_copy(update={"career": None})
-    return study.model_copy(
-        update={"assumptions": assumptions, "engine": study.engine.replace(**engine)}
-    )
+    return study.model_copy(update={"assumptions": assumptions, "engine": engine})

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.weighting import decision_weights
-from pensionsim.base.notes import caution
+from pensionsim.base.notes import Note, caution
 from pensionsim.base.schedule import Floats
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Outcome, TailSlope, WeightedTail
@@ -84,10 +84,11 @@ class Sample(Outcome):
         if abs(order) > 0.01:
             powers = np.exp(logs, out=logs)
             if self.weights is None and len(powers) >= 1000 and powers.sum() < _FEWEST_PATHS:
-                caution(
+                fact = (
                     f"At risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
                     "be off by more than its stated error."
                 )
+                caution(Note(fact, topic="method"))
             return _root(self.average(powers), order, unit)
         excess = self.average(np.expm1(logs))
         return (
@@ -169,10 +170,11 @@ class Sample(Outcome):
         usual = math.pow((np.abs(gaps) * masses).sum() / masses.sum(), tail.curvature)
         is_thin = unsure > 1e-3 * (value + usual) if self.slopes else gaps[cut] < gaps[-1]
         if is_thin and tail.exponent < 1:
-            caution(
+            fact = (
                 "Probability weighting stresses outcomes too rare for these paths to show, so a "
                 "prospect value may be off by far more than its stated error, or be infinite."
             )
+            caution(Note(fact, topic="method"))
         return Estimate(value, self._jackknife(tail, order, masses, sizes), unsure) + rest
 
     def _jackknife(

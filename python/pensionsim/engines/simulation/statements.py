@@ -10,17 +10,32 @@ import numpy as np
 from pension_core.paths import exp
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
-from pensionsim.base.values import given_beyond, parts_of
-from pensionsim.engines.expected.linearity import nonlinear_rule
+from pensionsim.base.values import parts_of
+from pensionsim.engines.expected.linearity import LINEAR_RULES, nonlinear_rule
+from pensionsim.engines.selection.coverage import ANY_CAREER, MEMBER_WITH_SAVINGS, Coverage
+from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.simulation.career_paths import DrawnStep
 from pensionsim.engines.simulation.followers import FollowedPlan
 from pensionsim.engines.simulation.markets import ExpectedMarkets
 from pensionsim.engines.simulation.projection import Benefit, Projection, project, projection_of
 from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.shocks import Shocks
+from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.engine import Engine
-from pensionsim.inputs.plans.accounts import DefinedContribution, Participating
-from pensionsim.inputs.plans.combined import GreaterOf, Mix, Switch
+from pensionsim.inputs.member import Member
+from pensionsim.inputs.plans.accounts import (
+    CashBalance,
+    DefinedContribution,
+    Participating,
+    ParYield,
+)
+from pensionsim.inputs.plans.combined import Mix, Switch
+from pensionsim.inputs.plans.defined_benefit import (
+    CareerAverage,
+    FinalAverage,
+    FinalSalary,
+    WeightedAverage,
+)
 from pensionsim.inputs.study import Study
 from pensionsim.model.career import Cause
 from pensionsim.model.interest.curves import rates_are_random
@@ -32,6 +47,23 @@ from pensionsim.model.salary import pay_is_random
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Outcome
 
+_SINGLE_PLANS = (
+    *(FinalSalary, FinalAverage, CareerAverage, WeightedAverage),
+    *(DefinedContribution, CashBalance),
+)
+_FORMULA = Coverage(
+    "formula",
+    {
+        **ANY_CAREER,
+        Career: ("leaver_pay",),
+        Member: MEMBER_WITH_SAVINGS,
+        # The last two turn on pay alone, so they are covered where pay is sure.
+        **dict.fromkeys(_SINGLE_PLANS, (*LINEAR_RULES, "max_pay", "min_pension")),
+        ParYield: ("par_yield_years", "margin"),
+        Mix: ("between", "share"),
+        Switch: ("between", "age"),
+    },
+)
 _MOST_PATHS = 20_000  # every line of every statement is held for each path
 
 Key: TypeAlias = tuple[str, int, str]  # plan, period and line
@@ -187,7 +219,11 @@ def expected_lines(
     study: Study, read: Reading, *, pricing: bool = False
 ) -> tuple[dict[Key, Estimate], str]:
     """Give the means of what `read` makes of a resolved study's statements, and the method."""
-    if study.engine.method != "simulation" and not pricing and _is_linear(study):
+
+    def by_formula() -> tuple[dict[Key, Estimate], str]:
+        if pricing:
+            raise NotCovered("the formula method gives no market prices")
+        _require_linear(study)
         varies = any(isinstance(part, Schedule | Switch) for part in parts_of(study))
         steps = 12 if varies else 1
         coarse, fine = (_in_expected_markets(study, read, n) for n in (steps, 2 * steps))
@@ -198,10 +234,12 @@ def expected_lines(
             )
             for key, amount in fine.items()
         }, "formula"
-    if study.engine.method == "exact":
-        raise NotCovered("the yearly figures of this case need simulation")
-    samples = sampled_lines(study, read, pricing=pricing)
-    return {key: outcome.mean() for key, outcome in samples.items()}, "simulation"
+
+    def simulated(_reason: str) -> tuple[dict[Key, Estimate], str]:
+        samples = sampled_lines(study, read, pricing=pricing)
+        return {key: outcome.mean() for key, outcome in samples.items()}, "simulation"
+
+    return exact_or_simulated(study.engine, "the yearly figures", by_formula, simulated)
 
 
 def sampled_lines(
@@ -243,20 +281,14 @@ def path_lines(study: Study, read: Reading, path: int) -> dict[Key, Estimate]:
     return {key: Estimate(value) for key, value in zip(lines, values[:, 0].tolist(), strict=True)}
 
 
-def _is_linear(study: Study) -> bool:
-    """Say whether every amount is known to be linear in the growth of independent years."""
-    assumptions, career = study.assumptions, study.assumptions.career
-    if rates_are_random(assumptions) or assumptions.has_recorded_paths:
-        return False
-    if career and given_beyond(career, "leaver_pay"):
-        return False
-    if given_beyond(assumptions, "pay", "career", "rates", "funds", "mortality", "annuity"):
-        return False
-    return all(
-        isinstance(plan, Mix | Switch)
-        or (
-            not isinstance(plan, Participating | GreaterOf)
-            and not (pay_is_random(assumptions) and nonlinear_rule(plan))
-        )
-        for plan in study.plans.values()
-    )
+def _require_linear(study: Study) -> None:
+    """Decline unless every amount is known to be linear in the growth of independent years."""
+    assumptions = study.assumptions
+    if rates_are_random(assumptions):
+        raise NotCovered("the formula method does not cover random rates")
+    if assumptions.has_recorded_paths:
+        raise NotCovered("the formula method does not cover histories or scenarios")
+    _FORMULA.require(assumptions, study.member, study.plans)
+    for plan in study.plans.values() if pay_is_random(assumptions) else ():
+        if not isinstance(plan, Mix | Switch) and (rule := nonlinear_rule(plan)):
+            raise NotCovered(f"the formula method does not cover {rule} with random pay")

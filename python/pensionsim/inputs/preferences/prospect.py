@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Positive, check, or_table
+from pensionsim.base.notes import Note
 from pensionsim.inputs.member import Member
 from pensionsim.inputs.preferences.utility import ContributionReference, LossAverse
 from pensionsim.numerics.estimate import Estimate
@@ -113,10 +114,11 @@ class Prospect(LossAverse):
         )
 
 
-def why_infinite(name: str, what: str) -> str:
+def why_infinite(name: str, what: str) -> Note:
     """Explain that the preference `name` gives `what` no finite value."""
-    return (
+    return Note(
         f"Under {name}, the value of {what} is infinite: its rare extremes grow faster than their "
-        "weights fall. A prelec_exponent further above 0.5 or, at 0.5, a lower curvature or "
-        "volatility makes it finite."
+        "weights fall.",
+        "A prelec_exponent further above 0.5 or, at 0.5, a lower curvature or volatility makes it "
+        "finite.",
     )

@@ -10,8 +10,8 @@ import numpy as np
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_at
 from pensionsim.base.values import Named
-from pensionsim.engines.shortcuts.coverage import require_supported
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, number_rows
+from pensionsim.engines.shortcuts.moments.coverage import MOMENTS
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.benefit_requests import Deposit, Invest, Request, Source
 from pensionsim.inputs.plans import Plan
@@ -30,17 +30,6 @@ from pensionsim.model.ledgers.formulas import counted_service
 from pensionsim.model.life.annuities import annuity_factors
 from pensionsim.model.quantities import as_array, column
 from pensionsim.model.timeline import INSTANT
-
-_PENSION_RULES = (
-    *("accrual_rate", "retained_on_move", "vesting_years", "max_service", "max_pay"),
-    *("revaluation", "indexation", "normal_retirement_age", "early_reduction"),
-    *("member_contribution_rate", "average_years", "pay_revaluation"),
-)
-_ACCOUNT_RULES = (
-    *("contribution_rate", "single_premium", "annual_premium", "timing", "invest", "match"),
-    *("member_contribution_rate", "max_pay", "vesting_years", "fee", "contribution_multiples"),
-    "crediting_rate",
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,6 +130,7 @@ class Pieces:
 
     def _open(self, plan: Plan, *, is_first: bool) -> Parts:
         if isinstance(plan, Mix):
+            MOMENTS.require(plan)
             one, other = (self._open(self._plans[name], is_first=is_first) for name in plan.between)
             return scaled(one, plan.share) + scaled(other, 1 - plan.share)
         if isinstance(plan, DefinedContribution | CashBalance):
@@ -154,6 +144,7 @@ class Pieces:
 
     def _frozen(self, plan: Plan) -> Parts:
         if isinstance(plan, Mix):
+            MOMENTS.require(plan)
             one, other = (self._frozen(self._plans[name]) for name in plan.between)
             return scaled(one, plan.share) + scaled(other, 1 - plan.share)
         if isinstance(plan, Account):
@@ -275,7 +266,7 @@ class Pieces:
         return scaled(paid + vested, plan.member_contribution_rate, self._members.salary)
 
     def _account(self, plan: DefinedContribution | CashBalance) -> Parts:
-        require_supported(plan, "moments", *_ACCOUNT_RULES)
+        MOMENTS.require(plan)
         if plan.timing == "continuous":
             raise NotCovered("the moments method does not cover continuous contributions")
         if plan.annual_premium and self._pay_is_random:
@@ -321,7 +312,7 @@ def scaled(parts: Parts, *factors: Floats | float) -> Parts:
 def _pension(plan: Plan) -> PensionPlan:
     if not isinstance(plan, PensionPlan):
         raise NotCovered(f"the moments method does not cover {plan.kind} plans")
-    require_supported(plan, "moments", *_PENSION_RULES)
+    MOMENTS.require(plan)
     return plan
 
 

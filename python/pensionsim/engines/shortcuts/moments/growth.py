@@ -10,7 +10,6 @@ import numpy as np
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_at
-from pensionsim.engines.shortcuts.coverage import require_supported
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, steps_on_birthdays
 from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.inputs.assumptions import Assumptions
@@ -19,10 +18,6 @@ from pensionsim.inputs.benefit_requests import Invest
 from pensionsim.model.interest.curves import flat_rate
 from pensionsim.model.ledgers.base import DiscreteLaw
 
-_FUND_KEYS = (
-    *("drift", "volatility", "returns", "moves_with"),
-    *("pay_correlation", "rate_correlation", "correlations"),
-)
 # Gauss's two points, as shares of a period: exact for the variance of a straight glide path.
 _NODES = 0.5 + np.array([-1, 1]).reshape(2, 1, 1) / math.sqrt(12)
 
@@ -119,7 +114,6 @@ def check_funds(assumptions: Assumptions, pay_is_random: bool) -> None:
     funds: Mapping[str, Fund] = assumptions.funds
     fund_loadings(funds)  # refuses correlations that cannot all hold
     for fund in funds.values():
-        require_supported(fund, "moments", *_FUND_KEYS)
         if pay_is_random and fund.pay_correlation:
             raise NotCovered("the moments method does not cover pay_correlation")
     for first, second in combinations(funds, 2):

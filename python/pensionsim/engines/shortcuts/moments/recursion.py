@@ -12,9 +12,9 @@ import numpy as np
 from pension_core.moments import benefit_moments
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, value_at
-from pensionsim.engines.shortcuts.coverage import require_supported
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, cohorts_of
 from pensionsim.engines.shortcuts.moments.components import Amount, BenefitComponent, Parts, Pieces
+from pensionsim.engines.shortcuts.moments.coverage import MOMENTS
 from pensionsim.engines.shortcuts.moments.growth import (
     GrowthMoments,
     check_funds,
@@ -228,6 +228,7 @@ class _Recursion:
 def moments_of(request: Request, members: Members, measure: Measure) -> Iterator[Moments]:
     """Go through members who have yet to retire, cohort by cohort, or raise `NotCovered`."""
     _check_economy(request.assumptions)
+    MOMENTS.require(members)
     if np.isnan(members.salary).any():
         raise NotCovered("the moments method needs a salary")
     if _pay_is_random(request.assumptions) and any(
@@ -258,7 +259,9 @@ def moment_outcome(study: Study, name: str, measure: Measure) -> Outcome:
     """Give the mean and variance of a plan of a resolved study."""
     plan, payout = study.plans[name], Payout(name)
     if isinstance(plan, Switch) and plan.age <= study.member.age + INSTANT:
+        MOMENTS.require(plan)
         payout = Payout(plan.between[1], frozen=plan.between[0])
+    MOMENTS.require(study.member)
     request = Request(
         groups=((payout,),),
         plans=study.plans if hasattr(plan, "between") else {name: plan},
@@ -272,16 +275,12 @@ def moment_outcome(study: Study, name: str, measure: Measure) -> Outcome:
 
 
 def _check_economy(assumptions: Assumptions) -> None:
-    require_supported(
-        assumptions, "moments", "pay", "career", "rates", "funds", "mortality", "annuity"
-    )
-    require_supported(assumptions.career, "moments", "withdrawal", "leaver_pay")
     if (
         not isinstance(assumptions.pay, Pay | None)
         or getattr(assumptions.pay, "drift", None) is not None
     ):
         raise NotCovered("the moments method needs pay that moves on birthdays")
-    require_supported(assumptions.pay, "moments", "growth", "raises", "volatility")
+    MOMENTS.require(assumptions)
     if rates_are_random(assumptions):
         raise NotCovered("the moments method does not cover random rates")
     check_funds(assumptions, _pay_is_random(assumptions))

@@ -1,0 +1,1 @@
+"""Choosing between an exact method and simulation, and what each exact method covers."""
