@@ -3,6 +3,8 @@
 Arithmetic on a `PathValue` computes nothing. It is noted on a `Recorder`, which drops what no
 output needs and turns the rest into a `Program` of vectorised loops over a block that stays in
 cache. Plain floats mix freely with path values, and cost nothing.
+
+A recording with parameters serves any member: see `templates`.
 """
 
 cimport cython
@@ -13,9 +15,6 @@ from libc.stdlib cimport calloc, free
 
 import numpy as np
 
-
-cdef extern from "bounded_exp.h":
-    int pc_exp_fit_for(double bound)
 
 cdef extern from "draws.h":
     const double PC_NORMAL_BOUND
@@ -28,19 +27,9 @@ cdef extern from "<math.h>":
 cdef extern from "program.h" nogil:
     enum:
         PC_BLOCK, PC_STREAM_WORDS
-        PC_SUM, PC_PRODUCT, PC_QUOTIENT, PC_MAXIMUM, PC_BELOW, PC_EXP, PC_BOUNDED_EXP
-        PC_GROWTH, PC_LOG
+        PC_SUM, PC_PRODUCT, PC_QUOTIENT, PC_MAXIMUM, PC_BELOW, PC_EXP, PC_LOG
         PC_POISSON, PC_LOOKUP, PC_STEPS, PC_UNIFORM, PC_NORMAL_PAIR, PC_PATH_INDEX
-        PC_INPUT, PC_OUTPUT
-    ctypedef struct pc_instruction:
-        int32_t operation, result, a, b, slot
-        double k[4]
-    ctypedef struct pc_program:
-        const pc_instruction* instructions
-        size_t instruction_count
-        const uint64_t* streams
-        size_t stream_count
-        const double** tables
+        PC_INPUT
     ctypedef struct pc_rows:
         double* data
         Py_ssize_t stride
@@ -50,16 +39,16 @@ cdef extern from "program.h" nogil:
         pc_rows inputs, pc_rows outputs, double* registers, uint64_t* states,
     )
 
+cdef extern from "recording.h" nogil:
+    void pc_shorten_exp(pc_instruction* line, double bound)
+    int pc_assemble(
+        pc_recording* recording, pc_instruction* instructions, size_t* instruction_count,
+        size_t* register_count,
+    )
+
 cdef enum:
-    NONE = -1  # no operand
-    SECOND_NORMAL = -1  # the operation of a node that the pair before it fills
     MAX_NODES = 1 << 26
     CALL_NUMBERS = 1 << 20  # that are passed to a function at once
-
-# While recording, an instruction's operands are nodes; `compile` turns them into registers.
-ctypedef struct Node:
-    pc_instruction instruction
-    double bound  # on the absolute value
 
 BLOCK = PC_BLOCK
 
@@ -80,6 +69,11 @@ cdef class PathValue:
 
     def __bool__(self):
         raise TypeError("a path value is neither true nor false; multiply by below(x, y) instead")
+
+    @property
+    def by_member(self):
+        """Whether it depends on parameters alone, and so is the same on all of a member's paths."""
+        return self.recorder is not None and self.recorder.nodes[self.node].by_member
 
     def __add__(self, other):
         if not isinstance(other, PathValue):
@@ -119,7 +113,7 @@ cdef class PathValue:
     def __rtruediv__(self, double other):
         return self.constant(other).joined(PC_QUOTIENT, self) if other else 0.0
 
-    def __pow__(self, double power):
+    def __pow__(self, power):
         return self if power == 1 else exp(log(self) * power)
 
     cdef object moved(self, double offset, double scale):
@@ -137,6 +131,7 @@ cdef class PathValue:
             raise TypeError("path values come from a Recorder")
         cdef PathValue result = self.recorder.record(operation, slot)
         cdef pc_instruction* line = &self.recorder.nodes[result.node].instruction
+        self.recorder.nodes[result.node].by_member = self.recorder.nodes[self.node].by_member
         line.a = self.node
         line.k[0], line.k[1], line.k[2] = self.offset, self.scale, parameter
         return result
@@ -146,9 +141,10 @@ cdef class PathValue:
         if other.recorder is not self.recorder:
             raise ValueError("these path values come from different recorders")
         cdef PathValue result = self.applied(operation, other.offset)
-        cdef Node* node = &self.recorder.nodes[result.node]
+        cdef pc_node* node = &self.recorder.nodes[result.node]
         node.instruction.b = other.node
         node.instruction.k[3] = other.scale
+        node.by_member &= self.recorder.nodes[other.node].by_member
         if operation == PC_SUM:
             node.instruction.k[0] += other.offset
             node.bound = self.bound() + other.bound()
@@ -181,12 +177,8 @@ def exp(x):
         return c_exp(x)
     cdef PathValue value = x
     cdef PathValue result = value.applied(PC_EXP)
-    cdef double bound = value.recorder.nodes[value.node].bound
-    cdef int fit = pc_exp_fit_for(fabs(value.scale) * bound)
-    cdef pc_instruction* line = &value.recorder.nodes[result.node].instruction
-    # The fit's terms hold powers of the scale, which must neither overflow nor vanish.
-    if fit >= 0 and 1e-6 < bound < 1e6 and fabs(value.offset) < 100:
-        line.operation, line.slot, line.k[0] = PC_BOUNDED_EXP, fit, c_exp(value.offset)
+    cdef pc_node* nodes = value.recorder.nodes
+    pc_shorten_exp(&nodes[result.node].instruction, nodes[value.node].bound)
     return result
 
 
@@ -214,8 +206,10 @@ def below(x, y):
     return float(x < y)
 
 
-def poisson(PathValue uniform not None, double mean):
+def poisson(PathValue uniform not None, mean):
     """Turn a uniform draw into a Poisson count, which rises with both."""
+    if isinstance(mean, PathValue) and mean.by_member:
+        return uniform.joined(PC_POISSON, mean)
     if not 0 <= mean <= PC_MAX_POISSON_MEAN:
         raise ValueError(f"mean must be from 0 to {PC_MAX_POISSON_MEAN:g}, got {mean}")
     return uniform.applied(PC_POISSON, mean) if mean else 0.0
@@ -237,11 +231,29 @@ def steps(PathValue x not None, edges, levels):
     return with_table(x, PC_STEPS, table, len(edges))
 
 
+def for_each_member(function, arguments):
+    """Give what a function of equally long arrays makes of floats and of values by member."""
+    arguments = [each if isinstance(each, PathValue) else float(each) for each in arguments]
+    values = [each for each in arguments if isinstance(each, PathValue)]
+    if not values or not all([each.by_member for each in values]):
+        raise TypeError("needs a value by member, and none that differs from path to path")
+    return (<PathValue>values[0]).recorder.parameter((function, arguments))
+
+
 cdef PathValue with_table(PathValue x, int operation, table, Py_ssize_t size):
     cdef PathValue result = x.applied(operation, size)
     x.recorder.nodes[result.node].instruction.slot = len(x.recorder.tables)
     x.recorder.tables.append(table)
     return result
+
+
+@cython.final
+cdef class Excerpt:
+    """A copy of as much of a recording as some outputs need."""
+
+    def __dealloc__(self):
+        free(self.recording.nodes)
+        free(self.recording.outputs)
 
 
 @cython.final
@@ -252,15 +264,9 @@ cdef class Recorder:
     stream, the path's index and the draws that the same stream made before.
     """
 
-    cdef Node* nodes
-    cdef Py_ssize_t count, capacity
-    cdef dict slots  # by stream
-    cdef dict spare_normals  # by stream
-    cdef list tables
-    cdef list calls  # of functions: each, and the program of its arguments
-
     def __cinit__(self):
         self.slots, self.spare_normals, self.tables, self.calls = {}, {}, [], []
+        self.parameters = []
 
     def __dealloc__(self):
         PyMem_Free(self.nodes)
@@ -275,7 +281,7 @@ cdef class Recorder:
             return self.spare_normals.pop(stream)
         cdef int32_t slot = self.slots.setdefault(stream, len(self.slots))
         first = self.record(PC_NORMAL_PAIR, slot, PC_NORMAL_BOUND)
-        self.spare_normals[stream] = self.record(SECOND_NORMAL, slot, PC_NORMAL_BOUND)
+        self.spare_normals[stream] = self.record(PC_SECOND_NORMAL, slot, PC_NORMAL_BOUND)
         return first
 
     def path_index(self):
@@ -288,6 +294,13 @@ cdef class Recorder:
             raise ValueError(f"row must be at least 0, got {row}")
         return self.record(PC_INPUT, row)
 
+    def parameter(self, name):
+        """Give a number that each member has one of."""
+        cdef PathValue value = self.record(PC_PARAMETER, len(self.parameters))
+        self.nodes[value.node].by_member = True
+        self.parameters.append(name)
+        return value
+
     def call(self, function, arguments):
         """Give what a Python function makes of some path values or floats, block by block.
 
@@ -297,98 +310,61 @@ cdef class Recorder:
         self.calls.append((function, self.compile(arguments)))
         return self.record(PC_INPUT, -len(self.calls))  # `link` gives it a row
 
-    cdef PathValue record(self, int operation, int32_t slot, double bound=INFINITY):
+    cdef object record(self, int operation, int32_t slot, double bound=INFINITY):
         cdef void* grown
         if self.count == self.capacity:
             if self.count >= MAX_NODES:
                 raise MemoryError("the projection has too many operations")
-            grown = PyMem_Realloc(self.nodes, (2 * self.count + 1024) * sizeof(Node))
+            grown = PyMem_Realloc(self.nodes, (2 * self.count + 1024) * sizeof(pc_node))
             if not grown:
                 raise MemoryError()
-            self.nodes, self.capacity = <Node*>grown, 2 * self.count + 1024
-        self.nodes[self.count] = Node(
-            pc_instruction(operation, 0, NONE, NONE, slot, [0, 0, 0, 0]), bound
+            self.nodes, self.capacity = <pc_node*>grown, 2 * self.count + 1024
+        # No two draws may look alike, or they would be taken for one when members are fitted.
+        cdef double pair = self.count - (operation == PC_SECOND_NORMAL)
+        self.nodes[self.count] = pc_node(
+            pc_instruction(operation, 0, PC_NONE, PC_NONE, slot, [pair, 0, 0, 0]), bound, False
         )
         self.count += 1
         return raw_value(self, self.count - 1, 0, 1)
 
+    def excerpt(self, outputs):
+        """Copy what is needed to work out these path values or floats."""
+        outputs = list(outputs)
+        cdef unsigned char[::1] room = np.empty((len(outputs) + 1) * sizeof(pc_value), np.uint8)
+        cdef pc_value* values = <pc_value*>&room[0]
+        cdef PathValue value
+        for row, output in enumerate(outputs):
+            if not isinstance(output, PathValue):
+                values[row] = pc_value(PC_NONE, output, 0)
+                continue
+            value = output
+            if value.recorder is not self:
+                raise ValueError(f"output {row} comes from a different recorder")
+            values[row] = pc_value(value.node, value.offset, value.scale)
+        cdef pc_recording whole = pc_recording(
+            self.nodes, self.count, values, len(outputs), len(self.slots)
+        )
+        cdef Excerpt excerpt = Excerpt.__new__(Excerpt)
+        excerpt.recorder, excerpt.parameter_count = self, len(self.parameters)
+        if pc_prune(&whole, &excerpt.recording):
+            raise MemoryError()
+        return excerpt
+
     def compile(self, outputs):
         """Make the program whose output rows are these path values or floats."""
         cdef Program program = Program.__new__(Program)
-        outputs = list(outputs)
-        wanted = {}  # by node, the rows that it fills
-        for row, output in enumerate(outputs):
-            if not isinstance(output, PathValue):
-                program.constants[row] = float(output)
-            elif (<PathValue>output).recorder is not self:
-                raise ValueError(f"output {row} comes from a different recorder")
-            else:
-                wanted.setdefault((<PathValue>output).node, []).append((row, output))
-        program.output_count = len(outputs)
-        program.hold(list(self.slots), self.tables, self.count + len(outputs))
-        self.fuse_growth(self.last_uses(wanted), wanted)
-        program.assemble(self.nodes, self.last_uses(wanted), wanted)
+        program.hold(self)
+        program.assemble(self.excerpt(outputs))
         program.link(self.calls)
         return program
-
-    cdef int fuse_growth(self, int32_t[::1] last, dict wanted) except -1:
-        """Merge an exponential into the one product that reads it, which changes no bit."""
-        cdef int32_t[::1] readers = np.zeros(self.count + 1, dtype=np.int32)  # by node + 1
-        cdef pc_instruction* line
-        cdef pc_instruction factor
-        cdef int32_t node
-        for node in range(self.count):
-            if last[node] != NONE:
-                readers[self.nodes[node].instruction.a + 1] += 1
-                readers[self.nodes[node].instruction.b + 1] += 1
-        for node in range(self.count):
-            line = &self.nodes[node].instruction
-            if line.operation != PC_PRODUCT or readers[line.b + 1] != 1 or line.b in wanted:
-                continue
-            factor = self.nodes[line.b].instruction
-            is_plain = line.k[0] == line.k[2] == 0 and line.k[1] == line.k[3] == 1
-            if is_plain and factor.operation == PC_BOUNDED_EXP:
-                factor.operation, factor.b = PC_GROWTH, line.a
-                line[0] = factor
-        return 0
-
-    cdef int32_t[::1] last_uses(self, dict wanted):
-        """Find the last node that reads each node, or NONE if it is not needed at all."""
-        cdef int32_t[::1] last = np.full(self.count, NONE, dtype=np.int32)
-        cdef unsigned char[::1] drawn_later = np.zeros(len(self.slots), dtype=np.uint8)
-        cdef pc_instruction* line
-        cdef int32_t node
-        for node in wanted:
-            last[node] = node
-        for node in range(self.count - 1, -1, -1):
-            line = &self.nodes[node].instruction
-            if line.operation in (PC_UNIFORM, PC_NORMAL_PAIR, SECOND_NORMAL):
-                # A draw that is not used must still be made, to keep the later ones in place.
-                if last[node] != NONE:
-                    drawn_later[line.slot] = True
-                elif drawn_later[line.slot]:
-                    last[node] = node
-            if last[node] != NONE:
-                if line.a != NONE:
-                    last[line.a] = max(last[line.a], node)
-                if line.b != NONE:
-                    last[line.b] = max(last[line.b], node)
-        return last
 
 
 @cython.final
 cdef class Program:
     """A compiled projection. It is immutable, so threads may share it."""
 
-    cdef pc_program code
-    cdef readonly Py_ssize_t register_count, input_count, output_count
-    cdef dict constants
-    cdef list tables
-    cdef list calls  # whose results follow the caller's rows of inputs
-
     def __cinit__(self):
-        self.constants, self.calls = {}, []
-        self.register_count = 1  # register 0 stands in for operands that are not read
+        self.calls = []
 
     def __dealloc__(self):
         free(<void*>self.code.instructions)
@@ -398,15 +374,14 @@ cdef class Program:
     def __len__(self):
         return self.code.instruction_count
 
-    cdef int hold(self, list streams, list tables, Py_ssize_t most_instructions) except -1:
+    cdef int hold(self, Recorder recorder) except -1:
+        """Take the recorder's streams and tables."""
         cdef const double[::1] table
-        self.tables = list(tables)
-        self.code.instructions = <pc_instruction*>calloc(
-            most_instructions + 1, sizeof(pc_instruction)
-        )
+        cdef list streams = list(recorder.slots), tables = list(recorder.tables)
+        self.tables = tables
         self.code.streams = <uint64_t*>calloc(len(streams) + 1, sizeof(uint64_t))
         self.code.tables = <const double**>calloc(len(tables) + 1, sizeof(double*))
-        if not (self.code.instructions and self.code.streams and self.code.tables):
+        if not (self.code.streams and self.code.tables):
             raise MemoryError()
         self.code.stream_count = len(streams)
         for slot, stream in enumerate(streams):
@@ -415,39 +390,28 @@ cdef class Program:
             (<const double**>self.code.tables)[slot] = &table[0]
         return 0
 
-    cdef int assemble(self, Node* nodes, int32_t[::1] last, dict wanted) except -1:
-        """Lay out the needed nodes in order, reusing a register once it is last read."""
-        cdef int32_t[::1] registers = np.zeros(last.shape[0], dtype=np.int32)
-        cdef list idle = []
-        cdef pc_instruction line
-        cdef PathValue output
-        cdef int32_t node, a, b
-        for node in range(last.shape[0]):
-            if last[node] == NONE:
-                continue
-            line = nodes[node].instruction
-            a, b = line.a, line.b
-            if line.operation != SECOND_NORMAL:
-                line.result = registers[node] = self.take_register(idle)
-                line.a = 0 if a == NONE else registers[a]
-                line.b = 0 if b == NONE else registers[b]
-                if line.operation == PC_NORMAL_PAIR:
-                    line.b = registers[node + 1] = self.take_register(idle)
-                elif line.operation == PC_INPUT:
-                    self.input_count = max(self.input_count, <Py_ssize_t>line.slot + 1)
-                self.append(line)
-            for row, output in wanted.get(node, ()):
-                self.append(
-                    pc_instruction(
-                        PC_OUTPUT, 0, registers[node], 0, row, [output.offset, output.scale, 0, 0]
-                    )
+    cdef int assemble(self, Excerpt excerpt) except -1:
+        """Lay out an excerpt, which is of no further use."""
+        cdef pc_recording* recording = &excerpt.recording
+        cdef pc_instruction* lines = <pc_instruction*>calloc(
+            recording.count + recording.output_count + 1, sizeof(pc_instruction)
+        )
+        cdef int status = -1
+        cdef size_t line
+        self.code.instructions = lines
+        if lines:
+            with nogil:
+                status = pc_assemble(
+                    recording, lines, &self.code.instruction_count, &self.register_count
                 )
-            if a != NONE and last[a] == node:
-                idle.append(registers[a])
-            if b != NONE and b != a and last[b] == node:
-                idle.append(registers[b])
-            if last[node] == node:
-                idle.append(registers[node])
+        if status:
+            raise MemoryError()
+        for line in range(self.code.instruction_count):
+            if lines[line].operation == PC_PARAMETER:
+                raise TypeError("a recording with parameters must be fitted to members")
+            if lines[line].operation == PC_INPUT:
+                self.input_count = max(self.input_count, <Py_ssize_t>lines[line].slot + 1)
+        self.output_count = recording.output_count
         return 0
 
     cdef int link(self, list calls) except -1:
@@ -464,16 +428,6 @@ cdef class Program:
         for row, line in enumerate(needed):
             lines[line].slot = self.input_count + row
         return 0
-
-    cdef int32_t take_register(self, list idle) except -1:
-        if idle:
-            return idle.pop()
-        self.register_count += 1
-        return self.register_count - 1
-
-    cdef void append(self, pc_instruction line) noexcept:
-        (<pc_instruction*>self.code.instructions)[self.code.instruction_count] = line
-        self.code.instruction_count += 1
 
     def run(
         self,
@@ -493,8 +447,6 @@ cdef class Program:
         if self.input_count:
             if inputs is None or inputs.shape[0] < self.input_count or inputs.shape[1] != paths:
                 raise ValueError(f"inputs must have {self.input_count} rows of {paths} paths")
-        for row, number in self.constants.items():
-            out[<Py_ssize_t>row, :] = <double>number
         if self.calls:
             self.run_with_calls(out, seed, first_path, inputs)
         else:

@@ -1,0 +1,146 @@
+/* From a recording to a program.
+ *
+ * Members who are fitted together share nodes, so how often a node is read depends on who else is
+ * there. Whatever is merged here must therefore change no bit.
+ */
+#include <stdlib.h>
+
+#include "recording.h"
+
+static int is_draw(int32_t operation) {
+    return operation == PC_UNIFORM || operation == PC_NORMAL_PAIR || operation == PC_SECOND_NORMAL;
+}
+
+/* Find the last of `count` nodes that reads each, or PC_NONE if it is not needed at all. */
+static int32_t *last_uses(const pc_recording *recording, size_t count) {
+    int32_t *last = calloc(count + recording->stream_count + 1, sizeof *last);
+    if (!last) return NULL;
+    int32_t *drawn_later = last + count;
+    for (size_t node = 0; node < count; node++) last[node] = PC_NONE;
+    for (size_t row = 0; row < recording->output_count; row++) {
+        const int32_t node = recording->outputs[row].node;
+        if (node != PC_NONE) last[node] = node;
+    }
+    for (int32_t node = (int32_t)count - 1; node >= 0; node--) {
+        const pc_instruction *line = &recording->nodes[node].instruction;
+        /* A draw that is not used must still be made, to keep the later ones in place. */
+        if (is_draw(line->operation)) {
+            if (last[node] != PC_NONE) drawn_later[line->slot] = 1;
+            else if (drawn_later[line->slot]) last[node] = node;
+        }
+        if (last[node] == PC_NONE) continue;
+        if (line->a != PC_NONE && last[line->a] < node) last[line->a] = node;
+        if (line->b != PC_NONE && last[line->b] < node) last[line->b] = node;
+    }
+    return last;
+}
+
+int pc_prune(const pc_recording *recording, pc_recording *pruned) {
+    size_t count = 0, needed = 0;
+    for (size_t row = 0; row < recording->output_count; row++) {
+        const size_t end = (size_t)(recording->outputs[row].node + 1);
+        count = end > count ? end : count;
+    }
+    int32_t *places = last_uses(recording, count);
+    if (!places) return -1;
+    for (size_t node = 0; node < count; node++) needed += places[node] != PC_NONE;
+    *pruned = (pc_recording){malloc((needed + 1) * sizeof(pc_node)), 0,
+                             malloc((recording->output_count + 1) * sizeof(pc_value)),
+                             recording->output_count, recording->stream_count};
+    if (!pruned->nodes || !pruned->outputs) return free(places), -1;
+    for (size_t node = 0; node < count; node++) {
+        if (places[node] == PC_NONE) continue;
+        pc_node copy = recording->nodes[node];
+        if (copy.instruction.a != PC_NONE) copy.instruction.a = places[copy.instruction.a];
+        if (copy.instruction.b != PC_NONE) copy.instruction.b = places[copy.instruction.b];
+        places[node] = (int32_t)pruned->count;
+        pruned->nodes[pruned->count++] = copy;
+    }
+    for (size_t row = 0; row < recording->output_count; row++) {
+        pc_value *output = pruned->outputs + row;
+        *output = recording->outputs[row];
+        if (output->node != PC_NONE) output->node = places[output->node];
+    }
+    return free(places), 0;
+}
+
+/* Merge an exponential into the one product that reads it. */
+static int fuse_growth(pc_recording *recording) {
+    int32_t *const counts = calloc(recording->count + 1, sizeof *counts);
+    if (!counts) return -1;
+    int32_t *const readers = counts + 1; /* so that PC_NONE has a place */
+    for (size_t row = 0; row < recording->output_count; row++) readers[recording->outputs[row].node]++;
+    for (size_t node = 0; node < recording->count; node++) {
+        readers[recording->nodes[node].instruction.a]++;
+        readers[recording->nodes[node].instruction.b]++;
+    }
+    for (size_t node = 0; node < recording->count; node++) {
+        pc_instruction *line = &recording->nodes[node].instruction;
+        if (line->operation != PC_PRODUCT || readers[line->b] != 1) continue;
+        pc_instruction factor = recording->nodes[line->b].instruction;
+        const int is_plain = line->k[0] == 0 && line->k[1] == 1 && line->k[2] == 0 && line->k[3] == 1;
+        if (is_plain && factor.operation == PC_BOUNDED_EXP) {
+            factor.operation = PC_GROWTH, factor.b = line->a;
+            *line = factor;
+        }
+    }
+    return free(counts), 0;
+}
+
+typedef struct {
+    int32_t *idle;
+    size_t idle_count, count;
+} register_file;
+
+static int32_t take(register_file *file) {
+    return file->idle_count ? file->idle[--file->idle_count] : (int32_t)file->count++;
+}
+
+static pc_instruction output_line(const pc_recording *recording, int32_t row, int32_t source) {
+    const pc_value output = recording->outputs[row];
+    return (pc_instruction){
+        .operation = PC_OUTPUT, .a = source, .slot = row, .k = {output.offset, output.scale}};
+}
+
+int pc_assemble(pc_recording *recording, pc_instruction *instructions, size_t *instruction_count,
+                size_t *register_count) {
+    const size_t count = recording->count, places = count + 1;
+    if (fuse_growth(recording)) return -1;
+    int32_t *last = last_uses(recording, count);
+    int32_t *registers = calloc(3 * places + recording->output_count, sizeof *registers);
+    if (!last || !registers) return free(last), free(registers), -1;
+    /* Register 0 stays at 0, and stands in for operands that are not read. */
+    register_file file = {registers + places, 0, 1};
+    int32_t *first_row = registers + 2 * places, *next_row = registers + 3 * places; /* from 1 */
+    pc_instruction *next = instructions;
+    for (int32_t row = (int32_t)recording->output_count - 1; row >= 0; row--) {
+        const int32_t node = recording->outputs[row].node;
+        if (node == PC_NONE) *next++ = output_line(recording, row, 0);
+        else next_row[row] = first_row[node], first_row[node] = row + 1;
+    }
+
+    for (int32_t node = 0; node < (int32_t)count; node++) {
+        if (last[node] == PC_NONE) continue;
+        pc_instruction line = recording->nodes[node].instruction;
+        const int32_t a = line.a, b = line.b;
+        if (line.operation != PC_SECOND_NORMAL) {
+            line.result = registers[node] = take(&file);
+            line.a = a == PC_NONE ? 0 : registers[a];
+            line.b = b == PC_NONE ? 0 : registers[b];
+            if (line.operation == PC_NORMAL_PAIR) {
+                const int is_read = (size_t)node + 1 < count &&
+                                    recording->nodes[node + 1].instruction.operation == PC_SECOND_NORMAL;
+                line.b = take(&file);
+                if (is_read) registers[node + 1] = line.b;
+            }
+            *next++ = line;
+        }
+        for (int32_t row = first_row[node]; row; row = next_row[row - 1])
+            *next++ = output_line(recording, row - 1, registers[node]);
+        if (a != PC_NONE && last[a] == node) file.idle[file.idle_count++] = registers[a];
+        if (b != PC_NONE && b != a && last[b] == node) file.idle[file.idle_count++] = registers[b];
+        if (last[node] == node) file.idle[file.idle_count++] = registers[node];
+    }
+    *instruction_count = (size_t)(next - instructions), *register_count = file.count;
+    return free(last), free(registers), 0;
+}
