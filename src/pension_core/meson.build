@@ -15,11 +15,15 @@ modules = [
   'moments',
   'paths',
   'quadratics',
+  'samples',
   'series',
+  'templates',
   'weighting',
 ]
 plain_sources = files(
+  'c/assembly.c',
   'c/barrier_grid.c',
+  'c/fitting.c',
   'c/jumps.c',
   'c/loadings.c',
   'c/poisson.c',
@@ -40,6 +44,7 @@ simd_sources = files(
   'simd/program.c',
   'simd/quadratics.c',
   'simd/regression.c',
+  'simd/samples.c',
   'simd/weighting.c',
 )
 

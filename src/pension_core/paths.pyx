@@ -114,6 +114,8 @@ cdef class PathValue:
         return self.constant(other).joined(PC_QUOTIENT, self) if other else 0.0
 
     def __pow__(self, power):
+        if power == 2:  # which serves below 0 as well
+            return self * self
         return self if power == 1 else exp(log(self) * power)
 
     cdef object moved(self, double offset, double scale):

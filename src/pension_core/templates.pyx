@@ -33,7 +33,7 @@ def parameter_table(Recorder recorder not None, columns, Py_ssize_t members):
         raise ValueError(f"members must be at least 1, got {members}")
     cdef list parameters = list(recorder.parameters)
     cdef Excerpt needed = recorder.excerpt(
-        [value for each in parameters if not isinstance(each, str) for value in each[1]]
+        [given for each in parameters if not isinstance(each, str) for given in each[1]]
     )
     cdef Program holder = empty_program(recorder)
     table = np.zeros((len(parameters) + 1, members))

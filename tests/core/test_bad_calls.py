@@ -23,7 +23,9 @@ from pension_core import (
     moments,
     paths,
     quadratics,
+    samples,
     series,
+    templates,
     weighting,
 )
 
@@ -74,6 +76,23 @@ def use_program(stream, row, number, mean, table, edges, levels, answer, out, fi
         recorder.call(lambda rows, first: answer, [recorder.uniform(stream), given, number]),
     ]
     recorder.compile(outputs).run(out, 1, first_path, inputs)
+
+
+def use_template(own, members, number, parameters):
+    recorder = paths.Recorder()
+    given = recorder.parameter("own")
+    made = paths.for_each_member(np.add, [paths.lookup(ROW, given), number])
+    outputs = [paths.poisson(recorder.uniform(0), made) * paths.exp(recorder.normal(1) * given)]
+    templates.parameter_table(recorder, {"own": own}, members)
+    templates.fit([recorder.excerpt(outputs)] * 2, parameters).run(np.empty((2, 3)), 0)
+
+
+def use_samples(x, y, p, q, out):
+    for term in samples.TERMS:
+        samples.terms(term, x, y, p, q, out)
+    samples.summarise(x)
+    samples.joint_squares((x, y), (p, q), (q, p))
+    samples.top_up_power(x, y, -p, q, 1e-9, p, out)
 
 
 def use_generator(seed, stream, path, words):
@@ -147,6 +166,15 @@ CALLS = {
     "quadratics.solve": (
         quadratics.solve,
         dict.fromkeys(["score", "slope", "bend", "target"], ROW),
+    ),
+    "samples.summarise samples.terms samples.joint_squares samples.top_up_power": (
+        use_samples,
+        {"x": np.array([ROW, ROW + 1]), "y": np.ones((2, 9)), "p": HALVES, "q": HALVES + 2}
+        | {"out": np.ones((2, 9))},
+    ),
+    "templates.fit templates.parameter_table paths.Excerpt paths.for_each_member": (
+        use_template,
+        {"own": HALVES, "members": 2, "number": 0.5, "parameters": np.ones((2, 2))},
     ),
     "series.term_count": (series.term_count, {"means": HALVES}),
     "series.shortfall_series": (series.shortfall_series, JUMPS | {"level": 1.0, "order": 2}),

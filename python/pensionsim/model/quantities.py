@@ -6,6 +6,8 @@ A lane is a simulated path, or a member of a census. A `Quantity` is a number on
 - a `PathValue`, which records what is done to it, for the compiled core to run later; or
 - a `Column`, which holds the numbers, for rules that need a function that the core lacks.
 
+A path value is `by_member` if it depends only on parameters, which stand for any member's numbers.
+
 A rule cannot branch on a quantity. It multiplies by a flag, which is 1 or 0 on each lane.
 """
 
@@ -62,6 +64,9 @@ def require_numbers(*quantities: Quantity) -> None:
 
 def apply(function: Callable[..., ArrayLike], *arguments: Quantity) -> Quantity:
     """Call a function of equally long arrays on each lane."""
+    recorded = [each for each in arguments if isinstance(each, PathValue)]
+    if recorded and all(each.by_member for each in recorded):
+        return paths.for_each_member(function, arguments)
     require_numbers(*arguments)
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in arguments))
     answer: Quantity = column(function(*arrays))
@@ -116,6 +121,11 @@ def power(base: Quantity, years: Quantity) -> Quantity:
     if isinstance(base, float) and base > 0:
         return exp(years * math.log(base))
     return exp(log(maximum(base, 1e-300)) * years) * below(0.0, base)
+
+
+def sqrt(amount: Quantity) -> Quantity:
+    """Take the square root."""
+    return math.sqrt(amount) if isinstance(amount, float) else amount**0.5
 
 
 def pick(table: Floats, place: Quantity) -> Quantity:

@@ -40,8 +40,8 @@ class FollowedPlan:
 class Holding:
     """An amount that is invested from the start of a period to retirement, and nothing else."""
 
-    def __init__(self, amount: float, investments: Investments, from_period: int = 0) -> None:
-        self._balance: Quantity = amount
+    def __init__(self, amount: Quantity, investments: Investments, from_period: int = 0) -> None:
+        self._balance = amount
         self._investments, self._from_period = investments, from_period
 
     def advance(self, career: DrawnStep) -> None:

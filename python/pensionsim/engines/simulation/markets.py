@@ -3,19 +3,22 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pension_core.paths import exp, maximum, steps
 from pensionsim.base.errors import InputError
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.rate_paths import rate_paths
 from pensionsim.engines.simulation.recorded import Bootstrap, over_period, scenario_growth
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import Fund, correlation, drift_of, leader
+from pensionsim.model.interest.curves import flat_rate
 from pensionsim.model.ledgers.base import DiscreteLaw, Portfolio
-from pensionsim.model.quantities import Quantity
-from pensionsim.model.timeline import INSTANT, Period, Step
+from pensionsim.model.quantities import Quantity, apply, at_least, below, never, power, sqrt, where
+from pensionsim.model.timeline import Period, Step, Time
 
 _LEAST_GROWTH = 1e-12  # no step takes more than everything
 
@@ -63,13 +66,13 @@ class Markets:
         """Give the period's multiple of a profit-sharing contribution."""
         return self.drawn_from(law, self.period_shock({"profits": 1.0}, period))
 
-    def lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
+    def lognormal(self, log_mean: Quantity, shock: Quantity, variance: Quantity) -> Quantity:
         """Give a growth factor with this log mean, for a Gaussian `shock` of this variance."""
         if self.euler:
             return maximum(1 + log_mean + shock, _LEAST_GROWTH)
         return self.exact_lognormal(log_mean, shock, variance)
 
-    def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
+    def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: Quantity) -> Quantity:
         """Give the same for a jump, such as a raise, which no time step approximates."""
         return exp(shock + (log_mean - variance / 2))
 
@@ -84,7 +87,7 @@ class Markets:
             self._known[key] = compute(*arguments)
         return self._known[key]
 
-    def shock(self, loadings: Mapping[str, float], step: Step) -> Quantity:
+    def shock(self, loadings: Mapping[str, Quantity], step: Step) -> Quantity:
         """Give a step's standard normals, weighted by factor and added up."""
         return sum(
             self.shocks.normal(factor, step.number) * load for factor, load in loadings.items()
@@ -95,14 +98,14 @@ class Markets:
             self._exposures[portfolio] = self._exposure(portfolio)
         exposure = self._exposures[portfolio]
         log_mean: Quantity = 0.0
-        cash = 1.0
+        cash: Quantity = 1.0
         if not self.pricing:
             funds = self.assumptions.funds
             log_mean = step.length * sum(share * drift_of(funds, name) for name, share in portfolio)
-            cash = cash_share(portfolio)
-        if cash:
+            cash = self._cash(portfolio, step.length)
+        if not never(cash):
             log_mean += self.rates.log_growth(step) * cash
-        shock = self.shock(exposure, step) * math.sqrt(step.length)
+        shock = self.shock(exposure, step) * sqrt(step.length)
         variance = step.length * sum(load**2 for load in exposure.values())
         return self.lognormal(log_mean, shock, variance)
 
@@ -113,7 +116,21 @@ class Markets:
             volatility = self.assumptions.funds[name].volatility or 0.0
             for factor, load in self._loadings[name].items():
                 exposure[factor] = exposure.get(factor, 0.0) + share * volatility * load
-        return {factor: load for factor, load in exposure.items() if load}
+        return {factor: load for factor, load in exposure.items() if not never(load)}
+
+    def _cash(self, portfolio: Portfolio, years: Time) -> Quantity:
+        """Give the share in cash. A stand-in's glide path needs rates only if someone holds any."""
+        cash: Quantity = cash_share(portfolio)
+        if isinstance(cash, float) or self.assumptions.rates:
+            return cash
+
+        def require_rates(held: Floats) -> Floats:
+            if held.any():
+                flat_rate(self.assumptions)
+            return held
+
+        apply(require_rates, cash * years)
+        return 0.0
 
     def _even_growth(self, portfolio: Portfolio, period: Period) -> Quantity:
         return self.period_growth(portfolio, period) ** (1 / period.step_count)
@@ -123,12 +140,12 @@ class Markets:
             return math.prod((self.growth(portfolio, step) for step in period.steps()), start=1.0)
         if len(portfolio) == 1 and portfolio[0][1] == 1:
             return self._yearly_growth(portfolio[0][0], period)
-        cash = cash_share(portfolio)
-        growth = self.period_growth((), period) * cash if cash else 0.0
+        cash = self._cash(portfolio, period.length)
+        growth = 0.0 if never(cash) else self.period_growth((), period) * cash
         for name, share in portfolio:
             growth += self.period_growth(((name, 1.0),), period) * share
-        is_geared = cash < 0 or any(share < 0 for _, share in portfolio)
-        return maximum(growth, _LEAST_GROWTH) if is_geared else growth
+        shorts = sum((below(share, 0.0) for _, share in portfolio), below(cash, 0.0))
+        return where(below(0.0, shorts), maximum(growth, _LEAST_GROWTH), growth)
 
     def _yearly_growth(self, name: str, period: Period) -> Quantity:
         if self.pricing:
@@ -139,8 +156,9 @@ class Markets:
             )
         fund = self.assumptions.funds[name]
         if fund.returns is not None:
-            law = growth_law(fund.returns, period.length)
-            return self.drawn_from(law, self.period_shock(self._loadings[name], period))
+            law = tuple((1 + rate, chance) for rate, chance in fund.returns)
+            growth = self.drawn_from(law, self.period_shock(self._loadings[name], period))
+            return _over_part_of_year(law, growth, period.length)
         if fund.scenarios is None:
             return over_period(self._bootstrap.growth(name, period.number), period)
         key = f"funds.{name}.scenarios"
@@ -172,10 +190,10 @@ class ExpectedMarkets(Markets):
     A benefit that is linear in independent years' growth then equals its own mean.
     """
 
-    def shock(self, loadings: Mapping[str, float], step: Step) -> Quantity:
+    def shock(self, loadings: Mapping[str, Quantity], step: Step) -> Quantity:
         return 0.0
 
-    def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: float) -> Quantity:
+    def exact_lognormal(self, log_mean: Quantity, shock: Quantity, variance: Quantity) -> Quantity:
         return exp(log_mean)
 
     def drawn_from(self, law: DiscreteLaw, normal: Quantity) -> Quantity:
@@ -183,26 +201,28 @@ class ExpectedMarkets(Markets):
         return float(np.average(outcomes, weights=chances))
 
 
-def cash_share(portfolio: Portfolio) -> float:
+def cash_share(portfolio: Portfolio) -> Any:
     """Give the share that earns the short rate."""
-    rest = 1 - sum(share for _, share in portfolio)
-    return rest if abs(rest) > 1e-12 else 0.0
+    rest = 1.0 - sum(share for _, share in portfolio)
+    return rest * below(1e-24, rest * rest)
 
 
-def growth_law(returns: DiscreteLaw, years: float) -> DiscreteLaw:
-    """Give the law of growth over a period of at most a year.
+def _over_part_of_year(law: DiscreteLaw, growth: Quantity, years: Quantity) -> Quantity:
+    """Turn a draw from the law of a year's growth into growth over a period of at most a year.
 
     For part of a year, the law is shrunk so that its first two moments are those of a whole
     year's growth raised to the power `years`.
     """
-    rates, chances = np.array(returns).T
-    growth = 1 + rates
-    if years < 1 - INSTANT:
-        mean = np.average(growth, weights=chances)
-        spread = np.average((growth / mean - 1) ** 2, weights=chances)
-        shrink = math.sqrt(math.expm1(years * math.log1p(spread)) / spread) if spread else 0.0
-        growth = mean**years * (1 + shrink * (growth / mean - 1))
-    return tuple(zip(growth.tolist(), chances.tolist(), strict=True))
+    is_whole = at_least(years, 1.0)
+    if never(1 - is_whole):
+        return growth
+    outcomes, chances = np.array(law).T
+    mean = float(np.average(outcomes, weights=chances))
+    spread = float(np.average((outcomes / mean - 1) ** 2, weights=chances))
+    shrink: Quantity = 0.0
+    if spread:
+        shrink = sqrt(apply(np.expm1, years * math.log1p(spread)) / spread)
+    return where(is_whole, growth, power(mean, years) * (1 + shrink * (growth / mean - 1)))
 
 
 def fund_loadings(funds: Mapping[str, Fund]) -> dict[str, dict[str, float]]:

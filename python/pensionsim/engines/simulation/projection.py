@@ -12,6 +12,7 @@ from pensionsim.engines.simulation.pay_paths import PayPath
 from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, shocks_for
+from pensionsim.engines.simulation.stand_ins import StandIn, employee_of, periods_for
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.assumptions.pay import ProductivityPay
@@ -23,7 +24,6 @@ from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.custom import CustomPlan
 from pensionsim.inputs.study import Study
-from pensionsim.model.career import Employee
 from pensionsim.model.ledgers.account import AccountLedger
 from pensionsim.model.ledgers.base import Entitlement, LedgerSetting, Membership
 from pensionsim.model.ledgers.combinations import (
@@ -34,7 +34,7 @@ from pensionsim.model.ledgers.combinations import (
 )
 from pensionsim.model.ledgers.investments import Investments
 from pensionsim.model.ledgers.pension import PensionLedger
-from pensionsim.model.quantities import Quantity
+from pensionsim.model.quantities import NotRecordable, Quantity, never
 from pensionsim.model.timeline import periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome
@@ -76,25 +76,26 @@ class Benefit:
 class Projection:
     """One member's working life. Open the plans, call `project`, then read the benefits.
 
-    The plans must be resolved (see `engines.resolve`).
+    The plans must be resolved (see `engines.resolve`). The member may be a `StandIn`, so treat
+    their numbers and the periods' times as quantities.
     """
 
     def __init__(
         self, member: Member, plans: Mapping[str, Plan], markets: Markets, steps_per_year: int
     ) -> None:
         self.member, self.plans, self.markets = member, plans, markets
-        self.periods = periods_of(member, steps_per_year)
-        self.employee = Employee.of(member)
+        self.periods = self._periods = periods_for(member, steps_per_year)
+        self.employee = employee_of(member)
         self.followers: list[Follower] = []
         self._annuities: dict[float | None, Quantity] = {}
         self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks)
         self._pays: dict[Plan | None, PayPath] = {}
         self.balance: Holding | None = None
-        if member.balance:
+        if not never(member.balance):
             fund = balance_fund(markets.assumptions.funds, member.balance_fund)
             self.balance = self.hold(member.balance, {fund: 1.0})
 
-    def hold(self, amount: float, invest: Invest, from_period: int = 0) -> Holding:
+    def hold(self, amount: Quantity, invest: Invest, from_period: int = 0) -> Holding:
         """Follow an amount that is invested until retirement."""
         holding = Holding(amount, Investments(invest, self.employee, self.markets), from_period)
         self.followers.append(holding)
@@ -102,6 +103,8 @@ class Projection:
 
     def log(self, every: Interval) -> PathLog:
         """Follow pay, the markets and the career themselves."""
+        if isinstance(self.member, StandIn):
+            raise NotRecordable
         log = PathLog(self.member, self.markets, self._pay(None), self.annuity, every)
         self.followers.append(log)
         return log
@@ -172,19 +175,24 @@ class Projection:
 
     def advance(self, number: int) -> None:
         """Go through the period with this number."""
-        for career in self._career.steps(self.periods[number]):
+        for career in self._career.steps(self._periods[number]):
             self.markets.rates.advance(career.step)
             for pay in self._pays.values():
                 pay.advance(career.step)
             for follower in self.followers:
                 follower.advance(career)
 
+    def end_after(self, number: int) -> None:
+        """Have benefits read for those of a stand-in's members whose last period this is."""
+        self.periods = self._periods[: number + 1]
+        self._annuities.clear()
+
     def outcome(self, benefit: Benefit, measure: Measure) -> Quantity:
         """Give all that the member has at retirement: the benefit, the balance and other income."""
         total = benefit.lump_sum()
         if self.balance:
             total += self.balance.lump_sum()
-        if self.member.other_income:
+        if not never(self.member.other_income):
             total += self.annuity() * self.member.other_income
         return self.measured(total, benefit, measure)
 

@@ -5,12 +5,14 @@ curve, plus an Ornstein-Uhlenbeck deviation from 0. Each step draws the deviatio
 from their exact joint law, so the step size adds no bias.
 """
 
-import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
-from pension_core.paths import exp, log
+from pension_core.paths import PathValue, exp, log, maximum
 from pensionsim.engines.simulation.recorded import scenario_growth
 from pensionsim.engines.simulation.shocks import Shocks
+from pensionsim.engines.simulation.stand_ins import StandIn, for_each
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.member import Member
@@ -20,6 +22,7 @@ from pensionsim.model.interest.curves import (
     discount,
     flat_rate,
     forward_rate,
+    log_discount,
     rates_are_random,
 )
 from pensionsim.model.interest.reversion import (
@@ -28,9 +31,9 @@ from pensionsim.model.interest.reversion import (
     duration_integral,
     integral_variance,
 )
-from pensionsim.model.life.annuities import annuity_factor, annuity_payments
-from pensionsim.model.quantities import Quantity
-from pensionsim.model.timeline import Period, Step
+from pensionsim.model.life.annuities import annuity_factor, annuity_factors, annuity_payments
+from pensionsim.model.quantities import NotRecordable, Quantity, apply, sqrt
+from pensionsim.model.timeline import Period, Step, Time
 
 _SCENARIOS = "rates.scenarios"
 
@@ -40,6 +43,7 @@ class RatePaths:
 
     def __init__(self, assumptions: Assumptions) -> None:
         self.assumptions = assumptions
+        self._factors: dict[float | None, Quantity] = {}  # a stand-in's annuities, by indexation
 
     def advance(self, step: Step) -> None:
         """Move the rates over a step; every earlier step must have been taken."""
@@ -48,18 +52,24 @@ class RatePaths:
         """Give the integral of the short rate over a step."""
         rate = flat_rate(self.assumptions)
         if rate is not None:
-            return rate * float(step.length)
-        start, end = discount(self.assumptions, [step.start, step.end])
-        return math.log(start / end)
+            growth: Quantity = step.length * rate
+            return growth
+        return log(1 / self._forward_price(step.start, step.end))
 
-    def short_rate(self, number: int, time: float) -> Quantity:
+    def _forward_price(self, start: Time, end: Time) -> Quantity:
+        """Give today's price for 1 at `end`, to be paid for at `start`."""
+        if PathValue not in (type(start), type(end)):
+            now, later = discount(self.assumptions, [start, end])
+            return float(later / now)
+        return exp(log_discount(self.assumptions, end) - log_discount(self.assumptions, start))
+
+    def short_rate(self, number: int, time: Time) -> Quantity:
         """Give the continuously compounded rate at `time`, when `number` steps are done."""
-        return float(forward_rate(self.assumptions, time))
+        return apply(partial(forward_rate, self.assumptions), time)
 
-    def bond(self, number: int, time: float, term: float) -> Quantity:
+    def bond(self, number: int, time: Time, term: Time) -> Quantity:
         """Give the price at `time`, when `number` steps are done, of 1 paid `term` years later."""
-        now, later = discount(self.assumptions, [time, time + term])
-        return float(later / now)
+        return self._forward_price(time, time + term)
 
     def par_yield(self, period: Period, years: int) -> Quantity:
         """Give the par yield, with yearly coupons, at the start of a period."""
@@ -70,6 +80,8 @@ class RatePaths:
     def annuity(self, member: Member, last: Period, indexation: float | None = None) -> Quantity:
         """Give the value of a pension of 1 a year at the end of the member's `last` period."""
         is_random = rates_are_random(self.assumptions)
+        if isinstance(member, StandIn):
+            return self._annuity_of_any(member, indexation)
         payments = annuity_payments(self.assumptions, member, indexation) if is_random else None
         if payments is None:
             return annuity_factor(self.assumptions, member, indexation)
@@ -79,6 +91,20 @@ class RatePaths:
         for term, amount in zip(terms, amounts, strict=True):
             value += self.bond(done, last.end, term) * amount
         return value
+
+    def _annuity_of_any(self, member: StandIn, indexation: float | None) -> Quantity:
+        if indexation not in self._factors:
+            is_random = rates_are_random(self.assumptions)
+            if is_random and annuity_payments(self.assumptions, member.example, indexation):
+                raise NotRecordable
+            factors = partial(annuity_factors, self.assumptions, indexation=indexation)
+            self._factors[indexation] = for_each(member, factors)
+        return self._factors[indexation]
+
+
+def _when(time: Time) -> float | None:
+    """Tell apart the times of members who share their markets. A stand-in shares with nobody."""
+    return None if isinstance(time, PathValue) else float(time)
 
 
 class RandomRatePaths(RatePaths):
@@ -93,41 +119,48 @@ class RandomRatePaths(RatePaths):
         self._speed, self._volatility = rates.mean_reversion, rates.volatility
         self._premium = 0.0 if pricing else rates.price_of_risk * rates.volatility
         # By the number of steps done and the time, since members' steps differ in length.
-        self._deviations: dict[tuple[int, float], Quantity] = {(0, 0.0): 0.0}
-        self._integrals: dict[Step, Quantity] = {}
+        self._deviations: dict[tuple[int, float | None], Quantity] = {(0, 0.0): 0.0, (0, None): 0.0}
+        self._integrals: dict[tuple[int, float | None, float | None], Quantity] = {}
+
+    def _at_speed(self, function: Callable[..., Any], *times: Time) -> Quantity:
+        """Call a function of the speed of reversion, and of some times."""
+        at_speed = partial(function, self._speed)
+        return apply(at_speed, *times) if PathValue in map(type, times) else at_speed(*times)
 
     def log_growth(self, step: Step) -> Quantity:
         self.advance(step)
-        convexity = integral_variance(self._speed, step.end) - integral_variance(
-            self._speed, step.start
-        )
+        convexity = self._at_speed(_added_variance, step.start, step.end)
         drift = super().log_growth(step) + self._volatility**2 * convexity / 2
-        return drift + self._integrals[step]
+        return drift + self._integrals[step.number, _when(step.start), _when(step.end)]
 
     def advance(self, step: Step) -> None:
-        if step in self._integrals:
+        number, start, end = key = step.number, _when(step.start), _when(step.end)
+        if key in self._integrals:
             return
-        speed, length = self._speed, step.length
-        deviation = self._deviations[step.number, step.start]
-        push = self._shocks.normal("rates", step.number) * (self._volatility * math.sqrt(length))
+        speed, length, deviation = self._speed, step.length, self._deviations[number, start]
+        push = self._shocks.normal("rates", number) * (self._volatility * sqrt(length))
         push += self._premium * length
         # The integral's shock is a multiple of the Brownian increment, plus an independent rest.
-        share = duration_integral(speed, length) / length
-        rest = math.sqrt(max(integral_variance(speed, length) - share**2 * length, 0.0))
-        own = self._shocks.normal("rate integral", step.number) * (self._volatility * rest)
+        share = self._at_speed(duration_integral, length) / length
+        rest = sqrt(maximum(self._at_speed(integral_variance, length) - share**2 * length, 0.0))
+        own = self._shocks.normal("rate integral", number) * (self._volatility * rest)
         shock = push * share + own
-        self._integrals[step] = deviation * duration(speed, length) + shock
-        moved = deviation * math.exp(-speed * length) + push - shock * speed
-        self._deviations[step.number + 1, step.end] = moved
+        self._integrals[key] = deviation * self._at_speed(duration, length) + shock
+        self._deviations[number + 1, end] = deviation * exp(-speed * length) + push - shock * speed
 
-    def short_rate(self, number: int, time: float) -> Quantity:
-        convexity = (self._volatility * duration(self._speed, time)) ** 2 / 2
-        return self._deviations[number, time] + (super().short_rate(number, time) + convexity)
+    def short_rate(self, number: int, time: Time) -> Quantity:
+        convexity = (self._volatility * self._at_speed(duration, time)) ** 2 / 2
+        deviation = self._deviations[number, _when(time)]
+        return deviation + (super().short_rate(number, time) + convexity)
 
-    def bond(self, number: int, time: float, term: float) -> Quantity:
-        convexity = self._volatility**2 * bond_convexity(self._speed, time, term)
-        excess = self._deviations[number, time] + convexity
-        return super().bond(number, time, term) * exp(excess * -duration(self._speed, term))
+    def bond(self, number: int, time: Time, term: Time) -> Quantity:
+        convexity = self._volatility**2 * self._at_speed(bond_convexity, time, term)
+        excess = self._deviations[number, _when(time)] + convexity
+        return super().bond(number, time, term) * exp(excess * -self._at_speed(duration, term))
+
+
+def _added_variance(speed: float, start: Time, end: Time) -> Time:
+    return integral_variance(speed, end) - integral_variance(speed, start)
 
 
 class ScenarioRatePaths(RatePaths):
@@ -146,13 +179,14 @@ class ScenarioRatePaths(RatePaths):
         self._steps_per_year = step.period.step_count
 
     def log_growth(self, step: Step) -> Quantity:
-        return self._rate(step.period.number) * float(step.length)
+        growth: Quantity = self._rate(step.period.number) * step.length
+        return growth
 
-    def short_rate(self, number: int, time: float) -> Quantity:
+    def short_rate(self, number: int, time: Time) -> Quantity:
         last = len(yearly_growth(self._scenarios, _SCENARIOS)) - 1
         return self._rate(min(number // self._steps_per_year, last))
 
-    def bond(self, number: int, time: float, term: float) -> Quantity:
+    def bond(self, number: int, time: Time, term: Time) -> Quantity:
         return exp(self.short_rate(number, time) * -term)
 
     def par_yield(self, period: Period, years: int) -> Quantity:

@@ -14,8 +14,8 @@ from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.recorded import ReturnHistory, ScenarioSet
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.growth_records import checked_growth, yearly_growth
-from pensionsim.model.quantities import Quantity
-from pensionsim.model.timeline import INSTANT, Period
+from pensionsim.model.quantities import Quantity, at_least, where
+from pensionsim.model.timeline import Period
 
 
 def scenario_growth(scenarios: ScenarioSet, key: str, year: int, shocks: Shocks) -> Quantity:
@@ -124,4 +124,4 @@ def _on_shared_dates(read: Mapping[str, _Past]) -> dict[str, Floats]:
 
 def over_period(growth: Quantity, period: Period) -> Quantity:
     """Scale a year's growth to a period that may be shorter."""
-    return growth if period.length > 1 - INSTANT else growth**period.length
+    return where(at_least(period.length, 1.0), growth, growth**period.length)
