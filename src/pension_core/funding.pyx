@@ -58,7 +58,8 @@ def project_fund(
     cdef double[:, ::1] figure
     cdef Py_ssize_t rows = by_year.shape[0], paths = growth.shape[1], place
     fund.rules = rules
-    if by_year.shape[1] * sizeof(double) != sizeof(pc_fund_year) or not 2 <= rows <= growth.shape[0] + 1:
+    is_whole = by_year.shape[1] * sizeof(double) == sizeof(pc_fund_year)
+    if not is_whole or not 2 <= rows <= growth.shape[0] + 1:
         raise ValueError("needs two years or more in full, and the growth between them")
     if fund.rules.smoothing_years != <size_t>past_gains.shape[0] + 1:
         raise ValueError("needs a past gain for each year of smoothing but one")

@@ -9,7 +9,7 @@
 
 #include "target.h"
 
-enum { PC_FUND_LANES = 128 };
+enum { PC_FUND_LANES = 64 };
 
 /* What is known of each year on each path. The last two are 0 in the last year. */
 enum {
@@ -24,6 +24,7 @@ enum {
     PC_EMPLOYER_PAYS,
     PC_EMPLOYER_RATE,
     PC_MEMBER_EXTRA_RATE,
+    PC_NET_CASH_FLOW,
     PC_GAIN,
     PC_TOP_UP,
     PC_YEARLY_FIGURES

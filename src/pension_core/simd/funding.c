@@ -27,6 +27,11 @@ static inline double most(double a, double b) { return a > b ? a : b; }
 
 static void fill(double *restrict row, double value) { EACH_LANE row[j] = value; }
 
+/* Kept out of line: for rows of this size the library's copy beats the compiler's own. */
+PC_NOINLINE static void copy(double *to, const double *from, volatile size_t bytes) {
+    memcpy(to, from, bytes);
+}
+
 /* Take one tier's lost increases off the pensions and the liability. */
 static void cut_tier(block *restrict b, lanes *restrict restored, size_t t, double kept,
                      const double *restrict payments, const double *restrict values) {
@@ -125,7 +130,6 @@ static void contribute(const pc_fund *fund, block *restrict b, const history *pa
     const double per_pay = year.payroll > 0 ? 1 / year.payroll : NAN;
     double *extra = b->now[PC_MEMBER_EXTRA_RATE], *restrict rate = past->rates[t];
     if (!t && isnan(rules.shared_from)) EACH_LANE b->shared_from[j] = b->now[PC_REQUIRED][j] * per_pay;
-    fill(extra, 0);
     if (isnan(year.stated)) {
         /* The rate is what lags; where there is no payroll to bear a rate, the amount does. */
         const double then = fund->year[t - rules.lag_years].payroll;
@@ -141,8 +145,12 @@ static void contribute(const pc_fund *fund, block *restrict b, const history *pa
             const double change = b->paid_in[j] * per_pay - b->shared_from[j];
             extra[j] = least(most(rules.member_share * change, -relief), rules.member_limit);
         }
+    } else if (rules.member_share > 0) {
+        fill(extra, 0);
     }
+    const double other_flows = year.member_contributions - year.expenses - year.lump_sums;
     EACH_LANE {
+        b->now[PC_NET_CASH_FLOW][j] = b->paid_in[j] + other_flows - b->now[PC_PENSIONS][j];
         const double pays = b->paid_in[j] - extra[j] * year.covered_payroll + year.outside_cost;
         b->now[PC_EMPLOYER_PAYS][j] = pays;
         b->now[PC_EMPLOYER_RATE][j] = rate[j] = pays * per_pay;
@@ -187,6 +195,13 @@ static void invest(const pc_fund *fund, block *restrict b, double *restrict gain
     }
 }
 
+/* Rows of different years lie too far apart for the processor to foresee them. */
+static void fetch_early(const double *row, size_t bytes) {
+#ifdef __GNUC__
+    for (size_t done = 0; done < bytes; done += 64) __builtin_prefetch((const char *)row + done, 0, 2);
+#endif
+}
+
 static void open_block(const pc_fund *fund, block *b, const history *past) {
     const size_t earlier = fund->rules.smoothing_years - 1;
     memset(b, 0, sizeof *b);
@@ -216,13 +231,16 @@ void PC_KERNEL(pc_project_fund)(const pc_fund *fund, const double *growth, size_
         open_block(fund, &b, &past);
         for (size_t t = 0; t < rows; t++) {
             const size_t at = t * out->stride + first;
+            if (t + 1 < fund->years) fetch_early(growth + at + out->stride, bytes);
+            for (size_t figure = 0; figure < PC_YEARLY_FIGURES; figure++)
+                if (out->yearly[figure]) fetch_early(out->yearly[figure] + at, bytes);
             value_benefits(fund, &b, &past, t);
             smooth_assets(rules, &b, past.gains + t);
             require_contribution(fund, &b, &past, t, pay_interest, last_payment);
             contribute(fund, &b, &past, t);
             if (t < fund->years) {
                 if (bytes < sizeof(lanes)) fill(b.growth, 1);
-                memcpy(b.growth, growth + at, bytes);
+                copy(b.growth, growth + at, bytes);
                 discount /= 1 + rules->interest;
                 double *gain = past.gains[t + rules->smoothing_years - 1];
                 invest(fund, &b, gain, t, pay_interest, pension_interest, discount);
@@ -231,14 +249,14 @@ void PC_KERNEL(pc_project_fund)(const pc_fund *fund, const double *growth, size_
                 fill(b.now[PC_TOP_UP], 0);
             }
             for (size_t figure = 0; figure < PC_YEARLY_FIGURES; figure++)
-                if (out->yearly[figure]) memcpy(out->yearly[figure] + at, b.now[figure], bytes);
-            if (t < fund->years) memcpy(b.now[PC_ASSETS], b.growth, sizeof(lanes));
+                if (out->yearly[figure]) copy(out->yearly[figure] + at, b.now[figure], bytes);
+            if (t < fund->years) copy(b.now[PC_ASSETS], b.growth, sizeof(lanes));
         }
         EACH_LANE {
             b.whole[PC_LAST_FUNDED][j] = b.now[PC_FUNDED_RATIO][j];
             b.whole[PC_LAST_DEFICIT][j] = b.now[PC_LIABILITY][j] - b.now[PC_ASSETS][j];
         }
         for (size_t figure = 0; figure < PC_PATH_FIGURES; figure++)
-            memcpy(out->whole + figure * out->stride + first, b.whole[figure], bytes);
+            copy(out->whole + figure * out->stride + first, b.whole[figure], bytes);
     }
 }
