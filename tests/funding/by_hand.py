@@ -77,7 +77,9 @@ def one_path(flows, policy, growth):
         rows.append({"required_contribution": required, "funded_ratio": assets / liability})
         extra, then = 0.0, t - policy.lag_years
         if policy.fixed_rate is not None or then < 0:
-            due = (policy.current_rate if policy.fixed_rate is None else policy.fixed_rate) * payroll
+            due = (
+                policy.current_rate if policy.fixed_rate is None else policy.fixed_rate
+            ) * payroll
         else:
             due, sharing = rows[then]["required_contribution"], policy.cost_sharing
             due *= payroll / flows.payroll[then] if payroll else 1

@@ -254,7 +254,7 @@ class FundingPolicy(Value):
         """Apply a policy's own keys; those of `entrants` change one by one."""
         changes = dict(changes)
         if self.entrants and isinstance(own := changes.get("entrants"), Mapping):
-            kept = _stated(self.entrants)
+            kept = dict(_stated(self.entrants))
             if own.keys() & {"file", "data"}:
                 kept = {key: kept[key] for key in kept.keys() & _NOT_OF_THE_FILE}
             changes["entrants"] = {**kept, **own}

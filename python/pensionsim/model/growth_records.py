@@ -26,9 +26,12 @@ def checked_growth(growth: Floats, key: str) -> Floats:
     return growth
 
 
-def yearly_growth(scenarios: ScenarioSet, key: str) -> Floats:
+def yearly_growth(scenarios: ScenarioSet, key: str, *, may_be_single: bool = False) -> Floats:
     """Give a scenario set as growth factors, with a row for each whole year."""
-    return _yearly_growth(scenarios, key, scenarios.file and edition(scenarios.file))
+    growth = _yearly_growth(scenarios, key, scenarios.file and edition(scenarios.file))
+    if growth.shape[1] < 2 and not may_be_single:
+        raise InputError("needs 2 paths at least; only the returns of `funding` may have one", key)
+    return growth
 
 
 @lru_cache(maxsize=16)
@@ -45,7 +48,7 @@ def _yearly_growth(scenarios: ScenarioSet, key: str, _edition: object) -> Floats
         else:
             growth = 1 + matrix if scenarios.holds == "returns" else np.exp(matrix)
     paths, years = len(growth), growth.shape[1] // scenarios.per_year
-    if paths < 2 or years < 1:
-        raise InputError(f"needs 2 paths and a whole year at least, got shape {matrix.shape}", key)
+    if paths < 1 or years < 1:
+        raise InputError(f"needs a path and a whole year at least, got shape {matrix.shape}", key)
     by_year = checked_growth(growth, key)[:, : years * scenarios.per_year].reshape(paths, years, -1)
     return np.ascontiguousarray(by_year.prod(axis=2).T)

@@ -1,11 +1,11 @@
 """A run's inputs, laid out for a reader."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PureWindowsPath
 from typing import Any
 
-from pensionsim.base.wording import capital, printable
+from pensionsim.base.wording import capital, counted, printable
 from pensionsim.report.cells import number
 from pensionsim.report.exhibits import varied_inputs
 from pensionsim.report.words import choice, glossary
@@ -16,6 +16,7 @@ _FIRST = ("sweep", "member", "census", "scheme", "plans", "preferences")
 _USERS_KEYS = ("invest", "correlations", "where")
 _LAWS = ("returns", "raises", "contribution_multiples")
 _SCHEDULES = ("from_age", "at_age", "from_service", "at_service")
+_OF_A_CENSUS = ("age_bands", "bad_rows")
 _MOST_ITEMS = 60
 _VARIED = "varied from case to case"
 
@@ -45,8 +46,27 @@ def assumptions(result: ResultRecord) -> Iterator[Section]:
             yield from (section(name, part, own, varied) for own, part in keys.items())
         elif name == "sweep":
             yield section(name, _swept(result))
+        elif name == "funding":
+            yield from _funding(keys, varied)
         elif isinstance(keys, Mapping):
             yield section(name, _REARRANGED.get(name, dict)(keys), varied=varied)
+
+
+def _funding(keys: Mapping[str, Any], varied: set[str]) -> Iterator[Section]:
+    """Give the defaults, and then what each policy changes. Sample members have a table."""
+    policies = keys.get("policies", {})
+    for name, own in [(None, keys), *policies.items()]:
+        shown = {key: part for key, part in own.items() if key not in ("policies", "members")}
+        if isinstance(entrants := shown.get("entrants"), Mapping):
+            own_keys = {key: part for key, part in entrants.items() if key not in _OF_A_CENSUS}
+            shown["entrants"] = _with_rows_counted(own_keys)
+        path = "funding." + ("" if name is None else f"policies.{name}.")
+        moved = [f"funding.{key.removeprefix(path)}" for key in varied if key.startswith(path)]
+        part = section("funding", shown, varied=[key for key in moved if ".policies" not in key])
+        if name is None:
+            yield part
+        elif part.rows or part.zeros:
+            yield replace(part, title=f"Policy: {printable(name)}")
 
 
 def varied_keys(result: ResultRecord) -> set[str]:
@@ -107,7 +127,13 @@ def _without_idle_selection(mortality: Mapping[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in mortality.items() if k != "selected" or "table" in mortality}
 
 
+def _with_rows_counted(census: Mapping[str, Any]) -> dict[str, Any]:
+    rows = census.get("data")
+    return {**census, "data": counted(len(rows), "row")} if isinstance(rows, list) else {**census}
+
+
 _REARRANGED = {
+    "census": _with_rows_counted,
     "indifference": _with_range_in_words,
     "annuity": _without_idle_terms,
     "mortality": _without_idle_selection,
@@ -121,6 +147,8 @@ def _lines(key: str, value: Any) -> list[str]:
     if not isinstance(value, list | tuple):
         words = glossary()["settings"].get(f"{name}.{value}", value_text(key, value))
         return [words] if words else []
+    if name == "corridor":
+        return [" to ".join(value_text(key, edge) for edge in value)]
     items = value[:_MOST_ITEMS]
     more = [f"and {len(value) - len(items):,} more"] if len(value) > len(items) else []
     if all(isinstance(item, list | tuple) and len(item) == 2 for item in items):
@@ -146,6 +174,8 @@ def _pair(key: str, name: str, first: Any, second: Any) -> str:
         return f"{value_text(key, second)} {where} {at}"
     if name == "match":
         return f"{value_text(key, second)} of contributions in the band to {value_text(key, first)}"
+    if name == "layers":
+        return f"{value_text(key, first)} with {counted(second, 'payment')} left"
     if name == "points":
         return f"{value_text(key, second)} at {first:g} years"
     return f"{value_text(key, first)}, {value_text(key, second)}"

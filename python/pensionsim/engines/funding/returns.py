@@ -47,13 +47,20 @@ def portfolio_of(invest: Mapping[str, float] | None, funds: Mapping[str, Fund]) 
 class FundMarkets(Markets):
     """Markets over `horizon` whole years, of which scenario sets must cover the first `years`.
 
-    After its last scenario year a fund earns the valuation rate.
+    A set of a single path is certain. After a set's last year its fund earns the valuation rate.
     """
 
     def __init__(self, assumptions: Assumptions, engine: Engine, years: int, horizon: int) -> None:
         self.steps_per_year, self._years = engine.steps_per_year or 1, years
         check_steps(self.steps_per_year, horizon, "projection")
-        engine = for_scenarios(engine, assumptions, allow_single=True)
+        self._scenarios = {
+            name: yearly_growth(fund.scenarios, f"funds.{name}.scenarios", may_be_single=True)
+            for name, fund in assumptions.funds.items()
+            if fund.scenarios
+        }
+        single = [name for name, growth in self._scenarios.items() if growth.shape[1] == 1]
+        others = {name: fund for name, fund in assumptions.funds.items() if name not in single}
+        engine = for_scenarios(engine, assumptions.model_copy(update={"funds": others}))
         shocks = shocks_for(engine, horizon * self.steps_per_year, DEFAULT_FUNDING_PATHS)
         if shocks.paths * horizon > _MOST_PATH_YEARS:
             most = _MOST_PATH_YEARS // horizon
@@ -63,13 +70,16 @@ class FundMarkets(Markets):
         self.outrun: set[str] = set()  # the funds whose scenarios ended too soon
 
     def _yearly_growth(self, name: str, period: Period) -> Quantity:
-        scenarios, key = self.assumptions.funds[name].scenarios, f"funds.{name}.scenarios"
-        if scenarios is None or period.number < (covered := len(yearly_growth(scenarios, key))):
-            return super()._yearly_growth(name, period)
-        if covered < self._years:
-            raise InputError(f"covers {covered} years, and {self._years} are projected", key)
-        self.outrun.add(name)
-        return 1 + valuation_rate(self.assumptions)
+        growth = self._scenarios.get(name)
+        if growth is not None and len(growth) < self._years:
+            problem = f"covers {len(growth)} years, and {self._years} are projected"
+            raise InputError(problem, f"funds.{name}.scenarios")
+        if growth is not None and period.number >= len(growth):
+            self.outrun.add(name)
+            return 1 + valuation_rate(self.assumptions)
+        if growth is not None and growth.shape[1] == 1:
+            return float(growth[period.number, 0])
+        return super()._yearly_growth(name, period)
 
     def yearly(self, portfolio: Portfolio) -> list[Quantity]:
         """Give what 1 in a portfolio grows to over each year."""

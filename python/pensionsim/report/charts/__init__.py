@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pensionsim.base.errors import InputError, unknown
-from pensionsim.report.charts import census, designs, exits, liability, plans, sweeps
+from pensionsim.report.charts import census, designs, exits, funding, liability, plans, sweeps
 from pensionsim.report.charts.marks import Chart
 from pensionsim.results.record import ResultRecord
 from pensionsim.results.report_section import report_of
@@ -23,6 +23,7 @@ _BY_ANALYSIS: dict[str, Callable[[ResultRecord], Iterator[Chart]]] = {
     "plan_change": designs.plan_change,
     "liability": liability.liability,
     "annuity": liability.annuity,
+    "funding": funding.funding,
     "exit_option": exits.exit_option,
 }
 

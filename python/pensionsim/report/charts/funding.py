@@ -1,7 +1,9 @@
 """Charts of a plan's funding, and of what each policy does for the employer and for members."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from pensionsim.base.wording import capital, printable
@@ -23,6 +25,7 @@ from pensionsim.results.record import ResultRecord
 
 _MOST_FANS = 4  # policies
 _THIN_PAYROLL = 0.05  # of its peak: a rate on less than this would dwarf the rest of a chart
+_CHANGES = (("cost_change", 1), ("cost_p95_change", 1), ("gain_share", None))  # and their rows
 _FAN = "The line is the median, the darker band holds half of outcomes and the lighter nine in ten."
 _FUNDED = Axis("Assets over liability", "rate", from_zero=True)
 _RATE = Axis("Employer's contributions (% of payroll)", "rate", from_zero=True)
@@ -48,10 +51,11 @@ def funding(result: ResultRecord) -> Iterator[Chart]:
         for place, (policy, own) in enumerate(policies[:_MOST_FANS]):
             marks = fan(own, "year", "", place) + [Level("", y=1.0)] * (axis is _FUNDED)
             ending = f": {printable(policy, 30)}" * is_choice
-            # Unseen marks put the policies on one scale.
-            top = rows["p95"].max() if is_choice else None
-            scale = Axis(axis.label, axis.unit, axis.from_zero, top)
-            yield Chart(f"{name}_{policy}" if place else name, title + ending, _FAN, YEARS_AHEAD, scale, marks)
+            scale = replace(
+                axis, reaches=float(np.nan_to_num(values(rows, "p95").value).max(initial=0))
+            )
+            own_name = f"{name}_{policy}" if place else name
+            yield Chart(own_name, title + ending, _FAN, YEARS_AHEAD, scale, marks)
     if is_choice:
         yield Chart(
             "low_funding",
@@ -109,7 +113,7 @@ def _both_sides(table: pd.DataFrame) -> Iterator[Chart]:
         for policy, part in others:
             changes = [
                 part[[name, f"{name}_error"]].set_axis(["change", "change_error"], axis=1)[:count]
-                for name, count in (("cost_change", 1), ("cost_p95_change", 1), ("gain_share", None))
+                for name, count in _CHANGES
             ]
             series.append((policy, values(pd.concat(changes), "change")))
         yield Chart(

@@ -25,6 +25,7 @@ class Axis:
     label: str
     unit: Unit | None = None
     from_zero: bool = False
+    reaches: float = 0.0  # with `from_zero`: the least top, so that charts can share a scale
 
 
 @dataclass(frozen=True)
