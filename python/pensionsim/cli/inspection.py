@@ -1,5 +1,6 @@
 """How a data file is read, for `pensionsim inspect`."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note
 from pensionsim.base.values import Value
 from pensionsim.base.wording import listed
 from pensionsim.cli.file_columns import as_table
@@ -14,6 +16,7 @@ from pensionsim.cli.file_meanings import KINDS
 from pensionsim.cli.file_sections import Section, print_section
 from pensionsim.files.formats.life_columns import AGE_NAMES, RATE_NAMES
 from pensionsim.files.formats.periods import DATE_NAMES
+from pensionsim.files.formats.series import read_matrix
 from pensionsim.files.formats.xtbml import is_xml
 from pensionsim.files.source import DataFile, relative_to
 from pensionsim.files.tables import TableReader
@@ -27,6 +30,8 @@ from pensionsim.running.sections import call_of, changed
 __all__ = ["inspect_file", "print_section"]
 
 _MOST_TRIED = 20_000_000  # bytes; a larger file is not tried as an assumption
+_LARGEST_RETURN = 4  # a block of larger numbers is not guessed to be scenarios
+_MOST_COLUMNS = 1000  # of a file that is tried as anything but a census or scenarios
 _HINTS = (*USUAL_NAMES, *AGE_NAMES, *RATE_NAMES, *DATE_NAMES)
 
 
@@ -64,7 +69,9 @@ def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
         key, kind = key.removeprefix("assumptions."), _kind_at(key, source)
         try:
             sections = (
-                [_columns(source.source(), USUAL_NAMES)] if isinstance(source, Census) else []
+                [_without_notes(_columns(source.source(), USUAL_NAMES))]
+                if isinstance(source, Census)
+                else []
             )
             sections += KINDS[kind].sections(source) if kind else [_columns(source, ())]
         except InputError as error:
@@ -107,21 +114,26 @@ def _columns(source: DataFile, hints: tuple[str, ...] | list[str]) -> Section:
 def _of_file(keys: dict[str, Any], kind: str | None) -> Iterator[Section]:
     source = DataFile(**{key: part for key, part in keys.items() if key in DataFile.model_fields})
     kinds = [kind] if kind else _kinds_with(keys)
-    if not is_xml(source.file):
-        try:
-            yield _columns(source, _HINTS)
-        except InputError:
-            if kind in (None, "table"):
-                raise
-        if kind is None and "census" in kinds and not _is_census(source, keys):
-            kinds.remove("census")
-    if kind is not None:
-        yield from [] if kind == "table" else KINDS[kind].sections(_held(kind, keys, source))
+    if is_xml(source.file):
+        yield from _first_that_fits([kind] if kind else ["mortality", "improvement"], keys, source)
         return
-    is_small = source.file.stat().st_size < _MOST_TRIED
-    yield from _first_that_fits(
-        [each for each in kinds if is_small or each == "census"], keys, source
-    )
+    table = _columns(source, _HINTS)
+    if kind is None:
+        kinds = _worth_trying(kinds, source, keys)
+    try:
+        meanings = [] if kind == "table" or not kinds else _first_that_fits(kinds, keys, source)
+    except InputError as error:
+        yield table
+        if kind is not None:
+            raise
+        yield Section("It cannot be read yet", [str(error)])
+        return
+    yield from (_without_notes(table), *meanings) if meanings else [table]
+
+
+def _without_notes(table: Section) -> Section:
+    """Leave the notes to the kind of file, which knows what a run makes of the table."""
+    return replace(table, lines=[line for line in table.lines if not isinstance(line, Note)])
 
 
 def _kinds_with(keys: Mapping[str, Any]) -> list[str]:
@@ -132,44 +144,48 @@ def _kinds_with(keys: Mapping[str, Any]) -> list[str]:
     return kinds
 
 
-def _is_census(source: DataFile, keys: Mapping[str, Any]) -> bool:
-    if keys.keys() - DataFile.model_fields.keys() or isinstance(source.sheet, tuple):
-        return True
+def _worth_trying(kinds: list[str], source: DataFile, keys: Mapping[str, Any]) -> list[str]:
+    """Leave out a census unless the file looks like one, and the kinds that are never so large."""
+    if isinstance(source.sheet, tuple) or kinds == ["census"]:
+        return kinds
     layout = TableReader.open(source.replace(where={}, columns={}), USUAL_NAMES).layout
     roles = {*(role_of(*each.readings) for each in layout.headings), *source.columns}
-    return bool(roles & {"salary", "birth_date"}) or is_grid(layout, source.columns)
+    is_small = source.file.stat().st_size <= _MOST_TRIED
+    likely = {
+        "census": bool(roles & {"salary", "birth_date"}) or is_grid(layout, source.columns),
+        "scenarios": is_small,
+    }
+    return [k for k in kinds if likely.get(k, is_small and len(layout.names) <= _MOST_COLUMNS)]
 
 
-def _held(kind: str, keys: Mapping[str, Any], source: DataFile) -> Value:
+def _held(kind: str, keys: Mapping[str, Any], source: DataFile) -> Any:
     """Make the input of a kind. A file of curves is shown whole until one curve is chosen."""
     is_general = keys.keys() <= DataFile.model_fields.keys()
     return source if kind == "curve" and is_general else KINDS[kind].holder(**keys)
 
 
-def _first_that_fits(
-    kinds: list[str], keys: Mapping[str, Any], source: DataFile
-) -> Iterator[Section]:
+def _first_that_fits(kinds: list[str], keys: Mapping[str, Any], source: DataFile) -> list[Section]:
+    """Describe a file as the first kind that it can be read as, or give each kind's reason."""
     read: dict[str, list[Section]] = {}
-    reasons: dict[str, str] = {}
+    errors: dict[str, InputError] = {}
     for kind in kinds:
-        if "census" in read or (kind == "scenarios" and (read or "census" in reasons)):
-            break  # any block of numbers would pass for scenarios
+        is_guess = kind == "scenarios" and len(kinds) > 1
+        if "census" in read or (is_guess and read):
+            break
         try:
-            read[kind] = KINDS[kind].sections(_held(kind, keys, source))
+            sections = KINDS[kind].sections(held := _held(kind, keys, source))
+            if not is_guess or abs(read_matrix(held)).max() < _LARGEST_RETURN:
+                read[kind] = sections
         except InputError as error:
-            reasons.setdefault(kind, str(error))
+            errors[kind] = error
     if read:
         first, *others = read
-        yield from read[first]
-        advice = f"It can also be read with --as {listed(others)}." if others else ""
-        yield Section("", [advice or "If it is another kind of file, name that with --as."])
-    elif "census" in reasons and not is_xml(source.file):
-        yield Section("As a census", [f"It cannot be read yet: {reasons['census']}"])
-    elif reasons:
-        by_reason = {reason: kind for kind, reason in reversed(reasons.items())}
-        lines = [
-            f"--as {kind}: {reason.splitlines()[0]}" for reason, kind in reversed(by_reason.items())
-        ]
-        if is_xml(source.file):
-            raise InputError(reasons.get("mortality") or lines[0])
-        yield Section("It cannot yet be read as any kind of input", lines)
+        also = [f"It can also be read with --as {listed(others)}."] if others else []
+        return [*read[first], Section("", also)]
+    if "census" in errors or len({str(error) for error in errors.values()}) == 1:
+        raise next(iter(errors.values()))
+    lines = ["It fits no kind of input. For the whole reason, give --as."]
+    for kind, fault in errors.items():
+        reason = re.split(r"\n|\. The headings", str(fault))[0]
+        lines.append(f"as {kind}: {reason.replace(str(source.file), source.file.name)}")
+    raise InputError("\n  ".join(lines))

@@ -27,10 +27,12 @@ from pensionsim.files.formats.xtbml import (
 from pensionsim.files.parsed import keeping_file_notes, note
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
+    Band,
     Cells,
     Table,
     TableReader,
     parse_band,
+    parse_bands,
     read_cells,
     read_table,
     sheet_names,
@@ -89,7 +91,10 @@ def _refuse_settings(source: DataFile, what: str, *allowed: str) -> None:
 
 def _whole_years(label: str) -> int | None:
     """Read "65", or an open end such as "110+" or "≤ 20", as the one year that it names."""
-    band = parse_band(label)
+    return _one_year(parse_band(label))
+
+
+def _one_year(band: Band | None) -> int | None:
     if band is None or 1 != band.high - band.low < math.inf:
         return None
     year = band.low if math.isfinite(band.low) else band.high - 1
@@ -295,7 +300,8 @@ def _wide_block(
 
 def _labels(table: Table, name: str) -> list[int]:
     texts = table.text(name)
-    known = {text: _whole_years(text) for text in set(texts)}
+    labels = list(dict.fromkeys(texts))
+    known = dict(zip(labels, map(_one_year, parse_bands(labels)), strict=True))  # "65-66" too
     is_bad = np.array([known[text] is None for text in texts], bool)
     table.flag(name, is_bad, "must be a single whole age or year")
     return [known[text] or 0 for text in texts]

@@ -30,7 +30,7 @@ from pensionsim.files.tables.text import kind_of
 
 _RETURNS = ("return", "returns", "total return")
 _PRICES = ("price", "adj close", "adjusted close", "close", "index", "level", "sp500")
-_GROWTH_WORDS = re.compile(r"return|price|close|index|level|\bnav\b|yield", re.IGNORECASE)
+_NO_RIVAL = re.compile(r"dividend|volume|split|^(open|high|low|year|month)$", re.IGNORECASE)
 _DIVIDEND = re.compile(r"(real |cash |ex-?)?dividends?( amount| per share| d)?\W*", re.IGNORECASE)
 _WITH_DIVIDENDS = re.compile(r"(?<![a-z])(adj|tr(?![a-z]))|total.?return", re.IGNORECASE)
 _REAL = re.compile(r"(?<![a-z])real(?![a-z])", re.IGNORECASE)
@@ -125,9 +125,8 @@ def _growth_column(table: Table, dated: str | None) -> tuple[str, bool]:
             f"{table.layout.ways_in}"
         )
     column, is_price = table.reader.name(key), key in _PRICES
-    table.chose(
-        "price" if is_price else "return", [column], list(filter(_GROWTH_WORDS.search, others))
-    )
+    rivals = [name for name in others if not _NO_RIVAL.search(name)]
+    table.chose("price" if is_price else "return", [column], rivals)
     if not is_price and _EXCESS.search(column):
         note(
             Note(f"{column!r} in {table.layout.title} is read as the whole return, not an excess.")

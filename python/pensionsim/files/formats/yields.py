@@ -171,7 +171,7 @@ def _tenors(table: Table, date: str | None) -> dict[str, float]:
         words = re.sub(r"[\W_]+", " ", f"{match[1]} {match[4]}").strip()
         in_months = re.search("month|monat", words or corner)
         years = _tenor(match[0]) or float(match[2].replace(",", ".")) / (12 if in_months else 1)
-        if 0 < years <= _LONGEST_TERM:
+        if 0 < years <= _LONGEST_TERM and (match[3] or date or len(table) == 1):
             sets[words][name] = years
     found = [tenors for tenors in sets.values() if len(tenors) > 1]
     if table.reader.is_mapped("rate"):
@@ -184,8 +184,8 @@ def _tenors(table: Table, date: str | None) -> dict[str, float]:
         )
     tenors = found[0] if found else {}
     if bare := [name for name in tenors if not own[name][3]]:
-        term = f"the term in years of {bare[-1]!r} is read as {tenors[bare[-1]]:g}"
-        note(Note(f"In {table.layout.title}, {term}, and the others alike.", topic="method"))
+        last = f"{bare[-1]!r} as {tenors[bare[-1]]:g} years"
+        note(Note(f"The headings of {table.layout.title} are terms, up to {last}.", topic="method"))
     if tenors and (others := [name for name in own if name not in tenors]):
         table.chose("rate", list(tenors), others)
     return tenors

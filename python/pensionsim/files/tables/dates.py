@@ -31,9 +31,18 @@ _MONTHS = {
 _TIME = r"[t ,:]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b")
 _SHAPE = re.compile(r"(\d{1,4}|[^\W\d]+)[-/., ]*(\d{1,2}|[^\W\d]+)(?:[-/., ]*(\d{1,4}))?", re.I)
+_WITH_LETTERS = re.compile(r"[-/., \d]*([^\W\d_]{1,10})[-/., \d]*")
 _SPREADSHEET_DAY_ZERO = {1900: date(1899, 12, 30).toordinal(), 1904: date(1904, 1, 1).toordinal()}
 _DAY_ZERO = date(1970, 1, 1).toordinal()
 _LAST_SHORT_YEAR = date(2068, 12, 31)  # as POSIX has it
+
+
+def names_a_period(cell: str) -> bool:
+    """Tell roughly whether a cell is a date with letters in it, as "4 Mar 25" or "2015 Q4"."""
+    found = _WITH_LETTERS.fullmatch(cell.lower())
+    return bool(
+        found and (found[1] in _MONTHS or found[1] in ("q", "m")) and re.search(r"\d\d", cell)
+    )
 
 
 def date_orders(column: Column) -> set[str]:

@@ -9,8 +9,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 from pensionsim.base.wording import simplified
+from pensionsim.files.tables.labels import parse_band
 from pensionsim.files.tables.numerals import looks_numeric
 from pensionsim.files.tables.rows import Row, figure_columns, is_figure, is_word
+from pensionsim.files.tables.units import without_unit
 
 _MOST_ROWS = 6  # of headings above the main row, and below it
 _WRAPPED = re.compile(r"[^\W\d_][^\d_]*")  # the rest of a name, unlike "(years)" or a code
@@ -26,7 +28,7 @@ class Heading(NamedTuple):
     @property
     def name(self) -> str:
         """The column's own words, without its group or its unit."""
-        return _joined((self.own, *filter(_WRAPPED.fullmatch, self.below)))
+        return _joined((self.own, *filter(_WRAPPED.fullmatch, map(without_unit, self.below))))
 
     @property
     def whole(self) -> str:
@@ -40,10 +42,11 @@ class Heading(NamedTuple):
 
     @property
     def phrases(self) -> list[str]:
-        """The words of every run of neighbouring rows."""
+        """The words of every run of neighbouring rows, with and without a closing unit."""
         parts = (*self.above, self.own, *self.below)
         ends = range(len(parts) + 1)
-        return [_joined(parts[start:end]) for end in ends for start in range(end)]
+        runs = [_joined(parts[start:end]) for end in ends for start in range(end)]
+        return [*runs, *map(without_unit, runs)]
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Top:
         if is_data and not has_corner and not set(filled) & set(hints):
             return Top(rows[:main], [], [Heading("")] * len(cells), rows[main:])
         first, end = main, main + 1
-        while first > max(main - _MOST_ROWS, 0) and _heads(rows[first - 1], rows[first], rows):
+        while first > max(main - _MOST_ROWS, 0) and _heads(rows[first - 1 : main + 1], rows):
             first -= 1
         while end - main <= _MOST_ROWS and _continues(rows[end - 1 : end + 20]):
             end += 1
@@ -115,19 +118,27 @@ def _main_row(rows: Sequence[Row], hints: Sequence[str]) -> int:
         before = (p for p in range(len(full) - 1) if numeric[p + 1] and not numeric[p])
         place = next(before, 0)
         main = full[place if sum(numeric[:place]) < 3 else 0]
-    # Bands or years may stand under a heading that spans them all.
-    is_spanning = filled[main] < filled[main + 1] and _lead(rows[main + 1]) > _lead(rows[main])
-    return main + is_spanning
+    return main + (main + 1 < len(rows) and _spans(rows[main], rows[main + 1]))
 
 
-def _heads(row: Row, lower: Row, rows: Sequence[Row]) -> bool:
-    """Tell a row of headings from a title, or from a key and its value."""
+def _spans(row: Row, lower: Row) -> bool:
+    """Tell whether the lower row holds bands or years, under a heading that spans them all."""
+    upper, labels = dict(enumerate(row.cells)), [cell for cell in lower.cells if cell]
+    bare = [at for at, cell in enumerate(lower.cells) if cell and not upper.get(at)]
+    if _lead(lower) <= _lead(row) or not bare:
+        return False
+    return len(labels) > sum(map(bool, row.cells)) or all(map(parse_band, labels))
+
+
+def _heads(stack: Sequence[Row], rows: Sequence[Row]) -> bool:
+    """Tell whether the top row of a stack holds headings, and not a title or a key and value."""
+    row, lower, main = stack[0], stack[1], stack[-1]
     filled = [cell for cell in row.cells if cell]
     if row.line + 1 + max(cell.count("\n") for cell in filled) < lower.line:
         return False
     if len(filled) > 1:
         return not filled[0].endswith(":")
-    return _lead(row) != min(map(_lead, rows)) or _lead(row) < _lead(lower)
+    return _lead(row) != min(map(_lead, rows)) or _lead(row) < _lead(main)
 
 
 def _continues(rows: Sequence[Row]) -> bool:

@@ -1,5 +1,6 @@
 """The labels of the sexes, and of bands of age or service: "Under 25", "25 to 29", "55+"."""
 
+import functools
 import math
 import re
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ _OR = r"(?:and|or|&|und|et|en)"
 _BELOW = r"(?:<|under|below|less than|fewer than|younger than|lt|unter|moins de)"
 _ABOVE = r"(?:>|over|above|more than|greater than|older than|gt)"
 _EQUAL = r"(?:or )?eq(?:ual)?(?: to)?"
+_BAND_START = re.compile(r"[\d\[<>=≤≥]|[a-z]{2}")  # unlike most ids and codes
 AXIS_WORDS = {  # in a heading, in lower case
     "age": r"(?<![a-z])age[sd]?(?![a-z])",
     "service": "service|svc|yos|duration|tenure",
@@ -43,6 +45,7 @@ def sex_in(label: str) -> str | None:
     return sexes.pop() if len(sexes) == 1 else None
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_band(label: str) -> Band | None:
     """Read a label in completed years, or give None if it is no band.
 
@@ -51,10 +54,15 @@ def parse_band(label: str) -> Band | None:
     """
     if not re.search(r"\d", label):
         return None
+    if label.isdecimal():
+        return Band(float(label), float(label) + 1) if len(label) <= 4 else None
     text = re.sub("[\u2010-\u2015\u2212]", "-", label[:80].casefold())
     text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", text)  # as in Age25to29
     text = re.sub(r"(?<=\d)_(?=\d)", "-", text).replace("_", " ")
     text = " ".join(_UNITS.sub(" ", text).split()).lstrip("'")
+
+    if not _BAND_START.match(text):
+        return None
 
     def numbers(pattern: str) -> list[float]:
         found = re.fullmatch(pattern.replace("#", _NUMBER).replace(" ", " ?"), text)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pensionsim.files.tables.arrays import MISSING, Column, Mask, Positions
+from pensionsim.files.tables.dates import names_a_period
 from pensionsim.files.tables.labels import parse_band
 from pensionsim.files.tables.numerals import looks_numeric
 
@@ -74,7 +75,7 @@ def is_total(label: str) -> bool:
 
 def is_figure(cell: str) -> bool:
     """Tell a number, a date or a band from a word."""
-    return looks_numeric(cell) or parse_band(cell) is not None
+    return looks_numeric(cell) or names_a_period(cell) or parse_band(cell) is not None
 
 
 def is_word(cell: str) -> bool:

@@ -12,7 +12,6 @@ from pensionsim.files.tables.faults import shortened
 from pensionsim.files.tables.numerals import looks_numeric
 from pensionsim.files.tables.rows import (
     ERROR,
-    HEAD_ROWS,
     MAYBE_TOTAL,
     STATISTIC,
     TOTAL,
@@ -24,6 +23,7 @@ from pensionsim.files.tables.rows import (
 )
 
 _SURELY_TOTAL = rf"{STATISTIC}|(?:{TOTAL}) *(?:[-:(\d].*|(?:for|of|all) .*|employees|members)"
+_MOST_BETWEEN = 50  # rows of titles, notes and headings between two tables
 _SUMMARY = re.compile(rf"\b(?:{STATISTIC}|summary|statistics)\b", re.IGNORECASE)
 _REMARK = r"[#*].*|.*:|.*: .*|(?:notes?|source)\b.*"
 
@@ -129,7 +129,7 @@ class Sieve:
             elif filled in self._repeated or self._is_total(filled) or _is_comment(filled):
                 keep[at] = False
                 self._leave_out(row.line, filled[0])
-            elif self._is_remark(filled):
+            elif self._is_remark(filled) or self._opening(self._between):
                 remarks[at] = filled[0]
         return keep, remarks
 
@@ -141,19 +141,20 @@ class Sieve:
         is_header = filled in self._headings or (len(filled) > 1 and filled[0] in self._header[:1])
         if not is_header and any(map(is_figure, filled)):
             between, self._between = self._between, []
-            opening = self._opening(between) if self._has_data else None
+            opening = self._opening(between)
             if opening:
                 self.next_table = opening.line, shortened(" ".join(_filled(opening)), 60)
                 kept = [each for each in self.examples if each[0] < opening.line]
                 self.count, self.examples = self.count - len(self.examples) + len(kept), kept
             self._has_data = True
             return opening is not None
-        self._between.append(row)
-        del self._between[:-HEAD_ROWS]
+        self._between = [*self._between, row] if len(self._between) < _MOST_BETWEEN else []
         return False
 
     def _opening(self, between: list[Row]) -> Row | None:
         """Find the first row of another table, among rows without figures between two with."""
+        if not self._has_data or not between:
+            return None
         gap = next((at for at, row in enumerate(between) if not any(row.cells)), len(between))
         new = [row for row in between if any(row.cells) and _filled(row) not in self._repeated]
         after_gap = [row for row in new if gap < len(between) and row.line > between[gap].line]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import filterfalse
 from typing import TypeVar
 
 import numpy as np
@@ -124,8 +125,9 @@ class Table:
 
     def chose(self, key: str, taken: Sequence[str], others: Sequence[str]) -> None:
         """Note which columns were taken for a key of `columns`, if others would have fitted."""
-        others = [name for name in others if name not in taken]
+        others = list(filterfalse(set(taken).__contains__, others))
         if others and not self.reader.is_mapped(key):
+            taken = [self.heading(name).whole or name for name in taken]
             fact = f"{self.layout.title} is read from {quoted(taken)}, and not {quoted(others)}."
             note(Note(fact, f'For another, set columns = {{ {key} = "{others[0]}" }}.'))
 
