@@ -49,6 +49,8 @@ class ChunkResult:
         The years until the last member retires.
     by_year : array, optional
         Sums with a column for each year from today.
+    yearly : Totals, optional
+        Sums by group and by year from today.
     notes : tuple of Note
         Those that were added while the members were valued.
     """
@@ -63,6 +65,7 @@ class ChunkResult:
     horizon: float
     by_year: Floats | None = None
     notes: tuple[Note, ...] = ()
+    yearly: Totals | None = None
 
     def merged(self, later: ChunkResult) -> ChunkResult:
         """Add up everything but the rows."""
@@ -75,6 +78,7 @@ class ChunkResult:
             count=self.count + later.count,
             horizon=max(self.horizon, later.horizon),
             by_year=by_year,
+            yearly=self.yearly and later.yearly and self.yearly + later.yearly,
             notes=tuple(sorted({*self.notes, *later.notes})),
         )
 

@@ -6,7 +6,7 @@ totals that merge. The result is made from the merged totals alone, with the row
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.dispatch.benefit_distributions import Figure
 from pensionsim.engines.dispatch.many_members import (
     Answers,
@@ -27,9 +28,10 @@ from pensionsim.engines.dispatch.many_members import (
     census_engine,
 )
 from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.shortcuts.moments.cohorts import number_rows
 from pensionsim.framework.census_runs import ChunkResult as ChunkResult, ChunkTask, value_census
 from pensionsim.framework.result import Result
-from pensionsim.framework.totals import Cells
+from pensionsim.framework.totals import Cells, Totals
 from pensionsim.inputs.benefit_requests import Request
 from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.study import Study
@@ -65,12 +67,17 @@ class CategoryColumn:
 
 @dataclass(frozen=True)
 class Block:
-    """One row for every member, under some labels such as a preference, and what to add up."""
+    """One row for every member, under some labels such as a preference, and what to add up.
+
+    `by_year` takes each member's group and the number of groups, and gives weighted sums as tables
+    of groups by years.
+    """
 
     labels: Mapping[str, str]
     numbers: Columns
     words: Mapping[str, CategoryColumn]
     terms: Mapping[str, NDArray[Any]]
+    by_year: Callable[[NDArray[np.int64], int], Mapping[str, Floats]] | None = None
 
 
 class Job(Protocol):
@@ -85,6 +92,10 @@ class Job(Protocol):
 
     def blocks(self, members: Members, answers: Answers) -> list[Block]:
         """Sort the figures into rows and terms."""
+
+
+class ReportingJob(Job, Protocol):
+    """A job that also makes the result."""
 
     def result(self, valued: ChunkResult) -> Result:
         """Report on a whole census."""
@@ -107,7 +118,7 @@ def for_census(request: Request) -> Request:
     return replace(request, engine=census_engine(request))
 
 
-def run_census(job: Job, census: Census) -> Result:
+def run_census(job: ReportingJob, census: Census) -> Result:
     """Value a census, and report the rows that were set aside."""
     value = partial(value_chunk, job, age_bands=census.age_bands)
     whole = value_census(ChunkTask(value, job.request.engine), census)
@@ -127,10 +138,7 @@ def _answers(job: Job, members: Members) -> Answers:
     """Answer the questions for every member, with NaN for those who are too old to project."""
     check_retirement_ages(members)
     request, is_active = job.request, ~is_retired(members)
-    active = members if is_active.all() else members.take(is_active)
-    if not len(active):  # a stand-in, so that the columns are the same as in any other chunk
-        active = members.take(slice(1))
-        active = replace(active, age=np.maximum(active.retirement_age - 1, 0), service=np.zeros(1))
+    active = working(members)
     resolve(Study(member=active.member(0), assumptions=request.assumptions, plans=request.plans))
     answers = appraise(request, active, job.questions)
     for cells in answers.columns.values() if active is not members else ():
@@ -138,6 +146,18 @@ def _answers(job: Job, members: Members) -> Answers:
             cells[name] = np.full(len(members), np.nan)
             cells[name][is_active] = column
     return answers
+
+
+def working(members: Members) -> Members:
+    """Pick the members who have yet to retire.
+
+    If there are none, give a stand-in, so that the columns are the same as in any other chunk.
+    """
+    is_active = ~is_retired(members)
+    if is_active.any():
+        return members if is_active.all() else members.take(is_active)
+    first = members.take(slice(1))
+    return replace(first, age=np.maximum(first.retirement_age - 1, 0), service=np.zeros(1))
 
 
 def is_retired(members: Members) -> NDArray[np.bool_]:
@@ -178,7 +198,7 @@ def tabulated(
     is_valued: NDArray[np.bool_],
 ) -> ChunkResult:
     """Lay blocks out as rows, and add up their terms."""
-    taken = {*UNITS, "id", "age_band"}.union(
+    taken = {*UNITS, "id", "age_band", *["year"] * bool(blocks[0].by_year)}.union(
         *(part for each in blocks for part in (each.labels, each.numbers, each.words, each.terms))
     )
     groups = {
@@ -199,7 +219,22 @@ def tabulated(
     totals = reduce(add, (cells.totals(each.labels, {**counts, **each.terms}) for each in blocks))
     rows = rows_of(blocks, {"id": members.id, **groups, **known})
     horizon = float(np.max(members.retirement_age - members.age, initial=0.0))
-    return ChunkResult(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)
+    found = ChunkResult(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)
+    return replace(found, yearly=_yearly_totals(blocks[0], groups, len(members)))
+
+
+def _yearly_totals(block: Block, groups: Mapping[str, NDArray[Any]], size: int) -> Totals | None:
+    if block.by_year is None:
+        return None
+    index = number_rows(list(groups.values())) if groups else np.zeros(size, np.int64)
+    chosen = np.empty(index.max() + 1, dtype=int)  # any one member of each group
+    chosen[index] = np.arange(size)
+    sums = block.by_year(index, len(chosen))
+    years = next(iter(sums.values())).shape[1]
+    keys = {name: column[chosen].repeat(years) for name, column in groups.items()}
+    keys["year"] = np.tile(np.arange(years), len(chosen))
+    cells = Cells(keys, np.ones(len(keys["year"])))
+    return cells.totals({}, {name: table.ravel() for name, table in sums.items()})
 
 
 def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.DataFrame:

@@ -116,7 +116,11 @@ def write_chunk(valued: ChunkResult, target: str, path: Path) -> None:
     import pyarrow as pa
 
     rest = {each.name: getattr(valued, each.name) for each in fields(valued) if each.name != "rows"}
-    rest |= {"totals": vars(valued.totals), "target": target}
+    rest |= {
+        "totals": vars(valued.totals),
+        "yearly": valued.yearly and vars(valued.yearly),
+        "target": target,
+    }
     rest["notes"] = [parts_of_note(note) for note in valued.notes]
     rows = pa.Table.from_pandas(valued.rows, preserve_index=False)
     text = json.dumps(rest, default=np.ndarray.tolist)
@@ -136,6 +140,7 @@ def read_chunk(path: Path) -> tuple[ChunkResult, str]:
         target = rest.pop("target")
         rest |= {
             "totals": Totals.from_data(rest["totals"]),
+            "yearly": rest["yearly"] and Totals.from_data(rest["yearly"]),
             **{name: tuple(rest[name]) for name in ("groups", "age_bands")},
             "notes": tuple(map(note_from_parts, rest["notes"])),
             "by_year": rest["by_year"] and np.array(rest["by_year"]),

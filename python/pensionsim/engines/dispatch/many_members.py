@@ -35,7 +35,7 @@ from pensionsim.inputs.preferences.base import Preference
 from pensionsim.inputs.preferences.utility import MeanVariance
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount
-from pensionsim.model.ledgers.base import Membership
+from pensionsim.model.ledgers.combinations import memberships_in
 from pensionsim.model.life.annuities import annuity_factor
 from pensionsim.model.quantities import Quantity
 from pensionsim.model.salary import final_pay, moves_continuously
@@ -262,15 +262,7 @@ def _read(projection: Projection, source: Source, benefit: Benefit, measure: Mea
 def _open(projection: Projection, source: Source) -> Benefit:
     if isinstance(source, Deposit):
         return Benefit(_hold(projection, source), None)
-    memberships = [
-        (source.frozen, Membership(leaves=0.0)),
-        (source.plan, Membership(is_first=source.frozen is None)),
-    ]
-    parts = [
-        projection.open(projection.plans[name], membership)
-        for name, membership in memberships
-        if name is not None
-    ]
+    parts = [projection.open(projection.plans[name], time) for name, time in memberships_in(source)]
     return Benefit(
         lambda: sum((part.lump_sum() for part in parts), 0.0), parts[0].pay if parts else None
     )

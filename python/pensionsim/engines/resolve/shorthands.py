@@ -8,7 +8,7 @@ from pensionsim.engines.resolve.fair_terms import at_market
 from pensionsim.engines.resolve.level_contribution import level_contribution
 from pensionsim.inputs.assumptions.funds import fund_named
 from pensionsim.inputs.member import salary_of, years_to_retirement
-from pensionsim.inputs.plans import Plan, plan_named
+from pensionsim.inputs.plans import Plan, balance_account, plan_named
 from pensionsim.inputs.plans.accounts import (
     Account,
     CashBalance,
@@ -29,6 +29,8 @@ from pensionsim.model.quantities import as_float
 def resolve(study: Study) -> Study:
     """Give the same study with every rate as a number or a schedule."""
     years_to_retirement(study.member)
+    if study.member.balance_plan is not None:
+        balance_account(study.plans, study.member.balance_plan)
     plans = {name: _resolve_plan(study, name) for name in study.plans}
     preferences = {
         name: _resolve_preference(study, plans, name, preference)

@@ -62,3 +62,22 @@ class GreaterOf(Combined):
     """
 
     kind: Literal["greater_of"] = "greater_of"
+
+
+class Restated(Combined):
+    """A plan as an analysis puts it on a level with others. No scenario file can give one.
+
+    Parameters
+    ----------
+    between : tuple of str
+        The plan, and then accounts in which the member saves beside it.
+    amounts : tuple of float
+        Of each of those accounts.
+    future_service_only : bool
+        Whether what the plan pays for past service is left out.
+    """
+
+    kind: Literal["restated"] = "restated"
+    between: tuple[str, ...]  # type: ignore[assignment]
+    amounts: tuple[float, ...]
+    future_service_only: bool

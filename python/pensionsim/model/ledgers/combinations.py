@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from typing import TypeAlias
 
-from pensionsim.inputs.plans.combined import GreaterOf, Mix, Switch
+from pensionsim.inputs.benefit_requests import Payout
+from pensionsim.inputs.plans.combined import GreaterOf, Mix, Restated, Switch
 from pensionsim.model.ledgers.base import Membership
 from pensionsim.model.quantities import Quantity, maximum
 
@@ -61,3 +62,17 @@ def memberships_at_change(*, is_linked: bool) -> tuple[Membership, Membership]:
         Membership(leaves=0.0, linked_until=math.inf if is_linked else 0.0),
         Membership(is_first=False, shares_cap=is_linked),
     )
+
+
+def memberships_in(payout: Payout) -> list[tuple[str, Membership]]:
+    """Name the plans that make up a payout, each with the member's time in it."""
+    old, new = memberships_at_change(is_linked=payout.is_linked)
+    plans = [(payout.frozen, old), (payout.plan, new if payout.frozen else Membership())]
+    return [(name, membership) for name, membership in plans if name is not None]
+
+
+def restated_parts(plan: Restated, whole: Membership) -> list[tuple[str, Membership, float]]:
+    """Name the parts of a restated plan, each with the member's time in it and its amount."""
+    own = replace(whole, is_first=False, shares_cap=True) if plan.future_service_only else whole
+    savings = zip(plan.between[1:], plan.amounts, strict=True)
+    return [(plan.between[0], own, 1.0), *((name, whole, amount) for name, amount in savings)]

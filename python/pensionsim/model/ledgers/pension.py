@@ -82,7 +82,7 @@ class PensionLedger:
             worked=employee.service,
             earnings=self.formula.past_earnings(employee, is_first),
             paid_in=paid_in,
-            earlier=employee.service if membership.shares_cap and self.rules.max_service else 0.0,
+            earlier=employee.service if membership.shares_cap and self.pays_pension else 0.0,
         )
 
     def advance(self, career: CareerStep) -> None:
