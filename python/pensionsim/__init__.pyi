@@ -13,6 +13,7 @@ from .analyses.stopping import (
     StoppingRule as StoppingRule,
     optimal_stopping as optimal_stopping,
 )
+from .analyses.valuation import valuation as valuation
 from .base.errors import AccuracyWarning as AccuracyWarning, InputError as InputError
 from .base.schedule import Schedule as Schedule
 from .framework.result import Result as Result
@@ -25,6 +26,7 @@ from .inputs.assumptions.mortality import Mortality as Mortality
 from .inputs.assumptions.pay import Pay as Pay, ProductivityPay as ProductivityPay
 from .inputs.assumptions.rates import HullWhite as HullWhite, Rates as Rates, Vasicek as Vasicek
 from .inputs.assumptions.recorded import ReturnHistory as ReturnHistory, ScenarioSet as ScenarioSet
+from .inputs.assumptions.spouse import Spouse as Spouse
 from .inputs.census import Census as Census
 from .inputs.engine import Engine as Engine
 from .inputs.member import Member as Member

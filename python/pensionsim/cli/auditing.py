@@ -1,6 +1,8 @@
 """The `explain` scenario behind any other, for `pensionsim explain`."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from pensionsim.files.source import relative_to
 from pensionsim.framework.census_runs import ROWS_READ
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.census import Census
-from pensionsim.inputs.member import Member
+from pensionsim.inputs.census.settings import as_one_census
+from pensionsim.inputs.member import Member, Status
 from pensionsim.results.report_section import report_of
 from pensionsim.running.scenario import Scenario
 
@@ -26,8 +29,13 @@ def explaining(scenario: Scenario, member_id: str | None, path: int | None) -> S
     if ("census" in scenario.data) != (member_id is not None):
         problem = "has no census for --member" if member_id else "has a census; add --member ID"
         raise InputError(problem, scenario=scenario.path)
+    is_valuation = scenario.data["analysis"] in ("valuation", "funding")
+    if is_valuation:
+        data["valuation"] = _valuation_keys(scenario.data, path)
     if member_id is not None:
-        data["member"] = as_data(_member(scenario, member_id))
+        member, plan = _member(scenario, member_id, is_valuation)
+        data["member"] = as_data(member)
+        data |= {"valuation": data["valuation"] | {"plan": plan}} if plan else {}
         data["report"] = {"title": f"Member {printable(member_id.strip(), 60)}, year by year"}
     if currency := report_of(scenario.data).currency:
         data["report"] = data.get("report", {}) | {"currency": currency}
@@ -38,20 +46,38 @@ def explaining(scenario: Scenario, member_id: str | None, path: int | None) -> S
         data["plans"] = {**data["plans"], " then ".join(between): switch}
     if path is not None:
         data["explain"] = {"path": path}
-    return Scenario(data | {"analysis": "explain"}, scenario.path)
+    return Scenario(data | {"analysis": "valuation" if is_valuation else "explain"}, scenario.path)
 
 
-def _member(scenario: Scenario, member_id: str) -> Member:
+def _valuation_keys(data: Mapping[str, Any], path: int | None) -> dict[str, Any]:
+    """Keep the keys that bear on one member's exits."""
+    if path is not None:
+        raise InputError("does not apply to one member's valuation, which has no paths", "--path")
+    own = data.get(data["analysis"], {})
+    keys = {key: own[key] for key in ("plan", "method", "pay_timing") if key in own}
+    return keys | {"sensitivities": False}
+
+
+def _member(scenario: Scenario, member_id: str, has_tiers: bool) -> tuple[Member, str | None]:
+    """Find an active member, and the plan that the census puts them in."""
     try:
         with relative_to(scenario.path.parent if scenario.path else Path()):
-            census = Census(**scenario.data["census"])
+            census = Census(**as_one_census(scenario.data["census"]))
+        if has_tiers:
+            is_forced = "plan" in scenario.data.get("valuation", {})
+            census = census.of_whole_plan(() if is_forced else tuple(scenario.data["plans"]))
         first = None
         for read in census.chunks(ROWS_READ):
             first = first or read.members.id[0]
             for row in np.flatnonzero(read.members.id == member_id):
+                if read.members.status is not None and read.members.status[row]:
+                    status = Status(read.members.status[row]).word
+                    problem = f"has {member_id!r} as {status}, so there is no career to explain"
+                    raise InputError(f"{problem}; the table members has their value", "census")
                 if np.isnan(read.members.retirement_age[row]):
                     raise InputError("is required, here or as a column", "census.retirement_age")
-                return read.members.member(int(row))
+                plans = read.members.plan
+                return read.members.member(int(row)), None if plans is None else plans[row]
         raise InputError(
             f"has no member with the id {member_id!r}; the first is {first!r}", "census"
         )

@@ -22,6 +22,7 @@ from pensionsim.files.source import fingerprints
 from pensionsim.files.versions import one_version
 from pensionsim.framework.result import Result
 from pensionsim.inputs.census.rows import SetAsideNote
+from pensionsim.inputs.census.settings import as_one_census
 from pensionsim.results.record import FORMAT
 
 P = ParamSpec("P")
@@ -69,6 +70,8 @@ def record(run: Analysis, inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 def checked_inputs(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Check the arguments of an analysis and fill in the defaults."""
+    if "census" in arguments:
+        arguments = {**arguments, "census": as_one_census(arguments["census"])}
     try:
         return dict(_inputs_model(run)(**arguments))
     except InputError as error:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pensionsim.base.errors import InputError, NotCovered
+from pensionsim.base.notes import Note, caution
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.career import Career
@@ -68,6 +69,14 @@ class Decrements:
         self.eligibility = Eligibility(plan)
         if plan is None and not career.has_only_plain_withdrawal:
             raise NotCovered("exits that depend on the plan or on sex need a ledger")
+        clauses = self.eligibility.clauses
+        # Without clauses retirement always vests, so nobody withdraws on that day.
+        self.withdraws_at_retirement_age = bool(clauses)
+        if clauses and career.leaver_pay != "completed":
+            raise InputError('must be "completed" for a plan with eligibility', "career.leaver_pay")
+        if career.retirement and not clauses:
+            fact = f"The rates of retirement change nothing in {name}, which has no eligibility."
+            caution(Note(fact, "Say who may retire, as in eligibility = [{ age = 55 }]."))
         qualifying = getattr(plan, "on_disability", None)
         self._qualifying_service = qualifying.service if qualifying else 0.0
         self._withdrawal, self._disability, self._retirement = (
@@ -147,6 +156,17 @@ class Decrements:
         if share == "better":
             return refund_is_better
         return (lambda due, refund: share) if share else None
+
+
+def plan_that_times_exits(plans: Mapping[str, object]) -> str:
+    """Name the plan whose rules set the dates on which a member stops work, under all of these.
+
+    Plans are compared over the same working life, and so on the same pay. It is the first plan
+    with eligibility clauses, or else the first with a disability pension, or else the first.
+    """
+    rules = ("eligibility", "on_disability")
+    having = (name for rule in rules for name, plan in plans.items() if getattr(plan, rule, None))
+    return next(having, next(iter(plans), ""))
 
 
 def _over(rate: Quantity, length: Quantity) -> Quantity:

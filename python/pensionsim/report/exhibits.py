@@ -196,7 +196,7 @@ def _chosen_names(
     result: ResultRecord, table: str, layout: Mapping[str, Any], brief: bool
 ) -> list[str]:
     frame = result.tables[table]
-    hidden = {*table_layouts()["hidden"], *layout.get("hide", ())}
+    hidden = {*table_layouts()["hidden"], *layout.get("hide", ())} - {*layout.get("show", ())}
     if table == "members" and "member" in result.inputs:
         hidden |= {"id", "age", "service", "salary"}
     hidden |= {n for n in table_layouts()["hidden_if_zero"] if n in frame and not frame[n].any()}

@@ -26,6 +26,7 @@ ANALYSES = (
     "exit_option",
     "annuity",
     "explain",
+    "valuation",
 )
 _OWNERS: dict[str, type[Value]] = {"census": Census, "member": Member, "engine": Engine}
 MAX_DEPTH = 32

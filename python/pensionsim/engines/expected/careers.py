@@ -68,8 +68,7 @@ class CareerYear:
         if is_last not in self._chances:
             step, decrements = self.step, self._rules.decrements
             length = step.length if is_last or not step.number else 1.0
-            # Without clauses retirement always vests, so nobody withdraws on that day.
-            withdraws = not is_last or decrements.eligibility.clauses
+            withdraws = not is_last or decrements.withdraws_at_retirement_age
             rates = {
                 Cause.DEATH: self._rules.dying(step.number, is_last),
                 Cause.DISABILITY: decrements.disabled(self._start, length),

@@ -1,22 +1,26 @@
 """Job moves and exits along each path."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from pension_core.paths import below, exp, log, maximum, minimum, poisson
 from pensionsim.base.schedule import Schedule
+from pensionsim.base.values import Named
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.engines.simulation.stand_ins import employee_of
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.member import Member
+from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.plans.defined_benefit import FinalSalary
 from pensionsim.model.career import CareerStep, Cause
-from pensionsim.model.decrements import Decrements
+from pensionsim.model.decrements import Decrements, InService, plan_that_times_exits
 from pensionsim.model.quantities import Quantity, at_least, never, where
 from pensionsim.model.rate_tables import summed_between
 from pensionsim.model.timeline import Period, Step
 
 _RARE = 0.05  # moves in a step, below which under 0.05% of service lies between two of them
+_NO_PLANS: Mapping[str, Plan] = Named()
 _NEGLIGIBLE = 1e-15  # moves in a step: what rounding may leave of none
 
 
@@ -51,30 +55,69 @@ class DrawnStep(CareerStep):
     paid: Quantity  # pay counts, which may outlast service by a year
     exits: tuple[tuple[Cause, Quantity], ...]  # at the end of the step
     staying: Quantity  # takes none of them
+    retired_today: Quantity = 0.0  # before the first step
 
 
 class CareerPath:
-    """A member's steps, period by period. The member may be a `StandIn`."""
+    """A member's steps, period by period. The member may be a `StandIn`.
+
+    The member has one career under all the `plans`; see `plan_that_times_exits`.
+    """
 
     def __init__(
-        self, assumptions: Assumptions, member: Member, periods: list[Period], shocks: Shocks
+        self,
+        assumptions: Assumptions,
+        member: Member,
+        periods: list[Period],
+        shocks: Shocks,
+        plans: Mapping[str, Plan] = _NO_PLANS,
     ) -> None:
-        self._career, self._decrements = assumptions.career or Career(), Decrements(assumptions)
+        self._career = assumptions.career or Career()
         self._member, self._periods, self._shocks = employee_of(member), periods, shocks
         self._tenure = self._member.service
-        self._staying: list[Quantity] = [1.0]  # the chance of working each period
+        name = plan_that_times_exits(plans)
+        plan = plans.get(name, FinalSalary())
+        self._decrements = Decrements(assumptions, plan, name, self._member.is_female)
+        retiring = self._decrements.retiring(self._at_start(0), self._member.birthday(1))
+        self._staying: list[Quantity] = [1 - retiring]  # the chance of working each period
         self._flags: dict[Quantity, Quantity] = {0.0: 0.0, 1.0: 1.0}  # by that chance
 
+    def _at_start(self, number: int) -> InService:
+        member = self._member
+        start = self._periods[number].start if number else 0.0
+        age, service = member.age + start, member.service + start
+        standing = self._decrements.eligibility.standing(age, service)
+        return InService(member.whole_age + number, age, service, standing)
+
+    def _remaining(self, number: int) -> tuple[Quantity, Quantity]:
+        """Give the chance of remaining after a period's disability, and after its withdrawal."""
+        start, length = self._at_start(number), self._periods[number].length
+        healthy = self._staying[number] * (1 - self._decrements.disabled(start, length))
+        return healthy, healthy * (1 - self._decrements.withdrawing(start, length))
+
     def _in_service(self, number: int) -> Quantity:
-        while len(self._staying) <= number:
-            member, period = self._member, self._periods[len(self._staying) - 1]
-            age, service = member.whole_age + period.number, member.service + period.start
-            staying = self._decrements.staying(age, service, period.length)
-            self._staying.append(self._staying[-1] * staying)
-        chance = self._staying[max(number, 0)]
+        while (next_up := len(self._staying)) <= number:
+            retiring = self._decrements.retiring(self._at_start(next_up))
+            self._staying.append(self._remaining(next_up - 1)[1] * (1 - retiring))
+        return self._flag(self._staying[max(number, 0)])
+
+    def _flag(self, chance: Quantity) -> Quantity:
+        """Flag the paths that last as long as this share of members do."""
         if chance not in self._flags:
             self._flags[chance] = below(self._shocks.uniform("withdrawal", 0), chance)
         return self._flags[chance]
+
+    def _exits_by_cause(
+        self, number: int, in_service: Quantity, staying: Quantity, is_last: Quantity
+    ) -> list[tuple[Cause, Quantity]]:
+        healthy, remaining = map(self._flag, self._remaining(number))
+        if not self._decrements.withdraws_at_retirement_age:
+            remaining = where(is_last, healthy, remaining)
+        return [
+            (Cause.DISABILITY, in_service - healthy),
+            (Cause.WITHDRAWAL, healthy - remaining),
+            (Cause.RETIREMENT, remaining - staying),
+        ]
 
     def steps(self, period: Period) -> Iterator[DrawnStep]:
         """Go through the next period."""
@@ -87,6 +130,8 @@ class CareerPath:
             staying = self._in_service(period.number + 1 - lag) * (1 - is_last)
         retiring = in_service * is_last
         exits = [(Cause.RETIREMENT, retiring), (Cause.WITHDRAWAL, paid - (retiring + staying))]
+        if self._career.disability or self._decrements.eligibility.clauses:
+            exits = self._exits_by_cause(period.number, in_service, staying, is_last)
         for step in period.steps():
             tenure = self._tenure
             self._tenure += serving * step.length
@@ -105,6 +150,7 @@ class CareerPath:
                 paid=paid,
                 exits=tuple(each for each in exits if step.ends_period and not never(each[1])),
                 staying=staying if step.ends_period else paid,
+                retired_today=0.0 if step.number else 1 - in_service,
             )
 
     def _moves(self, step: Step, serving: Quantity) -> DrawnMoves | None:

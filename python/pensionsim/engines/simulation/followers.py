@@ -3,11 +3,16 @@
 from typing import Protocol
 
 from pensionsim.engines.simulation.career_paths import DrawnStep
+from pensionsim.engines.simulation.shocks import Shocks
+from pensionsim.model.career import Cause
+from pensionsim.model.eligibility import has_vested
+from pensionsim.model.exits import exits_by
 from pensionsim.model.ledgers.account import AccountLedger
 from pensionsim.model.ledgers.base import Entitlement
 from pensionsim.model.ledgers.investments import Investments
 from pensionsim.model.ledgers.pension import PensionLedger
-from pensionsim.model.quantities import Quantity, never
+from pensionsim.model.prices.footing import Footing
+from pensionsim.model.quantities import Quantity, below, never
 
 
 class Follower(Protocol):
@@ -23,18 +28,60 @@ class FollowedPlan:
     Attributes
     ----------
     taken : Entitlement
-        On the paths where the member has stopped work, which in the end is all of them.
+        On the paths where the member has stopped work, which in the end is all of them. It is
+        due at the retirement age: an account stays invested, and a pension is put on that footing.
     """
 
-    def __init__(self, ledger: AccountLedger | PensionLedger) -> None:
-        self.ledger, self.taken = ledger, Entitlement()
+    def __init__(
+        self,
+        ledger: AccountLedger | PensionLedger,
+        shocks: Shocks | None = None,
+        sex: str | None = None,
+    ) -> None:
+        self.ledger, self.taken, self._shocks = ledger, Entitlement(), shocks
+        assumptions, employee = ledger.setting.assumptions, ledger.setting.employee
+        self._age, self._service = employee.age, employee.service
+        self._refund_share = assumptions.career.refund_share if assumptions.career else 0.0
+        self._footing = None
+        if isinstance(ledger, PensionLedger):
+            self._footing = Footing(assumptions, ledger.rules.indexation, employee, sex)
 
     def advance(self, career: DrawnStep) -> None:
+        if not never(career.retired_today):
+            self.taken = self.with_exit(self.taken, Cause.RETIREMENT, career.retired_today)
+        self._age, self._service = (
+            career.age + career.step.length,
+            career.service + career.step.length,
+        )
         self.ledger.advance(career)
         if not never(self.taken.lump_sum):
             self.taken = self.taken.grown(self.ledger.growth)
         for cause, flag in career.exits:
-            self.taken = self.taken.plus(self.ledger.benefit(cause), flag)
+            self.taken = self.with_exit(self.taken, cause, flag)
+
+    def with_exit(self, total: Entitlement, cause: Cause, flag: Quantity) -> Entitlement:
+        """Add what is due on the paths where the member stops work now, for this cause."""
+        causes = {cause: flag}
+        ledger, footing = self.ledger, self._footing
+        if cause is Cause.DISABILITY and isinstance(ledger, PensionLedger):
+            rule = ledger.rules.on_disability  # another plan's may have set the chance
+            qualifies = has_vested(self._service, rule.service if rule else 0.0)
+            causes = {cause: flag * qualifies, Cause.WITHDRAWAL: flag * (1 - qualifies)}
+        takes_refund = self._takes_refund if self._refund_share else None
+        for why, chosen in causes.items():
+            for each in exits_by(why, chosen, ledger, takes_refund):
+                due = (
+                    footing.at_retirement(each.cause, each.due, self._age) if footing else each.due
+                )
+                total = total.plus(due, each.weight)
+        return total
+
+    def _takes_refund(self, due: Entitlement, refund: Entitlement) -> Quantity:
+        if self._refund_share != "better":
+            assert self._shocks is not None
+            return below(self._shocks.uniform("refund", 0), self._refund_share)
+        assert self._footing is not None
+        return self._footing.refund_is_better(self._age, due, refund)
 
 
 class Holding:

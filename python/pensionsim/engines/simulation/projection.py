@@ -88,7 +88,7 @@ class Projection:
         self.employee = employee_of(member)
         self.followers: list[Follower] = []
         self._annuities: dict[float | None, Quantity] = {}
-        self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks)
+        self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks, plans)
         self._pays: dict[Plan | None, PayPath] = {}
         self.balance: Holding | None = None
         if not never(member.balance):
@@ -126,7 +126,9 @@ class Projection:
         followed = FollowedPlan(
             AccountLedger(plan, setting)
             if isinstance(plan, Account)
-            else PensionLedger(plan, setting)
+            else PensionLedger(plan, setting),
+            self.markets.shocks,
+            self.member.sex,
         )
         self.followers.append(followed)
         return Benefit(lambda: self.worth(followed.taken, followed.ledger), pay, followed)

@@ -1,19 +1,18 @@
 """Active members, each on a lane of their plan's ledger, from today and from entry."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from pensionsim.engines.expected.careers import ExitRules, career_steps, career_years
+from pensionsim.engines.expected.careers import CareerYear, ExitRules, career_steps, career_years
 from pensionsim.engines.expected.economy import CurveEconomy
 from pensionsim.engines.expected.lanes import employee_on
 from pensionsim.engines.expected.pay import ExpectedSalary, PayView
 from pensionsim.engines.valuation.cost_methods import CareerCosts, CostMethod
-from pensionsim.engines.valuation.exit_prices import TODAY, ExitPrices, FlowEntry
+from pensionsim.engines.valuation.exit_prices import RETIREMENT_AGE, TODAY, ExitPrices, FlowEntry
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.inputs.plans.defined_benefit import PensionPlan, WeightedAverage
@@ -105,48 +104,28 @@ class ActiveCareers:
             return AccountLedger(self.plan, replace(setting, balance=lanes["balance"]))
         return PensionLedger(self.plan, setting)
 
-    def exit_rules(self, employee: Employee, prices: ExitPrices, date: list[int]) -> ExitRules:
-        """Give the chances and choices of leaving; `date` holds the date that is being priced."""
-
-        def worth(due: Entitlement, start_age: Quantity | None) -> Quantity:
-            leaving = Exit(Cause.WITHDRAWAL, 1.0, replace(due, start_age=start_age))
-            priced = prices.price(leaving, date[0])
-            return priced.pension_value + priced.money_value
-
-        def refund_is_better(due: Entitlement, refund: Entitlement) -> Quantity:
-            return below(worth(due, due.start_age), worth(refund, due.start_age))
-
-        decrements = Decrements(self.assumptions, self.plan, self.name, employee.is_female)
-        return ExitRules(decrements, prices.dying, decrements.refund_choice(refund_is_better))
-
     def costs(
         self, detail: Detail, most_service: int, lanes: Lanes
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
         """Walk through the careers, and read the `RESULTS` of this detail."""
-        employee = employee_on(lanes, most_service)
-        salary, prices = self.salary(lanes, employee), ExitPrices(self.tables, lanes, employee)
-        ledger, pay, date = self.ledger(lanes, salary), salary.pensionable(None), [TODAY]
-        rules = self.exit_rules(employee, prices, date)
-        costs = CareerCosts(prices, employee, ledger.earned())
+        career = PricedCareer(self, lanes, most_service)
+        ledger = career.ledger
+        costs = CareerCosts(career.prices, career.employee, ledger.earned())
         leaving = costs.forked()
-        cause = Cause.RETIREMENT if ledger.eligibility.clauses else Cause.WITHDRAWAL
-        settled = partial(_settled, ledger, lanes)
-        leaving.add_exits(settled(exits_by(cause, 1.0, ledger, rules.takes_refund)), TODAY)
+        leaving.add_exits(career.leaving_today(), TODAY)
 
         def read() -> CareerReading:
-            last, date[0] = costs.forked(), -1
-            last.finish(year, settled(year.exits(is_last=True)))
+            last = costs.forked()
+            last.finish(year, career.ending(year, is_last=True))
             return self._reading(detail, last, lanes, leaving.value)
 
-        for year in career_years(ledger, employee, self.assumptions, rules):
+        for year in career.years():
             number = year.step.number
-            pay.advance(year.step)
-            costs.add_exits(settled(iter(year.retiring)), number)
+            costs.add_exits(career.settled(year.retiring), number)
             paid_in = sum((each.own for each in ledger.contributions), 0.0)
-            costs.add_year(year, pay.average(), paid_in, ledger.earned())
+            costs.add_year(year, career.pay.average(), paid_in, ledger.earned())
             yield read
-            date[0] = number + 1
-            costs.add_exits(settled(year.exits(is_last=False)), number + 1)
+            costs.add_exits(career.ending(year, is_last=False), number + 1)
 
     def _reading(
         self, detail: Detail, costs: CareerCosts, lanes: Lanes, leaving_value: Quantity
@@ -188,18 +167,53 @@ class ActiveCareers:
             yield lambda: [ledger.growth_so_far]
 
 
-def _settled(
-    ledger: AccountLedger | PensionLedger, lanes: Lanes, exits: Iterator[Exit]
-) -> Iterator[Exit]:
-    """Pay an account out at once, except a leaver's, which earns interest until retirement."""
-    if isinstance(ledger, PensionLedger):
-        return exits
-    ahead = lanes["account_growth"] / ledger.growth_so_far
-    return (
-        each._replace(
-            due=each.due.grown(ahead)
-            if each.cause is Cause.WITHDRAWAL
-            else Entitlement(cash=each.due.lump_sum)
+class PricedCareer:
+    """The ledger, the chances and the prices of the members on some lanes."""
+
+    def __init__(self, careers: ActiveCareers, lanes: Lanes, most_service: int) -> None:
+        self._lanes, self._assumptions = lanes, careers.assumptions
+        self.employee = employee = employee_on(lanes, most_service)
+        salary = careers.salary(lanes, employee)
+        self.ledger, self.pay = careers.ledger(lanes, salary), salary.pensionable(None)
+        self.prices = ExitPrices(careers.tables, lanes, employee)
+        self._date = TODAY  # of the exits that are being read
+        decrements = Decrements(self._assumptions, careers.plan, careers.name, employee.is_female)
+        choice = decrements.refund_choice(self._refund_is_better)
+        self._rules = ExitRules(decrements, self.prices.dying, choice)
+
+    def _refund_is_better(self, due: Entitlement, refund: Entitlement) -> Quantity:
+        kept, taken = (
+            self.prices.price(Exit(Cause.WITHDRAWAL, 1.0, each), self._date)
+            for each in (due, refund)
         )
-        for each in exits
-    )
+        return below(kept.value, taken.value)
+
+    def leaving_today(self) -> list[Exit]:
+        """Give the exits of a member who stops work today."""
+        cause = Cause.RETIREMENT if self.ledger.eligibility.clauses else Cause.WITHDRAWAL
+        return self.settled(exits_by(cause, 1.0, self.ledger, self._rules.takes_refund))
+
+    def years(self) -> Iterator[CareerYear]:
+        """Go through the periods."""
+        for year in career_years(self.ledger, self.employee, self._assumptions, self._rules):
+            self.pay.advance(year.step)
+            yield year
+
+    def ending(self, year: CareerYear, *, is_last: bool) -> list[Exit]:
+        """Give the exits at the end of the latest period."""
+        self._date = RETIREMENT_AGE if is_last else year.step.number + 1
+        return self.settled(year.exits(is_last=is_last))
+
+    def settled(self, exits: Iterable[Exit]) -> list[Exit]:
+        """Pay an account out at once, except a leaver's, which earns interest until retirement."""
+        if isinstance(self.ledger, PensionLedger):
+            return list(exits)
+        ahead = self._lanes["account_growth"] / self.ledger.growth_so_far
+        return [
+            each._replace(
+                due=each.due.grown(ahead)
+                if each.cause is Cause.WITHDRAWAL
+                else Entitlement(cash=each.due.lump_sum)
+            )
+            for each in exits
+        ]

@@ -25,6 +25,7 @@ from pensionsim.model.prices.tables import YEARS
 from pensionsim.model.quantities import Quantity, maximum, minimum, never
 
 CostMethod = Literal["entry_age", "projected_unit", "unit_credit"]
+PAY_TIMINGS = {"year_start": 0.0, "mid_year": 0.5, "year_end": 1.0}  # the share of the year
 
 
 def _ratio(part: Quantity, whole: Quantity) -> Quantity:
@@ -86,7 +87,7 @@ class CareerCosts:
         for each in exits:
             priced = self._prices.price(each, date)
             pensions, money = pensions + priced.pension_value, money + priced.money_value
-            self.by_cause[each.cause] += priced.pension_value + priced.money_value
+            self.by_cause[each.cause] += priced.value
             self.flows += priced.flows
             self.final_pensions[priced.payee] += priced.final_pension
             self.final_money += priced.final_money

@@ -56,6 +56,11 @@ class PricedExit:
     final_money: Quantity = 0.0
     payee: Payee = Payee.RETIREE
 
+    @property
+    def value(self) -> Quantity:
+        """The whole value."""
+        return self.pension_value + self.money_value
+
 
 class ExitPrices:
     """Prices on each lane: from the tables on birthdays, and otherwise from the lane's own inputs.

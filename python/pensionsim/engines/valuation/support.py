@@ -9,10 +9,39 @@ from pensionsim.base.values import given_beyond
 from pensionsim.engines.expected.linearity import nonlinear_rule
 from pensionsim.engines.valuation.actives import ActiveCareers, ValuedPlan
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.member import Members, Status
+from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.plans.accounts import CashBalance, EquivalentContribution
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.model.prices.pension_forms import Payee
 from pensionsim.model.prices.tables import Lives
+
+
+def valued_plan(name: str, plan: Plan, assumptions: Assumptions) -> ValuedPlan:
+    """Give a plan that has members, refusing it if it or the assumptions cannot be valued."""
+    key, career = f"plans.{name}", assumptions.career or Career()
+    if not isinstance(plan, ValuedPlan):
+        problem = (
+            "must be final_salary, final_average, career_average, weighted_average or cash_balance "
+            f"for its members to have a liability, got {plan.kind}"
+        )
+        raise InputError(problem, f"{key}.kind")
+    if isinstance(plan, DefinedBenefit) and plan.accrual_rate is None:
+        raise InputError("is required for a census", f"{key}.accrual_rate")
+    if isinstance(plan, CashBalance):
+        for term in ("crediting_rate", "contribution_rate"):
+            if isinstance(getattr(plan, term), str | EquivalentContribution):
+                problem = "would give each member a different plan; give the rate itself"
+                raise InputError(problem, f"{key}.{term}")
+    if career.job_moves:
+        problem = "has no place in one plan's valuation, which a member leaves by withdrawal"
+        raise InputError(problem, "career.job_moves")
+    if career.leaver_pay != "completed" and career.withdrawal:
+        raise InputError('must be "completed" in a valuation', "career.leaver_pay")
+    for scenarios in assumptions.scenario_sets.keys() & {"rates.scenarios"}:
+        raise InputError("a valuation needs one rate or one curve", scenarios)
+    return plan
 
 
 def payees_of(plan: ValuedPlan, assumptions: Assumptions) -> list[Payee]:

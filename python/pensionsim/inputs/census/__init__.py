@@ -31,8 +31,8 @@ class Census(CensusSettings):
         Instead of a file.
     columns : dict, optional
         The file's own name for any of id, age, birth_date, service, hire_date, salary,
-        retirement_age, balance, balance_fund, average_salary, other_income, sex and weight.
-        Usual names are recognised without it.
+        retirement_age, balance, balance_fund, average_salary, other_income, sex, weight, status,
+        plan, pension, paid_in and survivor_share. Usual names are recognised without it.
     where : dict, optional
         Keep only the rows whose column has this value, or one of these values.
     salary_per : {"year", "month", "half_month", "fortnight", "week"}, optional
@@ -55,6 +55,16 @@ class Census(CensusSettings):
         Stop at bad rows, or go on without them and list them in the result.
     layout : {"rows", "grid"}, optional
         By default a grid is recognised by its band labels.
+    status : {"active", "deferred", "retired", "disabled", "survivor"}, optional
+        For the members who have none in the file.
+    statuses : dict, optional
+        The status that each of the file's own codes stands for, as ``{"1": "active"}``.
+    plan : str, optional
+        The plan of the members who have none in the file.
+    plan_from_hire_date : list of (date, plan), optional
+        Those hired from each date on are in that plan instead.
+    also : list of Census, optional
+        Further files, which take this one's defaults. A list of censuses means the same.
     sheet, cells, decimal, date_order, delimiter, encoding : optional
         As for any data file.
 
@@ -78,21 +88,21 @@ class Census(CensusSettings):
 
     def read(self) -> CensusRows:
         """Read all the members."""
-        from pensionsim.inputs.census.reading import CensusReader
+        from pensionsim.inputs.census.several_files import read_whole
 
         with _in_census():
-            return CensusReader(self).read()
+            return read_whole(self)
 
     def chunks(self, rows: int) -> Iterator[CensusRows]:
         """Read the same members, at most `rows` at a time; CSV and Parquet are streamed.
 
         Bad rows raise when they are reached, with all the others of the file.
         """
-        from pensionsim.inputs.census.reading import CensusReader
+        from pensionsim.inputs.census.several_files import rows_of_each
 
         size = by_name(Whole(1, 10**12))({"rows": rows})["rows"]
         with _in_census():
-            yield from CensusReader(self).chunks(size)
+            yield from rows_of_each(self, size)
 
 
 @contextmanager

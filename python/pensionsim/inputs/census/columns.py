@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.fields import AGE, MONEY, POSITIVE, YEARS, Number
+from pensionsim.base.fields import AGE, MONEY, POSITIVE, SHARE, YEARS, Number
 from pensionsim.base.wording import listed, simplified
+from pensionsim.inputs.member import Status
 
 ALLOWED = {
     "age": Number(10, 130),  # a lower age is a placeholder, not a member
@@ -68,6 +69,50 @@ ROLES = {
         *_spellings("numberof|noof", "members|employees|lives"),
     ],
 }
+# The roles of a whole plan's census, which `membership` reads.
+MEMBERSHIP_ROLES = {
+    "status": [
+        "status",
+        *_spellings("member|membership|participant|plan|pension|valuation", "status", "|code"),
+        *_spellings("statuscode|membertype|participanttype|membercategory"),
+    ],
+    "plan": _spellings("plan|tier|benefittier|plantier|planname|plancode|benefitplan|section"),
+    "pension": [
+        "pension",
+        *_spellings(_PERIODS, "|current|gross|accrued|deferred", "pension|benefit", "|amount"),
+        *_spellings("pensioninpayment|benefitinpayment|pensionpa|annuityamount|jahresrente"),
+    ],
+    "paid_in": [
+        "paid_in",
+        *_spellings("accumulated", "|member|employee", "contributions"),
+        *_spellings("|member|employee", "contributionbalance|contributionswithinterest"),
+    ],
+    "survivor_share": _spellings("survivor|spouse", "_share|percent|pct|fraction|continuance"),
+}
+MEMBERSHIP_NUMBERS = {"pension": MONEY, "paid_in": MONEY, "survivor_share": SHARE}
+_STATUS_SPELLINGS = {
+    Status.ACTIVE: "a|act|active|actives|activemember|employee|employed|inservice|contributing",
+    Status.DEFERRED: (
+        "d|def|deferred|deferredmember|deferredpensioner|deferredvested|preserved|v|tv|vt|dv|t"
+        "|vested|termvested|terminatedvested|vestedterminated|vestedterm|inactivevested"
+        "|vestedinactive|inactive|terminated|leaver|vestedleaver"
+    ),
+    Status.RETIRED: (
+        "r|p|ret|retired|retiree|pensioner|annuitant|inpayment|inpay|serviceretiree"
+        "|serviceretirement|healthyretiree|rentner"
+    ),
+    Status.DISABLED: (
+        "di|dr|dis|disab|disabled|disability|disabledretiree|disabilityretiree"
+        "|disabilityretirement|illhealth|invalid"
+    ),
+    Status.SURVIVOR: (
+        "s|b|w|sur|surv|ben|survivor|beneficiary|spouse|survivingspouse|widow|widower|dependant"
+        "|dependent|contingentannuitant"
+    ),
+}
+_STATUS_OF = {
+    word: status for status, words in _STATUS_SPELLINGS.items() for word in words.split("|")
+}
 USUAL_NAMES = [name for names in ROLES.values() for name in names]
 _ROLE_OF = {simplified(name): role for role, names in ROLES.items() for name in names}
 _CURRENCY = re.compile(r"(?:in)?(?:usd|eur|gbp|chf|cad|aud)$")
@@ -99,6 +144,12 @@ def role_of(*readings: str) -> str | None:
     """Give the role that a column usually has, from the first reading of its heading with one."""
     roles = (_ROLE_OF.get(_CURRENCY.sub("", simplified(name))) for name in readings)
     return next(filter(None, roles), None)
+
+
+def status_spelled(cell: str) -> Status | None:
+    """Give the status that a cell usually stands for."""
+    word = simplified(cell)
+    return _STATUS_OF.get(word, _STATUS_OF.get(word.removesuffix("s")) if word[2:] else None)
 
 
 def candidates(role: str, roles: Mapping[str, str | None]) -> list[str]:

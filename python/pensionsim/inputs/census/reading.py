@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,15 @@ from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import counted, listed
 from pensionsim.files.tables import Faults, Table, TableReader
 from pensionsim.files.tables.arrays import Column, blanks, distinct
-from pensionsim.files.tables.dates import Dates
 from pensionsim.files.tables.faults import quoted
 from pensionsim.files.tables.headings import Heading
 from pensionsim.files.tables.labels import SEX_WORDS
 from pensionsim.files.tables.layout import Layout, file_layout, frame_layout
+from pensionsim.inputs.census.anniversaries import years_since
 from pensionsim.inputs.census.columns import (
     ALLOWED,
     DATED,
+    MEMBERSHIP_ROLES,
     PERIODS_A_YEAR,
     ROLES,
     USUAL_NAMES,
@@ -35,15 +35,18 @@ from pensionsim.inputs.census.columns import (
     unused_meanings,
 )
 from pensionsim.inputs.census.grid import grid_layout, is_grid
+from pensionsim.inputs.census.membership import MembershipColumns
 from pensionsim.inputs.census.repeats import Repeats
 from pensionsim.inputs.census.rows import CensusRows, SetAsideNote
 from pensionsim.inputs.census.settings import CensusSettings
 from pensionsim.inputs.census.spellings import Spellings
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import Members, Status
 
 _MONEY = ("salary", "balance", "average_salary", "other_income")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
+_OF_EVERYONE = ("age", "weight")
 _SEXES = SEX_WORDS | {"w": "female"}
+_MEMBERSHIP_NAMES = [name for names in MEMBERSHIP_ROLES.values() for name in names]
 _SET_ASIDE = 'to go on without such rows, set bad_rows = "set_aside"'
 _YOUNGEST_LIKELY_HIRE = 14
 _LOWEST_LIKELY_PAY = 1000
@@ -61,6 +64,7 @@ class _Size:
 
     def add(self, members: Members) -> None:
         pay = members.weight * members.salary
+        pay = pay if members.status is None else pay[members.status == Status.ACTIVE]
         self.rows += len(members)
         self.members += float(np.nansum(members.weight))
         self.pay += float(np.nansum(pay))
@@ -78,7 +82,8 @@ class CensusReader:
         The file's own name for the column that has each role.
     """
 
-    def __init__(self, census: CensusSettings) -> None:
+    def __init__(self, census: CensusSettings, rows_before: int | None = None) -> None:
+        """`rows_before` is given for a file that follows others, and need not have the groups."""
         self._census = census
         self._fill = dict(census.fill)
         if census.retirement_age is not None:
@@ -88,12 +93,17 @@ class CensusReader:
         self._choices: list[Note] = []
         self.columns = self._find_columns()
         self.table.keep_only({self._own(name): each for name, each in census.where.items()})
-        self._groups = {name: self._own(name) for name in census.group_by}
+        self._groups = {
+            name: self._own(name)
+            for name in census.group_by
+            if rows_before is None or self.table.find(name) or name in self.columns
+        }
         self._spellings = {name: Spellings() for name in self._groups}
         self._period = self._pay_period()
         self._repeats = Repeats()
         self._kept, self._set_aside = _Size(), _Size()
-        self._rows = self._no_sex = self._low_pay = self._hired_young = 0
+        self.rows_read = rows_before or 0
+        self._no_sex = self._low_pay = self._hired_young = 0
 
     def read(self) -> CensusRows:
         """Read all the members."""
@@ -105,7 +115,7 @@ class CensusReader:
         return self._checked(self.table.chunks(rows, self._needed()))
 
     def _needed(self) -> list[str]:
-        return [*self.columns.values(), *self._groups.values()]
+        return [*self.columns.values(), *self._membership.columns.values(), *self._groups.values()]
 
     def _own(self, name: str) -> str:
         """Give the file's name for a column that the user names, perhaps by its role."""
@@ -124,6 +134,8 @@ class CensusReader:
             if not columns[role] and (names := candidates(role, roles)):
                 columns[role] = names[0]
                 self._chose(role, names[0], names[1:], role)
+        named = {role: name for role, name in columns.items() if name is not None}
+        self._membership = MembershipColumns(census, self.table, named, columns["hire_date"])
         for number, day in DATED.items():
             prefers_date = day in census.columns or census.valuation_date is not None
             by_date = not columns[number] or (prefers_date and number not in census.columns)
@@ -136,7 +148,7 @@ class CensusReader:
                 raise InputError(problem, "valuation_date")
         found = {role: name for role, name in columns.items() if name is not None}
         self._check_found(found)
-        return found
+        return found | {r: n for r, n in self._membership.columns.items() if r != "hire_date"}
 
     def _chose(self, role: str, taken: str, others: list[str], key: str) -> None:
         if others:
@@ -144,13 +156,16 @@ class CensusReader:
             advice = f'For another, set columns = {{ {key} = "{others[0]}" }}.'
             self._choices.append(Note(fact, advice, "running" if role == "id" else "result"))
 
+    def _is_of_pensioners(self, found: dict[str, str]) -> bool:
+        return self._membership.may_lack_pay and "salary" not in {*found, *self._fill}
+
     def _check_found(self, found: dict[str, str]) -> None:
         """Refuse a census without age or pay, or whose service may be under an unknown name."""
         layout = self.table.layout
         spare = [name for name in layout.names if name not in found.values()]
         guesses = {
             role: guess(role, spare)
-            for role in ("age", "salary", "service")
+            for role in ("age", "salary", "service")[: 1 if self._is_of_pensioners(found) else 3]
             if not {role, DATED.get(role)} & {*found, *self._fill}
         }
         missing = {role: each for role, each in guesses.items() if each or role != "service"}
@@ -218,14 +233,19 @@ class CensusReader:
 
     def _members(self, table: Table, faults: Faults) -> Members:
         columns = self.columns
-        numbers: dict[str, Any] = {role: self._number(table, role, faults) for role in ALLOWED}
+        statuses = self._membership.read(table, faults)
+        numbers = self._numbers(table, statuses.is_active, faults) | statuses.columns
+        numbers["plan"] = self._membership.plans(
+            table, numbers["service"], statuses.is_active, faults
+        )
         service = columns.get("service") or columns.get("hire_date")
         too_long = numbers["service"] > numbers["age"]
         if too_long.any():
             problem = "gives more years of service than of age"
             table.flag(service or next(iter(columns.values())), too_long, problem, faults)
         numbers["salary"] = numbers["salary"] * PERIODS_A_YEAR[self._period]
-        groups = {
+        groups = {name: np.full(len(table), "", object) for name in self._census.group_by}
+        groups |= {
             name: self._spellings[name].labels(table.cells(own))
             for name, own in self._groups.items()
         }
@@ -233,8 +253,31 @@ class CensusReader:
         members = Members(id=self._ids(table, faults), groups=groups, **numbers)
         faults.forget(np.flatnonzero(table.batch.overlong))  # their cells are out of place
         table.check_lengths(faults)
-        self._rows += len(table)
+        self.rows_read += len(table)
         return replace(members, sex=self._sexes(table), balance_fund=self._funds(table))
+
+    def _numbers(
+        self, table: Table, is_active: NDArray[np.bool_], faults: Faults
+    ) -> dict[str, Any]:
+        """Read the numbers. Of a member who no longer works, only some are needed."""
+        in_service = table.faults()
+        numbers: dict[str, Any] = {
+            role: self._number(table, role, faults if role in _OF_EVERYONE else in_service)
+            for role in ALLOWED
+        }
+        if numbers["salary"] is None:
+            numbers["salary"] = np.full(len(table), np.nan)
+            problem = "is that of an active member, but there is no column of pay"
+            table.flag(
+                self.columns.get("status") or self.columns["pension"], is_active, problem, faults
+            )
+        if not is_active.all():
+            in_service.forget(np.flatnonzero(~is_active))
+            numbers["salary"] = np.where(is_active, numbers["salary"], np.nan)
+            for role in ("service", "balance", "other_income"):
+                numbers[role] = np.where(is_active, numbers[role], 0.0)
+        faults.found += in_service.found
+        return numbers
 
     def _number(self, table: Table, role: str, faults: Faults) -> Floats | None:
         allowed, fill = ALLOWED[role], self._fill.get(role)
@@ -268,7 +311,11 @@ class CensusReader:
 
     def _ids(self, table: Table, faults: Faults) -> NDArray[Any]:
         if "id" not in self.columns:
-            return np.arange(self._rows + 1, self._rows + len(table) + 1).astype(str).astype(object)
+            return (
+                np.arange(self.rows_read + 1, self.rows_read + len(table) + 1)
+                .astype(str)
+                .astype(object)
+            )
         cells = table.cells(self.columns["id"])
         table.flag(self.columns["id"], blanks(cells), "is blank", faults)
         return np.asarray(cells.to_numpy(zero_copy_only=False))
@@ -302,7 +349,8 @@ class CensusReader:
         yield from self.table.notes()
         if self._set_aside.rows:
             yield _share_set_aside(self._set_aside, self._kept)
-        if not {"service", "hire_date"} & {*columns, *self._fill}:
+        yield from self._membership.notes()
+        if not {"service", "hire_date"} & {*columns, *self._fill} and self._kept.pay:
             yield Note(
                 "The census has no column of service or hire dates, so no one has past service."
             )
@@ -318,7 +366,8 @@ class CensusReader:
         if self._hired_young:
             rows = counted(self._hired_young, "row")
             yield Note(f"Service starts before the age of {_YOUNGEST_LIKELY_HIRE} in {rows}.")
-        used = {*columns.values(), *map(self._own, census.where)}
+        used = {*columns.values()} - {columns.get("status")}
+        used |= {*self._membership.understood, *map(self._own, census.where)}
         for fact in unused_meanings(name for name in self.table.layout.names if name not in used):
             yield Note(fact, "To keep only some rows, set where.")
         for name, spellings in self._spellings.items():
@@ -355,31 +404,15 @@ def _share_set_aside(gone: _Size, kept: _Size) -> SetAsideNote:
     )
 
 
-def years_since(days: Dates, today: date) -> Floats:
-    """Count the whole years from each day, plus the share of the current year that has passed.
-
-    The anniversary of 29 February is 1 March in other years. NaT gives NaN.
-    """
-    which, different = pd.factorize(days.view(np.int64))
-    days, end = different.view("datetime64[D]"), np.datetime64(today)
-    months = days.astype("datetime64[M]")
-
-    def anniversary(years: NDArray[np.int64]) -> Dates:
-        return np.asarray((months + 12 * years).astype("datetime64[D]") + (days - months))
-
-    years = np.where(np.isnat(days), 0, today.year - 1970 - months.astype(np.int64) // 12)
-    years -= anniversary(years) > end
-    last, following = anniversary(years), anniversary(years + 1)
-    return np.asarray(years + (end - last) / (following - last))[which]
-
-
 def _layout(census: CensusSettings) -> Layout:
     if census.data is not None:
         return frame_layout(census.data)
     source = census.source()
     if census.layout == "grid" or (census.layout is None and isinstance(census.sheet, tuple)):
         return grid_layout(source)
-    layout = file_layout(source, [*USUAL_NAMES, *census.columns.values(), *census.where])
+    layout = file_layout(
+        source, [*USUAL_NAMES, *_MEMBERSHIP_NAMES, *census.columns.values(), *census.where]
+    )
     return (
         grid_layout(source) if census.layout is None and is_grid(layout, census.columns) else layout
     )

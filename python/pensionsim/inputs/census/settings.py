@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pensionsim.base.errors import InputError, unknown
-from pensionsim.base.fields import AGE, Age, by_name, check
+from pensionsim.base.fields import AGE, Age, by_name, check, pairs, section
 from pensionsim.base.values import Named
 from pensionsim.files.source import DataFile, FilePath, FileSettings
-from pensionsim.inputs.census.columns import ALLOWED, DATED, ROLES
+from pensionsim.inputs.census.columns import (
+    ALLOWED,
+    DATED,
+    MEMBERSHIP_NUMBERS,
+    MEMBERSHIP_ROLES,
+    ROLES,
+    status_spelled,
+)
+from pensionsim.inputs.member import Status
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +62,45 @@ def _fill(given: object) -> Named[float]:
     values = by_name(lambda value: value)(given)
     checked: dict[str, float] = {}
     for name, value in values.items():
-        if name not in ALLOWED:
-            raise InputError(unknown("number", name, ALLOWED))
-        checked |= by_name(ALLOWED[name])({name: value})
+        if name not in (allowed := ALLOWED | MEMBERSHIP_NUMBERS):
+            raise InputError(unknown("number", name, allowed))
+        checked |= by_name(allowed[name])({name: value})
     return Named(checked)
+
+
+def _status(given: object) -> str:
+    status = status_spelled(given) if isinstance(given, str) else None
+    if status is None:
+        raise InputError(unknown("status", given, (each.word for each in Status)))
+    return status.word
+
+
+def _tiers(given: object) -> tuple[tuple[date, str], ...]:
+    tiers = pairs(_date, str, "[first date of hire, plan]")(given) if given != () else ()
+    if any(earlier[0] >= later[0] for earlier, later in pairwise(tiers)):
+        raise InputError("the dates must increase")
+    return tuple(tiers)
+
+
+def _other_parts(given: object) -> tuple[Any, ...]:
+    """Check each further file as a census of its own, and keep the keys that it states."""
+    parts = given if isinstance(given, list | tuple) else [given]
+    checked = []
+    for number, part in enumerate(parts, 2):
+        try:
+            keys = dict(part._given()) if isinstance(part, CensusSettings) else part
+            keys = {"file": keys} if isinstance(keys, str | os.PathLike) else keys
+            checked.append(section(CensusSettings)(keys))
+        except InputError as error:
+            raise InputError(f"file {number}: {error}") from None
+    return tuple(checked)
+
+
+# What a further file takes from the first, unless it says otherwise.
+_SHARED = (
+    *("retirement_age", "balance_fund", "sex", "valuation_date", "group_by", "bad_rows"),
+    *("statuses", "plan", "plan_from_hire_date"),
+)
 
 
 class CensusSettings(FileSettings):
@@ -74,12 +118,49 @@ class CensusSettings(FileSettings):
     age_bands: Annotated[tuple[float, ...], check(_edges)] = tuple(map(float, range(25, 70, 5)))
     bad_rows: Literal["refuse", "set_aside"] = "refuse"
     layout: Literal["rows", "grid"] | None = None
+    status: Annotated[str, check(_status)] | None = None
+    statuses: Annotated[Mapping[str, str], check(by_name(_status))] = Named()
+    plan: str | None = None
+    plan_from_hire_date: Annotated[tuple[tuple[date, str], ...], check(_tiers)] = ()
+    also: Annotated[tuple[Any, ...], check(_other_parts)] = ()
+    _plan_names: tuple[str, ...] = ()
+    _needs_statuses: bool = False
+
+    @property
+    def plan_names(self) -> tuple[str, ...]:
+        """The plans that members may be in; none, if the analysis has no use for their plans."""
+        return self._plan_names
+
+    @property
+    def needs_statuses(self) -> bool:
+        """Whether every member's status must be known."""
+        return self._needs_statuses
+
+    def of_whole_plan(self, plan_names: tuple[str, ...], *, needs_statuses: bool = True) -> Self:
+        """Give the same census, to be read with each member's status and their plan among these."""
+        census = self.model_copy()
+        census._plan_names, census._needs_statuses = plan_names, needs_statuses
+        return census
+
+    def parts(self) -> list[CensusSettings]:
+        """Give the settings of each file in turn."""
+        shared = {key: part for key, part in self._given().items() if key in _SHARED}
+        others = (
+            each.model_copy(update=shared | each._given() | {"group_by": self.group_by})
+            for part in self.also
+            for each in part.parts()
+        )
+        names, needs_statuses = self.plan_names, self.needs_statuses
+        return [
+            self,
+            *(each.of_whole_plan(names, needs_statuses=needs_statuses) for each in others),
+        ]
 
     def _check(self) -> None:
         self._one_of("file", "data")
         for name in self.columns:
-            if name not in (*ROLES, *self.group_by, *self.where):
-                raise InputError(unknown("key", name, ROLES), "columns")
+            if name not in (*ROLES, *MEMBERSHIP_ROLES, *self.group_by, *self.where):
+                raise InputError(unknown("key", name, [*ROLES, *MEMBERSHIP_ROLES]), "columns")
         for number, day in DATED.items():
             if number in self.columns and day in self.columns:
                 raise InputError(f"give {number} or {day}, not both", "columns")
@@ -94,3 +175,13 @@ class CensusSettings(FileSettings):
     def source(self) -> DataFile:
         """Give the file, with the settings for reading it."""
         return DataFile(**{key: part for key, part in self if key in DataFile.model_fields})
+
+
+def as_one_census(given: Any) -> Any:
+    """Turn a list of censuses into the keys of the first, with the others under `also`."""
+    if not isinstance(given, list | tuple) or not given:
+        return given
+    first, *others = given
+    keys = first._given() if isinstance(first, CensusSettings) else first
+    keys = dict(keys) if isinstance(keys, Mapping) else {"file": keys}
+    return keys | {"also": [*keys.get("also", ()), *others]}

@@ -7,7 +7,16 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pensionsim.base.errors import InputError, unknown
-from pensionsim.report.charts import census, designs, exits, funding, liability, plans, sweeps
+from pensionsim.report.charts import (
+    census,
+    designs,
+    exits,
+    funding,
+    liability,
+    plans,
+    sweeps,
+    valuation,
+)
 from pensionsim.report.charts.marks import Chart
 from pensionsim.results.record import ResultRecord
 from pensionsim.results.report_section import report_of
@@ -24,6 +33,7 @@ _BY_ANALYSIS: dict[str, Callable[[ResultRecord], Iterator[Chart]]] = {
     "liability": liability.liability,
     "annuity": liability.annuity,
     "funding": funding.funding,
+    "valuation": valuation.valuation,
     "exit_option": exits.exit_option,
 }
 

@@ -1,0 +1,114 @@
+"""Members who are each in one of several plans."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.base.errors import InputError, unknown
+from pensionsim.engines.valuation.cost_methods import CostMethod
+from pensionsim.engines.valuation.plan_valuer import PlanValuer, PlanValues
+from pensionsim.engines.valuation.support import valued_plan
+from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.member import Members
+from pensionsim.inputs.plans import Plan
+from pensionsim.model.interest.yearly_grid import YearlyDiscount
+from pensionsim.model.prices.pension_forms import PensionForms, Shift
+from pensionsim.model.quantities import Quantity
+
+_making = threading.Lock()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tiers:
+    """Values each member under their own plan. It can be pickled, and threads may share it.
+
+    Attributes
+    ----------
+    default : str, optional
+        The plan of members who name none.
+    shifts : tuple
+        The bases that can be asked for, by their place. The other fields are as in `PlanValuer`.
+    """
+
+    plans: Mapping[str, Plan]
+    assumptions: Assumptions
+    default: str | None
+    pay_timing: float
+    method: CostMethod
+    shifts: tuple[Shift, ...] = (Shift(),)
+    all_methods: bool = True
+    premium: Callable[[Quantity], Quantity] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _made(self) -> tuple[dict[str, PlanValuer], dict[object, PensionForms]]:
+        return {}, {}
+
+    @property
+    def discount(self) -> YearlyDiscount:
+        """The rates of the first basis."""
+        return YearlyDiscount(self.assumptions, self.shifts[0].interest)
+
+    def valuer(self, name: str) -> PlanValuer:
+        """Give a plan's valuer, which keeps its programs and prices from one chunk to the next."""
+        with _making:
+            valuers, forms = self._made
+            if name not in valuers:
+                plan = valued_plan(name, self.plans[name], self.assumptions)
+                indexation = getattr(plan, "indexation", None)
+                if indexation not in forms:
+                    forms[indexation] = PensionForms(self.assumptions, indexation, self.shifts)
+                valuers[name] = PlanValuer(
+                    name,
+                    plan,
+                    forms[indexation],
+                    pay_timing=self.pay_timing,
+                    method=self.method,
+                    all_methods=self.all_methods,
+                    premium=self.premium,
+                )
+            return valuers[name]
+
+    def places(self, members: Members) -> NDArray[np.intp]:
+        """Give the place of each member's plan among the plans."""
+        import pandas as pd
+
+        given = np.full(len(members), None) if members.plan is None else members.plan
+        codes, found = pd.factorize(given, use_na_sentinel=False)
+        names = [each if isinstance(each, str) else self.default for each in found]
+        for name in names:
+            if name is None:
+                problem = f"is required, here or as a column; choose from {', '.join(self.plans)}"
+                raise InputError(problem, "census.plan")
+            if name not in self.plans:
+                raise InputError(unknown("plan", name, self.plans), "census.plan")
+        return np.array([list(self.plans).index(str(name)) for name in names], np.intp)[codes]
+
+    def _by_plan(self, places: NDArray[np.intp]) -> Iterator[tuple[str, Any]]:
+        present, names = np.flatnonzero(np.bincount(places)).tolist(), list(self.plans)
+        return (
+            (names[n], np.flatnonzero(places == n) if present[1:] else slice(None)) for n in present
+        )
+
+    def value(
+        self, members: Members, places: NDArray[np.intp], in_full: Mapping[int, bool]
+    ) -> list[PlanValues]:
+        """Value members, whose plans are at `places`, on some bases: each in full, or in brief."""
+        columns: list[dict[str, Any]] = [{} for _ in in_full]
+        flows: list[Any] = [None] * len(in_full)
+        for name, rows in self._by_plan(places):
+            valuer, some = self.valuer(name), members.take(rows)
+            found = (valuer(some, basis, in_full=full) for basis, full in in_full.items())
+            for number, each in enumerate(found):
+                for key, numbers in each.columns.items():
+                    columns[number].setdefault(key, np.empty(len(members)))[rows] = numbers
+                earlier = flows[number]
+                flows[number] = each.cash_flows if earlier is None else earlier + each.cash_flows
+        return [PlanValues(*each) for each in zip(columns, flows, strict=True)]
