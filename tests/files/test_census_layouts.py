@@ -5,6 +5,7 @@ from datetime import date
 import openpyxl
 import pytest
 import xlsxwriter
+import xlwt
 
 import pensionsim as ps
 from pensionsim.files.tables import delimited
@@ -122,3 +123,23 @@ def test_the_limits_hold_on_every_line(saved, row, message):
     text = "Age,Salary,a,b,c,d,e,f,g,h,i,j\n" + "30,5000,,,,,,,,,,\n" * 300 + row + "\n"
     with pytest.raises(ps.InputError, match=message):
         read(saved(text))
+
+
+def test_an_xls_file_has_its_errors_and_its_day_system_too(tmp_path):
+    book = xlwt.Workbook()
+    book.dates_1904 = True
+    sheet = book.add_sheet("Staff")
+    born = (date(1980, 1, 1) - date(1904, 1, 1)).days
+    for line, row in enumerate([["DOB", "Salary", "Service"], [born, 5000, 1], [born, 5000]]):
+        for column, cell in enumerate(row):
+            sheet.write(line, column, cell)
+    sheet.row(2).set_cell_error(2, "#DIV/0!")
+    book.save(tmp_path / "staff.xls")
+    keys = {"fill": {"service": 0}, "bad_rows": "set_aside"}
+    rows = ps.Census(tmp_path / "staff.xls", **TODAY, **keys).read()
+    assert (rows.members.age.tolist(), rows.rejected["value"].tolist()) == ([45], ["#DIV/0!"])
+
+
+def test_the_pay_of_a_grid_has_no_three_decimals(saved):
+    members, _ = read(saved("Age;0-4;5-9\n25-29;10;2\n;30.000;35.000\n"))
+    assert members.salary.tolist() == [30_000, 35_000]

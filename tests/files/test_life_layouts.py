@@ -2,6 +2,7 @@
 
 import pytest
 import xlsxwriter
+import xlwt
 
 import pensionsim as ps
 from pensionsim.files.formats.life_tables import read_improvement, read_mortality
@@ -102,6 +103,9 @@ def test_the_sheets_of_the_sexes_can_be_named(saved):
         for sex in BOTH
     }
     assert rates(saved(**sheets), sheet=["male basic", "female basic"])[0] == BOTH
+    found, notes = rates(saved(**sheets))
+    assert found == {"male": [0.4, 1], "female": [0.2, 1]}
+    assert "not from 'male basic' and 'female basic'" in notes
 
 
 def test_a_scale_with_the_years_of_each_sex_side_by_side(saved):
@@ -122,7 +126,20 @@ def test_cells_that_are_shown_as_percentages_are_not_divided_again(tmp_path):
         sheet.write_column(0, 0, ["Service", 0, "1+"])
         sheet.write_column(0, 1, ["Raise (%)", 5])
         sheet.write(2, 1, 0.04, book.add_format({"num_format": "0.0%"}))
-    assert BandedTable(file=tmp_path / "scale.xlsx").read().rates.tolist() == [[0.05, 0.04]]
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("Scale")
+    for at, cell in enumerate(["Service", "Raise (%)", 0, 5, "1+"]):
+        sheet.write(*divmod(at, 2), cell)
+    sheet.write(2, 1, 0.04, xlwt.easyxf(num_format_str="0.0%"))
+    old.save(tmp_path / "scale.xls")
+    for name in ("scale.xlsx", "scale.xls"):
+        assert BandedTable(file=tmp_path / name).read().rates.tolist() == [[0.05, 0.04]]
+
+
+def test_a_band_without_rates_is_named(saved):
+    with keeping_file_notes() as notes:
+        BandedTable(file=saved("Service,<30,30-39,40+\n,-,-,-\n0+,0.2,0.1,\n")).read()
+    assert "data.csv has no rates under '40+'." in notes
 
 
 @pytest.mark.parametrize(

@@ -276,3 +276,10 @@ def test_a_workbook_that_would_exhaust_memory_is_refused(source, tmp_path, old, 
 def test_a_damaged_xls_file_is_refused(source):
     with pytest.raises(InputError, match="damaged"):
         read_table(source(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + b"\x7f" * 1000))
+
+
+def test_a_first_case_that_is_all_words_is_no_heading(source):
+    table = read_table(
+        source("case,a,b\nlow,today,never\nhigh,60,65\nmid,61,66\n"), ["case"], any_label=True
+    )
+    assert table.text("a").tolist() == ["today", "60", "61"]

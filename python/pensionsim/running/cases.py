@@ -122,6 +122,11 @@ class Sweep(Value):
         if not self.grid and self.cases is None:
             raise InputError("needs a grid or cases")
 
+    def read_files(self) -> None:
+        """Read the file of cases for its notes."""
+        if isinstance(self.cases, DataFile):
+            _read_rows(self.cases)
+
     def expanded(self) -> list[Changes]:
         """List every case, with the last input of the grid changing fastest."""
         grid, rows = self.grid or {}, self.cases or [{}]

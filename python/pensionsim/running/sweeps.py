@@ -21,6 +21,7 @@ from pensionsim.base.reuse import once, reusing
 from pensionsim.base.values import as_data
 from pensionsim.base.wording import counted, listed, under
 from pensionsim.engines.threads import alone, in_order
+from pensionsim.files.parsed import file_notes
 from pensionsim.files.source import data_folder, fingerprints, relative_to
 from pensionsim.files.versions import carrying_versions
 from pensionsim.framework.census_runs import Runner, running_with
@@ -177,7 +178,7 @@ def _gathered(cases: Cases, outcomes: list[Result | Exception]) -> Result:
         tables={"sweep": rows},
         units=_units(results, keys),
         method=", ".join(dict.fromkeys(methods)),
-        notes=(choice, *_notes(results), *mixed),
+        notes=(choice, *_notes(results), *file_notes(cases.sweep), *mixed),
         **audit,
     )
     varied = listed([f"the {input_label(key)}" for key in keys])

@@ -61,6 +61,7 @@ def read_bands(source: DataFile, between: str | None) -> BandedRates:
     # Remarks may stand beside the rates, but a column of numbers is never passed over in silence.
     names = [name for name in figures if name not in chosen_by]
     chosen = table.matching("rate") if "rate" in source.columns else names
+    table.note_empty(_if_band)
     across = table.labelled(_if_band, chosen)
     entries = (
         _grid(source, table, names, across) if len(across) > 1 else _list(source, table, names)

@@ -1,6 +1,7 @@
 """Find the rates by age in a text file or a workbook, whatever its layout."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -72,11 +73,18 @@ def read_layout(source: DataFile, *, over_time: bool) -> BySex:
 
 
 def _sheets_by_sex(source: DataFile) -> dict[str, str]:
-    """Give the sheet of each sex, if the source leaves just one for each."""
+    """Give the sheet of each sex, if two are named for them and otherwise alike."""
     if isinstance(source.sheet, str):
         return {}
     sheets = [(sex, n) for n in source.sheet or sheet_names(source.file) if (sex := sex_in(n))]
+    if len(sheets) > 2 and source.sheet is None:
+        best = _without_sex(str(read_cells(source, AGE_NAMES).sheet))
+        sheets = [(sex, name) for sex, name in sheets if _without_sex(name) == best]
     return dict(sheets) if len(sheets) == len(dict(sheets)) == 2 else {}
+
+
+def _without_sex(name: str) -> list[str]:
+    return [word for word in re.findall(r"[^\W_]+", name.casefold()) if not sex_in(word)]
 
 
 def _each_sex(sources: dict[str, DataFile], over_time: bool) -> BySex:
@@ -253,6 +261,7 @@ def _blocks(
     taken = {year, table.find(*_SEX), *map(table.find, source.where)}
     rest = [name for name in filled if name not in taken]
     chosen = table.matching("rate") if "rate" in source.columns else rest
+    table.note_empty(_whole_years)
     if len(across := table.labelled(_whole_years, chosen)) > 1:
         stubs = [name for name in rest if name not in across]
         sexes = {name: column_sex(table, name) for name in across}

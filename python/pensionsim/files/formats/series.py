@@ -25,7 +25,7 @@ from pensionsim.files.tables import Table, read_cells, read_table
 from pensionsim.files.tables.arrays import among, missing
 from pensionsim.files.tables.faults import quoted
 from pensionsim.files.tables.numerals import looks_numeric
-from pensionsim.files.tables.rows import ERROR
+from pensionsim.files.tables.rows import ERROR, is_word
 from pensionsim.files.tables.text import kind_of
 
 _RETURNS = ("return", "returns", "total return")
@@ -225,7 +225,8 @@ def read_matrix(source: DataFile, /) -> NDArray[np.float64]:
     first = [cells.rows[row][used[0]] for row in rows]
     if _counts(first) or not any(map(looks_numeric, first)):
         labels.add(used[0])
-    used = [at for at in used if at not in labels]
+    remarks = {at for at in used if all(is_word(cells.rows[row][at]) for row in rows)}
+    used = [at for at in used if at not in labels and at not in remarks]
     if not rows or not used:
         raise InputError(f"{cells.place} has no rows of numbers")
     span = CellRange(cells.lines[rows[0]], used[0], cells.lines[rows[-1]], used[-1])

@@ -30,7 +30,7 @@ _TENOR = re.compile(  # as in "3 Mo", "ZC_10Y", "DGS10" or "5y spot"
 )
 _PER_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1, "j": 1, "a": 1}
 _LONGEST_TERM = 200
-_TREASURY_HEADING = re.compile(r"[\d.]+ (Mo|Month|Yr)")
+_TREASURY_HEADING = re.compile(r"[\d.]+ (Mo|Month|Yr)", re.IGNORECASE)
 _FORWARD = re.compile(r"forward|fwd", re.IGNORECASE)
 _TREASURY_TENORS = {0.25, 0.5, 1, 2, 3, 5, 7, 10}  # published in every year
 _EIOPA_COLUMNS = ("euro", "austria", "belgium", "united kingdom")

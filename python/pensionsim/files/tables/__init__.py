@@ -43,10 +43,9 @@ def read_table(source: DataFile, hints: Iterable[str] = (), *, any_label: bool =
     hints : list of str
         Names that columns may have, which help to find the header and the sheet.
     any_label : bool
-        Keep a row that looks like a total, or has only its label.
+        Keep a row that looks like a total, or has only its label or other words.
     """
-    reader = TableReader.open(source, hints)
-    reader.any_label = any_label
+    reader = TableReader.open(source, hints, any_label)
     table = reader.read_all()
     note(*table.notes)
     return table

@@ -59,8 +59,11 @@ class Top:
     data: list[Row]
 
     @staticmethod
-    def of(rows: list[Row], hints: Sequence[str]) -> "Top":
-        """Split rows that are not blank. `hints` are names that the columns may have."""
+    def of(rows: list[Row], hints: Sequence[str], one_row: bool = False) -> "Top":
+        """Split rows that are not blank. `hints` are names that the columns may have.
+
+        With `one_row`, whatever is under the main row of headings is data.
+        """
         main = _main_row(rows, hints)
         cells = rows[main].cells
         filled = [cell for cell in cells if cell]
@@ -72,7 +75,7 @@ class Top:
         first, end = main, main + 1
         while first > max(main - _MOST_ROWS, 0) and _heads(rows[first - 1 : main + 1], rows):
             first -= 1
-        while end - main <= _MOST_ROWS and _continues(rows[end - 1 : end + 20]):
+        while not one_row and end - main <= _MOST_ROWS and _continues(rows[end - 1 : end + 20]):
             end += 1
         headings = _stacked([row.cells for row in rows[first:end]], main - first)
         return Top(rows[:main], rows[main:end], headings, rows[end:])
@@ -150,7 +153,8 @@ def _continues(rows: Sequence[Row]) -> bool:
     texts = [cells.get(at, "") for at, c in enumerate(rows[-1].cells) if c and at not in numeric]
     if any(re.search(r"\d", text) for text in texts):
         return False
-    return bool(worded) and (len(worded) == len(numeric) or not (texts and all(texts)))
+    is_unlike_data = len(worded) == len(numeric) and len({cells[at] for at in worded}) > 1
+    return bool(worded) and (is_unlike_data or not (texts and all(texts)))
 
 
 def _stacked(rows: list[list[str]], main: int) -> list[Heading]:

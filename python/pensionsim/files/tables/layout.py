@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -144,16 +144,17 @@ class Layout:
         return indexes
 
 
-def file_layout(source: DataFile, hints: Sequence[str]) -> Layout:
-    """Open a file of any format. `hints` are names that its header may have."""
+def file_layout(source: DataFile, hints: Sequence[str], one_row: bool = False) -> Layout:
+    """Open a file of any format. For the other parameters, see `Top.of`."""
     kind = kind_of(source.file)
     check_settings(source, kind)
     check_size(source.file, MAX_BYTES)
     if kind == "parquet":
         return _parquet_layout(source.file)
+    split = partial(Top.of, hints=hints, one_row=one_row)
     if kind == "workbook" or source.cells:
-        return cells_layout(read_cells(source, hints), hints)
-    return _text_layout(source, hints)
+        return _cells_layout(read_cells(source, hints), split)
+    return _text_layout(source, split)
 
 
 def frame_layout(frame: pd.DataFrame) -> Layout:
@@ -184,10 +185,10 @@ def frame_layout(frame: pd.DataFrame) -> Layout:
     )
 
 
-def cells_layout(cells: Cells, hints: Sequence[str]) -> Layout:
+def _cells_layout(cells: Cells, split: Callable[[list[Row]], Top]) -> Layout:
     """Find the table among cells that have been read."""
     rows = list(map(Row, cells.lines, cells.rows))
-    top = Top.of(rows[:HEAD_ROWS], hints)
+    top = split(rows[:HEAD_ROWS])
     data = top.data[:1]
     for before, row in pairwise(rows[len(top.titles) + len(top.heading_rows) :]):
         if before.line + 1 < row.line and not any("\n" in cell for cell in before.cells):
@@ -207,13 +208,13 @@ def cells_layout(cells: Cells, hints: Sequence[str]) -> Layout:
     return replace(_layout(cells, top, batches), percent_cells=percent_cells)
 
 
-def _text_layout(source: DataFile, hints: Sequence[str]) -> Layout:
+def _text_layout(source: DataFile, split: Callable[[list[Row]], Top]) -> Layout:
     """Open a text file from its first rows, to stream the rest."""
     text = TextFile.sniff(source.file, source.encoding, source.delimiter)
     rows = list(islice((row for row in text.rows() if any(row.cells)), HEAD_ROWS))
     if not rows:
         raise InputError(f"{source.file} is empty")
-    top = Top.of(rows, hints)
+    top = split(rows)
 
     def batches(positions: Sequence[int]) -> Iterator[Batch]:
         if top.data:

@@ -30,17 +30,20 @@ _YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
 
 
 class TableReader(OpenTable):
-    """Reads the rows of a table. Set `any_label` or `in_sections` first; see `Sieve`."""
+    """Reads the rows of a table. For `any_label` and `in_sections`, see `Sieve`."""
 
     any_label = in_sections = False
     filtered_out = 0
     _where: Sequence[tuple[int, tuple[Any, ...]]] = ()
 
     @classmethod
-    def open(cls, source: DataFile, hints: Iterable[str] = ()) -> TableReader:
+    def open(
+        cls, source: DataFile, hints: Iterable[str] = (), any_label: bool = False
+    ) -> TableReader:
         """Find the headings of a file, and set its filter."""
-        layout = file_layout(source, [*hints, *source.columns.values(), *source.where])
+        layout = file_layout(source, [*hints, *source.columns.values(), *source.where], any_label)
         reader = cls(layout, source, source.unit)
+        reader.any_label = any_label
         reader.keep_only(source.where)
         return reader
 

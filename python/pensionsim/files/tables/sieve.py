@@ -225,7 +225,7 @@ def _filled(row: Row) -> tuple[str, ...]:
 
 def _is_comment(filled: Sequence[str]) -> bool:
     """Tell a comment, or a rule drawn with dashes."""
-    is_rule = all(re.fullmatch(r"[-=_+ ]{3,}", cell) for cell in filled)
+    is_rule = bool(re.fullmatch(r"[-=_+ ]{3,}", " ".join(filled)))
     return is_rule or (filled[0].startswith("# ") and not any(map(looks_numeric, filled[1:])))
 
 

@@ -114,6 +114,12 @@ class Table:
         cells = ((name, as_text(self.batch.columns[at])) for at, name in columns)
         return [name for name, each in cells if any(is_figure(c.as_py()) for c in each)]
 
+    def note_empty(self, parse: Callable[[str], object]) -> None:
+        """Note the columns that are headed as bands or years, and have no figure under that."""
+        figures = set(self.with_figures())
+        if empty := self.labelled(parse, [name for name in self.names if name not in figures]):
+            note(Note(f"{self.layout.title} has no rates under {quoted([*empty])}."))
+
     def below_remarks(self, name: str) -> Table:
         """Leave out, with a note, the first rows whose label in a column has no digit."""
         labels = self.text(name).tolist()

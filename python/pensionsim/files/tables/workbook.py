@@ -15,7 +15,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.files.ranges import column_position
-from pensionsim.files.tables import sheet_marks
+from pensionsim.files.tables.sheet_marks import Place, XlsMarks, XlsxMarks
 from pensionsim.files.tables.text import check_size, kind_of
 from pensionsim.files.versions import edition, opened
 
@@ -54,9 +54,8 @@ class Workbook:
     def __init__(self, path: Path, file: BinaryIO, book: CalamineWorkbook) -> None:
         self._path = path
         self._book = book
-        self._archive = zipfile.ZipFile(file) if _is_archive(file) else None
-        is_1904 = self._archive is not None and sheet_marks.counts_from_1904(self._archive)
-        self.day_system = 1904 if is_1904 else 1900
+        self._marks = XlsxMarks(file) if _is_archive(file) else XlsMarks(file)
+        self.day_system = 1904 if self._marks.counts_from_1904() else 1900
         self.visible = [
             sheet.name
             for sheet in book.sheets_metadata
@@ -88,7 +87,7 @@ class Workbook:
         """Give the rows of a sheet from its first, each from column A. An error is text."""
         with _refusing_damage(self._path):
             rows = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            bad = sheet_marks.bad_cells(self._archive, sheet) if self._archive else {}
+            bad = self._marks.bad_cells(sheet)
         for (line, column), text in bad.items():
             rows += [[] for _ in range(line - len(rows))]
             rows[line - 1] += [""] * (column + 1 - len(rows[line - 1]))
@@ -97,10 +96,10 @@ class Workbook:
         while rows:
             yield [cell_text(cell) for cell in rows.pop()]
 
-    def percent_cells(self, sheet: str) -> set[sheet_marks.Place]:
+    def percent_cells(self, sheet: str) -> set[Place]:
         """Find the cells that are shown as percentages, and so hold fractions."""
         with _refusing_damage(self._path):
-            return sheet_marks.percent_cells(self._archive, sheet) if self._archive else set()
+            return self._marks.percent_cells(sheet)
 
 
 def cell_text(cell: object) -> str:

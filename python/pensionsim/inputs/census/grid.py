@@ -15,6 +15,7 @@ import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
+from pensionsim.base.schedule import Floats
 from pensionsim.files.ranges import column_position
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
@@ -154,10 +155,16 @@ def _counts_and_pay(sheets: list[Cells]) -> list[tuple[Cells, _Entries]]:
     return grids
 
 
+def _values(cells: Cells, texts: list[str]) -> Floats:
+    """Read the figures. Unless the file shows otherwise, neither kind has three decimals."""
+    likely = "," if any(re.search(r"\.\d{3}\b", text) for text in texts) else "."
+    return parse_numbers(texts, decimal=cells.source.decimal or cells.decimal or likely)
+
+
 def _usual_figure(grid: tuple[Cells, _Entries]) -> float:
     cells, entries = grid
     texts = [entry.text for found in entries.values() for entry in found]
-    values = parse_numbers(texts, decimal=cells.source.decimal or cells.decimal)
+    values = _values(cells, texts)
     return float(np.median(values[values > 0])) if (values > 0).any() else 0.0
 
 
@@ -207,7 +214,8 @@ def _entries(cells: Cells) -> _Entries:
             return entries
     for block in _blocks(cells):
         # The last band has no more rows than the others; any beyond are totals or averages.
-        depth = max(map(len, block[:-1]), default=len(block[-1]))
+        peopled = (b for b in block[:-1] if any(re.search("[1-9]", e.text) for _, e in b[0]))
+        depth = max(map(len, peopled), default=len(block[-1]))
         for key, entry in chain.from_iterable(chain(*block[:-1], block[-1][:depth])):
             entries[key].append(entry)
     return entries
@@ -300,7 +308,7 @@ def _rows(cells: Cells, entries: _Entries) -> Iterator[Row]:
     if max(min(down.values()), min(across.values())) < _LOWEST_AGE - 5:
         raise InputError(f"{cells.place}: neither the rows nor the columns of the grid are ages")
     texts = [entry.text for found in entries.values() for entry in found]
-    values = parse_numbers(texts, decimal=cells.source.decimal or cells.decimal)
+    values = _values(cells, texts)
     value_of = dict(zip(texts, values.tolist(), strict=True))
     is_blank = dict(zip(texts, missing(text_column(texts)) | (values == 0), strict=True))
     filled = {
