@@ -3,6 +3,9 @@
 import json
 import os
 import signal
+import subprocess
+import sys
+import time
 
 import pytest
 from click.testing import CliRunner
@@ -15,18 +18,19 @@ from pensionsim.framework import census_runs
 distributed = pytest.importorskip("distributed")
 
 
+def local_cluster(workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
 @pytest.fixture(scope="module")
 def client():
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with local_cluster(2) as cluster, distributed.Client(cluster) as client:
         yield client
 
 
@@ -43,7 +47,7 @@ def test_the_command_gives_the_same_bits_on_a_scheduler(client, study, more):
 
 def test_a_worker_that_is_killed_mid_run_loses_nothing(client, study, monkeypatch):
     monkeypatch.setattr(census_runs, "ROWS_READ", 10)
-    monkeypatch.setattr(census_runs, "_UNDER_WAY", 8 * census_runs.Work.size)
+    monkeypatch.setattr(census_runs, "_UNDER_WAY", 8 * census_runs.ChunkTask.size)
     victims = list(client.run(os.getpid).values())[:1]
 
     def kill(what, done, total):
@@ -54,6 +58,18 @@ def test_a_worker_that_is_killed_mid_run_loses_nothing(client, study, monkeypatc
         result = ps.load(study).run(executor=client)
     assert not victims
     assert result.to_dict() == ps.load(study).run().to_dict()
+
+
+def test_a_cluster_that_is_lost_ends_the_run_with_one_line(study):
+    with local_cluster(0) as cluster:  # with no worker, the run waits
+        command = [sys.executable, "-c", "from pensionsim.cli import main; main()", "run", study]
+        command += ["--scheduler", cluster.scheduler_address]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        while not cluster.scheduler.tasks and process.poll() is None:
+            time.sleep(0.05)
+    (line,) = process.communicate()[1].splitlines()
+    assert process.returncode == 2
+    assert "was lost" in line
 
 
 def test_a_bad_address_is_bad_input(study):

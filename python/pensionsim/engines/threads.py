@@ -14,15 +14,25 @@ from pension_core import cpu_target
 from pensionsim.base.progress import listening, report_progress
 from pensionsim.inputs.engine import Engine
 
-__all__ = ["Pool", "alone", "cpu_target", "in_order", "in_threads", "on_threads", "thread_count"]
+__all__ = [
+    "Pool",
+    "alone",
+    "cpu_target",
+    "in_order",
+    "in_threads",
+    "on_threads",
+    "stop_if_abandoned",
+    "thread_count",
+]
 
 Chunk = TypeVar("Chunk")
 Answer = TypeVar("Answer")
 _is_worker: ContextVar[bool] = ContextVar("is_worker", default=False)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 class Pool(ThreadPoolExecutor):
-    """Takes a thread that cannot be started for the lack of memory that it is."""
+    """A thread pool that raises `MemoryError` when there is no room to start a thread."""
 
     def submit(self, work: Callable[..., Answer], /, *args: Any, **kwargs: Any) -> Future[Answer]:
         try:
@@ -56,11 +66,13 @@ def in_threads(
     """Apply `work` to each chunk, and return the answers in order.
 
     No thread outlives the call, so the process can fork. Ctrl-C is noticed between chunks, so
-    each should take well under a second. Progress is reported if `what` names the work.
+    each should take well under a second, or call `stop_if_abandoned` that often. Progress is
+    reported if `what` names the work.
     """
     threads = min(thread_count(engine), len(chunks))
     pool = Pool(threads) if threads > 1 else None
-    answers, context = [], copy_context()
+    answers, context, abandoned = [], copy_context(), threading.Event()
+    context.run(_abandoned.set, abandoned)
 
     def in_context(chunk: Chunk) -> Answer:
         return context.copy().run(work, chunk)
@@ -71,9 +83,16 @@ def in_threads(
             if what:
                 report_progress(what, len(answers), len(chunks))
     finally:
+        abandoned.set()
         if pool:
             pool.shutdown(cancel_futures=True)
     return answers
+
+
+def stop_if_abandoned() -> None:
+    """End a long chunk of `in_threads` early, once Ctrl-C or an error has ended the call."""
+    if (abandoned := _abandoned.get()) and abandoned.is_set():
+        raise CancelledError
 
 
 def alone(work: Callable[[Chunk], Answer], chunk: Chunk) -> Answer:

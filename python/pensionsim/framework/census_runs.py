@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
@@ -67,20 +67,40 @@ class ChunkResult:
     notes: tuple[Note, ...] = ()
     yearly: Totals | None = None
 
-    def merged(self, later: ChunkResult) -> ChunkResult:
+    def merged(self, *later: ChunkResult) -> ChunkResult:
         """Add up everything but the rows."""
-        by_year = self.by_year
-        if by_year is not None and later.by_year is not None:
-            by_year = added_by_year(by_year, later.by_year)
+        parts = (self, *later)
+        by_year = [each.by_year for each in parts if each.by_year is not None]
         return replace(
             self,
-            totals=self.totals + later.totals,
-            count=self.count + later.count,
-            horizon=max(self.horizon, later.horizon),
-            by_year=by_year,
-            yearly=self.yearly and later.yearly and self.yearly + later.yearly,
-            notes=tuple(sorted({*self.notes, *later.notes})),
+            totals=Totals.of([each.totals for each in parts]),
+            count=sum(each.count for each in parts),
+            horizon=max(each.horizon for each in parts),
+            by_year=reduce(added_by_year, by_year) if by_year else None,
+            notes=tuple(sorted({note for each in parts for note in each.notes})),
         )
+
+
+class _ChunkMerger:
+    """Adds up chunks as they come, in a time that is linear in their cells.
+
+    A merge goes through every cell so far, so chunks wait until they have more between them.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._parts: list[ChunkResult] = []
+        self._waiting_cells = 0
+
+    def add(self, chunk: ChunkResult) -> None:
+        self.count += chunk.count
+        self._parts.append(replace(chunk, rows=chunk.rows.iloc[:0].copy()))
+        self._waiting_cells += len(chunk.totals.cells)
+        if self._waiting_cells > 2 * len(self._parts[0].totals.cells):
+            self._parts, self._waiting_cells = [self.whole()], 0
+
+    def whole(self) -> ChunkResult:
+        return self._parts[0].merged(*self._parts[1:])
 
 
 @dataclass(frozen=True)
@@ -139,19 +159,17 @@ class Runner:
             for row in range(0, len(some), work.size)
         )
         total = len(first) if len(first) < ROWS_READ // 2 else 0
-        whole: ChunkResult | None = None
+        merger = _ChunkMerger()
 
         def rows(values: Iterable[ChunkResult]) -> Iterator[pd.DataFrame]:
-            nonlocal whole
             for each in values:
-                whole = each if whole is None else whole.merged(each)
-                report_progress("members", whole.count, total if whole.count <= total else 0)
+                merger.add(each)
+                report_progress("members", merger.count, total if merger.count <= total else 0)
                 yield each.rows
 
         with closing(self.values(work, chunks)) as values:
             kept = self.keep(rows(values))
-        assert whole is not None
-        return replace(whole, rows=kept)
+        return replace(merger.whole(), rows=kept)
 
     def read(self, census: Census) -> Iterable[CensusRows]:
         """Read the members."""

@@ -73,23 +73,34 @@ class Totals:
     limbs: NDArray[np.int64]
 
     def __add__(self, other: Totals) -> Totals:
-        names = tuple(dict.fromkeys((*self.names, *other.names)))  # exact sums have no error
-        limbs = np.concatenate([self._widened(names), other._widened(names)])
-        return Totals(self.keys, self.cells + other.cells, names, limbs)._grouped(self.keys)
+        return Totals.of([self, other])
+
+    @staticmethod
+    def of(parts: Sequence[Totals]) -> Totals:
+        """Add many at once, in a time that is linear in their cells."""
+        keys = parts[0].keys
+        names = tuple(dict.fromkeys(name for each in parts for name in each.names))
+        limbs = np.concatenate([each._widened(names) for each in parts])
+        cells = [cell for each in parts for cell in each.cells]
+        return Totals(keys, cells, names, limbs)._grouped(keys)
 
     def _widened(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+        if names == self.names:
+            return self.limbs
         limbs = np.zeros((len(self.cells), len(names), len(_QUANTA)), np.int64)
         limbs[:, list(map(names.index, self.names))] = self.limbs
         return limbs
 
     def _grouped(self, keys: tuple[str, ...]) -> Totals:
         """Merge the cells that agree in `keys`, in order of appearance."""
-        places = list(map(self.keys.index, keys))
+        cells = self.cells
+        if keys != self.keys:
+            columns = [[cell[at] for cell in cells] for at in map(self.keys.index, keys)]
+            cells = list(zip(*columns, strict=True)) if keys else [()] * len(cells)
         numbers: dict[tuple[Any, ...], int] = {}
-        rows = [
-            numbers.setdefault(tuple(cell[at] for at in places), len(numbers))
-            for cell in self.cells
-        ]
+        rows = [numbers.setdefault(cell, len(numbers)) for cell in cells]
+        if len(numbers) == len(cells):
+            return Totals(keys, cells, self.names, self.limbs)
         limbs = np.zeros((len(numbers), *self.limbs.shape[1:]), np.int64)
         np.add.at(limbs, rows, self.limbs)
         return Totals(keys, list(numbers), self.names, limbs)

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from itertools import pairwise
-from operator import add
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -216,7 +215,7 @@ def tabulated(
         "valued": is_valued,
         "payroll": members.salary * is_valued,
     }
-    totals = reduce(add, (cells.totals(each.labels, {**counts, **each.terms}) for each in blocks))
+    totals = Totals.of([cells.totals(each.labels, {**counts, **each.terms}) for each in blocks])
     rows = rows_of(blocks, {"id": members.id, **groups, **known})
     horizon = float(np.max(members.retirement_age - members.age, initial=0.0))
     found = ChunkResult(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)

@@ -56,7 +56,9 @@ class ResultRecord:
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data, as ``--json`` prints it."""
         data = {each.name: getattr(self, each.name) for each in fields(self)}
-        data["note_parts"] = [parts_of_note(as_note(note)) for note in self.notes]
+        notes = [note for note in map(as_note, self.notes) if note.advice or note.topic != "result"]
+        if notes:  # the others are all fact
+            data["note_parts"] = list(map(parts_of_note, notes))
         data["tables"] = {}
         data["columns"] = {name: dict(rows.dtypes.map(str)) for name, rows in self.tables.items()}
         plain: dict[str, Any] = _plain({"format": FORMAT, "analysis": self.analysis, **data})

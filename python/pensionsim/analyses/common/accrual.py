@@ -87,7 +87,7 @@ def by_age_table(request: Request, member: Member, between: tuple[str, str]) -> 
     # One run for each age, so at the size of a census whatever the size of the main run.
     engine = request.engine.replace(paths=None)
     engine = census_engine(replace(request, engine=engine))
-    request = replace(request, engine=engine)
+    request = replace(request, engine=engine, plans=plans)  # other plans may not suit every age
 
     blocks = []
     hire = members.member(0)

@@ -1,9 +1,12 @@
 """Writing a formatted Excel workbook."""
 
+import io
 import math
 import re
 import tempfile
+import traceback
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -38,12 +41,21 @@ def write_workbook(path: Path, sheets: Iterable[Sheet]) -> None:
     """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
-        book = _Book(xlsxwriter.Workbook(path, options))
-        for sheet in sheets:
-            rows = iter(sheet.rows)
-            for start in range(0, max(sheet.length, 1), SHEET_ROWS):
-                book.add(sheet, islice(rows, SHEET_ROWS), start)
-        book.close()
+        # An archive that fails on a full disk tries again when it is collected, and prints a
+        # traceback. So it is made in memory, and dropped while that memory is still open.
+        archive = io.BytesIO()
+        book = _Book(xlsxwriter.Workbook(archive, options))
+        try:
+            for sheet in sheets:
+                rows = iter(sheet.rows)
+                for start in range(0, max(sheet.length, 1), SHEET_ROWS):
+                    book.add(sheet, islice(rows, SHEET_ROWS), start)
+            book.close()
+        except BaseException as error:
+            traceback.clear_frames(error.__traceback__)
+            book.abandon()
+            raise
+    path.write_bytes(archive.getbuffer())
 
 
 class _Book:
@@ -77,7 +89,15 @@ class _Book:
         try:
             self._book.close()
         except FileCreateError as error:
-            raise OSError(str(error)) from None
+            (cause,) = error.args
+            traceback.clear_frames(error.__traceback__)
+            raise cause from None
+
+    def abandon(self) -> None:
+        """Close the scratch files, whose last rows may have no room."""
+        for page in self._book.worksheets():
+            with suppress(OSError):
+                page.row_data_fh.close()
 
     def _write(self, page: Any, row: int, column: int, value: object, number_format: str) -> None:
         if isinstance(value, bool):
