@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from pensionsim.analyses.common.inflation import inflation_notes
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, check
 from pensionsim.base.notes import Note, as_note
@@ -15,6 +16,7 @@ from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
 from pensionsim.inputs.assumptions.mortality import SEXES, Mortality, Sex
 from pensionsim.inputs.member import Member
+from pensionsim.model.inflation.increases import described
 from pensionsim.model.life.annuity_values import AnnuityValue, value_today
 from pensionsim.model.life.mortality import depends_on_sex, sexes_in
 from pensionsim.numerics.estimate import columns
@@ -91,7 +93,10 @@ def annuity(
         tables={"annuities": table(rows), "payments": table(payments)},
         units=_UNITS,
         method="quadrature" if terms.timing == "continuous" else "sum of payments",
-        notes=tuple(dict.fromkeys(_notes(assumptions.mortality, terms, rows))),
+        notes=(
+            *dict.fromkeys(_notes(assumptions.mortality, terms, rows)),
+            *inflation_notes(assumptions),
+        ),
     )
 
 
@@ -151,8 +156,8 @@ def _features(terms: Annuity) -> Iterator[str]:
     if terms.years is not None:
         yield f"lasting at most {terms.years:g} year{'s' * (terms.years != 1)}"
     if terms.indexation:
-        way = "rising" if terms.indexation > 0 else "falling"
-        yield f"{way} by {100 * abs(terms.indexation):.4g}% a year"
+        falls = isinstance(terms.indexation, float) and terms.indexation < 0
+        yield f"{'falling' if falls else 'rising'} {described(terms.indexation)}"
     if terms.guaranteed_years:
         yield f"guaranteed for {counted(terms.guaranteed_years, 'year')}"
     if terms.survivor and terms.survivor.share:

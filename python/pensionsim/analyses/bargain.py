@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal
 
+from pensionsim.analyses.common.inflation import refuse_inflation
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import SHARE, Rate, check
@@ -101,6 +102,7 @@ def bargain(
     ----------
     Vanessa Hanna and Pierre Devolder (2023), Risks 11, 135.
     """
+    refuse_inflation(assumptions, "a bargain")
     _check_inputs(plans, member, preferences, between, {"employer": employer, "worker": worker})
     study = Study(
         member=member,
@@ -162,7 +164,7 @@ def _check_inputs(
             raise InputError(problem, "bargain.between")
         for key in given_beyond(plan, *Account.model_fields, *_TERMS):
             raise InputError("is not covered by the worker's target", f"plans.{name}.{key}")
-    for key in ("balance", "other_income"):
+    for key in ("balance", "other_income", "state_pension"):
         if getattr(member, key):
             problem = "must be 0: the worker's outcome is the gain on the premiums alone"
             raise InputError(problem, f"member.{key}")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from pensionsim.analyses.common.inflation import refuse_inflation
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Years, check, or_word
 from pensionsim.base.notes import Note
@@ -124,6 +125,7 @@ def exit_option(
             f"must be 0 or within scheme.participating, {list(scheme.members)}; got {service:g}",
             "exit_option.service",
         )
+    refuse_inflation(assumptions, "the option to leave")
     setting = setting_of(scheme, assumptions)
     exits = _exit_dates(every, dates, scheme)
     valuation = ExitValuation(setting, exits, engine, plain=regression == "plain")

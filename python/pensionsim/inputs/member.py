@@ -82,6 +82,11 @@ class Member(Value):
             raise InputError(f"must be at most age ({self.age:g}), got {self.service:g}", "service")
 
 
+def retires_today(member: Member) -> bool:
+    """Say whether a member is of the retirement age."""
+    return member.retirement_age == member.age
+
+
 def years_to_retirement(member: Member) -> float:
     """Give the length of the career that is left, refusing a member who has none."""
     if member.retirement_age is None:

@@ -1,9 +1,9 @@
 """The pay scale, and pay as a ledger reads it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,32 @@ from pensionsim.inputs.plans import Plan
 from pensionsim.model.growth_records import yearly_growth
 from pensionsim.model.inflation.process import inflation_is_random, pay_inflation
 from pensionsim.model.productivity import log_fair_wage
-from pensionsim.model.quantities import Quantity, as_array, below, column, exp, maximum, pick
+from pensionsim.model.quantities import (
+    Quantity,
+    as_array,
+    below,
+    capped,
+    column,
+    exp,
+    maximum,
+    minimum,
+    pick,
+)
 from pensionsim.model.rate_tables import reader_of
 from pensionsim.model.timeline import INSTANT, Step, whole_years
+
+# The most pay that counts: one amount, or a function of the year of age, from the present one.
+PayCap: TypeAlias = float | Callable[[int], Quantity] | None
+
+
+def cap_in(cap: PayCap, year: int) -> Quantity | None:
+    """Give the cap on pay in a year of age."""
+    return cap(year) if callable(cap) else cap
+
+
+def within_cap(pay: Quantity, cap: PayCap, year: int) -> Quantity:
+    """Limit pay to the cap of a year of age, if there is one."""
+    return minimum(pay, cap(year)) if callable(cap) else capped(pay, cap)
 
 
 class PastPay(NamedTuple):
@@ -59,7 +82,7 @@ class PensionablePay(Protocol):
 class Salary(Protocol):
     """A member's pay, as an engine supplies it: along paths, or as expected."""
 
-    def pensionable(self, cap: float | None, average_years: int = 0) -> PensionablePay:
+    def pensionable(self, cap: PayCap, average_years: int = 0) -> PensionablePay:
         """Follow pay up to a cap, remembering enough for an average of this many years."""
 
 

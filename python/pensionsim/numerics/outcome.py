@@ -12,7 +12,7 @@ from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats
 from pensionsim.numerics.estimate import Estimate
 
-Measure = Literal["lump_sum", "replacement_ratio"]
+Measure = Literal["lump_sum", "real_lump_sum", "replacement_ratio"]
 
 
 class Outcome:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from pensionsim.analyses.common.inflation import inflation_notes, refuse_inflation
 from pensionsim.analyses.liability.findings import Findings, headline
 from pensionsim.analyses.liability.mandatory import member_findings
 from pensionsim.analyses.liability.membership import census_findings
@@ -249,6 +250,7 @@ def _for_member(
     if retirement == "mandatory" or last <= member.age + INSTANT:
         member = member.replace(retirement_age=max(last, member.age))
         return member_findings(study.replace(member=member), risk.fund, resets)
+    refuse_inflation(study.assumptions, "a retirement age that the member chooses")
     if fixed_age is not None:
         member = member.replace(retirement_age=max(fixed_age, member.age))
     rule = retirement.average_to_salary_barrier if isinstance(retirement, Barrier) else retirement
@@ -308,6 +310,7 @@ def _conventions(plan: FormulaPlan, summary: Mapping[str, Any], risk: PayRisk) -
                 "valued at its mean. The risk left after hedging is a yearly standard deviation."
             )
         )
+    yield from inflation_notes(assumptions, plan)
     if summary["pay_elasticity"] is None:
         yield Note("A value of 0 has no elasticity, exposure or duration.")
     if assumptions.mortality:

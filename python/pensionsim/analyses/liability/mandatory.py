@@ -23,7 +23,7 @@ from pensionsim.numerics.estimate import Estimate, columns
 
 # The inputs in which the value is smooth.
 _SMOOTH = (
-    *("rates.short_rate", "rates.interest_rate"),
+    *("rates.short_rate", "rates.interest_rate", "inflation.rate", "inflation.drift"),
     *("pay.drift", "pay.growth", "pay.productivity_drift", "pay.volatility"),
     *("pay.compounding_rate", "{fund}.drift", "{fund}.volatility"),
     *("{plan}.multiple", "{plan}.averaging_rate", "{plan}.accrual_rate"),
@@ -51,11 +51,15 @@ def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -
     if horizon <= INSTANT:
         findings.sentences.append("The member retires today.")
         return findings
+    if study.assumptions.inflation:
+        fact = "Under inflation, the value at later ages and the simulated hedge are left out."
+        findings.notes.append(Note(fact, topic="method"))
+        _add_sensitivities(findings, study, pricer)
+        return findings
     path = mean_path(pricer, member)
     pay_linked = path.pop("pay_linked")
     findings.tables["by_age"] = path | exposure_columns(path["value"], pay_linked, pricer.risk)
-    if not pricer.why_simulated():
-        findings.tables["sensitivities"] = list(_sensitivities(study, pricer.risk.fund))
+    _add_sensitivities(findings, study, pricer)
     if pricer.risk.hedge_ratio and path["value"][0] > 0 and rebalances:
         _add_tracking(findings, pricer, member, rebalances, float(path["value"][0]))
     if study.assumptions.career or study.assumptions.mortality:
@@ -109,6 +113,11 @@ def _add_tracking(
         f"deviation of {rows[-1]['gap_sd_share']:.2%} of the benefit at retirement, against "
         f"{rows[0]['gap_sd_share']:.2%} with none."
     )
+
+
+def _add_sensitivities(findings: Findings, study: Study, pricer: LiabilityPricer) -> None:
+    if not pricer.why_simulated():
+        findings.tables["sensitivities"] = list(_sensitivities(study, pricer.risk.fund))
 
 
 def _sensitivities(study: Study, fund: str | None) -> Iterator[dict[str, Any]]:

@@ -3,12 +3,16 @@
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.values import given_beyond
-from pensionsim.engines.selection.coverage import ANY_CAREER, MEMBER_WITH_SAVINGS, Coverage
+from pensionsim.engines.selection.coverage import ANY_CAREER, COMMON, MEMBER_WITH_SAVINGS, Coverage
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.career import Career
+from pensionsim.inputs.assumptions.funds import Fund
+from pensionsim.inputs.assumptions.inflation import Inflation, InflationLink
 from pensionsim.inputs.assumptions.pay import Pay
+from pensionsim.inputs.assumptions.rates import HullWhite, Rates, Vasicek
 from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans import Plan
+from pensionsim.model.inflation.process import inflation_is_random
 from pensionsim.model.salary import pay_is_random
 
 # The rules under which a benefit stays linear in pay. Any other is taken not to be.
@@ -17,10 +21,24 @@ LINEAR_RULES = (
     *("indexation", "normal_retirement_age", "early_reduction", "member_contribution_rate"),
     *("average_years", "short_service", "pay_revaluation", "multiple", "averaging_rate"),
     *("contribution_rate", "single_premium", "annual_premium", "timing", "invest", "match", "fee"),
-    *("contribution_multiples", "opening_deposit_years", "crediting_rate"),
+    *("contribution_multiples", "opening_deposit_years", "crediting_rate", "payout"),
 )
 # The plan itself is run by its ledger, so its rules matter only to linearity.
-FORMULA = Coverage("formula", {**ANY_CAREER, Member: MEMBER_WITH_SAVINGS})
+FORMULA = Coverage(
+    "formula",
+    {
+        **ANY_CAREER,
+        **{kind: (*COMMON[kind], "real") for kind in (Rates, HullWhite, Vasicek, Fund)},
+        Pay: (*ANY_CAREER[Pay], "real"),
+        Assumptions: (*COMMON[Assumptions], "inflation"),
+        Inflation: (
+            *("rate", "drift", "scenarios", "volatility", "persistence", "last_year"),
+            *("pay_correlation", "rate_correlation", "correlations"),
+        ),
+        InflationLink: ("share", "floor", "cap"),
+        Member: (*MEMBER_WITH_SAVINGS, "state_pension"),
+    },
+)
 
 
 def nonlinear_rule(plan: Plan, *allowed: str) -> str | None:
@@ -37,7 +55,11 @@ def check_covered(plan: Plan, assumptions: Assumptions) -> None:
     if isinstance(pay, Pay) and (pay.raises or pay.scenarios) and getattr(plan, "max_pay", None):
         kind = "a table of raises" if pay.raises else "scenarios of pay"
         raise NotCovered(f"the formula method does not cover max_pay with {kind}")
-    rule = nonlinear_rule(plan, "max_pay")  # a cap on lognormal pay has a formula of its own
+    rule = nonlinear_rule(plan)
+    if rule and inflation_is_random(assumptions):
+        raise NotCovered(f"the formula method does not cover {rule} with random inflation")
+    # A cap on lognormal pay has a formula of its own.
+    rule = nonlinear_rule(plan, "max_pay", "max_pay_indexation")
     if rule and (pay_is_random(assumptions) or career.job_moves):
         risk = "job moves" if career.job_moves else "random pay"
         raise NotCovered(f"the formula method does not cover {rule} with {risk}")

@@ -22,7 +22,14 @@ from pensionsim.model.quantities import (
     never,
     require_numbers,
 )
-from pensionsim.model.salary import PastPay, PayScale, log_pay_growth, moves_continuously
+from pensionsim.model.salary import (
+    PastPay,
+    PayCap,
+    PayScale,
+    cap_in,
+    log_pay_growth,
+    moves_continuously,
+)
 from pensionsim.model.timeline import Step
 
 _FORGOTTEN = 40.0  # pay that has decayed by this exponent no longer counts
@@ -61,7 +68,7 @@ class ExpectedSalary:
     employee: Employee
     view: PayView = PayView()
 
-    def pensionable(self, cap: float | None, average_years: int = 0) -> "ExpectedPay":
+    def pensionable(self, cap: PayCap, average_years: int = 0) -> "ExpectedPay":
         """Follow pay up to a cap, remembering enough for an average of this many years."""
         kind = ContinuousPay if moves_continuously(self.assumptions) else BirthdayPay
         return kind(self, cap, average_years)
@@ -70,7 +77,7 @@ class ExpectedSalary:
 class ExpectedPay:
     """`PensionablePay` in steps of a whole period. Years of age count from the present one."""
 
-    def __init__(self, salary: ExpectedSalary, cap: float | None, average_years: int) -> None:
+    def __init__(self, salary: ExpectedSalary, cap: PayCap, average_years: int) -> None:
         self._salary, self._employee, self._view = salary, salary.employee, salary.view
         self._cap, self._years = cap, average_years
         self._volatility = salary.assumptions.pay.volatility if salary.assumptions.pay else 0.0
@@ -131,31 +138,31 @@ class ExpectedPay:
             later = earlier
 
     def _seen(
-        self, mean: Quantity, set_at: Quantity, shocks: Quantity, moves: Quantity
+        self, year: int, mean: Quantity, set_at: Quantity, shocks: Quantity, moves: Quantity
     ) -> Quantity:
         """Price, cap and bump the mean of lognormal pay.
 
         It is set at a time from today, after this many years of shocks, on the lanes where the
         flag `moves` is 1.
         """
-        view = self._view
+        view, cap = self._view, cap_in(self._cap, year)
         pay = linked = mean * exp(-view.premium(set_at))
-        if self._cap is not None and self._volatility and not never(shocks):
+        if cap is not None and self._volatility and not never(shocks):
             from scipy.special import ndtr
 
             spread = maximum(apply(np.sqrt, shocks) * self._volatility, 1e-100)
-            distance = log(self._cap / pay) / spread
+            distance = log(cap / pay) / spread
             linked = pay * apply(ndtr, distance - spread / 2)
-            pay = linked + apply(ndtr, -distance - spread / 2) * self._cap
-        elif self._cap is not None:
-            pay, linked = minimum(pay, self._cap), pay * below(pay, self._cap)
+            pay = linked + apply(ndtr, -distance - spread / 2) * cap
+        elif cap is not None:
+            pay, linked = minimum(pay, cap), pay * below(pay, cap)
         return pay + linked * moves * (view.level_bump + view.drift_bump * set_at)
 
 
 class BirthdayPay(ExpectedPay):
     """Pay that is level through each year of age."""
 
-    def __init__(self, salary: ExpectedSalary, cap: float | None, average_years: int) -> None:
+    def __init__(self, salary: ExpectedSalary, cap: PayCap, average_years: int) -> None:
         super().__init__(salary, cap, average_years)
         self._scale = PayScale(salary.assumptions)
         self._birthday_service = self._employee.service + self._employee.birthday(0)
@@ -166,7 +173,7 @@ class BirthdayPay(ExpectedPay):
         if year not in self._levels:
             set_at = self._employee.birthday(year) if year > 0 else 0.0
             shocks = float(max(year, 0))
-            self._levels[year] = self._seen(self._mean(year), set_at, shocks, float(year > 0))
+            self._levels[year] = self._seen(year, self._mean(year), set_at, shocks, float(year > 0))
         return self._levels[year]
 
     def mean_between(self, year: int, start: Quantity, end: Quantity, decay: float) -> Quantity:
@@ -175,7 +182,8 @@ class BirthdayPay(ExpectedPay):
     def _mean(self, year: int) -> Quantity:
         if year not in self._means:
             ended = float(year - 1 if year > 0 else year)
-            rise = self._scale.rise(self._employee.whole_age, self._birthday_service, ended)
+            age, birthday = self._employee.whole_age, self._employee.birthday(0)
+            rise = self._scale.rise(age, self._birthday_service, ended, birthday)
             rise += self._view.extra_raise
             later = year > 0
             self._means[year] = (
@@ -188,9 +196,9 @@ class ContinuousPay(ExpectedPay):
     """Pay that moves all the time, averaged by Gauss's rule."""
 
     def rate(self, year: int, time: Quantity) -> Quantity:
-        return self._at(time, 1.0)
+        return self._at(year, time, 1.0)
 
-    def _at(self, time: Quantity, moves: Quantity) -> Quantity:
+    def _at(self, year: int, time: Quantity, moves: Quantity) -> Quantity:
         salary, employee = self._salary, self._employee
 
         def growth(age: Floats, service: Floats, times: Floats) -> Floats:
@@ -200,7 +208,7 @@ class ContinuousPay(ExpectedPay):
         if not never(self._view.extra_raise):
             mean *= exp(self._view.extra_raise * time)
         ahead = maximum(time, 0.0)
-        return self._seen(mean, ahead, ahead, moves)
+        return self._seen(year, mean, ahead, ahead, moves)
 
     def earned(self, year: int, start: Quantity, end: Quantity) -> Quantity:
         if year:
@@ -215,7 +223,7 @@ class ContinuousPay(ExpectedPay):
         reach = minimum(end - start, _FORGOTTEN / decay) if decay else end - start
         times = end - places * reach  # a row for each point
         weights = weights * exp(places * reach * -decay)
-        weighted = np.asarray(self._at(times, below(0.0, times)) * weights)
+        weighted = np.asarray(self._at(year, times, below(0.0, times)) * weights)
         # Summed row by row, so that a lane's bits do not depend on how many lanes there are.
         mean = sum(weighted) / sum(np.asarray(weights))
         return column(mean) if not isinstance(self._employee.age, float) else float(mean[0])

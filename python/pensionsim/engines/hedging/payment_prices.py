@@ -12,6 +12,7 @@ from pensionsim.engines.hedging.promise import (
 )
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.model.interest.curves import discount
@@ -44,17 +45,28 @@ class PaymentPrices:
         if terms is None or terms.factor is not None:
             return
         self._terms, self._indexation = terms, increase_of(terms, plan.indexation)
-        # Indexation weighs each payment by the whole years since the start, as rates would.
-        more, less = (
-            annuity_factors(assumptions, members, math.expm1(math.log1p(self._indexation) + bump))
-            for bump in (_BUMP, -_BUMP)
-        )
         wait = np.maximum((terms.start_age or 0.0) - members.retirement_age, 0.0)
-        self._delay = wait + np.log(more / less) / (2 * _BUMP)
+        self._delay = wait + self._mean_increases(self._indexation, wait)
         if terms.timing != "continuous":
             side = 1 if terms.timing == "arrears" else -1
             self._delay += (1 + side / terms.payments_per_year) / 2
             self.timing_error = _TIMING_ERROR * (terms.payments_per_year > 1)
+
+    def _mean_increases(self, increase: Increase, wait: Floats) -> Floats:
+        """Give the mean of the whole years since the start, weighted by each payment's value."""
+        members, assumptions = self._members, self.assumptions
+        if isinstance(increase, InflationLink):
+            amounts = payments_by_year(assumptions, members, increase)
+            assert amounts is not None
+            years = np.arange(amounts.shape[1])
+            values = amounts * discount(assumptions, self._horizon[:, None] + years)
+            return np.asarray((values * years).sum(axis=1) / values.sum(axis=1) - wait)
+        # A fixed increase weighs each payment by those years, as rates would.
+        more, less = (
+            annuity_factors(assumptions, members, math.expm1(math.log1p(increase) + bump))
+            for bump in (_BUMP, -_BUMP)
+        )
+        return np.asarray(np.log(more / less) / (2 * _BUMP))
 
     def value(self, pension: Floats, lump_sum: Floats) -> Floats:
         """Give today's value of what is due."""

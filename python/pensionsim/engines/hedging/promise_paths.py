@@ -12,15 +12,17 @@ from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.promise import SMALL_BUMP, FormulaPlan, Promise, View, earned_today
 from pensionsim.engines.simulation.career_paths import CareerPath, DrawnStep
 from pensionsim.engines.simulation.followers import FollowedPlan
+from pensionsim.engines.simulation.inflation_paths import PricePath
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.pay_paths import PayPath
 from pensionsim.engines.simulation.projection import markets_for, steps_per_year
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Member, Members
 from pensionsim.model.career import Employee
+from pensionsim.model.inflation.process import break_even, rates_are_real
 from pensionsim.model.ledgers.base import LedgerSetting
 from pensionsim.model.ledgers.pension import PensionLedger
-from pensionsim.model.quantities import Quantity
+from pensionsim.model.quantities import Quantity, exp
 from pensionsim.model.timeline import INSTANT, Step, periods_of
 from pensionsim.numerics.estimate import Estimate
 
@@ -50,6 +52,7 @@ class WorkingLife:
         self.periods = periods_of(member, steps_per_year(risk.assumptions, engine))
         self.markets = markets or markets_of(risk, engine, len(self.periods))
         self.pay = PayPath(member, self.markets, plan)
+        self.prices = PricePath(self.markets.inflation, self.periods)
         self._pays = [self.pay]
         self._followed: list[FollowedPlan] = []
 
@@ -61,6 +64,7 @@ class WorkingLife:
             employee=Employee.of(self.member),
             assumptions=self.markets.assumptions,
             pay=self._pays[-1] if mark else self.pay,
+            prices=self.prices,
         )
         self._followed.append(FollowedPlan(PensionLedger(self.plan, setting)))
         return self._followed[-1]
@@ -69,12 +73,20 @@ class WorkingLife:
         """Go through the career, and yield each step once the ledgers have taken it."""
         path = CareerPath(self.markets.assumptions, self.member, self.periods, self.markets.shocks)
         for period in self.periods:
+            self.prices.period = period.number
             for career in path.steps(period):
                 for pay in self._pays:
                     pay.advance(career.step)
                 for followed in self._followed:
                     followed.advance(career)
                 yield career
+
+    def discount_surprise(self) -> Quantity:
+        """Give each path's discount to retirement over today's price, as inflation bears on it."""
+        assumptions, horizon = self.markets.assumptions, self.periods[-1].end
+        if not rates_are_real(assumptions):
+            return 1.0
+        return exp(break_even(assumptions).until(horizon)) / self.prices.at_retirement()
 
     def means(self, quantities: list[Quantity]) -> list[Estimate]:
         """Average quantities over the paths."""
@@ -131,10 +143,11 @@ def _views(lives: list[WorkingLife], risk: PayRisk, starts: list[float]) -> Floa
     for _ in zip_longest(*(life.steps() for life in lives)):  # in step, so draws stay in cache
         pass
     quantities: list[Quantity] = []
-    for own in ledgers:
+    for life, own in zip(lives, ledgers, strict=True):
+        weight = life.discount_surprise()
         for priced, raised, steepened, expected in (
-            [followed.taken.pension for followed in own],
-            [followed.taken.lump_sum for followed in own],
+            [followed.taken.pension * weight for followed in own],
+            [followed.taken.lump_sum * weight for followed in own],
         ):
             slopes = (raised - priced) / SMALL_BUMP, (steepened - priced) / SMALL_BUMP
             quantities += [priced, *slopes, expected]

@@ -10,17 +10,20 @@ import numpy as np
 from pension_core.paths import exp, maximum, steps
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.simulation.inflation_paths import InflationPaths, RatesWithInflation
 from pensionsim.engines.simulation.rate_paths import rate_paths
 from pensionsim.engines.simulation.recorded import Bootstrap, over_period, scenario_growth
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import Fund, correlation, drift_of, leader
+from pensionsim.model.inflation.process import as_stated
 from pensionsim.model.interest.curves import flat_rate
 from pensionsim.model.ledgers.base import DiscreteLaw, Portfolio
 from pensionsim.model.quantities import Quantity, apply, at_least, below, never, power, sqrt, where
 from pensionsim.model.timeline import Period, Step, Time
 
 _LEAST_GROWTH = 1e-12  # no step takes more than everything
+_INFLATION = "\U0010ffff inflation"  # a name after any fund's, so that the funds keep their draws
 
 
 class Markets:
@@ -35,7 +38,10 @@ class Markets:
         self.shocks = shocks
         self.pricing = pricing
         self.euler = shocks.engine.step == "euler"
-        self.rates = rate_paths(assumptions, shocks, pricing)
+        self.inflation = InflationPaths(assumptions, shocks, self._inflation_shock)
+        self.rates = rate_paths(as_stated(assumptions), shocks, pricing)
+        if assumptions.inflation:
+            self.rates = RatesWithInflation(self.rates, self.inflation)
         self._known: dict[Hashable, Quantity] = {}
         self._exposures: dict[Portfolio, dict[str, float]] = {}
 
@@ -81,6 +87,14 @@ class Markets:
         total = sum(self.shock(loadings, step) for step in period.steps())
         return total / math.sqrt(period.step_count)
 
+    def _inflation_shock(self, period: Period) -> Quantity:
+        return self.period_shock(self._loadings[_INFLATION], period)
+
+    def _added_inflation(self, portfolio: Portfolio, period: Period, years: Time) -> Quantity:
+        """Give what inflation adds to the log of a portfolio's growth, through its real funds."""
+        real = sum((share for name, share in portfolio if self.assumptions.funds[name].real), 0.0)
+        return 0.0 if never(real) else self.inflation.rate(period) * (real * years)
+
     def _once(self, compute: Callable[..., Quantity], *arguments: Hashable) -> Quantity:
         key = (compute.__name__, *arguments)
         if key not in self._known:
@@ -102,6 +116,7 @@ class Markets:
         if not self.pricing:
             funds = self.assumptions.funds
             log_mean = step.length * sum(share * drift_of(funds, name) for name, share in portfolio)
+            log_mean += self._added_inflation(portfolio, step.period, step.length)
             cash = self._cash(portfolio, step.length)
         if not never(cash):
             log_mean += self.rates.log_growth(step) * cash
@@ -139,7 +154,8 @@ class Markets:
         if not self.is_yearly(portfolio):
             return math.prod((self.growth(portfolio, step) for step in period.steps()), start=1.0)
         if len(portfolio) == 1 and portfolio[0][1] == 1:
-            return self._yearly_growth(portfolio[0][0], period)
+            added = self._added_inflation(portfolio, period, period.length)
+            return self._yearly_growth(portfolio[0][0], period) * exp(added)
         cash = self._cash(portfolio, period.length)
         growth = 0.0 if never(cash) else self.period_growth((), period) * cash
         for name, share in portfolio:
@@ -181,7 +197,11 @@ class Markets:
 
     @cached_property
     def _loadings(self) -> dict[str, dict[str, float]]:
-        return fund_loadings(self.assumptions.funds)
+        funds, inflation = dict(self.assumptions.funds), self.assumptions.inflation
+        if inflation and inflation.volatility:  # its shock is correlated as a fund's is
+            links = ("pay_correlation", "rate_correlation", "correlations")
+            funds[_INFLATION] = Fund(volatility=0, **{n: getattr(inflation, n) for n in links})
+        return fund_loadings(funds)
 
 
 class ExpectedMarkets(Markets):
@@ -242,7 +262,7 @@ def fund_loadings(funds: Mapping[str, Fund]) -> dict[str, dict[str, float]]:
         if rest < -1e-9:
             raise InputError(
                 "no set of funds can have all these correlations together",
-                f"funds.{name}.correlations",
+                "inflation.correlations" if name == _INFLATION else f"funds.{name}.correlations",
             )
         rows[name] = row | {f"fund {name}": math.sqrt(rest) if rest > 1e-14 else 0.0}
     return {

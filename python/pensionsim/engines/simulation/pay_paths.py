@@ -15,12 +15,12 @@ from pensionsim.engines.simulation.stand_ins import StandIn, employee_of
 from pensionsim.inputs.assumptions.pay import Pay
 from pensionsim.inputs.member import Member, salary_of
 from pensionsim.inputs.plans import Plan
+from pensionsim.model.inflation.process import as_stated
 from pensionsim.model.quantities import (
     Quantity,
     apply,
     at_least,
     below,
-    capped,
     exp,
     log,
     maximum,
@@ -31,12 +31,15 @@ from pensionsim.model.quantities import (
 )
 from pensionsim.model.salary import (
     PastPay,
+    PayCap,
     PayScale,
+    cap_in,
     expected_pay,
     log_pay_growth,
     moves_continuously,
+    within_cap,
 )
-from pensionsim.model.timeline import INSTANT, Period, Step, Time
+from pensionsim.model.timeline import INSTANT, Period, Step, Time, whole_years
 
 
 class PayPath:
@@ -52,18 +55,17 @@ class PayPath:
         self.is_continuous = moves_continuously(markets.assumptions)
         self.opening: Quantity = salary_of(member)
         self.closing: Quantity = self.opening
-        self._scale = PayScale(markets.assumptions)
-        self._log_means_at = partial(log_pay_growth, markets.assumptions, plan)
+        stated = as_stated(markets.assumptions)
+        self._scale, self._log_means_at = PayScale(stated), partial(log_pay_growth, stated, plan)
+        self._is_real = "pay" in markets.assumptions.real_parts
         self._period: Period | None = None
         self._log_means: list[Quantity] = []
 
-    def pensionable(self, cap: float | None, average_years: int = 0) -> "PensionablePath":
+    def pensionable(self, cap: PayCap, average_years: int = 0) -> "PensionablePath":
         """Follow pay up to a cap, remembering enough for an average of this many years."""
         return PensionablePath(self, cap, average_years)
 
-    def cast_back(
-        self, start: Time, end: Time, most_years: int, cap: float | None
-    ) -> Iterator[PastPay]:
+    def cast_back(self, start: Time, end: Time, most_years: int, cap: PayCap) -> Iterator[PastPay]:
         """Give pay up to a cap between two times in the last `most_years`, at expected growth."""
         if isinstance(self.member, StandIn):
             return self._cast_back_any(start, end, most_years, cap)
@@ -72,12 +74,15 @@ class PayPath:
         age = self.member.age
         history = expected_pay(self._markets.assumptions, self.member, start, end, self._plan)
         birthdays = np.ceil(age + history.edges[1:] - INSTANT) - age
-        levels = history.levels if cap is None else np.minimum(history.levels, cap)
+        levels = history.levels
+        if cap is not None:
+            years = np.rint(birthdays + age).astype(int) - whole_years(age) - 1
+            levels = np.minimum(levels, np.array([cap_in(cap, year) for year in years.tolist()]))
         columns = history.edges[:-1], history.edges[1:], birthdays, levels
         return map(PastPay, *(each.tolist() for each in columns))
 
     def _cast_back_any(
-        self, start: Time, end: Time, most_years: int, cap: float | None
+        self, start: Time, end: Time, most_years: int, cap: PayCap
     ) -> Iterator[PastPay]:
         """Give every stretch that some member may have; the others' have no length."""
         employee = self._employee
@@ -90,7 +95,7 @@ class PayPath:
             later = minimum(maximum(employee.birthday(0) + (month + 1) / 12, start), end)
             middle, reach = (earlier + later) / 2, (later - earlier) / math.sqrt(12)
             both = exp(self._log_mean(middle - reach)) + exp(self._log_mean(middle + reach))
-            level = capped(employee.salary * both / 2, cap)
+            level = within_cap(employee.salary * both / 2, cap, month // 12)
             yield PastPay(earlier, later, employee.birthday(month // 12 + 1), level)
             earlier = later
 
@@ -107,6 +112,7 @@ class PayPath:
             elif self._period is not None:
                 assert isinstance(pay, Pay)
                 self.closing *= self._raise(pay, self._period)
+                self._inflate(self._period, self._period.length)
             self._period = step.period
         self.opening = self.closing
         if self.is_continuous:
@@ -114,6 +120,11 @@ class PayPath:
             shock = 0.0 if never(spread) else markets.shock({"pay": spread}, step)
             log_mean = self._log_means[step.number % step.period.step_count]
             self.closing *= markets.lognormal(log_mean, shock, spread**2)
+            self._inflate(step.period, step.length)
+
+    def _inflate(self, period: Period, years: Time) -> None:
+        if self._is_real:
+            self.closing *= exp(self._markets.inflation.rate(period) * years)
 
     def _log_growth(self, times: list[Time]) -> list[Quantity]:
         if isinstance(self.member, StandIn):
@@ -150,10 +161,10 @@ class PayPath:
 class PensionablePath:
     """`PensionablePay` along each path. Within a step, pay is taken to move in a straight line."""
 
-    def __init__(self, path: PayPath, cap: float | None, average_years: int) -> None:
+    def __init__(self, path: PayPath, cap: PayCap, average_years: int) -> None:
         self._path, self._cap, self._years = path, cap, average_years
         self._uncapped = path.closing
-        self.opening = self.closing = self._average = capped(path.closing, cap)
+        self.opening = self.closing = self._average = within_cap(path.closing, cap, 0)
         self._start: Time = 0.0  # of the latest step
         self._length: Time = 0.0
         self._year = 0  # of age, from the present one
@@ -165,16 +176,16 @@ class PensionablePath:
             self._earn(each.end, each.pay, place * (average_years + 1) // len(past) - average_years)
 
     def advance(self, step: Step) -> None:
-        path = self._path
+        path, year = self._path, step.period.number
         # A step mostly opens on the pay that the last one closed on.
-        is_new = path.opening is not self._uncapped
-        self.opening = capped(path.opening, self._cap) if is_new else self.closing
+        is_new = path.opening is not self._uncapped or (callable(self._cap) and year > self._year)
+        self.opening = within_cap(path.opening, self._cap, year) if is_new else self.closing
         self.closing = self._average = self.opening
         if path.closing is not path.opening:
-            self.closing = capped(path.closing, self._cap)
+            self.closing = within_cap(path.closing, self._cap, year)
             self._average = (self.opening + self.closing) / 2
         self._uncapped, self._start, self._length = path.closing, step.start, step.length
-        self._year = step.period.number
+        self._year = year
         if self._years:
             self._earn(step.end, self._average, self._year)
 

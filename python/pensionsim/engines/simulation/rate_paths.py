@@ -14,6 +14,7 @@ from pensionsim.engines.simulation.recorded import scenario_growth
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.engines.simulation.stand_ins import StandIn, for_each
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.member import Member
 from pensionsim.model.growth_records import yearly_growth
@@ -43,7 +44,7 @@ class RatePaths:
 
     def __init__(self, assumptions: Assumptions) -> None:
         self.assumptions = assumptions
-        self._factors: dict[float | None, Quantity] = {}  # a stand-in's annuities, by indexation
+        self._factors: dict[Increase | None, Quantity] = {}  # a stand-in's annuities, by indexation
 
     def advance(self, step: Step) -> None:
         """Move the rates over a step; every earlier step must have been taken."""
@@ -77,7 +78,7 @@ class RatePaths:
         bonds = [self.bond(done, period.start, term + 1.0) for term in range(years)]
         return (1 - bonds[-1]) / sum(bonds)
 
-    def annuity(self, member: Member, last: Period, indexation: float | None = None) -> Quantity:
+    def annuity(self, member: Member, last: Period, indexation: Increase | None = None) -> Quantity:
         """Give the value of a pension of 1 a year at the end of the member's `last` period."""
         is_random = rates_are_random(self.assumptions)
         if isinstance(member, StandIn):
@@ -92,7 +93,7 @@ class RatePaths:
             value += self.bond(done, last.end, term) * amount
         return value
 
-    def _annuity_of_any(self, member: StandIn, indexation: float | None) -> Quantity:
+    def _annuity_of_any(self, member: StandIn, indexation: Increase | None) -> Quantity:
         if indexation not in self._factors:
             is_random = rates_are_random(self.assumptions)
             if is_random and annuity_payments(self.assumptions, member.example, indexation):

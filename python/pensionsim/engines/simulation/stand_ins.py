@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from pension_core.paths import PathValue, Recorder
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.expected.lanes import employee_columns, employee_on
-from pensionsim.inputs.member import Member, Members
+from pensionsim.inputs.member import Member, Members, retires_today
 from pensionsim.model.career import Employee
 from pensionsim.model.quantities import Quantity, apply, minimum
 from pensionsim.model.timeline import Period, periods_of
 
 _OLDEST = 130
 _USUAL_SERVICE = 50  # years; looking back further has a cost
-_NEED_MORE_INPUTS = ("balance", "other_income")  # unless they are 0
+_NEED_MORE_INPUTS = ("balance", "other_income", "state_pension")  # unless they are 0
 
 
 class StandIn(Member):
@@ -71,7 +71,7 @@ def employee_of(member: Member) -> Employee:
 def periods_for(member: Member, steps_per_year: int) -> list[Period]:
     """List the periods to retirement. A stand-in's go on beyond it, with no length."""
     if not isinstance(member, StandIn):
-        return periods_of(member, steps_per_year)
+        return [] if retires_today(member) else periods_of(member, steps_per_year)
     employee = member.employee
     birthdays = map(employee.birthday, range(1, _OLDEST + 2))
     edges = [0.0, *(minimum(birthday, employee.horizon) for birthday in birthdays)]

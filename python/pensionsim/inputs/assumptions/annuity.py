@@ -3,8 +3,9 @@
 from typing import Annotated, Literal
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.fields import Age, Number, Positive, Rate, Share, Whole, check
+from pensionsim.base.fields import Age, Number, Positive, Share, Whole, check
 from pensionsim.base.values import Value, given_beyond
+from pensionsim.inputs.assumptions.inflation import YearlyIncrease
 from pensionsim.inputs.assumptions.mortality import Mortality, Sex
 
 
@@ -52,7 +53,7 @@ class Annuity(Value):
         The longest time for which the pension is paid; by default, for life.
     guaranteed_years : int, default 0
         Once started, the pension is paid for this long whoever is alive.
-    indexation : float, default 0
+    indexation : float, "inflation" or InflationLink, default 0
         The increase at each anniversary of the start, or continuously if so paid. A plan's own
         `indexation` takes its place.
     survivor : Survivor, optional
@@ -65,7 +66,7 @@ class Annuity(Value):
     start_age: Age | None = None
     years: Annotated[float, check(Number(0, 130, exclude=(0,)))] | None = None
     guaranteed_years: Annotated[int, check(Whole(0, 130))] = 0
-    indexation: Rate = 0.0
+    indexation: YearlyIncrease = 0.0
     survivor: Survivor | None = None
 
     @property

@@ -23,6 +23,7 @@ from pensionsim.base.fields import (
 )
 from pensionsim.base.schedule import Schedule, value_for, varying
 from pensionsim.base.values import Named, Value
+from pensionsim.inputs.assumptions.inflation import YearlyIncrease
 from pensionsim.inputs.plans.exit_rules import Clauses
 from pensionsim.inputs.plans.payouts import CheckedPayout, Fee, Holdings
 
@@ -78,7 +79,9 @@ class Account(Value):
         The employer's match: ``[[0.03, 1], [0.05, 0.5]]`` matches the member's first 3% of pay
         in full, and from there to 5% by half.
     max_pay : float, optional
-        Pay above this amount a year earns no contribution. It is not indexed.
+        Pay above this amount a year earns no contribution.
+    max_pay_indexation : float, "inflation" or InflationLink, default 0
+        The increase of that amount on each birthday.
     vesting_years : float, default 0
         A leaver with less service than this forfeits what the employer paid for.
     fee : float, default 0
@@ -103,6 +106,7 @@ class Account(Value):
         | None
     ) = None
     max_pay: Positive | None = None
+    max_pay_indexation: YearlyIncrease = 0.0
     vesting_years: Years = 0.0
     fee: Fee = 0.0
     payout: CheckedPayout | None = None
@@ -112,6 +116,8 @@ class Account(Value):
         self._one_of("contribution_rate", "single_premium", "annual_premium", required=False)
         if any(later <= earlier for (earlier, _), (later, _) in pairwise(self.match or ())):
             raise InputError("the tiers must increase", "match")
+        if self.max_pay_indexation and self.max_pay is None:
+            raise InputError("applies only with max_pay", "max_pay_indexation")
         if any(each.factor is not None or each.early_reduction for each in self.eligibility):
             raise InputError("cannot reduce an account, so give only the least ages", "eligibility")
 

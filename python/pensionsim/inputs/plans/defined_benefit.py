@@ -17,6 +17,7 @@ from pensionsim.base.fields import (
 )
 from pensionsim.base.schedule import Schedule, varying
 from pensionsim.base.values import Value
+from pensionsim.inputs.assumptions.inflation import Revaluation, YearlyIncrease
 from pensionsim.inputs.plans.exit_rules import (
     Clauses,
     DeathBenefit,
@@ -68,10 +69,12 @@ class DefinedBenefit(EarlyReduction):
     max_service : float, optional
         Service beyond this earns nothing.
     max_pay : float, optional
-        Pay above this amount a year is not pensionable. It is not indexed.
-    revaluation : float, default 0
+        Pay above this amount a year is not pensionable.
+    max_pay_indexation : float, "inflation" or InflationLink, default 0
+        The increase of that amount on each birthday.
+    revaluation : float, "inflation" or InflationLink, default 0
         The yearly growth of a deferred pension until retirement, annual effective.
-    indexation : float, optional
+    indexation : float, "inflation" or InflationLink, optional
         The yearly growth of the pension in payment, annual effective; by default the annuity's.
     normal_retirement_age : float, optional
     early_reduction : float or Schedule, default 0
@@ -104,8 +107,9 @@ class DefinedBenefit(EarlyReduction):
     vesting_years: Years = 0.0
     max_service: Years | None = None
     max_pay: Positive | None = None
-    revaluation: Rate = 0.0
-    indexation: Rate | None = None
+    max_pay_indexation: YearlyIncrease = 0.0
+    revaluation: Revaluation = 0.0
+    indexation: YearlyIncrease | None = None
     min_pension: Money = 0.0
     member_contribution_rate: Share = 0.0
     refund_interest: Rate | None = None
@@ -116,6 +120,8 @@ class DefinedBenefit(EarlyReduction):
     def _check(self) -> None:
         self._one_of("accrual_rate", "replacement_rate", required=False)
         super()._check()
+        if self.max_pay_indexation and self.max_pay is None:
+            raise InputError("applies only with max_pay", "max_pay_indexation")
         if self.eligibility and self.early_reduction:
             raise InputError(
                 "belongs in the eligibility clause that it applies to", "early_reduction"
@@ -150,12 +156,12 @@ class CareerAverage(DefinedBenefit):
 
     Parameters
     ----------
-    pay_revaluation : float, default 0
+    pay_revaluation : float, "inflation" or InflationLink, default 0
         The yearly growth, annual effective, of past pay while the member is in service.
     """
 
     kind: Literal["career_average"] = "career_average"
-    pay_revaluation: Rate = 0.0
+    pay_revaluation: YearlyIncrease = 0.0
 
 
 PensionPlan: TypeAlias = FinalSalary | FinalAverage | CareerAverage

@@ -11,8 +11,9 @@ class Preference(Value):
 
     Parameters
     ----------
-    measure : {"lump_sum", "replacement_ratio"}, default "lump_sum"
-        What is scored: the value of the benefit at retirement, or the pension over final pay.
+    measure : {"lump_sum", "real_lump_sum", "replacement_ratio"}, default "lump_sum"
+        What is scored: the value of the benefit at retirement, the same in today's money, or the
+        pension over final pay.
     """
 
     measure: Measure = "lump_sum"

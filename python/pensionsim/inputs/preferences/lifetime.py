@@ -51,14 +51,11 @@ class Lifetime(Preference):
     """
 
     kind: Literal["lifetime"] = "lifetime"
+    measure: Literal["real_income"] = "real_income"  # type: ignore[assignment]
     risk_aversion: Annotated[float | Schedule, check(varying(Number(0, 100)))]
     impatience: Annotated[float, check(Number(-0.1, 0.5, percent=True))] = 0.0
     bequest: Bequest | None = None
     mortality: Mortality | None = None
-
-    def _check(self) -> None:
-        if self.measure != "lump_sum":
-            raise InputError("does not apply, since the score is a yearly income", "measure")
 
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
         problem = '"lifetime" scores an income for life, and this analysis has a sum at retirement'

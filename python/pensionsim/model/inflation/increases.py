@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
@@ -22,6 +23,13 @@ YEARS = 130  # of increases that are tabulated, and of waiting for the first
 _REACH = 7.5  # standard deviations of inflation that the quadrature spans, on each side
 _PANEL = 2.0  # the width of a panel of Gauss points, in standard deviations of a year's shock
 _LEAST_FACTOR = 1e-9
+
+
+def require_inflation(assumptions: Assumptions, increase: Increase) -> None:
+    """Refuse an increase that follows inflation where none is assumed."""
+    if isinstance(increase, InflationLink) and assumptions.inflation is None:
+        problem = "is required for an increase that follows it; give a rate, a drift or scenarios"
+        raise InputError(problem, "inflation")
 
 
 def yearly_factor(increase: Increase, inflation: Quantity) -> Quantity:
@@ -162,6 +170,7 @@ def log_equivalent_increases(assumptions: Assumptions, link: InflationLink) -> F
     Rows are the whole years until the pension starts, and columns the increases that it has had.
     Each year's floor and cap are priced as the options on that year's inflation that they are.
     """
+    require_inflation(assumptions, link)
     return _log_equivalent_increases(
         Assumptions.model_construct(inflation=assumptions.inflation, rates=assumptions.rates),
         link,
@@ -197,9 +206,12 @@ def growth_in_payment(
     if not isinstance(increase, InflationLink):
         return np.asarray((1 + increase) ** years)
     logs = log_equivalent_increases(assumptions, increase)
-    row = np.clip(np.ceil(wait - 1e-9), 0, YEARS).astype(np.intp)
-    whole = np.minimum(years, YEARS - 1).astype(np.intp)
-    before, after = logs[row, whole], logs[row, whole + 1]
+    wait = np.clip(wait, 0, YEARS - 1)
+    row, whole = wait.astype(np.intp), np.minimum(years, YEARS - 1).astype(np.intp)
+    before, after = (
+        logs[row, each] + (wait - row) * (logs[row + 1, each] - logs[row, each])
+        for each in (whole, whole + 1)
+    )
     return np.asarray(np.exp(before + (years - whole) * (after - before)))
 
 

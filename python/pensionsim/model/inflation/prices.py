@@ -6,7 +6,7 @@ import numpy as np
 
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
-from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
+from pensionsim.inputs.assumptions.inflation import InflationLink
 from pensionsim.model.inflation.increases import YEARS, log_equivalent_increases, yearly_factor
 from pensionsim.model.inflation.process import (
     InflationProcess,
@@ -14,7 +14,7 @@ from pensionsim.model.inflation.process import (
     break_even,
     recorded_inflation,
 )
-from pensionsim.model.quantities import Quantity, apply, as_float, exp, log, power
+from pensionsim.model.quantities import Quantity, apply, as_float, exp, log
 
 
 class Prices(Protocol):
@@ -22,13 +22,6 @@ class Prices(Protocol):
 
     def growth(self, link: InflationLink, start: Quantity, end: Quantity) -> Quantity:
         """Give what 1 grows to under a link between two times from today, which may be past."""
-
-
-def grown(prices: Prices, increase: Increase, start: Quantity, end: Quantity) -> Quantity:
-    """Give what 1 grows to between two times, under an increase that is fixed or linked."""
-    if isinstance(increase, InflationLink):
-        return prices.growth(increase, start, end)
-    return power(1 + increase, end - start)
 
 
 class ExpectedPrices:

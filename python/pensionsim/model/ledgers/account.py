@@ -50,7 +50,7 @@ class AccountLedger:
         assert setting.economy is not None
         assert not isinstance(plan.contribution_rate, EquivalentContribution)
         self.plan, self.setting, self._economy = plan, setting, setting.economy
-        self._pay = setting.pay.pensionable(plan.max_pay) if setting.pay else None
+        self._pay = setting.pay.pensionable(setting.pay_cap(plan)) if setting.pay else None
         self._rate = reader_of(plan.contribution_rate or 0.0)
         self._investments = Investments(plan.invest, setting.employee, setting.economy)
         self._safe, self._at_risk = _Pot(setting.balance), _Pot()  # the second has yet to vest

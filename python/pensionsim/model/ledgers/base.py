@@ -2,13 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol, Self, TypeAlias
 
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
+from pensionsim.inputs.plans.accounts import Account
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.model.career import CareerStep, Cause, Employee
 from pensionsim.model.eligibility import Eligibility, Standing
-from pensionsim.model.quantities import Quantity
-from pensionsim.model.salary import Salary
+from pensionsim.model.inflation.increases import require_inflation
+from pensionsim.model.inflation.prices import ExpectedPrices, Prices
+from pensionsim.model.quantities import Quantity, power
+from pensionsim.model.salary import PayCap, Salary
 from pensionsim.model.timeline import INSTANT, Period, Step, Time
 
 Portfolio: TypeAlias = tuple[tuple[str, float], ...]  # the share in each fund; the rest is cash
@@ -197,3 +203,30 @@ class LedgerSetting:
     pay_timing: float = (
         0.5  # the share of a step after which a member's contribution earns interest
     )
+    prices: Prices | None = None  # by default, as they are priced today
+
+    def grown(self, increase: Increase, start: Quantity, end: Quantity) -> Quantity:
+        """Give what 1 grows to between two times, under an increase that is fixed or linked."""
+        if not isinstance(increase, InflationLink):
+            return power(1 + increase, end - start)
+        require_inflation(self.assumptions, increase)
+        return (self.prices or self._expected_prices).growth(increase, start, end)
+
+    @cached_property
+    def _expected_prices(self) -> Prices:
+        return ExpectedPrices(self.assumptions)
+
+    def pay_cap(self, plan: Account | DefinedBenefit) -> PayCap:
+        """Give a plan's cap on pay, which rises on birthdays."""
+        today, increase, employee = plan.max_pay, plan.max_pay_indexation, self.employee
+        if today is None or not increase:
+            return today
+
+        @cache
+        def in_year(year: int) -> Quantity:
+            time = employee.birthday(year) if year > 0 else float(year)
+            if not isinstance(increase, InflationLink):
+                time = float(year)
+            return self.grown(increase, 0.0, time) * today
+
+        return in_year

@@ -1,7 +1,7 @@
 """How each kind of defined benefit turns service and pay into an accrued pension."""
 
-import math
 from dataclasses import dataclass
+from functools import partial
 
 from pensionsim.inputs.plans.defined_benefit import (
     CareerAverage,
@@ -10,6 +10,7 @@ from pensionsim.inputs.plans.defined_benefit import (
     WeightedAverage,
 )
 from pensionsim.model.career import Employee
+from pensionsim.model.ledgers.base import LedgerSetting
 from pensionsim.model.quantities import (
     Quantity,
     at_least,
@@ -21,7 +22,7 @@ from pensionsim.model.quantities import (
     where,
 )
 from pensionsim.model.rate_tables import summed_between
-from pensionsim.model.salary import PensionablePay, Salary
+from pensionsim.model.salary import PensionablePay
 from pensionsim.model.timeline import INSTANT, Step
 
 _NEXT_TO_NOTHING = 1e-300  # keeps a share of nothing from dividing by 0
@@ -146,9 +147,9 @@ class CareerAverageFormula(BenefitFormula):
     Earnings are the pension itself as it would stand today, so that no step needs to revalue it.
     """
 
-    def __init__(self, plan: CareerAverage, pay: PensionablePay) -> None:
+    def __init__(self, plan: CareerAverage, pay: PensionablePay, setting: LedgerSetting) -> None:
         super().__init__(plan, pay)
-        self._log_revaluation = math.log1p(plan.pay_revaluation)
+        self._revalued = partial(setting.grown, plan.pay_revaluation)
 
     def past_earnings(self, employee: Employee, is_first: bool) -> Quantity:
         if not is_first:
@@ -159,13 +160,13 @@ class CareerAverageFormula(BenefitFormula):
             -service, counted_service(self.rules, service) - service, employee.most_service
         ):
             share = self.share_of_pay(service + past.end) - self.share_of_pay(service + past.start)
-            cast_back += share * past.pay * exp(past.next_birthday * -self._log_revaluation)
+            cast_back += share * past.pay * self._revalued(past.next_birthday, 0.0)
         stated = capped(employee.average_salary, self.rules.max_pay) * self.share_of_pay(service)
         return where(employee.states_average, stated, cast_back)
 
     def earnings_after(self, spell: Spell, stretch: Stretch) -> Quantity:
         share = self.earned_share(spell, stretch.served) - self.earned_share(spell)
-        as_of_today = exp(stretch.step.period.end * -self._log_revaluation)
+        as_of_today = self._revalued(stretch.step.period.end, 0.0)
         return spell.earnings + share * self.pay.average() * as_of_today
 
     def pensionable_pay(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
@@ -173,7 +174,7 @@ class CareerAverageFormula(BenefitFormula):
         return self.accrued(spell, time, passed) / whole
 
     def accrued(self, spell: Spell, time: Quantity, passed: Quantity) -> Quantity:
-        return spell.earnings * exp(time * self._log_revaluation)
+        return spell.earnings * self._revalued(0.0, time)
 
     def share_earned_in(self, earlier: Spell, spell: Spell) -> Quantity:
         return earlier.earnings / maximum(spell.earnings, _NEXT_TO_NOTHING)
@@ -206,12 +207,15 @@ class WeightedAverageFormula(BenefitFormula):
         return self._multiple
 
 
-def formula_of(plan: DefinedBenefit | WeightedAverage, salary: Salary) -> BenefitFormula:
+def formula_of(plan: DefinedBenefit | WeightedAverage, setting: LedgerSetting) -> BenefitFormula:
     """Give a plan's formula, on the pay that counts under it."""
+    salary = setting.pay
+    assert salary is not None
     if isinstance(plan, WeightedAverage):
         return WeightedAverageFormula(plan, salary.pensionable(None))
+    cap = setting.pay_cap(plan)
     if isinstance(plan, FinalAverage):
-        return FinalAverageFormula(plan, salary.pensionable(plan.max_pay, plan.average_years))
+        return FinalAverageFormula(plan, salary.pensionable(cap, plan.average_years))
     if isinstance(plan, CareerAverage):
-        return CareerAverageFormula(plan, salary.pensionable(plan.max_pay))
-    return BenefitFormula(plan, salary.pensionable(plan.max_pay))
+        return CareerAverageFormula(plan, salary.pensionable(cap), setting)
+    return BenefitFormula(plan, salary.pensionable(cap))

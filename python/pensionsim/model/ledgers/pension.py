@@ -33,8 +33,7 @@ class PensionLedger:
     growth = 1.0  # a refund or a lump sum earns nothing while it waits
 
     def __init__(self, plan: DefinedBenefit | WeightedAverage, setting: LedgerSetting) -> None:
-        assert setting.pay is not None
-        self.setting, self.formula = setting, formula_of(plan, setting.pay)
+        self.setting, self.formula = setting, formula_of(plan, setting)
         self.rules, self.pay = self.formula.rules, self.formula.pay
         self.pays_pension = isinstance(plan, DefinedBenefit)  # and not a lump sum
         employee, retained = setting.employee, self.rules.retained_on_move
@@ -183,9 +182,10 @@ class PensionLedger:
         self._deferred += pension * self._revaluation(time)
         self._refunds += flag * (1 - vested) * spell.paid_in
 
-    def _revaluation(self, time: Quantity) -> Quantity:
-        """Give the growth of a deferred pension from `time` to retirement."""
-        return power(1 + self.rules.revaluation, self.setting.employee.horizon - time)
+    def _revaluation(self, time: Quantity, until: Quantity | None = None) -> Quantity:
+        """Give the growth of a deferred pension from `time`, by default to retirement."""
+        until = self.setting.employee.horizon if until is None else until
+        return self.setting.grown(self.rules.revaluation, time, until)
 
     def _open_pension(self) -> Quantity:
         """Give the pension of the present spell, worked out only when it is asked for."""
@@ -255,7 +255,8 @@ class PensionLedger:
         if start_age is retirement_age or not self.rules.revaluation:
             return deferred
         start_age = self._age if start_age is None else start_age
-        return deferred * power(1 + self.rules.revaluation, start_age - retirement_age)
+        start = self.setting.employee.horizon + (start_age - retirement_age)
+        return deferred * self._revaluation(self._time, start) / self._revaluation(self._time)
 
     def _on_death(self, deferred: Quantity, vested: Quantity) -> Entitlement:
         rule, spouse = self.rules.on_death, self.setting.assumptions.spouse

@@ -2,7 +2,8 @@
 
 Everything here is as at retirement, for a member who lives to retire; one who is past retirement
 age retires today. `indexation` is a plan's yearly increase in payment: unless it is None, it
-takes the place of the annuity's own.
+takes the place of the annuity's own. One that follows inflation is valued as the sure increases
+that have the same price today.
 """
 
 import math
@@ -14,8 +15,10 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.member import Member, Members
+from pensionsim.model.inflation.increases import described
 from pensionsim.model.interest.curves import discount, flat_rate, rates_are_random
 from pensionsim.model.life.many_lives import for_many
 from pensionsim.model.life.mortality import by_sex
@@ -26,7 +29,7 @@ _CONDENSED_PAYMENTS = 12
 
 
 def annuity_factors(
-    assumptions: Assumptions, members: Members, indexation: float | None = None
+    assumptions: Assumptions, members: Members, indexation: Increase | None = None
 ) -> Floats:
     """Give each member's lump sum at retirement for a pension of 1 a year, on forward rates."""
     terms = annuity_terms(assumptions, indexation)
@@ -34,7 +37,8 @@ def annuity_factors(
     if (same_for_all := _closed_form(assumptions, terms, indexation)) is not None:
         return np.full(len(members), same_for_all)
     _check_retirement_ages(members)
-    factors, is_flat = np.empty(len(members)), flat_rate(assumptions) is not None
+    factors = np.empty(len(members))
+    is_flat = flat_rate(assumptions) is not None and not isinstance(indexation, InflationLink)
     for sex, rows in by_sex(members):
         pension = Pension(assumptions, terms, sex, indexation)
         ages = members.age[rows], members.retirement_age[rows]
@@ -43,7 +47,7 @@ def annuity_factors(
 
 
 def annuity_factor(
-    assumptions: Assumptions, member: Member, indexation: float | None = None
+    assumptions: Assumptions, member: Member, indexation: Increase | None = None
 ) -> float:
     """Give `annuity_factors` for one member."""
     terms = annuity_terms(assumptions, indexation)
@@ -55,7 +59,7 @@ def annuity_factor(
 
 
 def annuity_payments(
-    assumptions: Assumptions, member: Member, indexation: float | None = None
+    assumptions: Assumptions, member: Member, indexation: Increase | None = None
 ) -> tuple[Floats, Floats] | None:
     """Give the years after retirement and the expected payments; None for a stated factor.
 
@@ -78,7 +82,7 @@ def annuity_payments(
 
 
 def payments_by_year(
-    assumptions: Assumptions, members: Members, indexation: float | None = None
+    assumptions: Assumptions, members: Members, indexation: Increase | None = None
 ) -> Floats | None:
     """Give the expected payments for each year after retirement: members by years.
 
@@ -92,26 +96,29 @@ def payments_by_year(
     for sex, rows in by_sex(members):
         pension = Pension(assumptions, terms, sex, increase_of(terms, indexation))
         age, retirement_age = members.age[rows], members.retirement_age[rows]
-        parts.append((rows, for_many(pension, age, retirement_age, _by_year, by_generation=True)))
+        paid = for_many(pension, age, retirement_age, _by_year, by_generation=not pension.is_linked)
+        parts.append((rows, paid))
     by_year = np.zeros((len(members), max((part.shape[1] for _, part in parts), default=0)))
     for rows, part in parts:
         by_year[rows, : part.shape[1]] = np.maximum(part, 0.0)
     return by_year
 
 
-def increase_of(terms: Annuity, indexation: float | None) -> float:
+def increase_of(terms: Annuity, indexation: Increase | None) -> Increase:
     """Give the yearly increase of a pension: the plan's if it states one, even of 0."""
     return terms.indexation if indexation is None else indexation
 
 
-def annuity_terms(assumptions: Assumptions, indexation: float | None) -> Annuity:
+def annuity_terms(assumptions: Assumptions, indexation: Increase | None) -> Annuity:
     """Give the assumed terms, refusing those that cannot value a plan with this indexation."""
     terms = assumptions.annuity
     if terms is None:
         raise InputError("is required to convert between a pension and a lump sum", "annuity")
     if terms.factor is not None and indexation:
+        is_fixed = isinstance(indexation, float)
+        increase = f"of {indexation:.2%}" if is_fixed else described(indexation)
         raise InputError(
-            f"a stated factor cannot allow for a plan's indexation of {indexation:.2%}; leave "
+            f"a stated factor cannot allow for a plan's indexation {increase}; leave "
             "the indexation out, or give mortality and the annuity's terms instead",
             "annuity.factor",
         )
@@ -129,10 +136,12 @@ def _ages_of(member: Member) -> tuple[Floats, Floats]:
     return np.array([member.age]), np.array([member.retirement_age])
 
 
-def _closed_form(assumptions: Assumptions, terms: Annuity, indexation: float) -> float | None:
+def _closed_form(assumptions: Assumptions, terms: Annuity, indexation: Increase) -> float | None:
     """Give the factor if it is stated, or a geometric series that no age enters."""
     if terms.factor is not None:
         return terms.factor
+    if isinstance(indexation, InflationLink):
+        return None
     mortality, rate = assumptions.mortality, flat_rate(assumptions)
     intensity, scaling = (mortality.intensity, mortality.scaling) if mortality else (0.0, 1.0)
     if rate is None or not isinstance(intensity, float) or not isinstance(scaling, float):

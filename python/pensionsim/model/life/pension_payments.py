@@ -11,8 +11,10 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
+from pensionsim.model.inflation.increases import growth_in_payment, long_run_growth
 from pensionsim.model.interest.curves import discount
-from pensionsim.model.life.lifetimes import NEGLIGIBLE, Law
+from pensionsim.model.life.lifetimes import NEGLIGIBLE, Law, whole_age
 from pensionsim.model.life.mortality import Basis, basis_for
 
 LONGEST = 5000  # years, for a pension that no age brings to an end
@@ -45,13 +47,13 @@ class Pension:
         assumptions: Assumptions,
         terms: Annuity,
         sex: str | None,
-        indexation: float,
+        indexation: Increase,
         points: int = GAUSS_POINTS,
         *,
         is_disabled: bool = False,
     ) -> None:
         self.assumptions, self.terms, self.indexation = assumptions, terms, indexation
-        self.points = points
+        self.points, self.is_linked = points, isinstance(indexation, InflationLink)
         evenly = terms.within_year == "uniform_deaths"
         self.member = basis_for(assumptions.mortality, sex, evenly)
         if is_disabled:
@@ -80,14 +82,15 @@ class Pension:
 
     def payments(self, age: Floats, retirement_age: Floats) -> Payments:
         """List the payments to each life. One who is past retirement age retires today."""
-        return self._payments(age, retirement_age, np.maximum(age, retirement_age))
+        return self._payments(age, retirement_age, np.maximum(age, retirement_age), age)
 
     def payments_from(self, generation: Floats, retiring: Floats) -> Payments:
         """List the payments to lives of these ages today, who retire at ages that may be past.
 
         Where a table starts too late for such a life, its first rate is taken.
         """
-        return self._at_any_age._payments(generation, retiring, retiring)
+        today = generation + retiring - whole_age(retiring)
+        return self._at_any_age._payments(generation, retiring, retiring, today)
 
     @functools.cached_property
     def _at_any_age(self) -> "Pension":
@@ -104,18 +107,25 @@ class Pension:
     @property
     def depends_on_generation(self) -> bool:
         """Whether the payments from a given age differ with the member's age today."""
-        return any(each.depends_on_generation for each in (self.member, self.spouse) if each)
+        lives = (each for each in (self.member, self.spouse) if each)
+        return self.is_linked or any(each.depends_on_generation for each in lives)
 
-    def _payments(self, age: Floats, retirement_age: Floats, retiring: Floats) -> Payments:
+    def _payments(
+        self, age: Floats, retirement_age: Floats, retiring: Floats, today: Floats
+    ) -> Payments:
+        """`age` chooses the mortality, and `today` is the age from which inflation is counted."""
         start = self.start(retiring)
         wait = (start - retiring)[:, None]
         if (wait == wait[0]).all():
             wait = wait[:1]
         years = max(math.ceil(self.lifespan(start).max() - 1e-9), 1)
-        if math.log1p(self.indexation) * years > _LARGEST_LOG:
+        if long_run_growth(self.assumptions, self.indexation) * years > _LARGEST_LOG:
             problem = f"is required here: the pension would be indexed for {years:,} years"
             raise InputError(problem, "annuity.years")
         times, periods, sizes = self._instalments(years, start, wait)
+        increases = times if self.terms.timing == "continuous" else np.floor(periods)
+        until_start = (start - today)[:, None]
+        sizes = sizes * growth_in_payment(self.assumptions, self.indexation, until_start, increases)
 
         paid = self.member.in_retirement(age, retirement_age, start, times)
         if self.spouse and (survivor := self.terms.survivor):
@@ -132,8 +142,8 @@ class Pension:
     def _instalments(
         self, years: int, start: Floats, wait: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """Give the time since the start, a time within the period paid for, and the amount."""
-        terms, growth = self.terms, 1 + self.indexation
+        """Give the time since the start, a time in the period paid for, and the level amount."""
+        terms = self.terms
         is_continuous = terms.timing == "continuous"
         exact_years = terms.guaranteed_years if terms.within_year == "woolhouse" else years
         length = min(exact_years, terms.years or math.inf)
@@ -158,7 +168,7 @@ class Pension:
                     (sizes, np.where(at_end, late, 1 - late)),
                 )
             )
-        return times, periods, sizes * growth ** (times if is_continuous else np.floor(periods))
+        return times, periods, sizes
 
     def _fading_years(self) -> float:
         """Give the years after which discounting and a constant force leave nothing."""
@@ -170,7 +180,8 @@ class Pension:
         lives = [each.retired for each in (self.member, self.spouse) if each]
         deaths = min(law.constant for law in lives if isinstance(law, Law) and not law.level)
         near, far = discount(self.assumptions, [200.0, 300.0])
-        force = deaths + math.log(near / far) / 100 - math.log1p(self.indexation)
+        force = deaths + math.log(near / far) / 100
+        force -= long_run_growth(self.assumptions, self.indexation)
         if force * LONGEST < NEGLIGIBLE:
             raise InputError(
                 f"is required here: mortality and interest outrun indexation by {force:.2%} a "

@@ -12,6 +12,7 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity, Survivor
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.model.interest.yearly_grid import YearlyDiscount
 from pensionsim.model.life.annuities import annuity_terms, increase_of
 from pensionsim.model.life.mortality import Basis, basis_for
@@ -76,7 +77,7 @@ class PensionForms:
     """The pensions of all plans that have the same yearly increase. Threads may share them."""
 
     def __init__(
-        self, assumptions: Assumptions, indexation: float | None, shifts: Sequence[Shift]
+        self, assumptions: Assumptions, indexation: Increase | None, shifts: Sequence[Shift]
     ) -> None:
         self.assumptions, self._indexation, self.shifts = assumptions, indexation, shifts
         self.discounts = [YearlyDiscount(assumptions, each.interest) for each in shifts]
