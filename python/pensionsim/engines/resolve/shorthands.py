@@ -7,7 +7,7 @@ from pensionsim.base.values import Named
 from pensionsim.engines.resolve.fair_terms import at_market
 from pensionsim.engines.resolve.level_contribution import level_contribution
 from pensionsim.inputs.assumptions.funds import fund_named
-from pensionsim.inputs.member import salary_of, years_to_retirement
+from pensionsim.inputs.member import retires_today, salary_of, years_to_retirement
 from pensionsim.inputs.plans import Plan, balance_account, plan_named
 from pensionsim.inputs.plans.accounts import (
     Account,
@@ -18,7 +18,9 @@ from pensionsim.inputs.plans.accounts import (
 from pensionsim.inputs.plans.combined import Combined, Switch
 from pensionsim.inputs.plans.custom import CustomPlan
 from pensionsim.inputs.plans.defined_benefit import BoughtPension, DefinedBenefit, PensionPlan
+from pensionsim.inputs.plans.payouts import BestDrawdown
 from pensionsim.inputs.preferences.base import Preference
+from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.preferences.utility import ContributionReference, LossAverse
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount
@@ -28,7 +30,9 @@ from pensionsim.model.quantities import as_float
 
 def resolve(study: Study) -> Study:
     """Give the same study with every rate as a number or a schedule."""
-    years_to_retirement(study.member)
+    has_lifetime = any(isinstance(each, Lifetime) for each in study.preferences.values())
+    if not (has_lifetime and retires_today(study.member)):
+        years_to_retirement(study.member)
     if study.member.balance_plan is not None:
         balance_account(study.plans, study.member.balance_plan)
     plans = {name: _resolve_plan(study, name) for name in study.plans}
@@ -41,7 +45,8 @@ def resolve(study: Study) -> Study:
 
 def full_service(study: Study) -> float:
     """Give the member's service at retirement."""
-    return study.member.service + years_to_retirement(study.member)
+    member = study.member
+    return member.service + (0.0 if retires_today(member) else years_to_retirement(member))
 
 
 def replacement_rate(study: Study, name: str, plan: PensionPlan) -> float:
@@ -65,6 +70,9 @@ def replacement_rate(study: Study, name: str, plan: PensionPlan) -> float:
 def _with_accrual(study: Study, name: str, plan: PensionPlan, replacement: float) -> PensionPlan:
     """Give the plan the accrual rate that earns this replacement rate over a full career."""
     service = as_float(counted_service(plan, full_service(study)))
+    if not full_service(study):
+        problem = f"must be above 0 for one who retires today from plan {name!r}"
+        raise InputError(problem, "member.service")
     if not service:
         problem = "must be above 0 for a plan with a replacement_rate"
         raise InputError(problem, f"plans.{name}.max_service")
@@ -91,10 +99,14 @@ def _resolve_account(study: Study, name: str, plan: Plan) -> Plan:
     assert isinstance(plan, Account)
     for fund in plan.invest:
         fund_named(study.assumptions.funds, fund, f"plans.{name}.invest")
+    for fund in getattr(plan.payout, "invest", ()):
+        fund_named(study.assumptions.funds, fund, f"plans.{name}.payout.invest")
+    if isinstance(plan.payout, BestDrawdown) and plan.payout.fund:
+        fund_named(study.assumptions.funds, plan.payout.fund, f"plans.{name}.payout.fund")
     rate = plan.contribution_rate
-    if rate is not None or plan.member_contribution_rate:
+    if rate or plan.member_contribution_rate:
         salary_of(study.member)
-    elif plan.single_premium is None and plan.annual_premium is None:
+    elif rate is None and plan.single_premium is None and plan.annual_premium is None:
         problem = "needs a contribution_rate, a single_premium or an annual_premium"
         raise InputError(problem, f"plans.{name}")
     if isinstance(rate, EquivalentContribution):
@@ -129,6 +141,8 @@ def fair_member_rate(study: Study, name: str, rate: EquivalentContribution) -> f
 def _resolve_preference(
     study: Study, plans: dict[str, Plan], name: str, preference: Preference
 ) -> Preference:
+    if preference.measure == "real_lump_sum" and study.assumptions.inflation is None:
+        raise InputError("needs an [inflation] section", f"preferences.{name}.measure")
     if not isinstance(preference, LossAverse):
         return preference
     reference, member = preference.reference, study.member
