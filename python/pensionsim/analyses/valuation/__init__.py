@@ -17,10 +17,9 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Money
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.selection.dispatcher import simulation_is_asked_for
-from pensionsim.engines.valuation.actives import ValuedPlan
 from pensionsim.engines.valuation.cost_methods import PAY_TIMINGS, CostMethod
 from pensionsim.engines.valuation.exit_statement import exit_lines
-from pensionsim.engines.valuation.tiers import Tiers
+from pensionsim.engines.valuation.tiers import Tiers, only_plan
 from pensionsim.framework import workforce
 from pensionsim.framework.census_runs import ChunkTask, value_census
 from pensionsim.framework.definition import analysis
@@ -139,8 +138,7 @@ def _default_plan(plans: Plans, name: str | None) -> str | None:
     if name is not None:
         plan_named(plans, name, "valuation.plan")
         return name
-    names = [each for each, plan in plans.items() if isinstance(plan, ValuedPlan)] or list(plans)
-    return names[0] if len(names) == 1 else None
+    return only_plan(plans)
 
 
 def _sensitivities(assumptions: Assumptions) -> Iterator[Sensitivity]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -20,10 +20,10 @@ from pensionsim.model.career import Cause, Employee
 from pensionsim.model.decrements import Decrements
 from pensionsim.model.exits import Exit, exits_by
 from pensionsim.model.ledgers.account import AccountLedger
-from pensionsim.model.ledgers.base import Entitlement, LedgerSetting
+from pensionsim.model.ledgers.base import Entitlement, LedgerSetting, Membership
 from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.prices.tables import PriceTables
-from pensionsim.model.quantities import Quantity, below, where
+from pensionsim.model.quantities import Quantity, below, maximum, where
 from pensionsim.model.timeline import INSTANT
 
 ValuedPlan: TypeAlias = PensionPlan | WeightedAverage | CashBalance
@@ -64,6 +64,27 @@ class CareerReading(list[Quantity]):
         self.entries = np.array(entries, np.int64).reshape(-1, 3)
 
 
+@dataclass(frozen=True)
+class PlanRole:
+    """A plan's place in the careers of members who are in another as well.
+
+    Attributes
+    ----------
+    leading : (str, plan), optional
+        The plan on whose terms they leave and retire.
+    counts_employer : bool
+        Whether an account's flows of contributions are the employer's, less forfeitures, instead
+        of the member's.
+    """
+
+    membership: Membership = field(default_factory=Membership)
+    leading: tuple[str, ValuedPlan] | None = None
+    counts_employer: bool = False
+
+
+ONLY_PLAN = PlanRole()
+
+
 @dataclass(frozen=True, kw_only=True)
 class ActiveCareers:
     """The walks that value a plan's active members. `PlanValuer` makes their lanes' inputs."""
@@ -74,6 +95,7 @@ class ActiveCareers:
     pay_timing: float
     method: CostMethod
     premium: Callable[[Quantity], Quantity] | None = None  # as in `PayView`
+    role: PlanRole = ONLY_PLAN
 
     @property
     def assumptions(self) -> Assumptions:
@@ -99,9 +121,11 @@ class ActiveCareers:
             pay=salary,
             economy=CurveEconomy(self.assumptions),
             pay_timing=self.pay_timing,
+            membership=self.role.membership,
         )
         if isinstance(self.plan, CashBalance):
-            return AccountLedger(self.plan, replace(setting, balance=lanes["balance"]))
+            balance = lanes["balance"] if setting.membership.is_first else 0.0
+            return AccountLedger(self.plan, replace(setting, balance=balance))
         return PensionLedger(self.plan, setting)
 
     def costs(
@@ -109,8 +133,10 @@ class ActiveCareers:
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
         """Walk through the careers, and read the `RESULTS` of this detail."""
         career = PricedCareer(self, lanes, most_service)
-        ledger = career.ledger
-        costs = CareerCosts(career.prices, career.employee, ledger.earned())
+        ledger, employee = career.ledger, career.employee
+        if not self.role.membership.is_first:  # so no part of it is put down to past service
+            employee = replace(employee, service=0.0)
+        costs = CareerCosts(career.prices, employee, ledger.earned())
         leaving = costs.forked()
         leaving.add_exits(career.leaving_today(), TODAY)
 
@@ -123,6 +149,8 @@ class ActiveCareers:
             number = year.step.number
             costs.add_exits(career.settled(year.retiring), number)
             paid_in = sum((each.own for each in ledger.contributions), 0.0)
+            if self.role.counts_employer:
+                paid_in = career.employer_pays(year)
             costs.add_year(year, career.pay.average(), paid_in, ledger.earned())
             yield read
             costs.add_exits(career.ending(year, is_last=False), number + 1)
@@ -177,7 +205,8 @@ class PricedCareer:
         self.ledger, self.pay = careers.ledger(lanes, salary), salary.pensionable(None)
         self.prices = ExitPrices(careers.tables, lanes, employee)
         self._date = TODAY  # of the exits that are being read
-        decrements = Decrements(self._assumptions, careers.plan, careers.name, employee.is_female)
+        name, leading = careers.role.leading or (careers.name, careers.plan)
+        decrements = Decrements(self._assumptions, leading, name, employee.is_female)
         choice = decrements.refund_choice(self._refund_is_better)
         self._rules = ExitRules(decrements, self.prices.dying, choice)
 
@@ -203,6 +232,15 @@ class PricedCareer:
         """Give the exits at the end of the latest period."""
         self._date = RETIREMENT_AGE if is_last else year.step.number + 1
         return self.settled(year.exits(is_last=is_last))
+
+    def employer_pays(self, year: CareerYear) -> Quantity:
+        """Give the employer's contributions to an account, less forfeitures, for one who works."""
+        ledger = self.ledger
+        assert isinstance(ledger, AccountLedger)
+        leaving = year.chances(is_last=False).get(Cause.WITHDRAWAL, 0.0)
+        lost = (ledger.balance() - ledger.benefit(Cause.WITHDRAWAL).lump_sum) * leaving
+        paid = sum((each.total - each.own for each in ledger.contributions), 0.0)
+        return paid - lost / maximum(year.in_service, 1e-300)
 
     def settled(self, exits: Iterable[Exit]) -> list[Exit]:
         """Pay an account out at once, except a leaver's, which earns interest until retirement."""

@@ -18,10 +18,12 @@ from pensionsim.engines.expected.lanes import (
 )
 from pensionsim.engines.valuation.actives import (
     METHODS,
+    ONLY_PLAN,
     RESULTS,
     ActiveCareers,
     CareerReading,
     Detail,
+    PlanRole,
     ValuedPlan,
 )
 from pensionsim.engines.valuation.cash_flows import CashFlows
@@ -81,6 +83,7 @@ class PlanValuer:
         method: CostMethod,
         all_methods: bool = True,
         premium: Callable[[Quantity], Quantity] | None = None,
+        role: PlanRole = ONLY_PLAN,
     ) -> None:
         self.plan, self.method, self._forms, self._all_methods = plan, method, forms, all_methods
         self.tables = PriceTables(forms, payees_of(plan, forms.assumptions), pay_timing)
@@ -91,6 +94,7 @@ class PlanValuer:
             pay_timing=pay_timing,
             method=method,
             premium=premium,
+            role=role,
         )
         self._runners: dict[tuple[Detail, int], LaneRunner] = {}
 

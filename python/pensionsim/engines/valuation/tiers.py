@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError, unknown
+from pensionsim.engines.valuation.actives import ValuedPlan
 from pensionsim.engines.valuation.cost_methods import CostMethod
 from pensionsim.engines.valuation.plan_valuer import PlanValuer, PlanValues
 from pensionsim.engines.valuation.support import valued_plan
@@ -21,6 +22,12 @@ from pensionsim.model.prices.pension_forms import PensionForms, Shift
 from pensionsim.model.quantities import Quantity
 
 _making = threading.Lock()
+
+
+def only_plan(plans: Mapping[str, Plan]) -> str | None:
+    """Name the plan of a member who names none, if there is no choice to make."""
+    names = [each for each, plan in plans.items() if isinstance(plan, ValuedPlan)] or list(plans)
+    return names[0] if len(names) == 1 else None
 
 
 @dataclass(frozen=True, kw_only=True)

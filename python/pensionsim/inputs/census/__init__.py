@@ -27,8 +27,8 @@ class Census(CensusSettings):
     ----------
     file : path
         CSV, TSV, an Excel workbook or Parquet.
-    data : DataFrame
-        Instead of a file.
+    data : DataFrame or list of dict
+        Instead of a file. A scenario can hold the list, with a table of cells for each row.
     columns : dict, optional
         The file's own name for any of id, age, birth_date, service, hire_date, salary,
         retirement_age, balance, balance_fund, average_salary, other_income, sex, weight, status,

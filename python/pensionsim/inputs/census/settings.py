@@ -30,8 +30,16 @@ if TYPE_CHECKING:
 def _frame(given: object) -> pd.DataFrame:
     import pandas as pd
 
+    from pensionsim.inputs.census.written import WrittenRows, written_rows
+
+    if isinstance(given, WrittenRows):
+        return given
+    if isinstance(given, list | tuple) and given:
+        return written_rows(given)
     if not isinstance(given, pd.DataFrame):
-        raise InputError(f"must be a pandas DataFrame, got {type(given).__name__}")
+        raise InputError(
+            f"must be a pandas DataFrame or a list of rows, got {type(given).__name__}"
+        )
     return given.copy()
 
 
