@@ -79,7 +79,7 @@ def measure():
         export, study, out = (Path(folder) / n for n in ("export.csv", "study.toml", "out.parquet"))
         study.write_text(SCENARIO)
         write_export(export, ROWS)
-        (small,) = race(lambda: command(study, out), rounds=1)
+        command(study, out)
         rows = pd.read_parquet(out)
 
         def read_and_write():
@@ -96,12 +96,15 @@ def measure():
             target=0.5,
             accuracy=f"the payrolls differ by {abs(gap):g}",
         )
-        write_export(export, 10 * ROWS)
-        (large,) = race(lambda: command(study, out), rounds=1)
+        tenth = study.with_name("tenth.toml")
+        tenth.write_text(SCENARIO.replace(export.name, "tenth.csv"))
+        write_export(export.with_name("tenth.csv"), ROWS // 10)
+        large, small = race(lambda: command(study, out), lambda: command(tenth, out))
         yield Row(
-            job="the same command for ten times the members",
-            peer="ten runs of the smaller census",
+            job="the same from the command line, start-up included",
+            peer="ten runs of a census a tenth the size",
             ours=large.seconds,
             theirs=10 * small.seconds,
+            extrapolated="ten times the time of one",
             accuracy=f"peak memory {large.answer:.0f} MB, against {small.answer:.0f} MB",
         )

@@ -1,12 +1,10 @@
 """The make-up of every member of a census after a DB freeze, against NumPy over members."""
 
 import numpy as np
+import pandas as pd
 
 import pensionsim as ps
-from harness import Row, race
-from pensionsim.engines.dispatch.many_members import appraise
-from pensionsim.inputs.benefit_requests import Deposit, Payout, Request
-from pensionsim.inputs.member import Members
+from harness import Row, bits_verdict, race
 
 MEMBERS, RETIREMENT_AGE = 500_000, 65
 GROWTH, ANNUITY, ACCRUAL, CONTRIBUTION = 0.045, 10.0, 0.0125, 0.08
@@ -19,28 +17,26 @@ def workforce(size):
     """Members with fractional ages and service, and with balances: no two are alike."""
     rng = np.random.default_rng(0)
     age = rng.uniform(20, 64.9, size)
-    return Members(
-        id=np.arange(size),
-        age=age,
-        service=rng.uniform(0, age - 20),
-        retirement_age=np.full(size, float(RETIREMENT_AGE)),
-        salary=rng.lognormal(11, 0.4, size),
-        balance=rng.uniform(0, 50_000, size),
-        other_income=np.zeros(size),
-        weight=np.ones(size),
+    return pd.DataFrame(
+        {
+            "age": age,
+            "service": rng.uniform(0, age - 20),
+            "salary": rng.lognormal(11, 0.4, size),
+            "balance": rng.uniform(0, 50_000, size),
+        }
     )
 
 
-def with_pensionsim(members):
-    plans = {
-        "db": ps.FinalAverage(accrual_rate=ACCRUAL, average_years=3),
-        "dc": ps.DefinedContribution(contribution_rate=CONTRIBUTION, invest={"fund": 1}),
-    }
-    old, new, deposit = Payout("db"), Payout("dc", frozen="db"), Deposit(plans["dc"].invest)
+def with_pensionsim(members, threads=1):
     utility = ps.MeanVariance(variance_penalty={"at_age": PENALTY}, measure="replacement_ratio")
-    request = Request(
-        groups=((old,), (new, deposit)),
-        plans=plans,
+    return ps.plan_change(
+        {
+            "db": ps.FinalAverage(accrual_rate=ACCRUAL, average_years=3),
+            "dc": ps.DefinedContribution(contribution_rate=CONTRIBUTION, invest={"fund": 1}),
+        },
+        before="db",
+        after="dc",
+        census=ps.Census(members, retirement_age=RETIREMENT_AGE),
         assumptions=ps.Assumptions(
             pay={"growth": GROWTH},
             career={"withdrawal": {"from_age": WITHDRAWAL}},
@@ -48,15 +44,8 @@ def with_pensionsim(members):
             annuity={"factor": ANNUITY},
         ),
         preferences={"utility": utility},
-        engine=ps.Engine(method="exact", threads=1),
-    )
-
-    def questions(appraisal):
-        payoffs = appraisal.payoffs
-        wanted = payoffs[old].score(utility)
-        return {"makeup": payoffs[new].top_up(payoffs[deposit], utility, wanted).lower}
-
-    return appraise(request, members, questions).columns["utility"]["makeup"]
+        engine=ps.Engine(threads=threads),
+    ).members.makeup.to_numpy()
 
 
 def with_numpy(members):
@@ -64,8 +53,8 @@ def with_numpy(members):
 
     Members are sorted by age, so that each year of age touches only those who have reached it.
     """
-    order = np.argsort(members.age)
-    age, service, salary = members.age[order], members.service[order], members.salary[order]
+    members = members.sort_values("age")
+    order, (age, service, salary, balance) = members.index, members.to_numpy().T.copy()
     birthday = np.floor(age)
     first = birthday + 1 - age
     gains, chances = np.array(RETURNS).T
@@ -102,7 +91,7 @@ def with_numpy(members):
         pension_square[now] += leaving * earned * earned
 
     unit_variance = square ** (RETIREMENT_AGE - age) - unit**2
-    covariance, balance = cross - account * unit, members.balance[order] / salary
+    covariance, balance = cross - account * unit, balance / salary
     back = (1 + GROWTH) ** -np.arange(4)
     frozen = ACCRUAL * ANNUITY * service * (1 - first + back[1] + back[2] + first * back[3]) / 3
     penalty = np.interp(age, *np.array(PENALTY).T) / (ANNUITY * pay)
@@ -118,13 +107,26 @@ def with_numpy(members):
 
 def measure():
     members = workforce(MEMBERS)
-    ours, theirs = race(lambda: with_pensionsim(members), lambda: with_numpy(members))
+    with_pensionsim(members[:100])
+    ours, two, theirs = race(
+        lambda: with_pensionsim(members),
+        lambda: with_pensionsim(members, threads=2),
+        lambda: with_numpy(members),
+        rounds=5,
+    )
     assert np.array_equal(np.isnan(ours.answer), np.isnan(theirs.answer))
     yield Row(
-        job=f"Make-ups of {MEMBERS:,} members",
-        peer="NumPy, vectorised over members",
+        job=f"`plan_change` for {MEMBERS:,} members, with checks, all columns and totals",
+        peer="NumPy, vectorised over members: the make-ups alone",
         ours=ours.seconds,
         theirs=theirs.seconds,
-        target=10,
         accuracy=f"both exact; they differ by {np.nanmax(np.abs(ours.answer - theirs.answer)):.0e}",
+    )
+    yield Row(
+        job="The same on two threads",
+        peer="one thread",
+        ours=two.seconds,
+        theirs=ours.seconds,
+        target=1.8,
+        accuracy=bits_verdict(np.array_equal(two.answer, ours.answer, equal_nan=True)),
     )

@@ -7,9 +7,9 @@ import numpy as np
 
 import job_census
 import pensionsim as ps
-from harness import Row, race
+from harness import Row, bits_verdict, race
 
-PATHS, STEPS_PER_YEAR, MEMBERS = 100_000, 12, 200_000
+PATHS, STEPS_PER_YEAR, MEMBERS = 50_000, 12, 100_000
 YEARS, PAY_DRIFT, DRIFT = 25, 0.015, 0.04
 EXACT_MEAN = 100 * (np.exp(DRIFT * YEARS) - np.exp(PAY_DRIFT * YEARS)) / (DRIFT - PAY_DRIFT)
 
@@ -37,6 +37,7 @@ def growth_row(job, large, small, accuracy):
         peer="ten of the job a tenth the size",
         ours=large.seconds,
         theirs=10 * small.seconds,
+        extrapolated="ten times the time of one",
         accuracy=accuracy,
     )
 
@@ -55,10 +56,12 @@ def measure():
         yield growth_row(f"DC account, {job}", large, small, accuracy)
 
     many = job_census.workforce(10 * MEMBERS)
-    few = many.take(slice(MEMBERS))
+    few = many[:MEMBERS]
     small, large = race(
         lambda: job_census.with_pensionsim(few), lambda: job_census.with_pensionsim(many)
     )
     is_same = np.array_equal(large.answer[:MEMBERS], small.answer, equal_nan=True)
-    accuracy = "both exact; " + ("the same bits" if is_same else "DIFFERENT BITS")
-    yield growth_row(f"Make-ups, {MEMBERS:,} to {10 * MEMBERS:,} members", large, small, accuracy)
+    accuracy = f"both exact; {bits_verdict(is_same)}"
+    yield growth_row(
+        f"`plan_change`, {MEMBERS:,} to {10 * MEMBERS:,} members", large, small, accuracy
+    )

@@ -11,12 +11,10 @@ from scipy.optimize import brentq
 import pensionsim as ps
 from harness import Row, race
 from pensionsim.engines.resolve.fair_terms import fair_value
-from pensionsim.engines.simulation.projection import markets_for
-from pensionsim.model.timeline import periods_of
 
 RATE, SPEED, VOLATILITY = 0.03, 0.15, 0.008
 YEARS, STEPS, PATHS = 30, 12, 100_000
-QUANTLIB_PATHS = 5_000  # its time is scaled up; the paths are independent
+QUANTLIB_PATHS = 40_000  # for both sides
 
 
 def decayed(speed, years):
@@ -35,18 +33,17 @@ def step_loadings(length):
     return tied, math.sqrt(integral_variance(length) - tied**2)
 
 
-def our_paths():
+def our_paths(count=PATHS):
     rates = ps.HullWhite(
         curve={"kind": "flat", "short_rate": RATE}, mean_reversion=SPEED, volatility=VOLATILITY
     )
-    engine = ps.Engine(paths=PATHS, steps_per_year=STEPS, threads=1)
-    markets = markets_for(ps.Assumptions(rates=rates), engine, YEARS, pricing=True)
-    periods = periods_of(ps.Member(age=0, retirement_age=YEARS), STEPS)
-    integral = sum(markets.rates.log_growth(step) for each in periods for step in each.steps())
-    rates, integrals = markets.shocks.run(
-        [markets.rates.short_rate(YEARS * STEPS, YEARS), integral]
+    blocks = ps.path_blocks(
+        member=ps.Member(age=65 - YEARS, retirement_age=65),
+        assumptions=ps.Assumptions(rates=rates),
+        engine=ps.Engine(paths=count, steps_per_year=STEPS, threads=1),
     )
-    return np.exp(-integrals).mean(), rates.mean()
+    totals = [((1 / b.cash_growth.prod(axis=1)).sum(), b.short_rate[:, -1].sum()) for b in blocks]
+    return np.sum(totals, axis=0) / count
 
 
 def numpy_paths():
@@ -107,19 +104,22 @@ def numpy_guarantee():
 
 
 def measure() -> Iterator[Row]:
-    ours, numpy, quantlib = race(our_paths, numpy_paths, quantlib_paths)
-    job = f"Hull-White, {PATHS:,} paths of {YEARS * STEPS} steps, one core"
+    our_paths(100)
+    ours, numpy = race(our_paths, numpy_paths, rounds=5)
+    job = f"Hull-White, {PATHS:,} paths of {YEARS * STEPS} steps"
     exact = math.exp(-RATE * YEARS)
-    (bond, rate), mean_rate = ours.answer, RATE + (VOLATILITY * decayed(SPEED, YEARS)) ** 2 / 2
+    bond, mean_rate = ours.answer[0], RATE + (VOLATILITY * decayed(SPEED, YEARS)) ** 2 / 2
     accuracy = f"bond {bond:.4f}; peer {numpy.answer:.4f}; exact {exact:.4f}"
     yield Row(
         job=job, peer="NumPy", ours=ours.seconds, theirs=numpy.seconds, target=4, accuracy=accuracy
     )
+    ours, quantlib = race(lambda: our_paths(QUANTLIB_PATHS), quantlib_paths)
+    rate = ours.answer[1]
     yield Row(
-        job=job,
-        peer="QuantLib",
+        job=f"Hull-White, {QUANTLIB_PATHS:,} paths of {YEARS * STEPS} steps",
+        peer="QuantLib, the short rate alone",
         ours=ours.seconds,
-        theirs=quantlib.seconds * PATHS / QUANTLIB_PATHS,
+        theirs=quantlib.seconds,
         target=15,
         accuracy=f"last mean rate {rate:.3%}; peer {quantlib.answer:.3%}; exact {mean_rate:.3%}",
     )
@@ -128,7 +128,7 @@ def measure() -> Iterator[Row]:
         scenario = ps.load(path, {"engine.threads": 1})
 
     def whole_bargain():
-        fair_value.cache_clear()
+        fair_value.cache_clear()  # or later rounds would remember the guarantee
         return scenario.run().plans.guaranteed_rate[0]
 
     ours, numpy = race(whole_bargain, numpy_guarantee, rounds=7)

@@ -1,4 +1,4 @@
-"""The optimal retirement barrier, against the same grid in NumPy with SciPy's banded solver."""
+"""A liability with a free choice of retirement, against its grids in NumPy with `solve_banded`."""
 
 import math
 from collections.abc import Iterator
@@ -6,14 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import solve_banded
 
+import pensionsim as ps
 from harness import Row, race
-from pension_core.barrier_grid import BarrierGrid
 from pensionsim.engines.retirement_option.barrier import nodes_for
 
 MULTIPLE, AVERAGING, RATE, VOLATILITY, PRICE_OF_RISK = 20, 0.1, 0.05, 0.15, 0.2
-SALARY, RATIO, CONVERGED_VALUE = 30_000, 0.8, 417_845.4
+SALARY, RATIO = 30_000, 0.8
 MYOPIC = (1 + MULTIPLE * AVERAGING) / (MULTIPLE * (RATE + AVERAGING))
 TOLERANCE = 1e-10
+# The sizes of the grids on which the analysis finds an optimal barrier: for the value, two
+# durations and the search for self-consistent ages. It also solves for the myopic rule and the
+# law of the retirement age, which the peer leaves out.
+SIZES = 16 * (100, 200) + (200, 400)
 
 
 def problem(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -25,10 +29,25 @@ def problem(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return nodes_for(AVERAGING, VOLATILITY, size), times, log_pay
 
 
-def compiled(nodes: np.ndarray, times: np.ndarray, log_pay: np.ndarray) -> float:
-    terms = {"multiple": MULTIPLE, "averaging_rate": AVERAGING, "volatility": VOLATILITY}
-    grid = BarrierGrid(nodes, times, log_pay, RATE, **terms)
-    return SALARY * (MULTIPLE * RATIO + grid.price(grid.best_barrier(MYOPIC), RATIO)[0, 0])
+def our_value() -> float:
+    pay = ps.ProductivityPay(
+        productivity_drift=0,
+        volatility=VOLATILITY,
+        decays=[0.005, 0.05],
+        compounding_rate=0.03,
+        assumed_retirement_age=60,
+    )
+    equity = ps.Fund(drift=RATE + 0.2 * PRICE_OF_RISK, volatility=0.2, pay_correlation=1)
+    return ps.liability(
+        {"db": ps.WeightedAverage(multiple=MULTIPLE, averaging_rate=AVERAGING)},
+        member=ps.Member(
+            age=40, service=20, retirement_age=60, salary=SALARY, average_salary=RATIO * SALARY
+        ),
+        assumptions=ps.Assumptions(pay=pay, rates={"short_rate": RATE}, funds={"equity": equity}),
+        retirement="optimal",
+        latest_age=80,
+        engine=ps.Engine(threads=1),
+    ).summary["value"]
 
 
 def in_numpy(nodes: np.ndarray, times: np.ndarray, log_pay: np.ndarray) -> float:
@@ -85,15 +104,12 @@ def in_numpy(nodes: np.ndarray, times: np.ndarray, log_pay: np.ndarray) -> float
 
 
 def measure() -> Iterator[Row]:
-    for size in (200, 400):
-        grid = problem(size)
-        ours, theirs = race(lambda g=grid: compiled(*g), lambda g=grid: in_numpy(*g), rounds=7)
-        gaps = [abs(each.answer / CONVERGED_VALUE - 1) for each in (ours, theirs)]
-        yield Row(
-            job=f"Optimal retirement barrier and value, {size} by {size}",
-            peer="NumPy, solve_banded",
-            ours=ours.seconds,
-            theirs=theirs.seconds,
-            target=5,
-            accuracy=f"relative errors {gaps[0]:.1e} and {gaps[1]:.1e}",
-        )
+    our_value()
+    ours, theirs = race(our_value, lambda: [in_numpy(*problem(size)) for size in SIZES][-1])
+    yield Row(
+        job="`liability` with optimal retirement: value, hedge, durations and ages",
+        peer=f"NumPy with `solve_banded`: its {len(SIZES)} optimal barriers alone",
+        ours=ours.seconds,
+        theirs=theirs.seconds,
+        accuracy=f"value {ours.answer:,.1f}; peer {theirs.answer:,.1f} on its finest grid",
+    )

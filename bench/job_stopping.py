@@ -7,37 +7,41 @@ import numpy as np
 
 import pensionsim as ps
 from harness import Row, race
-from pension_core.paths import exp
 from pensionsim.engines.exit_option import terms
-from pensionsim.engines.exit_option.choice import ExitDates, Question
 from pensionsim.engines.exit_option.setting import setting_of
-from pensionsim.engines.exit_option.simulation import choose_by_simulation
-from pensionsim.engines.simulation.shocks import Shocks
 
 SPOT, STRIKE, RATE, VOLATILITY = 36.0, 40.0, 0.06, 0.2
 DATES, PATHS, TRUE_PUT = 50, 100_000, 4.478
 TREND, DEVIATION = (RATE - VOLATILITY**2 / 2) / DATES, VOLATILITY / math.sqrt(DATES)
-ONE_CORE = ps.Engine(threads=1)
+QUANTLIB_PATHS = 20_000  # for the fit, and as many again for the value
 
-SETTING = setting_of(
-    ps.Scheme(
-        working_years=40, retired_years=20, accrual_rate=0.0175, smoothing=0.5, invest={"fund": 1}
-    ),
-    ps.Assumptions(rates=ps.Rates(short_rate=0.02), funds={"fund": ps.Fund(volatility=0.15)}),
+SCHEME = ps.Scheme(
+    working_years=40, retired_years=20, accrual_rate=0.0175, smoothing=0.5, invest={"fund": 1}
 )
+ECONOMY = ps.Assumptions(rates=ps.Rates(short_rate=0.02), funds={"fund": ps.Fund(volatility=0.15)})
+SETTING = setting_of(SCHEME, ECONOMY)  # the peer's inputs
 TRUE_ENTRY_VALUE = 0.7488
 
 
-def our_put():
-    """Simulate, fit a cubic in the money, and value in sample."""
-    shocks = Shocks(ONE_CORE, PATHS)
-    prices = [SPOT]
-    for date in range(DATES):
-        prices.append(prices[-1] * exp(shocks.normal("price", date) * DEVIATION + TREND))
-    payoffs = shocks.run([STRIKE - price for price in prices[1:]])  # they serve as states too
+def our_put(paths=PATHS, fresh_share=0):
+    """Simulate, fit a cubic in the money, and value in sample or on fresh paths."""
+    payoffs = (
+        ps.paths(
+            member=ps.Member(age=64, retirement_age=65),
+            assumptions=ps.Assumptions(funds={"stock": ps.Fund(drift=RATE, volatility=VOLATILITY)}),
+            every="step",
+            engine=ps.Engine(paths=paths, steps_per_year=DATES, threads=1),
+        )
+        .growth["stock"]
+        .T
+    )
+    prices = np.full(paths, SPOT)
+    for row in payoffs:  # which serve as states too
+        prices *= row
+        np.subtract(STRIKE, prices, out=row)
     discounts = np.exp(-RATE * np.arange(1, DATES + 1) / DATES)
     return ps.optimal_stopping(
-        payoffs, payoffs, discounts=discounts, fresh_share=0, threads=1
+        payoffs, payoffs, discounts=discounts, fresh_share=fresh_share, threads=1
     ).value
 
 
@@ -67,7 +71,7 @@ def numpy_put():
 
 
 def quantlib_put():
-    """Fit on all the paths. It values on others, so give it few of those: the fit is the work."""
+    """Fit a cubic in the money, and value on fresh paths."""
     import QuantLib as ql
 
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
@@ -88,8 +92,8 @@ def quantlib_put():
             "pseudorandom",
             timeSteps=DATES,
             polynomOrder=3,
-            nCalibrationSamples=PATHS,
-            requiredSamples=2_000,
+            nCalibrationSamples=QUANTLIB_PATHS,
+            requiredSamples=QUANTLIB_PATHS,
             seed=1,
         )
     )
@@ -97,9 +101,9 @@ def quantlib_put():
 
 
 def our_entry_value():
-    question = Question(0.0, 1.0, np.zeros(1), np.ones(1))
-    value = choose_by_simulation(SETTING, ExitDates(0.1), question, ONE_CORE).value
-    return value.value, value.error
+    engine = ps.Engine(method="simulation", threads=1)
+    summary = ps.exit_option(scheme=SCHEME, assumptions=ECONOMY, every=0.1, engine=engine).summary
+    return summary["entry_value"], summary["entry_value_error"]
 
 
 def numpy_entry_value(paths=20_000, step=0.1, dates=280):
@@ -128,24 +132,30 @@ def numpy_entry_value(paths=20_000, step=0.1, dates=280):
     return cash.mean(), cash.std() / math.sqrt(paths)
 
 
+def put_row(job, name, ours, peer, target):
+    return Row(
+        job=f"American put, {DATES} dates, cubic, {job}",
+        peer=name,
+        ours=ours.seconds,
+        theirs=peer.seconds,
+        target=target,
+        accuracy=f"{ours.answer:.3f} and {peer.answer:.3f}; true {TRUE_PUT}",
+    )
+
+
 def measure():
-    ours, numpy = race(our_put, numpy_put, rounds=30)
-    (quantlib,) = race(quantlib_put, rounds=1)
-    for name, peer, target in (("NumPy", numpy, 5), ("QuantLib", quantlib, 30)):
-        yield Row(
-            job="American put, 100,000 paths, 50 dates, cubic",
-            peer=name,
-            ours=ours.seconds,
-            theirs=peer.seconds,
-            target=target,
-            accuracy=f"{ours.answer:.3f} and {peer.answer:.3f}; true {TRUE_PUT}",
-        )
+    our_put(100)
+    yield put_row(f"{PATHS:,} paths", "NumPy", *race(our_put, numpy_put, rounds=15), target=6)
+    both = race(lambda: our_put(2 * QUANTLIB_PATHS, fresh_share=0.5), quantlib_put)
+    job = f"{QUANTLIB_PATHS:,} paths to fit and as many to value"
+    yield put_row(job, "QuantLib", *both, target=30)
 
     ours, plain = race(our_entry_value, numpy_entry_value)
     (value, error), (plain_value, plain_error) = ours.answer, plain.answer
     yield Row(
-        job="Option to leave, time to the same standard error",
-        peer="plain method in NumPy, time scaled by variance",
+        job="`exit_option` by simulation, with all its tables",
+        peer="the paper's method in NumPy: the value of joining alone, to the same error",
+        extrapolated="time scaled by the ratio of the variances",
         ours=ours.seconds,
         theirs=plain.seconds * (plain_error / error) ** 2,
         target=100,
