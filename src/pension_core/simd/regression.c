@@ -4,6 +4,11 @@
 
 /* Queues are spaced so that they do not compete for one set of the cache. */
 enum { BLOCK = PC_REGRESSION_BLOCK, QUEUE = BLOCK + 8, LANES = 16 };
+#ifdef __AVX512F__
+enum { WIDTH = 8 }; /* numbers in a vector */
+#else
+enum { WIDTH = 4 };
+#endif
 
 /* The work space holds a row of BLOCK paths for each scaled variable, then for each term. */
 static double *term_rows(const pc_basis *basis, double *work) {
@@ -91,15 +96,15 @@ static int is_cubic(const pc_basis *basis) {
     return 1;
 }
 
-/* Its moments are sums of powers. Add runs of four paths, and return how many paths that was. */
+/* Its moments are sums of powers. Add whole vectors of paths, and return how many paths that was. */
 static size_t add_cubic(const pc_basis *basis, const double *restrict states,
                         const double *restrict targets, const double *restrict payoffs,
                         double least, size_t n, double *moments) {
     const double centre = basis->centres[0], scale = basis->scales[0];
-    double powers[7][4] = {{0}}, products[4][4] = {{0}}, squares[4] = {0};
-    for (size_t run = 0; run < n / 4; run++, states += 4, targets += 4, payoffs += 4) {
+    double powers[7][WIDTH] = {{0}}, products[4][WIDTH] = {{0}}, squares[WIDTH] = {0};
+    for (size_t run = 0; run < n / WIDTH; run++, states += WIDTH, targets += WIDTH, payoffs += WIDTH) {
 #pragma GCC unroll 1
-        for (size_t lane = 0; lane < 4; lane++) {
+        for (size_t lane = 0; lane < WIDTH; lane++) {
             const double one = payoffs[lane] > least ? 1 : 0, y = targets[lane] * one;
             const double x = (states[lane] - centre) * scale * one, xx = x * x, xxx = xx * x;
             powers[0][lane] += one;
@@ -117,14 +122,14 @@ static size_t add_cubic(const pc_basis *basis, const double *restrict states,
         }
     }
     const size_t terms = basis->terms, stride = terms + 1;
-    for (size_t lane = 0; lane < 4; lane++) {
+    for (size_t lane = 0; lane < WIDTH; lane++) {
         for (size_t j = 0; j < terms; j++) {
             for (size_t k = j; k < terms; k++) moments[j * stride + k] += powers[j + k][lane];
             moments[j * stride + terms] += products[j][lane];
         }
         moments[terms * stride + terms] += squares[lane];
     }
-    return n / 4 * 4;
+    return n / WIDTH * WIDTH;
 }
 
 void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *variables,

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -72,12 +72,23 @@ class PathLog:
     def quantities(self) -> list[Quantity]:
         """List all that was noted, once the projection has run."""
         annuity = [self._annuity()] if self.markets.assumptions.annuity else []
-        return [*(quantity for line in self._lines.values() for quantity in line), *annuity]
+        return [*(quantity for line in self._computed.values() for quantity in line), *annuity]
+
+    @cached_property
+    def _computed(self) -> dict[str, list[Quantity]]:
+        """The lines, but for those of a career that is certain, which would be most of the work."""
+        usual = {"in_service": 1.0, "moves": 0.0}
+        return {
+            name: line
+            for name, line in self._lines.items()
+            if not all(isinstance(each, float) and each == usual.get(name) for each in line)
+        }
 
     def as_paths(self, rows: Floats, first: int) -> Paths:
         """Name the values of `quantities` on the paths from `first` on."""
         assumptions, count = self.markets.assumptions, len(self._ages) - 1
-        lines = {name: rows[n * count : (n + 1) * count].T for n, name in enumerate(self._lines)}
+        lines = {name: rows[n * count : (n + 1) * count].T for n, name in enumerate(self._computed)}
+        shape = rows.shape[1], count
         return Paths(
             member=self.member,
             first=first,
@@ -87,8 +98,10 @@ class PathLog:
             growth={name: lines[f"fund {name}"] for name in assumptions.funds},
             cash_growth=lines.get("cash_growth"),
             short_rate=lines.get("short_rate"),
-            in_service=lines["in_service"] > 0,
-            moves=lines["moves"],
+            in_service=lines["in_service"] > 0
+            if "in_service" in lines
+            else np.ones(shape, bool, "F"),
+            moves=lines["moves"] if "moves" in lines else np.zeros(shape, order="F"),
             annuity_factor=rows[-1] if assumptions.annuity else None,
         )
 
