@@ -39,6 +39,22 @@ _CHUNK = 4096
 _NOISE, _MOVE_ODDS, _FIRST_SCORE = range(3)  # rows of the program's inputs
 
 
+def expected_moves(study: Study, steps: int) -> Floats:
+    """Give the expected number of job moves in each step of the career."""
+    member, career = study.member, study.assumptions.career
+    ends = [step.end for period in periods_of(member, steps) for step in period.steps()]
+    intensity = career.job_moves if career else 0.0
+    return np.diff(accumulated(intensity, member.age, member.service, np.array([0.0, *ends])))
+
+
+def with_odds(draw: Quantity, chance: float, odds: Quantity) -> tuple[Quantity, Quantity]:
+    """Stretch a uniform so that its top `chance` has `odds` times its true odds, and flag that."""
+    total = odds * chance + (1 - chance)
+    staying = draw * total
+    moved = below(1 - chance, staying)
+    return staying + moved * (1 - (1 - draw) * total / odds - staying), moved
+
+
 class _SteeredShocks(Shocks):
     """Draws whose total for each factor and period is an input, called a score.
 
@@ -58,11 +74,7 @@ class _SteeredShocks(Shocks):
         self._noise, self._odds = self.recorder.input(_NOISE), self.recorder.input(_MOVE_ODDS)
         self._steps = steps
         self._steered: dict[tuple[str, int], Quantity] = {}
-        member, career = study.member, study.assumptions.career
-        ends = [step.end for period in periods_of(member, steps) for step in period.steps()]
-        intensity = career.job_moves if career else 0.0
-        expected = accumulated(intensity, member.age, member.service, np.array([0.0, *ends]))
-        self._chances = -np.expm1(-np.diff(expected))
+        self._chances = -np.expm1(-expected_moves(study, steps))
 
     def _score(self, *, is_uniform: bool) -> Quantity:
         self.is_uniform.append(is_uniform)
@@ -92,13 +104,10 @@ class _SteeredShocks(Shocks):
         return self._steered[factor, number]
 
     def _tilted(self, draw: Quantity, chance: float) -> Quantity:
-        """Stretch a uniform so that its top `chance`, which means a move, has the steered odds."""
-        total = self._odds * chance + (1 - chance)
-        staying = draw * total
-        moved = below(1 - chance, staying)
+        stretched, moved = with_odds(draw, chance, self._odds)
         self.move_chances.append(chance)
         self.moves += moved
-        return staying + moved * (1 - (1 - draw) * total / self._odds - staying)
+        return stretched
 
     def run_at(self, program: Program, scores: Floats, log_odds: Floats, first: int) -> Floats:
         """Run the paths from `first` on, which have these columns of scores."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from pension_core.weighting import decision_weights
 from pensionsim.base.notes import Note, caution
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.simulation.rare_paths import rests_on_rare_paths, warn_of_rare_paths
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Outcome, TailSlope, WeightedTail
 
-_FEWEST_PATHS = 10  # times the largest term, below which a sum is not trusted
 _EXTREMES = 8  # the chance of a level that fewer paths than this reach is not known
 _BATCHES = 16  # for the errors of what is no average
 _RANK_GROUPS = 1024
@@ -44,7 +44,7 @@ class Sample(Outcome):
 
     @property
     def method(self) -> str:
-        return "simulation" if self.weights is None else "importance sampling"
+        return "simulation" if self.slopes is None else "importance sampling"
 
     def average(self, by_path: Floats) -> Estimate:
         """Average any quantity that is known on each path."""
@@ -69,31 +69,47 @@ class Sample(Outcome):
         return self.average(np.square(gaps, out=gaps))
 
     def power_mean(self, order: float) -> Estimate:
+        if not self.holds_at(order):
+            warn_of_rare_paths(1 - order)
+        return self._power_means[order][0]
+
+    def holds_at(self, order: float) -> bool:
+        """Say whether the error of `power_mean` at this order can be trusted."""
+        if order not in self._power_means:
+            self._power_means.clear()  # since each keeps a number for every path
+            self._power_means[order] = self._power_mean(order)
+        return self._power_means[order][1]
+
+    @cached_property
+    def _power_means(self) -> dict[float, tuple[Estimate, bool]]:
+        return {}
+
+    def _power_mean(self, order: float) -> tuple[Estimate, bool]:
         least, most = float(self.values.min()), float(self.values.max())
         if most <= 0 or (least <= 0 and order <= 0):
-            return Estimate(0.0)
+            return Estimate(0.0), True
         if least <= 0:
-            return _root(self.average(np.maximum(self.values / most, 0) ** order), order, most)
+            powers = np.maximum(self.values / most, 0) ** order
+            return _root(self.average(powers), order, most), True
         # Measured from the end that dominates, no power overflows, and orders near 0 stay exact.
         unit = least if order < 0 else most
         logs = self.values / unit
         np.log(logs, out=logs)
         if order == 0:
-            return self.average(logs).exp() * unit
+            return self.average(logs).exp() * unit, True
         logs *= order
-        if abs(order) > 0.01:
-            powers = np.exp(logs, out=logs)
-            if self.weights is None and len(powers) >= 1000 and powers.sum() < _FEWEST_PATHS:
-                fact = (
-                    f"At risk aversion {1 - order:g} a few extreme paths decide a score, so it may "
-                    "be off by more than its stated error."
-                )
-                caution(Note(fact, topic="method"))
-            return _root(self.average(powers), order, unit)
-        excess = self.average(np.expm1(logs))
-        return (
-            excess.through(math.log1p(excess.value), 1 / (1 + excess.value)) / order
-        ).exp() * unit
+        if abs(order) <= 0.01:
+            excess = self.average(np.expm1(logs))
+            log_mean = excess.through(math.log1p(excess.value), 1 / (1 + excess.value))
+            return (log_mean / order).exp() * unit, True
+        powers = np.exp(logs, out=logs)
+        if self.weights is not None:
+            # The weights all but cancel the powers; to divide by their sum would undo that.
+            powers *= self.weights
+            powers /= (top := float(powers.max()))
+            unit *= top ** (1 / order)
+        mean = replace(self, weights=None).average(powers)
+        return _root(mean, order, unit), not rests_on_rare_paths(powers)
 
     def shortfall(self, level: float, order: int) -> Estimate:
         if order == 0:
@@ -129,7 +145,10 @@ class Sample(Outcome):
         return chance.through(value, -rise / (2 * reach))
 
     def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
-        return self.average(function(self.values))
+        scores = function(self.values)
+        if rests_on_rare_paths(np.median(scores) - scores):
+            warn_of_rare_paths()
+        return self.average(scores)
 
     @cached_property
     def _sorted(self) -> tuple[NDArray[Any], Floats, Floats]:

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ SCRAMBLES = 16
 _SOBOL_LEVELS = 64  # of each factor's bridge; finer detail gains nothing over random draws
 _CHUNK_WORK = 20_000_000  # instructions x paths, about a fiftieth of a second
 _MAX_RESULTS = 200_000_000  # outputs x paths held at once
+_stream_of = lru_cache(stream_of)
 
 
 def sobol_size(paths: int) -> int:
@@ -52,7 +54,7 @@ class Shocks:
     def _draw(self, draw: Callable[[int], PathValue], factor: str, number: int) -> Quantity:
         drawn = self._drawn.setdefault(factor, [])
         while len(drawn) <= number:
-            drawn.append(draw(stream_of(factor)))
+            drawn.append(draw(_stream_of(factor)))
         return drawn[number]
 
     def run(self, quantities: Sequence[Quantity]) -> Floats:
