@@ -24,6 +24,7 @@ plain_sources = files(
   'c/assembly.c',
   'c/barrier_grid.c',
   'c/fitting.c',
+  'c/guards.c',
   'c/jumps.c',
   'c/loadings.c',
   'c/poisson.c',

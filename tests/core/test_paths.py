@@ -89,6 +89,51 @@ def test_a_random_program_agrees_with_numpy(seed):
     assert_allclose(got, [expected for _, expected in chosen], rtol=1e-11, atol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_work_that_flags_skip_changes_no_number(seed):
+    """An output is computed on every lane, so the run that outputs everything skips nothing."""
+    rng, recorder = np.random.default_rng(seed), paths.Recorder()
+    total, everything = recorder.uniform(0), []
+
+    def kept(value):
+        everything.append(value)
+        return value
+
+    def flag():
+        # From never to always, and either scattered or in runs as long as blocks.
+        draw = recorder.uniform(1) if rng.random() < 0.7 else recorder.path_index() / 2000
+        below = paths.below(kept(draw + total * 1e-3), rng.choice([-1, 0.01, 0.3, 0.99, 2]))
+        return kept(below if rng.random() < 0.5 else 1 - below)
+
+    def amount(depth):
+        if not depth:
+            return rng.choice([total, recorder.uniform(0), *everything[-2:]])
+        chosen, x, y = flag(), amount(depth - 1), amount(rng.integers(depth))
+        forms = [
+            lambda: chosen * x + y,
+            lambda: x * (chosen * 0.5) * y,
+            lambda: paths.log(1 + x * x) * chosen,
+            lambda: paths.lookup([0.3, 0.1, 0.7], x * 3) / (1 + paths.maximum(y, 0.2)),
+            lambda: x * paths.exp(recorder.normal(2) * 0.01) - paths.below(x, y) * y,
+            lambda: chosen * kept(x * y) + (1 - chosen) * paths.exp(-(kept(x * y) ** 2)),
+        ]
+        return kept(forms[rng.integers(len(forms))]())
+
+    for _ in range(12):
+        total = total * 0.5 + flag() * amount(3) * 0.1
+    assert_array_equal(
+        run(recorder, [total], 2000)[0], run(recorder, [total, *everything], 2000)[0]
+    )
+
+
+def test_repeated_work_is_done_once():
+    recorder = paths.Recorder()
+    x, y = recorder.uniform(0), recorder.uniform(0)
+    once, twice = paths.log(x * y), paths.log(x * y)
+    assert len(recorder.compile([once, twice])) == len(recorder.compile([once, once]))
+    assert len(recorder.compile([once, paths.log(x * (y + 1))])) > len(recorder.compile([once] * 2))
+
+
 def test_tables():
     places = [-3, 0, 0.9, 1, 2.5, 99, np.nan]
     assert_array_equal(applied(lambda x: paths.lookup([5, 6, 7], x), places), [5, 5, 5, 6, 7, 7, 5])

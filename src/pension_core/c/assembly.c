@@ -64,6 +64,32 @@ int pc_prune(const pc_recording *recording, pc_recording *pruned) {
     return free(places), 0;
 }
 
+/* Let the readers of a node read an equal one shortly before it. One from long before would hold
+ * a register all the while, and push others out of the cache. */
+static int merge_repeats(pc_recording *recording) {
+    enum { REMEMBERED = 512, FARTHEST = 128 };
+    int32_t recent[REMEMBERED] = {0};
+    int32_t *const room = malloc((recording->count + 1) * sizeof *room);
+    if (!room) return -1;
+    int32_t *const places = room + 1;
+    int32_t kept = 0;
+    places[PC_NONE] = PC_NONE;
+    for (size_t node = 0; node < recording->count; node++) {
+        pc_node copy = recording->nodes[node];
+        pc_instruction *line = &copy.instruction;
+        line->a = places[line->a], line->b = places[line->b];
+        int32_t *twin = recent + pc_hash(line) % REMEMBERED;
+        if (line->a == PC_NONE || kept - *twin > FARTHEST ||
+            !pc_same(line, &recording->nodes[*twin].instruction))
+            recording->nodes[*twin = kept++] = copy;
+        places[node] = *twin;
+    }
+    recording->count = (size_t)kept;
+    for (size_t row = 0; row < recording->output_count; row++)
+        recording->outputs[row].node = places[recording->outputs[row].node];
+    return free(room), 0;
+}
+
 /* Merge an exponential into the one product that reads it. */
 static int fuse_growth(pc_recording *recording) {
     int32_t *const counts = calloc(recording->count + 1, sizeof *counts);
@@ -96,6 +122,10 @@ static int32_t take(register_file *file) {
     return file->idle_count ? file->idle[--file->idle_count] : (int32_t)file->count++;
 }
 
+static pc_form form_of(const double k[2]) {
+    return k[1] == 0 ? PC_CONSTANT : k[0] == 0 && k[1] == 1 ? PC_PLAIN : PC_AFFINE;
+}
+
 static pc_instruction output_line(const pc_recording *recording, int32_t row, int32_t source) {
     const pc_value output = recording->outputs[row];
     return (pc_instruction){
@@ -105,7 +135,7 @@ static pc_instruction output_line(const pc_recording *recording, int32_t row, in
 int pc_assemble(pc_recording *recording, pc_instruction *instructions, size_t *instruction_count,
                 size_t *register_count) {
     const size_t count = recording->count, places = count + 1;
-    if (fuse_growth(recording)) return -1;
+    if (merge_repeats(recording) || fuse_growth(recording) || pc_guard(recording)) return -1;
     int32_t *last = last_uses(recording, count);
     int32_t *registers = calloc(3 * places + recording->output_count, sizeof *registers);
     if (!last || !registers) return free(last), free(registers), -1;
@@ -133,6 +163,7 @@ int pc_assemble(pc_recording *recording, pc_instruction *instructions, size_t *i
                 line.b = take(&file);
                 if (is_read) registers[node + 1] = line.b;
             }
+            line.forms = (int16_t)(form_of(line.k) * PC_FORMS + form_of(line.k + 2));
             *next++ = line;
         }
         for (int32_t row = first_row[node]; row; row = next_row[row - 1])

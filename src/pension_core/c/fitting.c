@@ -70,21 +70,10 @@ void pc_evaluate(const pc_node *nodes, size_t first, size_t end, const double *p
     }
 }
 
-static size_t hash(const pc_instruction *line) {
-    uint64_t mixed = (uint32_t)line->a ^ (uint64_t)(uint32_t)line->b << 24 ^ (uint64_t)line->operation << 48;
-    for (int i = 0; i < 4; i++) mixed = (mixed ^ mixed >> 29) * 0x9e3779b97f4a7c15ULL + pc_to_bits(line->k[i]);
-    return (size_t)((mixed ^ mixed >> 29) * 0x9e3779b97f4a7c15ULL >> 32);
-}
-
-static int same(const pc_instruction *x, const pc_instruction *y) {
-    return x->operation == y->operation && x->a == y->a && x->b == y->b && x->slot == y->slot &&
-           !memcmp(x->k, y->k, sizeof x->k);
-}
-
 static int32_t *place_of(const workshop *shop, const pc_instruction *line) {
-    for (size_t at = hash(line);; at++) {
+    for (size_t at = pc_hash(line);; at++) {
         int32_t *place = shop->places + (at & shop->mask);
-        if (!*place || same(line, &shop->recording->nodes[*place - 1].instruction)) return place;
+        if (!*place || pc_same(line, &shop->recording->nodes[*place - 1].instruction)) return place;
     }
 }
 

@@ -3,6 +3,9 @@
  * Each register holds one quantity for PC_BLOCK paths, and each instruction is one vectorised
  * loop over them. Below, x = k[0] + k[1] * a and y = k[2] + k[3] * b, for registers a and b.
  * An instruction never writes to a register that it reads.
+ *
+ * Work that matters only where a flag is set is guarded: it skips the groups of PC_GROUP lanes in
+ * which the flag is 0 throughout, and leaves any numbers there for a PC_CHOSEN to discard.
  */
 #ifndef PC_PROGRAM_H
 #define PC_PROGRAM_H
@@ -13,6 +16,7 @@
 #include "draws.h"
 
 enum { PC_BLOCK = 192, PC_STREAM_WORDS = PC_STATE_WORDS(PC_BLOCK) };
+enum { PC_GROUP = 8, PC_GUARDS = 1024 };
 
 typedef enum {
     PC_SUM,         /* x + k[3] * b */
@@ -31,11 +35,19 @@ typedef enum {
     PC_NORMAL_PAIR, /* the next two draws of stream `slot`, the second into register b */
     PC_PATH_INDEX,
     PC_INPUT, /* row `slot` of the inputs */
-    PC_OUTPUT /* x, into row `slot` of the outputs */
+    PC_OUTPUT, /* x, into row `slot` of the outputs */
+    PC_CHOSEN  /* x * y, but 0 where x is 0 whatever y is */
 } pc_operation;
+
+/* How much of x or of y has to be worked out. */
+typedef enum { PC_AFFINE, PC_PLAIN, PC_CONSTANT, PC_FORMS } pc_form;
 
 typedef struct {
     int32_t operation, result, a, b, slot;
+    /* These two are set by pc_assemble. A PC_BELOW with a `slot` other than 0 sets two guards:
+     * that one for where it is 1, and the next for where it is 0. */
+    int16_t forms; /* x's times PC_FORMS, plus y's */
+    int16_t guard; /* below PC_GUARDS, or 0 for none */
     double k[4];
 } pc_instruction;
 

@@ -11,6 +11,7 @@
 
 #include "bounded_exp.h"
 #include "program.h"
+#include "vmath.h"
 
 enum {
     PC_NONE = -1,          /* no node */
@@ -45,10 +46,24 @@ static inline void pc_shorten_exp(pc_instruction *line, double bound) {
     line->operation = PC_BOUNDED_EXP, line->slot = fit, line->k[0] = exp(line->k[0]);
 }
 
+static inline size_t pc_hash(const pc_instruction *line) {
+    uint64_t mixed = (uint32_t)line->a ^ (uint64_t)(uint32_t)line->b << 24 ^ (uint64_t)line->operation << 48;
+    for (int i = 0; i < 4; i++) mixed = (mixed ^ mixed >> 29) * 0x9e3779b97f4a7c15ULL + pc_to_bits(line->k[i]);
+    return (size_t)((mixed ^ mixed >> 29) * 0x9e3779b97f4a7c15ULL >> 32);
+}
+
+static inline int pc_same(const pc_instruction *x, const pc_instruction *y) {
+    return x->operation == y->operation && x->a == y->a && x->b == y->b && x->slot == y->slot &&
+           !memcmp(x->k, y->k, sizeof x->k);
+}
+
 /* The functions below return -1 if memory runs out, and otherwise 0. */
 
 /* Copy what the outputs need. The caller frees the copy's nodes and outputs. */
 int pc_prune(const pc_recording *recording, pc_recording *pruned);
+
+/* Guard the nodes that are needed only where a flag is set (program.h). */
+int pc_guard(pc_recording *recording);
 
 /* Lay out a recording, which this changes. `instructions` has room for each node and output. */
 int pc_assemble(pc_recording *recording, pc_instruction *instructions, size_t *instruction_count,

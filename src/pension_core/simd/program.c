@@ -78,38 +78,65 @@ static void look_up(const pc_instruction *instruction, const double *table, doub
     }
 }
 
+#define ARITHMETIC on_block
+#define EACH EACH_LANE
+#include "arithmetic.h"
+
+#define ARITHMETIC on_groups
+#define EACH                                                                     \
+    for (uint32_t rest = groups; rest; rest &= rest - 1)                         \
+        _Pragma("GCC unroll 1")                                                  \
+        for (size_t lane = 0, i = (size_t)PC_LOWEST_BIT(rest) * PC_GROUP; lane < PC_GROUP; lane++, i++)
+#include "arithmetic.h"
+
+enum { GROUPS = PC_BLOCK / PC_GROUP, EVERY_GROUP = (1 << GROUPS) - 1 };
+
+/* Once half the groups are wanted, it is faster to do them all. */
+static inline uint32_t few_or_all(uint32_t groups) {
+    uint32_t count = groups - (groups >> 1 & 0x55555555);
+    count = (count & 0x33333333) + (count >> 2 & 0x33333333);
+    count = ((count + (count >> 4)) & 0x0f0f0f0f) * 0x01010101 >> 24;
+    return 2 * count < GROUPS ? groups : EVERY_GROUP;
+}
+
+/* Set a bit of the first guard for each group that has a 1, and of the second if it has a 0. */
+static void set_guards(const double *flags, uint32_t *guards) {
+    uint32_t ones = 0, zeros = 0;
+#ifdef __AVX512F__
+    _Alignas(32) uint8_t lanes[32] = {0};
+    for (size_t group = 0; group < GROUPS; group++) {
+        const __m512i bits = _mm512_loadu_si512(flags + group * PC_GROUP);
+        lanes[group] = _mm512_test_epi64_mask(bits, bits);
+    }
+    const __m256i all = _mm256_load_si256((const __m256i *)lanes);
+    ones = ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(all, _mm256_setzero_si256()));
+    zeros = ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(all, _mm256_set1_epi8(-1)));
+#elif defined(__AVX2__)
+    for (size_t group = 0; group < GROUPS; group++, flags += PC_GROUP) {
+        const __m256d low = _mm256_loadu_pd(flags), high = _mm256_loadu_pd(flags + 4);
+        const __m256d one = _mm256_set1_pd(1);
+        ones |= (uint32_t)!_mm256_testz_si256(_mm256_castpd_si256(_mm256_or_pd(low, high)),
+                                              _mm256_castpd_si256(one)) << group;
+        zeros |= (uint32_t)!_mm256_testc_si256(_mm256_castpd_si256(_mm256_and_pd(low, high)),
+                                               _mm256_castpd_si256(one)) << group;
+    }
+#else
+    for (size_t group = 0; group < GROUPS; group++, flags += PC_GROUP) {
+        uint64_t any = 0, every = UINT64_MAX;
+        for (size_t i = 0; i < PC_GROUP; i++) any |= pc_to_bits(flags[i]), every &= pc_to_bits(flags[i]);
+        ones |= (uint32_t)(any != 0) << group, zeros |= (uint32_t)(every == 0) << group;
+    }
+#endif
+    guards[0] = few_or_all(ones & EVERY_GROUP), guards[1] = few_or_all(zeros & EVERY_GROUP);
+}
+
 static void calculate(const pc_instruction *instruction, const double *const *tables,
                       double *restrict out, const double *restrict a, const double *restrict b) {
-    const double k0 = instruction->k[0], k1 = instruction->k[1];
-    const double k2 = instruction->k[2], k3 = instruction->k[3];
+    const double k0 = instruction->k[0], k1 = instruction->k[1], k2 = instruction->k[2];
     switch (instruction->operation) {
-    case PC_SUM:
-        /* The short forms give the same bits as the general one. */
-        if (k0 == 0 && k1 == 1) EACH_LANE out[i] = pc_fma(k3, b[i], a[i]);
-        else EACH_LANE out[i] = pc_fma(k3, b[i], X);
-        break;
-    case PC_PRODUCT:
-        if (k0 == 0 && k1 == 1 && k2 == 0 && k3 == 1) EACH_LANE out[i] = a[i] * b[i];
-        else EACH_LANE out[i] = X * Y;
-        break;
-    case PC_QUOTIENT:
-        EACH_LANE out[i] = X / Y;
-        break;
-    case PC_MAXIMUM:
-        EACH_LANE out[i] = X < Y ? Y : X;
-        break;
-    case PC_BELOW:
-        EACH_LANE out[i] = X < Y ? 1.0 : 0.0;
-        break;
-    case PC_EXP:
-        EACH_LANE out[i] = pc_exp(X);
-        break;
     case PC_BOUNDED_EXP:
     case PC_GROWTH:
         bounded_exp(instruction, out, a, b);
-        break;
-    case PC_LOG:
-        EACH_LANE out[i] = pc_log(X);
         break;
     case PC_POISSON:
         EACH_LANE out[i] = X;
@@ -132,10 +159,13 @@ static void calculate(const pc_instruction *instruction, const double *const *ta
     }
 }
 
-static void store(const pc_instruction *instruction, size_t lanes, double *restrict out,
-                  const double *restrict a) {
+static void store(const pc_instruction *instruction, size_t lanes, size_t later,
+                  double *restrict out, const double *restrict a) {
     const double k0 = instruction->k[0], k1 = instruction->k[1];
     for (size_t i = 0; i < lanes; i++) out[i] = X;
+    /* There are too many rows for the processor to foresee where the next block will go. */
+    if (later >= PC_BLOCK)
+        for (size_t i = 0; i < PC_BLOCK; i += 8) PC_PREFETCH(out + PC_BLOCK + i);
 }
 
 /* A stream is seeded at its first draw. Until then its counter is 0. */
@@ -152,6 +182,8 @@ static uint64_t *state_of(const pc_program *program, ptrdiff_t slot, uint64_t *s
 void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_t first_path,
                                size_t paths, pc_rows inputs, pc_rows outputs, double *registers,
                                uint64_t *states) {
+    uint32_t guards[PC_GUARDS];
+    guards[0] = EVERY_GROUP;
     for (size_t done = 0; done < paths; done += PC_BLOCK) {
         const size_t lanes = paths - done < PC_BLOCK ? paths - done : PC_BLOCK;
         for (size_t stream = 0; stream < program->stream_count; stream++)
@@ -163,6 +195,12 @@ void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_
             double *out = registers + (size_t)instruction->result * PC_BLOCK;
             double *a = registers + (size_t)instruction->a * PC_BLOCK;
             double *b = registers + (size_t)instruction->b * PC_BLOCK;
+            const uint32_t groups = guards[instruction->guard];
+            if (groups == EVERY_GROUP ? on_block(instruction, groups, out, a, b)
+                                      : on_groups(instruction, groups, out, a, b)) {
+                if (slot) set_guards(out, guards + slot);
+                continue;
+            }
             switch (instruction->operation) {
             case PC_UNIFORM:
                 PC_KERNEL(pc_uniforms)(state_of(program, slot, states, seed, first_path + done),
@@ -180,10 +218,10 @@ void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_
                 memset(out + lanes, 0, (PC_BLOCK - lanes) * sizeof *out);
                 break;
             case PC_OUTPUT:
-                store(instruction, lanes, outputs.data + slot * outputs.stride + done, a);
+                store(instruction, lanes, paths - done - lanes, outputs.data + slot * outputs.stride + done, a);
                 break;
             default:
-                calculate(instruction, program->tables, out, a, b);
+                if (groups) calculate(instruction, program->tables, out, a, b);
             }
         }
     }

@@ -1,0 +1,91 @@
+/* Finding the work that matters only where a flag is set.
+ *
+ * A rule branches by multiplying an amount by a flag. If nothing else reads the amount, it need
+ * not be worked out where the flag is 0, nor need what only it reads. A condition is twice the
+ * node of a PC_BELOW, plus 1 if it holds where that node is 0.
+ */
+#include <stdlib.h>
+
+#include "recording.h"
+
+enum { ALWAYS = -1, UNREAD = -2 };
+enum { REACH = PC_GUARDS / 2 - 1 }; /* nodes after a flag, before its guards may be reused */
+enum { LEAST_SAVING = 4 };          /* plain instructions, to pay for setting the guards */
+
+/* What it costs to run an operation, or 0 if it cannot be skipped. */
+static int cost_of(int32_t operation) {
+    switch (operation) {
+    case PC_SUM: case PC_PRODUCT: case PC_MAXIMUM: case PC_BELOW: return 1;
+    case PC_QUOTIENT: case PC_EXP: case PC_LOG: case PC_BOUNDED_EXP: case PC_GROWTH:
+    case PC_LOOKUP: case PC_STEPS: return 3;
+    default: return 0;
+    }
+}
+
+/* The condition outside which offset + scale * node is 0. */
+static int32_t support_of(const pc_node *nodes, const int32_t *supports, int32_t node, const double k[2]) {
+    if (k[0] == 0) return supports[node];
+    return nodes[node].instruction.operation == PC_BELOW && k[0] + k[1] == 0 ? 2 * node + 1 : ALWAYS;
+}
+
+/* Find each node's support, and make the factor that has it the first of a product. The earlier
+ * flag of two is taken, since more can follow it. */
+static void find_supports(pc_recording *recording, int32_t *supports) {
+    for (int32_t node = 0; node < (int32_t)recording->count; node++) {
+        pc_instruction *line = &recording->nodes[node].instruction;
+        supports[node] = line->operation == PC_BELOW ? 2 * node : ALWAYS;
+        if (line->operation != PC_PRODUCT) continue;
+        int32_t first = support_of(recording->nodes, supports, line->a, line->k);
+        int32_t second = support_of(recording->nodes, supports, line->b, line->k + 2);
+        if (node - first / 2 >= REACH) first = ALWAYS;
+        if (node - second / 2 >= REACH) second = ALWAYS;
+        supports[node] = first;
+        if (second == ALWAYS || (first != ALWAYS && first <= second)) continue;
+        supports[node] = second;
+        *line = (pc_instruction){.operation = PC_PRODUCT, .a = line->b, .b = line->a,
+                                 .k = {line->k[2], line->k[3], line->k[0], line->k[1]}};
+    }
+}
+
+static void want(int32_t *needs, int32_t node, int32_t condition) {
+    if (node != PC_NONE) needs[node] = needs[node] == UNREAD || needs[node] == condition ? condition : ALWAYS;
+}
+
+/* Find where each node is needed, and what each flag's guards would save. */
+static void find_needs(const pc_recording *recording, const int32_t *supports, int32_t *needs,
+                       int32_t *savings) {
+    for (size_t node = 0; node < recording->count; node++) needs[node] = UNREAD;
+    for (size_t row = 0; row < recording->output_count; row++)
+        want(needs, recording->outputs[row].node, ALWAYS);
+    for (int32_t node = (int32_t)recording->count - 1; node >= 0; node--) {
+        const pc_instruction *line = &recording->nodes[node].instruction;
+        if (needs[node] == UNREAD) continue;
+        const int32_t flag = needs[node] / 2, cost = cost_of(line->operation);
+        if (!cost || flag >= node || node - flag >= REACH) needs[node] = ALWAYS;
+        if (needs[node] != ALWAYS) savings[flag] += cost;
+        const int chooses = line->operation == PC_PRODUCT && needs[node] == ALWAYS;
+        want(needs, line->a, needs[node]);
+        want(needs, line->b, chooses ? supports[node] : needs[node]);
+    }
+}
+
+static int16_t first_guard_of(int32_t flag) { return (int16_t)(2 + 2 * (flag % REACH)); }
+
+int pc_guard(pc_recording *recording) {
+    const size_t count = recording->count;
+    int32_t *const supports = calloc(3 * count + 1, sizeof *supports);
+    if (!supports) return -1;
+    int32_t *const needs = supports + count, *const savings = needs + count;
+    find_supports(recording, supports);
+    find_needs(recording, supports, needs, savings);
+    for (int32_t node = 0; node < (int32_t)count; node++) {
+        pc_instruction *line = &recording->nodes[node].instruction;
+        const int32_t flag = needs[node] / 2;
+        const int is_guarded = needs[node] >= 0 && savings[flag] >= LEAST_SAVING;
+        line->guard = is_guarded ? first_guard_of(flag) + needs[node] % 2 : 0;
+        if (savings[node] >= LEAST_SAVING) line->slot = first_guard_of(node);
+        if (line->operation == PC_PRODUCT && needs[node] == ALWAYS && recording->nodes[line->b].instruction.guard)
+            line->operation = PC_CHOSEN;
+    }
+    return free(supports), 0;
+}
