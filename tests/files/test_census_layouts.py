@@ -27,6 +27,18 @@ def test_wrapped_headings_are_read_whole(saved):
     assert [each[0] for each in found] == [45, 15, 60, 12_000]
 
 
+def test_the_columns_of_pensioners_take_the_same_forms(saved):
+    rows = [
+        ["", "", "Member", "Monthly", "Spouse", "Accrued"],
+        ["", "Age", "Status", "Pension", "Share", "Benefit"],
+        ["", 70, "Retired", 100, 50, 1],
+    ]
+    keys = {"status": "retired", "unit": "percent", "cells": "B1:F3"}
+    members, notes = read(saved(Retired=rows), **keys)
+    assert (members.pension[0], members.survivor_share[0]) == (1200, 0.5)
+    assert "from 'Pension', and not 'Benefit'" in notes
+
+
 @pytest.mark.parametrize("block", [1, 1 << 20])
 def test_a_census_runs_over_its_pages_and_stops_at_another_table(saved, monkeypatch, block):
     monkeypatch.setattr(delimited, "BLOCK", block)
@@ -86,14 +98,14 @@ def test_the_conclusion_says_what_share_was_set_aside(saved):
         census=ps.Census(path, bad_rows="set_aside", retirement_age=65),
         assumptions=ps.Assumptions(rates={"interest_rate": 0}, annuity={"factor": 1}),
     )
-    assert result.conclusion.endswith("with 25.0% of the members and 40.0% of the pay.")
+    assert result.conclusion.endswith("with 25.0% of its members and 40.0% of its pay.")
 
 
 def test_a_bad_cell_of_a_grid_takes_no_other_with_it(saved):
     path = saved("Age,0-4,5-9\n25-29,10,2\n,30000,*\n30-34,4,4\n,32000,38000\n")
     members, notes = read(path, bad_rows="set_aside")
     assert members.weight.tolist() == [10, 4, 4]
-    assert "10.0% of the members and an unknown share of the pay" in notes
+    assert "10.0% of its members and an unknown share of its pay" in notes
 
 
 def test_a_grid_may_close_with_averages(saved):

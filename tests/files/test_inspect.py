@@ -42,15 +42,24 @@ def test_the_kind_that_is_named_wins(saved):
 
 def test_every_file_of_a_scenario_is_shown_as_the_run_reads_it(saved, tmp_path):
     saved("Age,Salary\n30,5000\n", "staff")
+    saved("Age,Salary\n30,7777\n", "more")
     saved("Age,Rate\n65,0.2\n66,0.1\n", "rates")
     (tmp_path / "study.toml").write_text(
-        'format = 1\nanalysis = "liability"\ncensus = { file = "staff.csv", retirement_age = 65 }\n'
+        'format = 1\nanalysis = "liability"\n'
+        'census = { file = "staff.csv", retirement_age = 65, also = ["more.csv"] }\n'
         'pay.growth = "rates.csv"\nmortality.table = "rates.csv"\nrates.interest_rate = 0\n'
         'plans.db = { kind = "final_salary", accrual_rate = 0.01 }\n'
     )
     status, output = inspect(tmp_path / "study.toml", "--set", "salary_per=month")
     assert status == 0
-    for words in ("pay.growth: ", "2 bands of age", "mortality.table: ", "2 rates", "60,000"):
+    for words in (
+        "pay.growth: ",
+        "2 bands of age",
+        "mortality.table: ",
+        "2 rates",
+        "60,000",
+        "7,777",
+    ):
         assert words in output
 
 

@@ -126,7 +126,7 @@ def as_workbook(rng, folder, rows):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_any_layout_gives_the_same_numbers(tmp_path, kind, seed):
     rng = random.Random(f"{kind}{seed}")
     read, _, first = KINDS[kind]

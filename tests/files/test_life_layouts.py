@@ -6,7 +6,7 @@ import xlwt
 
 import pensionsim as ps
 from pensionsim.files.formats.life_tables import read_improvement, read_mortality
-from pensionsim.files.parsed import keeping_file_notes
+from pensionsim.files.parsed import file_notes, keeping_file_notes
 from pensionsim.files.source import DataFile
 from pensionsim.inputs.assumptions.banded import BandedTable
 
@@ -168,3 +168,13 @@ def test_a_table_that_is_not_recognised_shows_the_ways_in(saved):
         BandedTable(file=saved("a,b,c\n1,2,3\n2,3,4\n")).read()
     with pytest.raises(ps.InputError, match="cells: must be a range"):
         DataFile(file=saved("a\n"), cells="H35:B4")
+
+
+def test_tables_by_sex_take_the_same_settings_and_give_their_notes(saved):
+    path = saved(",Leavers per 1000,\nService,Male,Female\n0+,200,100\n\nSummary\n1,2,3\n")
+    by_sex = {sex: {"file": path, "columns": {"rate": sex}} for sex in BOTH}
+    by_sex["female"] = {"file": path, "cells": "A2:C3", "columns": {"rate": "C"}}
+    by_sex["female"]["unit"] = "per_thousand"
+    career = ps.Career(withdrawal=by_sex)
+    assert [career.withdrawal[sex].at(30, 0) for sex in BOTH] == [0.2, 0.1]
+    assert "another table from line 5" in " ".join(file_notes(career))

@@ -28,6 +28,7 @@ def history(path, **keys):
         ("Date,ZC_6M,ZC_1Y,ZC_10Y\n2025-03-04,3,4,5\n", {}),
         ("observation_date,DGS6MO,DGS1,DGS10\n2025-03-03,.,,\n2025-03-04,3,4,5\n", {}),
         ("Maturity,,,\nyears:,0.5,1,10\n\nRefresh,#VALUE!,,\n04 Mar 25,3,4,5\n", {}),
+        ("Key,Meaning\nZ,Yield\n\nDate,a,b,Z0.5,Z1,Z10\n2025-03-04,0,0,3,4,5\n", {}),
         ("months:,6,12,120\n03 Mar 25,,,\n04 Mar 25,3,4,5\n", {}),
         (",2024,2025,\nMaturity,Dec,Feb,Mar\n0.5,1,1,3\n1,1,1,4\n10,1,1,5\n", {}),
         ("Term,2025-03-03,2025-03-04\n6 Mo,1,3\n1 Yr,1,4\n10 Yr,1,5\n", {}),
@@ -37,7 +38,7 @@ def history(path, **keys):
             {"columns": {"rate": "ZERO10"}},
         ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_layouts_of_one_curve(saved, text, keys):
     yields = FileCurve(file=saved(text), date="2025-03-04", **ZERO, **keys).yields
@@ -79,6 +80,7 @@ def test_no_set_of_terms_and_no_forward_curve_is_taken_on_a_guess(saved):
     [
         *(lambda day, form=f: day.strftime(form) for f in ("%Y%m", "%Y-%m", "%YM%m", "%Y %b")),
         *(lambda day, form=f: day.strftime(form) for f in ("%b-%y", "%b %Y", "%Y.%m")),
+        *(lambda day, form=f: day.strftime(form) for f in ("%m/%d/%Y", "%d/%m/%Y")),
         lambda day: f"{day.year + day.month / 100:g}",
         lambda day: f"{day.year + (day.month - 0.5) / 12:.2f}",
         lambda day: f"{day.year + (day.month - 1) / 12:.3f}",

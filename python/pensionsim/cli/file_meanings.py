@@ -20,6 +20,7 @@ from pensionsim.inputs.assumptions.curves import FileCurve
 from pensionsim.inputs.assumptions.recorded import ReturnHistory, ScenarioSet
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.census.reading import CensusReader
+from pensionsim.inputs.census.settings import CensusSettings
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ def _as_scenarios(source: ScenarioSet) -> Iterator[Section]:
     yield Section("", [f"{size}, from {shown(matrix.min())} to {shown(matrix.max())}."])
 
 
-def _as_census(census: Census) -> Iterator[Section]:
-    reader = CensusReader(census.replace(bad_rows="set_aside"))
+def _as_census(census: CensusSettings) -> Iterator[Section]:
+    reader = CensusReader(census.model_copy(update={"bad_rows": "set_aside"}))
     chunks = reader.chunks(CHUNK)
     first = next(chunks)
     rows = people = payroll = 0.0

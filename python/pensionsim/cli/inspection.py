@@ -23,6 +23,7 @@ from pensionsim.files.tables import TableReader
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.census.columns import USUAL_NAMES, role_of
 from pensionsim.inputs.census.grid import is_grid
+from pensionsim.inputs.census.settings import CensusSettings
 from pensionsim.running.cases import Cases
 from pensionsim.running.scenario import load
 from pensionsim.running.sections import call_of, changed
@@ -69,9 +70,7 @@ def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
         key, kind = key.removeprefix("assumptions."), _kind_at(key, source)
         try:
             sections = (
-                [_without_notes(_columns(source.source(), USUAL_NAMES))]
-                if isinstance(source, Census)
-                else []
+                [_without_notes(_columns(source.source(), USUAL_NAMES))] if kind == "census" else []
             )
             sections += KINDS[kind].sections(source) if kind else [_columns(source, ())]
         except InputError as error:
@@ -82,7 +81,10 @@ def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
 
 
 def _files_in(inputs: object, key: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(inputs, DataFile | Census):
+    if isinstance(inputs, Census):
+        parts = (part.model_copy(update={"also": ()}) for part in inputs.parts())
+        yield from ((key, part) for part in parts if part.file)
+    elif isinstance(inputs, DataFile):
         yield from [(key, inputs)] if inputs.file else []
     elif isinstance(inputs, Value | Mapping | tuple):
         for name, part in (
@@ -93,6 +95,8 @@ def _files_in(inputs: object, key: str) -> Iterator[tuple[str, Any]]:
 
 def _kind_at(key: str, source: Value) -> str | None:
     """Tell a scenario's file by the input that holds it, and a plain one by its key."""
+    if isinstance(source, CensusSettings):
+        return "census"
     own = (
         name
         for name, kind in KINDS.items()

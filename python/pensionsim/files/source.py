@@ -81,6 +81,7 @@ class FileSettings(Value):
     cells: Annotated[str, check(lambda given: str(CellRange.of(given)))] | None = None
     where: Annotated[Mapping[str, Any], check(by_name(_wanted))] = Named()
     columns: Annotated[Mapping[str, str], check(by_name(str))] = Named()
+    unit: RateUnit | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day_first", "month_first"] | None = None
     delimiter: Annotated[str, check(_delimiter)] | None = None
@@ -115,7 +116,6 @@ class DataFile(FileSettings):
     """
 
     file: FilePath
-    unit: RateUnit | None = None
 
     def fingerprint(self) -> str:
         """Give the SHA-256 of the version of the file that this input stands for."""

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -89,6 +90,15 @@ def read_dates(
             days = np.where(in_doubt, day_first if order == "day_first" else month_first, days)
     dates = (days - _DAY_ZERO).astype("datetime64[D]")
     return np.where(days > 0, dates, np.datetime64("NaT"))[which]
+
+
+def order_of_months(texts: Sequence[str]) -> str | None:
+    """Give the order in which dates over several years are all the first of a month, if any."""
+    parts = [re.split(r"[-/. ]+", text)[:3] for text in texts if text]
+    if {len(each) for each in parts} != {3} or len({each[2] for each in parts}) < 2:
+        return None
+    firsts = ({each[at].lstrip("0") for each in parts} == {"1"} for at in (0, 1))
+    return next(compress(("day_first", "month_first"), firsts), None)
 
 
 def periods_as_days(texts: Sequence[str]) -> list[str]:

@@ -115,9 +115,15 @@ def _main_row(rows: Sequence[Row], hints: Sequence[str]) -> int:
         return 2 * filled[at] > usual or hinted[at] > 1
 
     full = list(filter(is_full, range(len(rows)))) or [0]
-    main = max(full, key=lambda at: (hinted[at], filled[at] >= min(usual, filled[at + 1])))
+    counts = [filled[at] * any(map(looks_numeric, row.cells)) for at, row in enumerate(rows)]
+
+    def fit(at: int) -> tuple[int, bool, bool]:
+        under = next(filter(None, counts[at + 1 :]), 0)  # the cells of the next row of numbers
+        return hinted[at], 2 * filled[at] > under, filled[at] >= min(usual, filled[at + 1])
+
+    main = max(full, key=fit)
     if not hinted[main]:
-        numeric = [any(map(looks_numeric, rows[at].cells)) for at in full]
+        numeric = [bool(counts[at]) for at in full]
         before = (p for p in range(len(full) - 1) if numeric[p + 1] and not numeric[p])
         place = next(before, 0)
         main = full[place if sum(numeric[:place]) < 3 else 0]

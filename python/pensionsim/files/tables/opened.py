@@ -9,6 +9,7 @@ from pensionsim.files.source import FileSettings
 from pensionsim.files.tables.arrays import as_text
 from pensionsim.files.tables.conventions import DATE_ORDER, DECIMAL, Convention
 from pensionsim.files.tables.faults import Faults
+from pensionsim.files.tables.headings import Heading
 from pensionsim.files.tables.layout import Layout
 from pensionsim.files.tables.rows import Batch
 from pensionsim.files.tables.sieve import Sieve
@@ -17,10 +18,13 @@ from pensionsim.files.tables.sieve import Sieve
 class OpenTable:
     """A layout with the user's settings. `TableReader` reads its rows."""
 
-    def __init__(self, layout: Layout, settings: FileSettings, unit: str | None = None) -> None:
+    def __init__(self, layout: Layout, settings: FileSettings) -> None:
         self.layout = layout
-        self.unit = unit
-        self.stated = {DECIMAL.setting: settings.decimal, DATE_ORDER.setting: settings.date_order}
+        self.unit: str | None = settings.unit
+        self.stated: dict[str, str | None] = {
+            DECIMAL.setting: settings.decimal,
+            DATE_ORDER.setting: settings.date_order,
+        }
         self.usual = dict(layout.usual)  # conventions, where a column does not show its own
         self.settled: dict[tuple[str, int], str] = {}  # by setting and column
         self._mapped: Mapping[str, list[int]] = {
@@ -52,6 +56,10 @@ class OpenTable:
     def name(self, name: str) -> str:
         """Give the file's name for a column that must be there."""
         return self.layout.names[self.position(name)]
+
+    def heading(self, name: str) -> Heading:
+        """Give all the words over a column."""
+        return self.layout.headings[self.position(name)]
 
     def find(self, *names: str) -> str | None:
         """Give the file's name for the first of `names` that is mapped, or else that is there."""

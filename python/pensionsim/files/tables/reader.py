@@ -42,7 +42,7 @@ class TableReader(OpenTable):
     ) -> TableReader:
         """Find the headings of a file, and set its filter."""
         layout = file_layout(source, [*hints, *source.columns.values(), *source.where], any_label)
-        reader = cls(layout, source, source.unit)
+        reader = cls(layout, source)
         reader.any_label = any_label
         reader.keep_only(source.where)
         return reader

@@ -17,7 +17,7 @@ _CELL = re.compile(
     rb"(<(?:\w{1,20}:)?f\b(?:[^<>]*/>|[^<>]*>[^<]*</[^<>]*>)\s*)?"
     rb"(?:<(?:\w{1,20}:)?v(?:\s[^<>]*)?>([^<]*))?"
 )
-_MAY_BE_BAD = re.compile(rb"""t=["']e["']|[<:]f[ >/]""")
+_SIGNS_OF_BAD = (b't="e"', b"t='e'", b"<f", b":f>", b":f ")  # of an error or a formula
 _ATTRIBUTE = re.compile(rb"""(\w+)\s*=\s*["']([^"']*)""")
 _BUILT_IN_PERCENTS = {"9", "10"}
 
@@ -36,7 +36,7 @@ class XlsxMarks:
         """Give the text of each error, and a text for each formula that was never calculated."""
         xml = self._sheet(sheet)
         found = {}
-        for cell in _CELL.finditer(xml) if _MAY_BE_BAD.search(xml) else ():
+        for cell in _CELL.finditer(xml) if any(sign in xml for sign in _SIGNS_OF_BAD) else ():
             written, formula, value = cell.groups(b"")
             if value.startswith(b"#") or (formula and not value):
                 attributes = dict(_ATTRIBUTE.findall(written))

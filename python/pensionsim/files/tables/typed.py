@@ -27,7 +27,7 @@ from pensionsim.files.tables.arrays import (
     text_column,
 )
 from pensionsim.files.tables.conventions import DATE_ORDER, DECIMAL, Convention
-from pensionsim.files.tables.dates import Dates, periods_as_days, read_dates
+from pensionsim.files.tables.dates import Dates, order_of_months, periods_as_days, read_dates
 from pensionsim.files.tables.faults import BadCells, Faults, quoted
 from pensionsim.files.tables.headings import Heading
 from pensionsim.files.tables.layout import Layout
@@ -95,7 +95,7 @@ class Table:
 
     def heading(self, name: str) -> Heading:
         """Give all the words over a column."""
-        return self.layout.headings[self.reader.position(name)]
+        return self.reader.heading(name)
 
     def labelled(self, parse: Callable[[str], T | None], names: Sequence[str]) -> dict[str, T]:
         """Read headings as bands, years or terms, and give those that are."""
@@ -264,6 +264,7 @@ class Table:
         """
         cells, stated = self.cells(name), self.reader.stated[DATE_ORDER.setting]
         if periods:
+            stated = stated or order_of_months(cells.to_pylist())
             cells = text_column(periods_as_days(cells.to_pylist()))
         settle = partial(self._settle, DATE_ORDER, name)
         dates = read_dates(cells, stated, settle, latest, self.layout.day_system)

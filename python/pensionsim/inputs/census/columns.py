@@ -1,13 +1,20 @@
 """What the columns of a census are usually called, and what they may hold."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
+from typing import TYPE_CHECKING
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, MONEY, POSITIVE, SHARE, YEARS, Number
+from pensionsim.base.notes import Note
 from pensionsim.base.wording import listed, simplified
 from pensionsim.inputs.member import Status
+
+if TYPE_CHECKING:
+    from pensionsim.files.tables.headings import Heading
 
 ALLOWED = {
     "age": Number(10, 130),  # a lower age is a placeholder, not a member
@@ -120,7 +127,8 @@ _CURRENCY = re.compile(r"(?:in)?(?:usd|eur|gbp|chf|cad|aud)$")
 _HINTS = {
     "birth_date": "birth|born|dob|geb",
     "age": "^age|age$|alter",
-    "salary": "sal(?!es)|pay(?!roll)|wage|earn|income|comp(?!any)|baserate|gehalt|brutto",
+    "salary": "sal(?!es)|pay(?!roll|type|freq)|annualrate"
+    "|wage|earn|income|comp(?!any)|baserate|gehalt|brutto",
     "hire_date": "hire|join|entry|entered|commenc|start(?!ing)|employed|since|eintritt"
     "|(?:service|seniority)(?:date|dt)",
     "service": "service|svc|tenure|seniority|years|yrs|jahre",
@@ -137,6 +145,10 @@ _UNUSED = {
         "All pay is taken to be for the same period, whatever its {}."
     ),
 }
+_PERIOD_ALONE = re.compile(
+    "(?:current|gross)?(?:annual|(?:semi|bi)?(?:year|month|fortnight|week|hour|dai)ly)"
+    f"(?:current|base|basic|gross|pensionable)?(?:{_PAY}|pension|benefit|amount|rate)?s?"
+)
 _NOT_OF_SERVICE = re.compile("marital|civil|tax|flsa|visa|smok")
 
 
@@ -164,6 +176,16 @@ def candidates(role: str, roles: Mapping[str, str | None]) -> list[str]:
     return list(dict.fromkeys([*exact, *found]))
 
 
+def choice_notes(role: str, taken: str, others: Sequence[str], key: str) -> list[Note]:
+    """Name the column that was taken for a role, if others would fit under `key`."""
+    if not others:
+        return []
+    rest = listed([repr(name) for name in others[:12]])
+    fact = f"The {role.replace('_', ' ')} is read from {taken!r}, and not {rest}."
+    advice = f'For another, set columns = {{ {key} = "{others[0]}" }}.'
+    return [Note(fact, advice, "running" if role == "id" else "result")]
+
+
 def guess(role: str, names: Sequence[str]) -> tuple[str, str] | None:
     """Give the key and the column that a user who must map a role most likely wants."""
     keys = [key for key in (DATED.get(role), role) if key]
@@ -181,8 +203,8 @@ def unused_meanings(names: Iterable[str]) -> list[str]:
     ]
 
 
-def period_named(column: str) -> str | None:
-    """Give the period of pay that a column's name states, if any."""
+def period_named(heading: Heading) -> str | None:
+    """Give the period of pay that a heading states, if any; not one in a title over it."""
     patterns = {
         "year": "annual|yearly|peryear",
         "half_month": "semimonth|halfmonth",
@@ -192,5 +214,6 @@ def period_named(column: str) -> str | None:
         "hour": "hourly|perhour",
         "day": "daily|perday",
     }
-    name = simplified(column)
+    above = [each for each in heading.above if _PERIOD_ALONE.fullmatch(simplified(each))]
+    name = simplified(" ".join((*above, heading.own, *heading.below)))
     return next((period for period, words in patterns.items() if re.search(words, name)), None)

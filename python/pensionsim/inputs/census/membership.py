@@ -20,6 +20,7 @@ from pensionsim.inputs.census.columns import (
     MEMBERSHIP_ROLES,
     PERIODS_A_YEAR,
     candidates,
+    choice_notes,
     period_named,
     status_spelled,
 )
@@ -62,7 +63,10 @@ class MembershipColumns:
         self.is_strict = bool(mentioned or census.needs_statuses)
         self._codes: dict[str, Status] = {}  # the abbreviations that were met
         self._has_unknown = False
+        self._choices: dict[str, list[Note]] = {}
         self.columns = self._find(set(taken.values()))
+        pension = self.columns.get("pension")
+        self._period = period_named(table.heading(pension)) if pension else None
         if census.plan_from_hire_date and "plan" in self.columns:
             problem = f"cannot be used beside the column {self.columns['plan']!r}; drop one of them"
             raise InputError(problem, "plan_from_hire_date")
@@ -91,7 +95,9 @@ class MembershipColumns:
                 names = candidates(role, roles)
             elif role == "plan" or (role == "paid_in" and names != [role]):
                 names = []
-            columns |= {role: names[0]} if names else {}
+            if names:
+                columns[role] = names[0]
+                self._choices[role] = choice_notes(role, names[0], names[1:], role)
         if not census.plan_names:
             columns.pop("plan", None)
         if not self.is_strict and not {"status", "pension"} <= columns.keys():
@@ -119,7 +125,7 @@ class MembershipColumns:
                 'known to hold their pensions; say which, as in columns = { pension = "..." }'
             )
         name = self.columns.get("pension")
-        pension = pension * PERIODS_A_YEAR.get(period_named(name or "") or "year", 1)
+        pension = pension * PERIODS_A_YEAR.get(self._period or "year", 1)
         if not self.is_strict:
             is_active |= ~(pension > 0)
         elif name:
@@ -215,7 +221,8 @@ class MembershipColumns:
             meanings = [f"{code} as {status.word}" for code, status in sorted(self._codes.items())]
             fact = f"{self.columns['status']} is read with {listed(meanings)}."
             yield Note(fact, "For other meanings, set statuses.")
-        period = period_named(self.columns.get("pension", ""))
+        yield from (note for role in self.columns for note in self._choices.get(role, ()))
+        period = self._period
         if period in PERIODS_A_YEAR and period != "year":
             yield Note(f"{self.columns['pension']} is read as the pension for a {period}.")
 

@@ -17,7 +17,6 @@ from pensionsim.base.wording import counted, listed
 from pensionsim.files.tables import Faults, Table, TableReader
 from pensionsim.files.tables.arrays import Column, blanks, distinct
 from pensionsim.files.tables.faults import quoted
-from pensionsim.files.tables.headings import Heading
 from pensionsim.files.tables.labels import SEX_WORDS
 from pensionsim.files.tables.layout import Layout, file_layout, frame_layout
 from pensionsim.inputs.census.anniversaries import years_since
@@ -29,6 +28,7 @@ from pensionsim.inputs.census.columns import (
     ROLES,
     USUAL_NAMES,
     candidates,
+    choice_notes,
     guess,
     period_named,
     role_of,
@@ -133,7 +133,7 @@ class CensusReader:
         for role in ROLES:
             if not columns[role] and (names := candidates(role, roles)):
                 columns[role] = names[0]
-                self._chose(role, names[0], names[1:], role)
+                self._choices += choice_notes(role, names[0], names[1:], role)
         named = {role: name for role, name in columns.items() if name is not None}
         self._membership = MembershipColumns(census, self.table, named, columns["hire_date"])
         for number, day in DATED.items():
@@ -141,7 +141,9 @@ class CensusReader:
             by_date = not columns[number] or (prefers_date and number not in census.columns)
             taken, other = (day, number) if columns[day] and by_date else (number, day)
             if columns[other] and taken not in census.columns:
-                self._chose(number, str(columns[taken]), [str(columns[other])], other)
+                self._choices += choice_notes(
+                    number, str(columns[taken]), [str(columns[other])], other
+                )
             columns[other] = None
             if columns[day] and census.valuation_date is None:
                 problem = f"is required, to count {number} from the column {columns[day]!r}"
@@ -149,12 +151,6 @@ class CensusReader:
         found = {role: name for role, name in columns.items() if name is not None}
         self._check_found(found)
         return found | {r: n for r, n in self._membership.columns.items() if r != "hire_date"}
-
-    def _chose(self, role: str, taken: str, others: list[str], key: str) -> None:
-        if others:
-            fact = f"The {role.replace('_', ' ')} is read from {taken!r}, and not {quoted(others)}."
-            advice = f'For another, set columns = {{ {key} = "{others[0]}" }}.'
-            self._choices.append(Note(fact, advice, "running" if role == "id" else "result"))
 
     def _is_of_pensioners(self, found: dict[str, str]) -> bool:
         return self._membership.may_lack_pay and "salary" not in {*found, *self._fill}
@@ -181,9 +177,7 @@ class CensusReader:
 
     def _pay_period(self) -> str:
         name, stated = self.columns.get("salary", ""), self._census.salary_per
-        heading = self.table.layout.headings[self.table.position(name)] if name else Heading("")
-        wrapped = next((each for each in heading.readings if role_of(each)), heading.name)
-        named = period_named(" ".join((wrapped, *heading.below)))
+        named = period_named(self.table.heading(name)) if name else None
         period = stated or named or "year"
         if named and (named != period or (stated is None and period != "year")):
             fact = f"{name} is read as pay for a {period.replace('_', ' ')}"
@@ -348,7 +342,7 @@ class CensusReader:
         census, columns = self._census, self.columns
         yield from self.table.notes()
         if self._set_aside.rows:
-            yield _share_set_aside(self._set_aside, self._kept)
+            yield _share_set_aside(self.table.layout.title, self._set_aside, self._kept)
         yield from self._membership.notes()
         if not {"service", "hire_date"} & {*columns, *self._fill} and self._kept.pay:
             yield Note(
@@ -386,19 +380,19 @@ class CensusReader:
         return (table.cells(name) for table in self.table.chunks(1 << 16, [name]))
 
 
-def _share_set_aside(gone: _Size, kept: _Size) -> SetAsideNote:
+def _share_set_aside(title: str, gone: _Size, kept: _Size) -> SetAsideNote:
     def share(part: float, rest: float, is_short: bool) -> str:
         percent = 100 * part / (part + rest) if part else 0
         return "at least " * is_short + f"{percent:.{1 if percent >= 0.1 else 4}f}%"
 
-    members = share(gone.members, kept.members, gone.lacks_members) + " of the members"
-    pay = share(gone.pay, kept.pay, gone.lacks_pay) + " of the pay"
+    members = share(gone.members, kept.members, gone.lacks_members) + " of its members"
+    pay = share(gone.pay, kept.pay, gone.lacks_pay) + " of its pay"
     if not gone.members and gone.lacks_members:
-        members = "an unknown share of the members"
+        members = "an unknown share of its members"
     if not gone.pay and gone.lacks_pay:
-        pay = "an unknown share of the pay"
+        pay = "an unknown share of its pay"
     return SetAsideNote(
-        f"{counted(gone.rows, 'row')} of the census {'is' if gone.rows == 1 else 'are'} set aside "
+        f"{counted(gone.rows, 'row')} of {title} {'is' if gone.rows == 1 else 'are'} set aside "
         f"as bad, with {members} and {pay}.",
         "The table rejected lists the bad cells.",
     )
