@@ -5,6 +5,7 @@ from .analyses.compare import compare as compare
 from .analyses.compare.indifference import BestMix as BestMix, Indifference as Indifference
 from .analyses.exit_option import exit_option as exit_option
 from .analyses.explain import explain as explain
+from .analyses.funding import funding as funding
 from .analyses.liability import liability as liability
 from .analyses.plan_change import plan_change as plan_change
 from .analyses.simulated_paths import path_blocks as path_blocks, paths as paths

@@ -22,7 +22,13 @@ _KEPT = ("format", "member", "plans", "engine", "explain", *Assumptions.model_fi
 
 
 def explaining(scenario: Scenario, member_id: str | None, path: int | None) -> Scenario:
-    """Keep a scenario's plans and assumptions, for its member or for one of its census."""
+    """Keep a scenario's plans and assumptions, for its member or for one of its census.
+
+    A funding projection for which no member is named is explained by one path of its fund.
+    """
+    if scenario.data["analysis"] == "funding" and member_id is None:
+        whole = {name: part for name, part in scenario.data.items() if name != "sweep"}
+        return Scenario(whole, scenario.path).with_inputs({"funding.path": path or 0})
     data = {name: part for name, part in scenario.data.items() if name in _KEPT}
     if "plans" not in data:
         raise InputError("has no plans to explain", scenario=scenario.path)

@@ -32,6 +32,10 @@ _AMOUNT = Number(-1e15, 1e15)
 _RATIO = Number(0, 5, percent=True)
 _SHARE_OF_PAY = Number(0, 5, percent=True)
 _PERIOD = Whole(1, 100)
+_OF_TODAYS_MEMBERS = {
+    *("group_by", "age_bands", "valuation_date", "bad_rows", "balance_fund"),
+    *("status", "statuses", "plan_from_hire_date"),
+}
 
 
 class Entrants(Census):
@@ -47,15 +51,19 @@ class Entrants(Census):
         The yearly growth of starting pay.
     """
 
-    plan: str | None = None
     headcount_growth: Annotated[float, check(Number(-0.2, 0.2, percent=True))] = 0.0
     pay_growth: Rate = 0.0
 
     def _check(self) -> None:
-        for name in {"group_by", "age_bands", "valuation_date"} & {*given_beyond(self)}:
+        for name in sorted(_OF_TODAYS_MEMBERS.intersection(given_beyond(self))):
             raise InputError("does not apply to entrants", name)
         if self.file is not None or self.data is not None:  # a policy may change the plan alone
             super()._check()
+
+    def as_census(self) -> Census:
+        """Give the census of those who would join today."""
+        keys = {key: part for key, part in self._given().items() if key in Census.model_fields}
+        return Census(**keys | {"fill": {"service": 0.0, **self.fill}})
 
 
 class ConditionalIndexation(Value):

@@ -27,6 +27,7 @@ ANALYSES = (
     "annuity",
     "explain",
     "valuation",
+    "funding",
 )
 _OWNERS: dict[str, type[Value]] = {"census": Census, "member": Member, "engine": Engine}
 MAX_DEPTH = 32

@@ -13,10 +13,13 @@ from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.shocks import shocks_for
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import Fund, fund_named
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.growth_records import yearly_growth
+from pensionsim.model.inflation.increases import long_run_growth
 from pensionsim.model.interest.curves import flat_rate
 from pensionsim.model.ledgers.base import Portfolio
+from pensionsim.model.life.annuities import increase_of
 from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import Period
 
@@ -31,6 +34,15 @@ def valuation_rate(assumptions: Assumptions) -> float:
         problem = "must be one flat, certain rate, which the fund's liability is valued at"
         raise InputError(f"{problem}; give an interest_rate", "rates")
     return math.expm1(force)
+
+
+def yearly_increase(assumptions: Assumptions, indexation: Increase | None) -> float:
+    """Give a plan's increase as a rate; one that follows inflation is its expected rate."""
+    terms = assumptions.annuity
+    increase = increase_of(terms, indexation) if terms else indexation or 0.0
+    if isinstance(increase, float):
+        return increase
+    return math.expm1(long_run_growth(assumptions, increase))
 
 
 def portfolio_of(invest: Mapping[str, float] | None, funds: Mapping[str, Fund]) -> Portfolio:

@@ -1,0 +1,171 @@
+"""What a funding projection shows, in words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pensionsim.analyses.funding.outlook import Cells, PolicyOutlook
+from pensionsim.analyses.funding.study import FundingStudy
+from pensionsim.base.notes import Note
+from pensionsim.base.wording import counted, listed, money
+from pensionsim.engines.funding.flows import PlanFlows
+
+_MOST_NAMED = 4  # policies
+_UNSEEN = 0.0005  # a change that would be shown as 0.0%
+_THIN_PAYROLL = 0.25  # of today's
+
+
+def conclusion(
+    study: FundingStudy,
+    outlooks: Mapping[str, PolicyOutlook],
+    both_sides: Sequence[Cells],
+    targets: Sequence[Cells],
+) -> str:
+    """Say where the first policy leads, and what each other one changes."""
+    (name, first), *others = outlooks.items()
+    now, end = (first.laws["funded_ratio"][year] for year in (0, -1))
+    sentences = [] if now["median"] is None else [f"The plan is {now['median']:.0%} funded today."]
+    opening = f"Under {name}, after" if others else "After"
+    opening += f" {counted(study.years, 'year')}"
+    if end["median"] is None:
+        sentences.append(f"{opening} all benefits have been paid.")
+    elif end["p05"] == end["p95"]:
+        sentences.append(f"{opening} it is {end['median']:.0%} funded.")
+    else:
+        spread = f"nine times in ten between {end['p05']:.0%} and {end['p95']:.0%}"
+        sentences.append(f"{opening} the median is {end['median']:.0%}, and it is {spread}.")
+    cost = f"the employer's cost is {money(first.risks.cost.value)} in value today"
+    if study.paths == 1:
+        sentences.append(f"On this one path {cost}.")
+    else:
+        sentences.append(f"{_falling(study, name, first)}, and {cost}, on average.")
+    if len(others) >= _MOST_NAMED:
+        others = [min(others, key=lambda each: each[1].risks.cost.value)]
+        sentences.append(f"Of the other policies, {others[0][0]} costs least.")
+    for other, outlook in others:
+        rows = [row for row in both_sides if row["policy"] == other]
+        sentences.append(_reform(study, other, outlook, first, rows))
+    if targets and (aim := targets[0])["fixed_rate"] is not None:
+        opening = f"Under {aim['policy']}, a" if len(outlooks) > 1 else "A"
+        odds = f" with a chance of {aim['chance']:.0%}" * (study.paths > 1)
+        sentences.append(
+            f"{opening} fixed rate of {aim['fixed_rate']:.1%} of payroll reaches "
+            f"{aim['funded_ratio']:.0%} in year {aim['year']}{odds}."
+        )
+    return " ".join(sentences)
+
+
+def _chance(chance: float) -> str:
+    return f"{chance:.1%}" if 0 < chance < 0.095 else f"{chance:.0%}"
+
+
+def _falling(study: FundingStudy, name: str, outlook: PolicyOutlook) -> str:
+    level, chance = study.policies[name].funded_below, outlook.risks.chance_ever_below.value
+    return f"The chance of falling below {level:.0%} on the way is {_chance(chance)}"
+
+
+def _reform(
+    study: FundingStudy,
+    name: str,
+    outlook: PolicyOutlook,
+    first: PolicyOutlook,
+    scores: Sequence[Cells],
+) -> str:
+    old, new = first.risks.cost.value, outlook.risks.cost.value
+    cost = f"the cost is {money(new)}"
+    if old > 0:
+        change = new / old - 1
+        size = f"{abs(change):.1%} {'higher' if change > 0 else 'lower'}"
+        cost = f"the cost is {size if abs(change) >= _UNSEEN else 'the same'}"
+    if study.paths > 1:
+        cost += f" and that chance is {_chance(outlook.risks.chance_ever_below.value)}"
+    moved = [
+        f"{row['member']} {'gains' if gain > 0 else 'loses'} {abs(gain):.1%}"
+        for row in scores
+        if row["preference"] == scores[0]["preference"]
+        and abs(gain := row["gain_share"] or 0.0) >= _UNSEEN
+    ]
+    members = f"; {listed(moved)}" if moved else "; no sample member gains or loses" * bool(scores)
+    return f"Under {name} {cost}{members}."
+
+
+def path_conclusion(statements: Mapping[str, Mapping[str, Any]], path: int) -> str:
+    """Say where each policy ends on one path."""
+    ends = [
+        f"{ratio:.0%} funded under {name}" if np.isfinite(ratio) else f"paid off under {name}"
+        for name, each in statements.items()
+        for ratio in [each["funded_ratio"][-1]]
+    ]
+    return f"On path {path}, the plan ends {listed(ends)}."
+
+
+def notes(
+    study: FundingStudy,
+    flows: Mapping[str, PlanFlows],
+    outlooks: Mapping[str, PolicyOutlook],
+    both_sides: Sequence[Cells],
+) -> Iterator[str]:
+    """Give the conventions and cautions that bear on these policies."""
+
+    def under(names: Sequence[str]) -> str:
+        return f"Under {listed(names)}, the" if len(study.policies) > 1 else "The"
+
+    yield from study.group.notes
+    yield Note(
+        "Only returns are random: membership, pay and increases are as expected, and the "
+        f"liability is always valued at {study.interest:.2%}.",
+        topic="method",
+    )
+    if outlooks:
+        yield Note(
+            f"The employer's cost is the value today, at that rate, of {study.years} years of "
+            "contributions and top-ups and of any deficit that is left. It is no market value: "
+            "riskier investments lower it on average, so read it with its bad case."
+        )
+    if names := [name for name, each in outlooks.items() if each.is_ever_refunded]:
+        fact = f"{under(names)} employer takes money out of a surplus on some paths."
+        yield Note(fact, "Set minimum_rate = 0 to forbid that.")
+    shown = {name: each.payroll[: study.years + 1] for name, each in flows.items()}
+    if names := [name for name, pay in shown.items() if pay.min() <= _THIN_PAYROLL * pay[0]]:
+        yield Note(
+            f"{under(names)} payroll runs down, so rates and their rises grow large. Once it has "
+            "ended there is no rate: the employer pays what is required in money or, under a "
+            "fixed rate, only the top-ups."
+        )
+    if names := [name for name, each in flows.items() if each.account_contributions.any()]:
+        yield Note(
+            f"{under(names)} employer's rate and cost include what is paid into members' own "
+            "accounts, less forfeitures. The required, fixed, current and minimum rates concern "
+            "the fund alone."
+        )
+    if names := [name for name, each in study.policies.items() if each.future_plan]:
+        yield Note(
+            f"{under(names)} present members leave and retire on their present plans' terms."
+        )
+    if names := [name for name, each in study.policies.items() if each.cost_sharing]:
+        yield Note(f"{under(names)} members' part of a change buys nothing and is never refunded.")
+    if both_sides:
+        yield from _notes_on_members(study, both_sides)
+
+
+def _notes_on_members(study: FundingStudy, both_sides: Sequence[Cells]) -> Iterator[Note]:
+    yield Note(
+        "Each sample member stays to retire, at the same age under every policy, and the fund is "
+        f"followed for {study.horizon} years to cover their lives. What they pay beyond the first "
+        "policy's stated contributions comes off their benefit, with interest at the valuation "
+        "rate. Pensions are always paid, since the employer tops up an empty fund."
+    )
+    if outrun := sorted(study.markets.outrun):
+        yield Note(f"After the last year of its scenarios, {listed(outrun)} earns that rate.")
+    scores = [row["certainty_equivalent"] for row in both_sides]
+    if None in scores:
+        yield Note(
+            "An entrant has no score under a policy that admits none, and a pensioner has no "
+            "replacement ratio without a last salary."
+        )
+    if any(score is not None and score <= 0 for score in scores):
+        yield Note(
+            "A score is 0 where some path leaves the member with no income.",
+            "Give the member a state_pension, or give cost_sharing a limit.",
+        )
