@@ -20,6 +20,7 @@ from pensionsim.inputs.funding import FundingPolicy
 from pensionsim.inputs.plans import Plans, plan_named
 from pensionsim.inputs.preferences import Preferences
 
+_NONE: Named[Any] = Named()
 _USUAL = FundingPolicy.model_construct()
 
 
@@ -55,8 +56,8 @@ def funding(
     funded_below: keys.FundedRatio = _USUAL.funded_below,
     sharp_rise: keys.RiseRule = _USUAL.sharp_rise,
     target: keys.TargetRule | None = None,
-    policies: keys.Policies = Named(),
-    preferences: Preferences = Named(),
+    policies: keys.Policies = _NONE,
+    preferences: Preferences = _NONE,
     members: keys.SampleMembers | None = None,
     path: Annotated[int, check(Whole(0, 50_000_000))] | None = None,
     engine: Engine = DEFAULT_ENGINE,
@@ -175,7 +176,7 @@ def funding(
                 plan_named(plans, policy.entrants.plan, "entrants.plan")
     if members and not preferences:
         raise InputError("are required to score funding.members", "preferences")
-    scoring = Named() if path is not None else preferences
+    scoring = _NONE if path is not None else preferences
     study = FundingStudy(plans, census, assumptions, settled, years, scoring, members, engine)
     return all_paths(study) if path is None else one_path(study, path)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def _middle(values: Floats, weights: Floats) -> int:
     return int(order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
 
 
-def _like(members: Members, row: int, status: str, **own: object) -> SampleMember:
+def _like(members: Members, row: int, status: Any, **own: Any) -> SampleMember:
     sex = None if members.sex is None else members.sex[row]
     return SampleMember(status=status, age=max(round(members.age[row]), 10), sex=sex, **own)
 

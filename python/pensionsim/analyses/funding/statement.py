@@ -20,7 +20,8 @@ def statement_of(projection: FundProjection, years: int, path: int) -> dict[str,
     flows, time = projection.flows, np.arange(years + 1)
 
     def by_year(name: str, source: Figure) -> list[float]:
-        return [float(figure_of(projection, name, year, found[source][year])[0]) for year in time]
+        rows = enumerate(found[source])
+        return [float(figure_of(projection, name, year, row)[0]) for year, row in rows]
 
     def but_last(amounts: Any) -> Any:
         return np.append(amounts[:years], np.nan)

@@ -14,12 +14,13 @@ import numpy as np
 from pension_core.paths import lookup
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.funding.fund_paths import Figure, FundProjection, kept_by_cut
-from pensionsim.engines.funding.returns import FundMarkets
+from pensionsim.engines.funding.returns import FundMarkets, yearly_increase
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.simulation.career_paths import DrawnStep
 from pensionsim.engines.simulation.lifetime import score_of
 from pensionsim.engines.simulation.projection import Benefit, Projection, project
 from pensionsim.engines.simulation.retirement import Means, Retirement, means_of
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import DefinedContribution
@@ -29,6 +30,7 @@ from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.study import Study
 from pensionsim.model.ledgers.account import AccountLedger
 from pensionsim.model.ledgers.combinations import memberships_at_change
+from pensionsim.model.life.annuities import annuity_terms, increase_of
 from pensionsim.model.quantities import Quantity, exp
 from pensionsim.model.retirement.score import LifetimeScore
 from pensionsim.model.retirement.years import retiring_age, survival_in_retirement
@@ -81,13 +83,14 @@ class FundExperience:
         """Give the share of pay that cost sharing adds to a member's contributions."""
         return self._on_paths(self._extra, year)
 
-    def lost(self, increase: float, start: int, year: int) -> Quantity:
+    def lost(self, increase: Increase, start: int, year: int) -> Quantity:
         """Give the share of a year's pension that cuts have taken since it started."""
         rule = self.policy.conditional_indexation
         if rule is None:
             return 0.0
         cuts = self._on_paths(self._cuts, year) - self._on_paths(self._cuts, start)
-        return 1 - exp(cuts * math.log(kept_by_cut(increase, rule.share)))
+        rate = yearly_increase(self.markets.assumptions, increase)
+        return 1 - exp(cuts * math.log(kept_by_cut(rate, rule.share)))
 
 
 class _Contributions:
@@ -152,7 +155,8 @@ class MemberOutlook:
     def _means(self) -> Means:
         if self._stake.pension:
             indexation = getattr(self._plans[self._stake.plan], "indexation", None)
-            return Means({increase_in(self._projection, indexation): self._stake.pension})
+            terms = annuity_terms(self._fund.markets.assumptions, indexation)
+            return Means({increase_of(terms, indexation): self._stake.pension})
         means = Means()
         for benefit in self._benefits:
             means = means.plus(means_of(benefit, self._projection), further=1.0)
@@ -163,35 +167,33 @@ class MemberOutlook:
         if isinstance(preference, Lifetime):
             return self._income_for_life(preference)
         member, projection = self._stake.member, self._projection
-        if preference.measure != "lump_sum" and member.salary is None:
+        if preference.measure == "replacement_ratio" and member.salary is None:
             return None
-        total = self._lump_sum()
-        if preference.measure != "lump_sum":
-            pay = self._benefits[0].pay if self._benefits else None
-            total /= projection.annuity() * (pay.closing if pay else member.salary or 0.0)
+        pay = self._benefits[0].pay if self._benefits else None
+        gain = Benefit(self._lump_sum, pay)
         shocks = projection.markets.shocks
-        outcome = shocks.sample(shocks.run([total])[0])
+        outcome = shocks.sample(shocks.run([projection.outcome(gain, preference.measure)])[0])
         scorer = self._resolved({"own": preference}).preferences["own"]
         return scorer.certainty_equivalent(outcome, member)
 
     def _lump_sum(self) -> Quantity:
-        """Give the value at retirement of what the member will be paid on each path."""
-        projection, member = self._projection, self._stake.member
+        """Give the value at retirement of what the plans will pay on each path."""
         total = sum(self._means.pots.values(), 0.0) - self._excess
-        if member.state_pension:
-            total += projection.other_incomes()
         for increase, first in self._means.pensions.items():
-            kept: Quantity = 1.0
-            if self._fund.policy.conditional_indexation:
-                assert isinstance(increase, float)
-                alive = survival_in_retirement(projection.markets.assumptions, member)
-                weights = alive * ((1 + increase) / (1 + self._fund.flows.interest)) ** np.arange(
-                    len(alive)
-                )
-                for year, weight in enumerate((weights / weights.sum()).tolist()):
-                    kept -= self._fund.lost(increase, self._start, self._start + year) * weight
-            total += first * projection.annuity(increase) * kept
+            total += first * self._projection.annuity(increase) * (1 - self._value_lost(increase))
         return total
+
+    def _value_lost(self, increase: Increase) -> Quantity:
+        """Give the share of a pension's value at retirement that later cuts take."""
+        fund, start = self._fund, self._start
+        if not fund.policy.conditional_indexation:
+            return 0.0
+        assumptions = fund.markets.assumptions
+        alive = survival_in_retirement(assumptions, self._stake.member)
+        net_growth = (1 + yearly_increase(assumptions, increase)) / (1 + fund.flows.interest)
+        weights = alive * net_growth ** np.arange(len(alive))
+        shares = enumerate((weights / weights.sum()).tolist())
+        return sum((fund.lost(increase, start, start + year) * each for year, each in shares), 0.0)
 
     def _income_for_life(self, preference: Lifetime) -> Estimate:
         markets = self._projection.markets
@@ -200,7 +202,6 @@ class MemberOutlook:
         income = retirement.income(self._means.plus(Means(pots={AnnuityPayout(): -self._excess})))
         for increase, first in self._means.pensions.items():
             for year, paid in enumerate(retirement.pension(increase)):
-                if isinstance(increase, float):
-                    lost = self._fund.lost(increase, self._start, self._start + year)
-                    income.paid[year] -= first * retirement.deflator * paid * lost
+                lost = self._fund.lost(increase, self._start, self._start + year)
+                income.paid[year] -= first * retirement.deflator * paid * lost
         return score_of(score, income, markets.shocks).score
