@@ -8,6 +8,8 @@ from typing import TypeAlias
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.notes import Note
+from pensionsim.engines.policies.real_returns import METHOD
+from pensionsim.engines.policies.scores import AccountForLife, exact_score
 from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.simulation.lifetime import simulated_ruin, simulated_score
 from pensionsim.inputs.preferences.lifetime import Lifetime
@@ -38,8 +40,19 @@ class LifetimeAnswer:
 
 # Takes a resolved study, the name of a plan and a preference, and raises `NotCovered` to decline.
 ExactEngine: TypeAlias = Callable[[Study, str, Lifetime], LifetimeAnswer]
-EXACT_SCORES: tuple[ExactEngine, ...] = ()
-EXACT_CHANCES_OF_RUIN: tuple[ExactEngine, ...] = ()
+
+
+def _solved_score(study: Study, plan: str, preference: Lifetime) -> LifetimeAnswer:
+    found = exact_score(study, plan, preference)
+    return LifetimeAnswer(found.score, METHOD, found.without_last_years)
+
+
+def _solved_ruin(study: Study, plan: str, preference: Lifetime) -> LifetimeAnswer:
+    return LifetimeAnswer(AccountForLife(study, plan, preference).chance_of_ruin(), METHOD)
+
+
+EXACT_SCORES: tuple[ExactEngine, ...] = (_solved_score,)
+EXACT_CHANCES_OF_RUIN: tuple[ExactEngine, ...] = (_solved_ruin,)
 
 
 def lifetime_score(study: Study, plan: str, preference: Lifetime) -> LifetimeAnswer:

@@ -1,6 +1,9 @@
 """The best spending and share in a fund, for each year of retirement and each balance."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +12,14 @@ from numpy.typing import ArrayLike
 from pension_core import drawdown
 from pensionsim.base.schedule import Floats
 from pensionsim.numerics.normal_nodes import normal_nodes
+from pensionsim.numerics.power_mean import log_power_mean
 
 _REACH = 20  # the grid ends at this many times the balance, and the policy goes on straight
 # The grid starts at no savings, where marginal utility needs some income. This share of the
 # balance changes no score by more than rounding in the seventh digit.
 _TRACE = 1e-10
+_RETIREES, _STRIDE = 377, 233  # Fibonacci numbers, which make the most even lattice
+_MIDDLE = _RETIREES // 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +29,7 @@ class DrawdownProblem:
     Attributes
     ----------
     balance : float
-        The largest balance at retirement that the solution should be accurate for.
+        At retirement. The solution serves other balances of about this size too.
     income : array
         Income from elsewhere, which may be saved but not borrowed against.
     survival : array
@@ -48,15 +54,18 @@ class DrawdownProblem:
     max_share: float = 1.0
     rebalances_yearly: bool = False
 
-    def with_annuity(self, share: float, income_per_unit: ArrayLike) -> "DrawdownProblem":
-        """Spend a share of the balance on an annuity that pays this much for each unit."""
-        bought = share * self.balance * np.asarray(income_per_unit)
-        return replace(self, balance=(1 - share) * self.balance, income=self.income + bought)
-
 
 class YearsChoice(NamedTuple):
     """What is spent, other income included, and the share of the rest that is in the fund."""
 
+    spending: Floats
+    share: Floats
+
+
+class MedianPath(NamedTuple):
+    """By year of retirement: the median balance, and the choice that goes with it."""
+
+    balance: Floats
     spending: Floats
     share: Floats
 
@@ -101,20 +110,37 @@ class DrawdownPolicy:
         with np.errstate(divide="ignore"):
             logs = np.log([spending, later]).T
         weights = np.array([1.0, self._later_weights[0]])
-        return log_power_mean(logs, weights, self.problem.risk_aversion)
+        return log_power_mean(logs, weights, 1 - self.problem.risk_aversion)
+
+    def median_path(self) -> MedianPath:
+        """Follow the policy from the problem's balance, and give each year's median retiree.
+
+        A lattice of retirees is sorted by balance each year and paired with evenly spread returns,
+        which places the median to a few parts in a thousand.
+        """
+        problem, shocks = self.problem, _lattice_shocks()
+        balances = np.full(len(shocks), problem.balance)
+        path = np.empty((3, len(problem.survival)))
+        for year, (income, cash, excess, volatility) in enumerate(
+            zip(problem.income, problem.cash, problem.excess, problem.volatility, strict=True)
+        ):
+            spending, share, _ = self._read(year, balances + income)
+            path[:, year] = balances[_MIDDLE], spending[_MIDDLE], share[_MIDDLE]
+            surprise = excess + shocks * (volatility if year % 2 else -volatility)
+            if problem.rebalances_yearly:
+                growth = 1 + share * np.expm1(surprise - volatility**2 / 2)
+            else:
+                growth = np.exp(share * (surprise - share * (volatility**2 / 2)))
+            balances = np.sort((balances + income - spending) * growth) * math.exp(cash)
+        return MedianPath(*path)
 
     def _read(self, year: int, resources: ArrayLike) -> Floats:
         levels = np.ascontiguousarray(resources, dtype=float).reshape(-1)
         return drawdown.read(self._invested, self._points[year], levels)
 
 
-def log_power_mean(logs: Floats, weights: Floats, risk_aversion: float) -> Floats:
-    """Give the log certainty equivalent of amounts, from their logs along the last axis."""
-    logs, weights = logs[..., weights > 0], weights[weights > 0] / weights.sum()
-    power = 1 - risk_aversion
-    if abs(power) < 1e-7:
-        return np.asarray(logs @ weights)
-    lead = (power * logs).max(axis=-1, keepdims=True)
-    lead[~np.isfinite(lead)] = 0.0
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray((np.log(np.exp(power * logs - lead) @ weights) + lead[..., 0]) / power)
+@cache
+def _lattice_shocks() -> Floats:
+    places = ((np.arange(_RETIREES) - _MIDDLE) * _STRIDE + _MIDDLE) % _RETIREES
+    shocks = np.array([NormalDist().inv_cdf((place + 0.5) / _RETIREES) for place in places])
+    return np.asarray(shocks / shocks.std())

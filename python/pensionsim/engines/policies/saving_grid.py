@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pension_core.glide_path import SavingGrid
 from pensionsim.base.schedule import Floats
 from pensionsim.numerics.normal_nodes import normal_nodes
+from pensionsim.numerics.roots import find_peak
 
 _MOST_SWEEPS = 60
 _SETTLED = 2e-3  # the largest move of a share in the last sweep
@@ -34,6 +35,8 @@ class SavingProblem:
         The log certainty equivalent of retiring with each of some balances.
     is_proportional : bool
         Whether that certainty equivalent is proportional to the balance.
+    is_over_pay : bool
+        Whether it is the balance over final pay, scaled by expected final pay, that is valued.
     """
 
     deposits: Floats
@@ -45,6 +48,7 @@ class SavingProblem:
     log_level: Callable[[Floats], Floats]
     is_proportional: bool
     risk_aversion: float
+    is_over_pay: bool = False
     max_share: float = 1.0
 
 
@@ -76,11 +80,12 @@ class SavingSolver:
         spread = np.sqrt(np.append(0.0, np.cumsum(pay_variance)))
         if problem.is_proportional or not spread[-1]:
             # Pay factors out of the utility, and its weight in it shifts the shock to pay.
-            moves[:2] += moves[6:] * (1 - aversion) * pay_deviation
+            weight = 0.0 if problem.is_over_pay else 1.0
+            moves[:2] += moves[6:] * weight * (1 - aversion) * pay_deviation
             moves[3:6] = pay_variance, -2 * problem.covariance, problem.fund_variance
             levels = pay_shocks = 1
             blends = np.ones((len(pay_variance), 1, 1, 1))
-            log_pay = np.array([-aversion * spread[-1] ** 2 / 2])
+            log_pay = np.array([-weight * aversion * spread[-1] ** 2 / 2])
         else:
             moves[5] = np.maximum(problem.fund_variance - shared**2, 0.0)
             blends = _pay_blends(spread, pay_deviation, levels, pay_shocks)
@@ -105,18 +110,8 @@ class SavingSolver:
 
     def best_constant(self) -> tuple[float, float]:
         """Give the best single share, and its value."""
-        from scipy.optimize import minimize_scalar
-
-        top = self.problem.max_share
-        search = minimize_scalar(
-            lambda share: -self.follow(share),
-            bounds=(0, top),
-            method="bounded",
-            options={"xatol": 5e-4},
-        )
-        found = [(float(search.x), -float(search.fun))]
-        found += [(end, self.follow(end)) for end in (0.0, top) if abs(search.x - end) < 5e-3]
-        return max(found, key=lambda each: each[1])
+        peak = find_peak(self.follow, 0.0, self.problem.max_share, points=2, tolerance=5e-4)
+        return peak.value, peak.height
 
     def best_by_age(self, start: ArrayLike) -> tuple[Floats, float]:
         """Improve on the shares `start` until they settle; give them and their value."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from pensionsim.base.notes import caution
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.policies.drawdown_grid import MedianPath
+from pensionsim.engines.simulation.best_drawdown import FollowedDrawdown
 from pensionsim.engines.simulation.projection import (
     Projection,
     markets_for,
@@ -123,10 +125,27 @@ def simulated_ruin(study: Study, name: str, preference: Lifetime) -> Estimate:
     return _law(_rows([chance], shocks)[0], shocks).mean()
 
 
-def income_by_age(study: Study, name: str, preference: Lifetime, years: int) -> list[Outcome]:
-    """Give the law of real income in each of the first years of retirement."""
+def _with_few_paths(study: Study) -> Study:
     paths = for_scenarios(study.engine, study.assumptions).paths or _FAN_PATHS
     engine = study.engine.model_copy(update={"paths": min(paths, _FAN_PATHS)})
+    return study.model_copy(update={"engine": engine})
+
+
+def income_by_age(study: Study, name: str, preference: Lifetime, years: int) -> list[Outcome]:
+    """Give the law of real income in each of the first years of retirement."""
     whole = len(survival_in_retirement(study.assumptions, study.member, preference.mortality))
-    income, shocks = _income(study.model_copy(update={"engine": engine}), name, whole, preference)
+    income, shocks = _income(_with_few_paths(study), name, whole, preference)
     return [_law(row, shocks) for row in _rows(income.paid[:years], shocks)]
+
+
+def simulated_best_drawdown(
+    study: Study, name: str, preference: Lifetime
+) -> tuple[float, MedianPath]:
+    """Give the part of an account that is found best to annuitise, and each year's medians."""
+    years = len(survival_in_retirement(study.assumptions, study.member, preference.mortality))
+    income, shocks = _income(_with_few_paths(study), name, years, preference)
+    if income.best is None:  # there is nothing to draw
+        income.best = FollowedDrawdown([0.0] * years, income.paid, [0.0] * years, 0.0)
+    best = income.best
+    rows = _rows([*best.balances[:years], *best.spending, *best.shares], shocks)
+    return best.annuity_share, MedianPath(*np.median(rows, axis=1).reshape(3, years))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
-from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Schedule
+from pensionsim.engines.simulation.best_drawdown import FollowedDrawdown, RealGrowth, follow_best
 from pensionsim.engines.simulation.projection import Benefit, Projection
+from pensionsim.inputs.assumptions.funds import fund_named
 from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase
 from pensionsim.inputs.plans.combined import GreaterOf, Switch
 from pensionsim.inputs.plans.payouts import (
@@ -124,12 +125,15 @@ class Income:
         A flag: a fixed withdrawal cannot be paid in full.
     at_stake : list
         The part of `paid` that is a fixed withdrawal from an account that may lose any share.
+    best : FollowedDrawdown, optional
+        The course of a payout of the kind "best".
     """
 
     paid: list[Quantity]
     left: list[Quantity]
     ruined: list[Quantity]
     at_stake: list[Quantity]
+    best: FollowedDrawdown | None = None
 
 
 class _YearInRetirement(Period):
@@ -167,7 +171,7 @@ class Retirement:
         """Pay out a member's means and, `with_savings`, the balance and the other pensions."""
         member, balance = self.member, self.projection.balance
         nothing: list[Quantity] = [0.0] * len(self.years)
-        income = Income(*(list(nothing) for _ in range(4)))
+        income = Income(list(nothing), list(nothing), list(nothing), list(nothing))
         if with_savings:
             means = means.with_money(balance.lump_sum()) if balance else means
             _add(income.paid, self._real_pension(0.0), self.deflator * member.other_income)
@@ -247,7 +251,23 @@ class Retirement:
             income.left[year] += balance * float(schedule.bequeaths)
 
     def _draw_best(self, payout: BestDrawdown, pot: Quantity, income: Income) -> None:
-        raise InputError('a payout of the kind "best" cannot be simulated', "plans")
+        annuity: list[Quantity] = []
+        if payout.annuity and payout.annuity.share == "best":
+            ((increase, first),) = self.bought(payout.annuity).items()
+            annuity = [real * first for real in self.pension(increase)]
+        held = {payout.fund: 1.0} if payout.fund else {}
+        for name in held:
+            fund_named(self.assumptions.funds, name, "payout.fund")
+        growth = RealGrowth(self.real_growth({}), self.real_growth(held))
+        best = income.best = follow_best(
+            *(payout, self.preference, self.member, self.markets, growth),
+            pot=pot,
+            income=income.paid,
+            annuity=annuity,
+        )
+        income.paid[: len(best.spending)] = best.spending
+        for year, left in enumerate(best.balances[1:]):
+            income.left[year] += left
 
 
 def _add(total: list[Quantity], each_year: Sequence[Quantity], size: Quantity) -> None:
