@@ -34,6 +34,9 @@ class Employee:
         Flags: `average_salary` or `paid_in` is given, and need not be cast back from `salary`.
     is_female : Quantity or None
         A flag; None if the sex is not known on every lane.
+    starts_in : Quantity
+        For a career that is followed from another day, such as that of hire, the years from
+        today to it. The other figures are then as of that day.
     most_service : int
         No lane has more years of service than this.
     """
@@ -48,6 +51,7 @@ class Employee:
     paid_in: Quantity = 0.0
     states_paid_in: Quantity = 0.0
     is_female: Quantity | None = None
+    starts_in: Quantity = 0.0
     most_service: int
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from pensionsim.analyses.common.inflation import inflation_notes
 from pensionsim.base.notes import Note
 from pensionsim.base.wording import listed, money
 from pensionsim.engines.expected.linearity import nonlinear_rule
@@ -71,6 +72,7 @@ def conventions(
         rules |= {"refund_share"} if career and career.refund_share == "better" else set()
         which = f", so what {listed(sorted(rules))} gains from pay risk is left out" * bool(rules)
         yield Note(f"Pay is taken as expected{which}.")
+    yield from inflation_notes(assumptions, *plans.values())
     if rates_are_random(assumptions):
         yield Note("Rates are taken to follow today's curve.")
     if "sensitivities" in result.tables:

@@ -10,6 +10,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.plans import Plan
 from pensionsim.model.career import Employee
+from pensionsim.model.inflation.process import pay_inflation
 from pensionsim.model.quantities import (
     Quantity,
     apply,
@@ -81,6 +82,7 @@ class ExpectedPay:
         self._salary, self._employee, self._view = salary, salary.employee, salary.view
         self._cap, self._years = cap, average_years
         self._volatility = salary.assumptions.pay.volatility if salary.assumptions.pay else 0.0
+        self._inflation = pay_inflation(salary.assumptions)
         self._year = 0
         self._start: Quantity = 0.0
         self._end: Quantity = 0.0
@@ -146,6 +148,9 @@ class ExpectedPay:
         flag `moves` is 1.
         """
         view, cap = self._view, cap_in(self._cap, year)
+        if self._inflation and not never(start := self._employee.starts_in):
+            until = self._inflation.until  # pay has the inflation of its own years
+            mean *= exp(until(start + set_at) - until(start) - until(set_at))
         pay = linked = mean * exp(-view.premium(set_at))
         if cap is not None and self._volatility and not never(shocks):
             from scipy.special import ndtr

@@ -160,7 +160,7 @@ class ExitPrices:
     def _start_at_once(
         self, priced: PricedExit, payee: Payee, pension: Quantity, date: int
     ) -> None:
-        if never(pension):
+        if never(pension) or payee not in self._tables.payees:
             return
         priced.payee = payee
         if date == RETIREMENT_AGE:

@@ -198,6 +198,8 @@ class PlanValuer:
                     basis, Payee.RETIREE, lives.take(rows), age[rows], now
                 )
                 lanes["today_RETIREE"][rows] = prices
+        if self._forms.assumptions.inflation or getattr(self.plan, "max_pay_indexation", 0):
+            lanes["starts_in"] = np.full(len(members), float(joins_in))
         settings = {"extra_raise": shift.pay} if any(s.pay for s in self._forms.shifts) else {}
         if self.careers.premium:
             settings |= {n: getattr(shift, n) for n in ("is_priced", "level_bump", "drift_bump")}
@@ -239,6 +241,8 @@ class PlanValuer:
             "horizon": today["horizon"] + service,
             "salary": salary,
         }
+        if "starts_in" in today:
+            entry["starts_in"] = today["starts_in"] - service
         entry = self._from_start(entry, lives, basis)
         runner = self._runner("from_entry", 0)
         benefits, payroll = runner.run(entry, period_counts(entry), entry["cell"])

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.model.inflation.process import break_even, rates_are_real
 from pensionsim.model.interest.curves import discount, flat_rate, spot_rate
 from pensionsim.model.timeline import INSTANT
 
@@ -21,7 +22,7 @@ _TYPICAL_TERM = 20.0  # years; a curve's rate for this term sets the shares of a
 class YearlyDiscount:
     """Today's curve, with `shift` added to every annual effective spot rate.
 
-    Before today, money grew at the rate of the coming year.
+    Before today, money grew at the rate of the coming year; at its real rate, if rates are real.
     """
 
     def __init__(self, assumptions: Assumptions, shift: float = 0.0) -> None:
@@ -44,7 +45,12 @@ class YearlyDiscount:
         prices = discount(self._assumptions, ahead)
         if self._shift:
             prices = (prices ** (-1 / ahead) + self._shift) ** -ahead
-        return np.where(years > INSTANT, prices, np.exp(-self._first_force * np.minimum(years, 0)))
+        past = np.minimum(years, 0)
+        logs = self._first_force * past
+        if rates_are_real(self._assumptions):
+            inflation = break_even(self._assumptions)
+            logs += inflation.integral(past) - inflation.at(np.zeros(())) * past
+        return np.where(years > INSTANT, prices, np.exp(-logs))
 
     def forward(self, start: Floats, years: Floats) -> Floats:
         """Give the price at `start` of 1 that is paid `years` later."""

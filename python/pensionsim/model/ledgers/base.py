@@ -210,7 +210,8 @@ class LedgerSetting:
         if not isinstance(increase, InflationLink):
             return power(1 + increase, end - start)
         require_inflation(self.assumptions, increase)
-        return (self.prices or self._expected_prices).growth(increase, start, end)
+        prices, later = self.prices or self._expected_prices, self.employee.starts_in
+        return prices.growth(increase, start + later, end + later)
 
     @cached_property
     def _expected_prices(self) -> Prices:
@@ -227,6 +228,6 @@ class LedgerSetting:
             time = employee.birthday(year) if year > 0 else float(year)
             if not isinstance(increase, InflationLink):
                 time = float(year)
-            return self.grown(increase, 0.0, time) * today
+            return self.grown(increase, 0.0 - employee.starts_in, time) * today
 
         return in_year
