@@ -73,6 +73,10 @@ class Estimate:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def unless(self, condition: bool, other: "Estimate") -> "Estimate":
+        """Take `other` if the condition holds."""
+        return other if condition else self
+
     def exp(self) -> "Estimate":
         """Take the exponential."""
         return self.through(math.exp(self.value), math.exp(self.value))

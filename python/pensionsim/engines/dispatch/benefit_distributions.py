@@ -1,32 +1,26 @@
 """Amounts at retirement that can be added, scored and topped up: exactly, or along paths.
 
-Both kinds answer the same questions, so that an analysis is written once.
+`ExactPayoff` and `SampledPayoff` answer the same questions, so that an analysis is written once.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from pension_core import quadratics
-from pensionsim.base.schedule import Floats, value_for
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.shortcuts.moments.recursion import Moments
-from pensionsim.engines.simulation.sample import Sample
 from pensionsim.inputs.benefit_requests import Source
-from pensionsim.inputs.member import Member
 from pensionsim.inputs.preferences.base import Preference
 from pensionsim.inputs.preferences.utility import MeanVariance
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Measure
 
-# A column of exact numbers, one for each member, or the `Estimate` for one member.
+# A number for each member: a column if it is exact, and `Estimates` if it is simulated.
 Figure: TypeAlias = Any
-_NOTHING = Estimate(math.nan)
-_DOUBLINGS = 40
-_QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
 
 
 class Solution(NamedTuple):
@@ -107,82 +101,6 @@ class ExactPayoff:
         return {}
 
 
-@dataclass(frozen=True)
-class SampledPayoff:
-    """A payoff for one member, on each path."""
-
-    sample: Sample
-    member: Member
-
-    @property
-    def mean(self) -> Estimate:
-        return self.sample.mean()
-
-    @property
-    def sd(self) -> Estimate:
-        return self.sample.variance().sqrt()
-
-    def score(self, preference: Preference) -> Estimate:
-        if math.isnan(self.mean.value):
-            return _NOTHING
-        return preference.certainty_equivalent(self.sample, self.member)
-
-    def tails(self, level: Estimate | None) -> dict[str, Estimate]:
-        found = {name: self.sample.quantile(chance) for name, chance in _QUANTILES.items()}
-        if level is not None:  # a sure benefit that is on target but for rounding is not below
-            found["chance_below_target"] = self.sample.shortfall(level.value * (1 - 1e-9), 0)
-        return dict.fromkeys(found, _NOTHING) if math.isnan(self.mean.value) else found
-
-    def plus(self, unit: Self, amount: Estimate | Floats | float) -> Self:
-        size = amount.value if isinstance(amount, Estimate) else amount
-        return self._with(self.sample.values + size * unit.sample.values)
-
-    def _with(self, values: Floats) -> Self:
-        return replace(self, sample=replace(self.sample, values=values))
-
-    def top_up(self, unit: Self, preference: Preference, target: Estimate) -> Solution:
-        if isinstance(preference, MeanVariance):
-            return self._top_up_quadratic(unit, preference, target)
-        least = 1e-12 * max(abs(self.mean.value), abs(target.value))
-
-        @cache
-        def excess(amount: float) -> Estimate:  # nobody can give up more than they have
-            topped_up = np.maximum(self.plus(unit, amount).sample.values, least)
-            return self._with(topped_up).score(preference) - target
-
-        gap = target - self.score(preference)
-        lower = _NOTHING
-        if unit.mean.value > 0:
-            lower = _only_root(excess, gap.value / unit.mean.value) if gap.value else gap * 0.0
-        return Solution(lower, _NOTHING, _NOTHING, _NOTHING)
-
-    def _top_up_quadratic(self, unit: Self, preference: MeanVariance, target: Estimate) -> Solution:
-        penalty = value_for(preference.variance_penalty, self.member.age, self.member.service)
-        added = unit.sample.values - unit.mean.value
-        if not np.ptp(added):
-            added[:] = 0.0
-        covariance = self.sample.average((self.sample.values - self.mean.value) * added)
-        slope = unit.mean - covariance * (2 * penalty)
-        bend = self.sample.average(added * added) * penalty
-        start = self.score(preference)
-        values = (np.array([each.value]) for each in (start, slope, bend, target))
-        lower, upper, peak, _ = quadratics.solve(*values)[:, 0].tolist()
-
-        def score(amount: float) -> Estimate:
-            return start + slope * amount - bend * amount**2
-
-        def root(amount: float) -> Estimate:
-            rise = slope.value - 2 * bend.value * amount
-            return (score(amount) - target).through(amount, -1 / rise if rise else 0.0)
-
-        return Solution(
-            root(lower),
-            root(upper),
-            slope / bend * 0.5 if bend.value else _NOTHING,
-            score(peak),
-        )
-
-
 def risk_neutral(measure: Measure = "lump_sum") -> MeanVariance:
     """Give the preference that scores by the mean."""
     return MeanVariance(variance_penalty=0, measure=measure)
@@ -191,22 +109,5 @@ def risk_neutral(measure: Measure = "lump_sum") -> MeanVariance:
 def highest(figures: Sequence[Figure]) -> Figure:
     """Give each member's highest figure, or NaN if the first is."""
     if isinstance(figures[0], Estimate):
-        return max(figures, key=lambda figure: figure.value)
+        return reduce(lambda best, each: best.unless(each.value > best.value, each), figures)
     return reduce(np.maximum, figures)
-
-
-def _only_root(excess: Callable[[float], Estimate], guess: float) -> Estimate:
-    """Find where a rising function is 0, on the same side of 0 as `guess`."""
-    from scipy.optimize import brentq
-
-    near, far = 0.0, guess
-    for _ in range(_DOUBLINGS):
-        if excess(far).value * guess >= 0:
-            break
-        near, far = far, 2 * far
-    if not excess(near).value * guess <= 0 <= excess(far).value * guess:
-        return _NOTHING
-    root = brentq(lambda amount: excess(amount).value, near, far, xtol=1e-9 * abs(far))
-    step = 1e-4 * abs(far)
-    rise = excess(root + step).value - excess(root - step).value
-    return excess(root).through(root, -2 * step / rise if rise else 0.0)

@@ -1,9 +1,10 @@
 """Ask the same questions of every member, exactly where possible and by simulation otherwise."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
-from functools import partial
-from typing import TypeAlias
+from functools import cache, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,37 +16,38 @@ from pensionsim.engines.dispatch.benefit_distributions import (
     ExactPayoff,
     Figure,
     Payoff,
-    SampledPayoff,
 )
+from pensionsim.engines.dispatch.member_paths import Batch, member_paths
+from pensionsim.engines.dispatch.sampled_payoffs import SampledPayoff, for_rows
+from pensionsim.engines.expected.careers import career_steps
+from pensionsim.engines.expected.lanes import (
+    employee_columns,
+    employee_on,
+    period_counts,
+    run_on_lanes,
+)
+from pensionsim.engines.expected.pay import ExpectedSalary
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.engines.shortcuts.moments.recursion import moments_of
+from pensionsim.engines.simulation.estimates import Estimates
 from pensionsim.engines.simulation.projection import (
-    Benefit,
-    Projection,
-    markets_for,
-    project,
     steps_per_year,
 )
-from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
-from pensionsim.inputs.benefit_requests import Deposit, Payout, Request, Source
+from pensionsim.engines.threads import on_threads, thread_count
+from pensionsim.inputs.benefit_requests import Request, Source
 from pensionsim.inputs.engine import Engine
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import Members, salary_of
 from pensionsim.inputs.preferences.base import Preference
-from pensionsim.inputs.preferences.utility import MeanVariance
+from pensionsim.inputs.preferences.utility import ContributionReference, MeanVariance
 from pensionsim.inputs.study import Study
-from pensionsim.model.interest.curves import discount
-from pensionsim.model.ledgers.combinations import memberships_in
-from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.life.annuities import annuity_factors
 from pensionsim.model.quantities import Quantity
-from pensionsim.model.salary import final_pay, moves_continuously
-from pensionsim.model.timeline import periods_of
-from pensionsim.numerics.estimate import Estimate, columns
+from pensionsim.model.salary import moves_continuously
+from pensionsim.numerics.estimate import columns
 from pensionsim.numerics.outcome import Measure
 
 _CENSUS_PATHS = 5_000
-_VALUES_AT_ONCE = 8_000_000  # sources x paths
-_STEPS_AT_ONCE = 20_000  # members x steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,112 +169,71 @@ def _store(
 def _by_simulation(
     request: Request, members: Members, measure: Measure, names: list[str], questions: Questions
 ) -> tuple[dict[str, Columns], int]:
-    found: dict[str, Columns] = {name: {} for name in names}
-    done = paths = 0
-    for rows in _batches(request, members):
-        studies = [_study(request, members, row, names) for row in rows]
-        for row, study, payoffs in zip(
-            rows, studies, _simulate(request, studies, measure), strict=True
-        ):
-            paths = len(next(iter(payoffs.values())).sample.values)
-            for name in names:
-                appraisal = Appraisal(
-                    members=members.take(slice(row, row + 1)),
-                    preference=study.preferences[name],
-                    payoffs=payoffs,
-                    figure=lambda number: Estimate(np.asarray(number).item()),
-                    full_pension=partial(_full_pension, study),
-                )
-                try:
-                    _store(found[name], len(members), row, columns(**questions(appraisal)))
-                except InputError as error:
-                    is_own = error.key in type(appraisal.preference).model_fields
-                    raise (error.under("preferences", name) if is_own else error) from None
-        done += len(rows)
-        report_progress("members", done, len(members))
-    return found, paths
+    simulator, preferences = member_paths(request), _own_preferences(request, members, names)
+    full_pensions = cache(partial(_full_pensions, request, members))
 
-
-def _batches(request: Request, members: Members) -> Iterator[list[int]]:
-    """List the rows that share a run: as many as memory allows, and of like age."""
-    engine, sources = request.engine, sum(map(len, request.groups))
-    size = min(
-        _VALUES_AT_ONCE // (sources * (engine.paths or DEFAULT_PATHS)),
-        _STEPS_AT_ONCE // (50 * steps_per_year(request.assumptions, engine)),
-    )
-    # The layout of Sobol points follows the longest career and the risks of all in the run.
-    size = 1 if engine.sampling == "sobol" else max(size, 1)
-    order = np.argsort(members.age, kind="stable")
-    return (order[first : first + size].tolist() for first in range(0, len(members), size))
-
-
-def _study(request: Request, members: Members, row: int, names: list[str]) -> Study:
-    study = Study(
-        member=members.member(row),
-        assumptions=request.assumptions,
-        plans=request.plans,
-        preferences={name: request.preferences[name] for name in names},
-    )
-    return resolve(study)
-
-
-def _full_pension(study: Study) -> float:
-    pay = final_pay(study.assumptions, study.member, next(iter(study.plans.values())))
-    return pay * annuity_factor(study.assumptions, study.member)
-
-
-def _simulate(
-    request: Request, studies: Sequence[Study], measure: Measure
-) -> list[dict[Source, SampledPayoff]]:
-    """Take some members through the same markets."""
-    periods = max(len(periods_of(study.member)) for study in studies)
-    markets = markets_for(request.assumptions, request.engine, periods)
-    steps = steps_per_year(request.assumptions, request.engine)
-    projections = [Projection(study.member, study.plans, markets, steps) for study in studies]
-    readers = [_follow(projection, request, measure) for projection in projections]
-    project(projections)
-    rows = iter(markets.shocks.run([read() for each in readers for read in each.values()]))
-    return [
-        {source: SampledPayoff(markets.shocks.sample(next(rows)), study.member) for source in each}
-        for study, each in zip(studies, readers, strict=True)
-    ]
-
-
-def _follow(
-    projection: Projection, request: Request, measure: Measure
-) -> dict[Source, Callable[[], Quantity]]:
-    """Open every source, and give a way to read each once the projection has run."""
-    readers: dict[Source, Callable[[], Quantity]] = {}
-    for group in request.groups:
-        benefits = {source: _open(projection, source) for source in group}
-        pay = next((benefit.pay for benefit in benefits.values() if benefit.pay), None)
-        for source, benefit in benefits.items():
-            readers[source] = partial(
-                _read, projection, source, Benefit(benefit.lump_sum, pay), measure
+    def answers(batch: Batch) -> dict[str, Mapping[str, Figure]]:
+        some = members.take(batch.rows)
+        payoffs = {source: SampledPayoff(each, some) for source, each in batch.simulate().items()}
+        cells: dict[str, Mapping[str, Figure]] = {}
+        for name, preference in preferences.items():
+            appraisal = Appraisal(
+                members=some,
+                preference=for_rows(preference, batch.rows),
+                payoffs=payoffs,
+                figure=lambda known: Estimates(np.full(len(some), known, dtype=float)),
+                full_pension=lambda: full_pensions()[batch.rows],
             )
-    return readers
+            try:
+                with np.errstate(all="ignore"):  # NaN marks a figure that does not exist
+                    cells[name] = columns(**questions(appraisal))
+            except InputError as error:
+                is_own = error.key in type(preference).model_fields
+                raise (error.under("preferences", name) if is_own else error) from None
+        return cells
+
+    found: dict[str, Columns] = {name: {} for name in names}
+    batches, done = simulator.batches(request, members, measure), 0
+    threads = min(thread_count(request.engine), len(batches))
+    with closing(
+        on_threads(answers, batches, threads) if threads > 1 else (answers(b) for b in batches)
+    ) as answered:
+        for batch, cells in zip(batches, answered, strict=True):
+            for name in names:
+                _store(found[name], len(members), batch.rows, cells[name])
+            report_progress("members", done := done + len(batch.rows), len(members))
+    return found, simulator.paths
 
 
-def _read(projection: Projection, source: Source, benefit: Benefit, measure: Measure) -> Quantity:
-    if isinstance(source, Payout) and source.with_savings:
-        return projection.outcome(benefit, measure)
-    return projection.measured(benefit.lump_sum(), benefit, measure)
+def _own_preferences(request: Request, members: Members, names: list[str]) -> dict[str, Preference]:
+    """Give preferences, with a reference for each member where that is a plan's contribution."""
+    preferences = {name: request.preferences[name] for name in names}
+    for name, preference in preferences.items():
+        if isinstance(getattr(preference, "reference", None), ContributionReference):
+            own = {"reference": _own_references(request, members, name)}
+            preferences[name] = preference.model_copy(update=own)
+    return preferences
 
 
-def _open(projection: Projection, source: Source) -> Benefit:
-    if isinstance(source, Deposit):
-        return Benefit(_hold(projection, source), None)
-    parts = [projection.open(projection.plans[name], time) for name, time in memberships_in(source)]
-    return Benefit(
-        lambda: sum((part.lump_sum() for part in parts), 0.0), parts[0].pay if parts else None
-    )
+def _own_references(request: Request, members: Members, name: str) -> Floats:
+    preferences = {name: request.preferences[name]}
+    given: Any = dict(assumptions=request.assumptions, plans=request.plans, preferences=preferences)
+    resolved: Any = (resolve(Study(member=members.member(n), **given)) for n in range(len(members)))
+    return np.array([study.preferences[name].reference for study in resolved])
 
 
-def _hold(projection: Projection, deposit: Deposit) -> Callable[[], Quantity]:
-    markets, horizon = projection.markets, projection.periods[-1].end
-    wait = projection.periods[0].end if deposit.waits else 0.0
-    left = (1 - deposit.fee) ** (horizon - wait)
-    if deposit.invest is None:
-        prices = discount(markets.assumptions, [wait, horizon])
-        return lambda: left * float(prices[0] / prices[1])
-    return projection.hold(left, deposit.invest, int(deposit.waits)).lump_sum
+def _full_pensions(request: Request, members: Members) -> Floats:
+    """Give the lump sum that pays all of each member's expected final pay."""
+    salary_of(members.member(int(np.isnan(members.salary).argmax())))
+    plan = next(iter(request.plans.values()))
+
+    def walk(lanes: Mapping[str, Quantity]) -> Iterator[Callable[[], list[Quantity]]]:
+        employee = employee_on(lanes, 0)
+        pay = ExpectedSalary(request.assumptions, plan, employee).pensionable(None)
+        for career in career_steps(employee):
+            pay.advance(career.step)
+            yield lambda: [pay.closing]
+
+    given = employee_columns(members)
+    final_pay: Floats = run_on_lanes(walk, given, period_counts(given))[0]
+    return final_pay * annuity_factors(request.assumptions, members)

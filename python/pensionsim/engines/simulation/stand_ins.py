@@ -1,8 +1,8 @@
 """A member whose numbers are parameters, so that one recording of a career serves many."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from pensionsim.model.timeline import Period, periods_of
 
 _OLDEST = 130
 _USUAL_SERVICE = 50  # years; looking back further has a cost
-_NEED_MORE_INPUTS = ("balance", "other_income", "state_pension")  # unless they are 0
+# A member for whom one of these is 0 can do without the assumptions that it needs.
+_EXTRAS = {name for name, field in Member.model_fields.items() if field.default == 0} - {"service"}
 
 
 class StandIn(Member):
@@ -28,25 +29,28 @@ class StandIn(Member):
     example: Member
 
 
-def kinds_of(members: Members) -> list[NDArray[Any]]:
-    """Give the columns in which members must be alike to have the same stand-in."""
-    marks = [members.service > _USUAL_SERVICE]
+def by_kind(
+    members: Members, *marks: NDArray[Any]
+) -> Iterator[tuple[tuple[object, ...], NDArray[np.intp]]]:
+    """Give each kind of member that needs its own stand-in, and its rows. `marks` divide them."""
+    columns = [*(mark.tolist() for mark in marks), (members.service > _USUAL_SERVICE).tolist()]
     for name in Member.model_fields:
-        column = getattr(members, name)
-        if column is None:
-            continue
-        if column.dtype != float:
-            marks.append(column)
-        else:
-            marks.append(column == 0 if name in _NEED_MORE_INPUTS else np.isnan(column))
-    return marks
+        if (column := getattr(members, name)) is None:
+            column = np.full(len(members), None)
+        elif column.dtype == float:
+            column = column == 0 if name in _EXTRAS else np.isnan(column)
+        columns.append(np.where(column == column, column, np.array(None)).tolist())
+    kinds: dict[tuple[object, ...], int] = {}
+    codes = np.array(list(map(kinds.setdefault, zip(*columns, strict=True), count())))
+    return ((kind, np.flatnonzero(codes == code)) for kind, code in kinds.items())
 
 
-def stand_in_for(example: Member, recorder: Recorder) -> StandIn:
-    """Make the stand-in for all members of the same kind as `example`."""
-    parameters = {name: recorder.parameter(name) for name in columns_of(Members.of(example))}
+def stand_in_for(alike: Members, recorder: Recorder) -> StandIn:
+    """Make the stand-in for all members of the same kind as the first of these."""
+    example = alike.member(0)
+    parameters = {name: recorder.parameter(name) for name in columns_of(alike)}
     fields: dict[str, Any] = {
-        name: given if given == 0 and name in _NEED_MORE_INPUTS else parameters.get(name, given)
+        name: given if given == 0 and name in _EXTRAS else parameters.get(name, given)
         for name, given in example
         if given is not None
     }

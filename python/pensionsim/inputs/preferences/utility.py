@@ -1,18 +1,25 @@
 """Preferences by expected utility, and by mean and variance."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import MONEY, Money, Number, Positive, check, or_table
-from pensionsim.base.schedule import Floats, Schedule, value_for, varying
+from pensionsim.base.schedule import Floats, Schedule, value_at, value_for, varying
 from pensionsim.base.values import Value
-from pensionsim.inputs.member import Member
+from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.preferences.base import Preference
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Outcome
+
+
+def _own(value: float | Schedule, member: Member | Members) -> Any:
+    """Read a number or a schedule for one member, or for each of many."""
+    if isinstance(member, Member):
+        return value_for(value, member.age, member.service)
+    return value_at(value, member.age, member.service) if isinstance(value, Schedule) else value
 
 
 class Power(Preference):
@@ -27,9 +34,13 @@ class Power(Preference):
     kind: Literal["power"] = "power"
     risk_aversion: Annotated[float | Schedule, check(varying(Number(0, 100)))]
 
+    def _order(self, member: Member | Members) -> Any:
+        """Give the order of the power mean that is the score."""
+        return 1 - _own(self.risk_aversion, member)
+
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
-        order = 1 - value_for(self.risk_aversion, member.age, member.service)
-        return outcome.mean() if order == 1 else outcome.power_mean(order)
+        order = self._order(member)
+        return outcome.mean() if np.ndim(order) == 0 and order == 1 else outcome.power_mean(order)
 
 
 class ContributionReference(Value):
@@ -63,10 +74,9 @@ class LossAverse(Preference):
         loss = outcome.shortfall(level, order)
         gain = outcome.mean() - level + (loss if order == 1 else outcome.shortfall(level, 1))
         utility = gain - loss * penalty
-        if utility.value >= 0:
-            return utility + level
         sure_loss = -utility / penalty
-        return level - (sure_loss if order == 1 else sure_loss.sqrt())
+        loses = level - (sure_loss if order == 1 else sure_loss.sqrt())
+        return loses.unless(utility.value >= 0, utility + level)
 
 
 class Shortfall(LossAverse):
@@ -116,7 +126,7 @@ class MeanVariance(Preference):
     variance_penalty: Annotated[float | Schedule, check(varying(Number(0, 1e6)))]
 
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
-        penalty = value_for(self.variance_penalty, member.age, member.service)
+        penalty: float = _own(self.variance_penalty, member)
         return outcome.mean() - outcome.variance() * penalty
 
 
