@@ -291,7 +291,7 @@ def test_the_price_of_rate_risk_leaves_the_cost_of_a_sure_pension_on_the_curve()
     curve = {"kind": "flat", "interest_rate": 0.05}
     rates = ps.HullWhite(curve=curve, mean_reversion=0.1, volatility=0.01, price_of_risk=-0.3)
     plan = run(db(), {"rates": rates}).plans.iloc[0]
-    assert plan.cost_value == pytest.approx(PAY[-1] / 1.05**10, abs=4 * plan.cost_value_error)
+    assert plan.cost_value == pytest.approx(PAY[-1] / 1.05**10, rel=1e-12)
 
 
 def test_a_floor_costs_a_black_scholes_put():

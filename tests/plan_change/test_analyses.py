@@ -11,7 +11,9 @@ from pandas.testing import assert_frame_equal
 
 import pensionsim as ps
 from pension_core import quadratics
-from pensionsim.analyses.compare.census import Comparison, compare_census
+from pensionsim.analyses.common.caveats import Footing
+from pensionsim.analyses.compare.census import Comparison
+from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.framework.workforce import value_chunk
 from pensionsim.inputs.benefit_requests import Payout, Request
 from support import row
@@ -125,7 +127,9 @@ def test_chunks_give_the_same_bits_as_the_whole(withdrawal):
         preferences={"p": SPREAD},
         engine=ps.Engine(),
     )
-    job = pickle.loads(pickle.dumps(Comparison(request)))
+    job = pickle.loads(
+        pickle.dumps(Comparison(request, Footing(PLANS, Basis()), {"db": "db", "dc": "dc"}))
+    )
     members = census_of(staff(2_500)).read().members
     whole = value_chunk(job, members, (40.0,))
     parts = [
@@ -239,7 +243,9 @@ def test_a_plan_as_the_target_is_matched_by_its_own_rate():
 def test_a_census_comparison_matches_compare_member_by_member():
     rows, preferences = staff(4), {"spread": SPREAD, "power": POWER}
     engine = ps.Engine(paths=1_000, steps_per_year=1)
-    result = compare_census(PLANS, census_of(rows), WORLD, preferences, engine)
+    result = ps.compare(
+        PLANS, census=census_of(rows), assumptions=WORLD, preferences=preferences, engine=engine
+    )
     one = ps.Member(**rows.loc[2, ["age", "service", "salary", "balance"]], retirement_age=65)
     alone = ps.compare(PLANS, member=one, assumptions=WORLD, preferences=preferences, engine=engine)
     together = result.members.query("id == '0002'")

@@ -1,11 +1,12 @@
 """The accrual or contribution rate that reaches a target pension, once risk is counted."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from pensionsim.analyses.common.caveats import Footing, member_rate, note_loose_balances
 from pensionsim.analyses.common.designs import Design, designs_of, normal_cost, stated_plans
 from pensionsim.analyses.common.score_curves import frontier_rows, rate_curve
 from pensionsim.base.errors import InputError
@@ -15,6 +16,7 @@ from pensionsim.base.values import Named
 from pensionsim.base.wording import listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns, appraise
+from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.framework import workforce
 from pensionsim.framework.definition import analysis
@@ -22,7 +24,7 @@ from pensionsim.framework.result import Result
 from pensionsim.framework.workforce import Block, CategoryColumn, ChunkResult
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.pay import ProductivityPay
-from pensionsim.inputs.benefit_requests import Payout, Request
+from pensionsim.inputs.benefit_requests import Request
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
 from pensionsim.inputs.member import Member, Members
@@ -36,6 +38,7 @@ _LABELS = ("preference", "plan", "rate_of", "measure")
 _RATES = (
     *("rate", "traditional_rate", "upper_rate", "peak_rate", "stated_rate", "chance_below_target"),
     *("average_rate", "average_traditional_rate", "cost", "traditional_cost"),
+    "member_contribution_rate",
 )
 _SCORES = (
     *("target", "mean", "sd", "certainty_equivalent", "p05", "median", "p95", "traditional_sd"),
@@ -66,6 +69,8 @@ def adequacy(
     preferences: Preferences = Named(),  # noqa: B008 (immutable)
     valuation_rate: Rate | None = None,
     cost_timing: Literal["year_end", "year_start"] = "year_end",
+    equal_take_home: bool = False,
+    future_service_only: bool = False,
     engine: Engine = DEFAULT_ENGINE,
 ) -> Result:
     """Find the rate at which each plan reaches a target, on average and once risk is counted.
@@ -87,6 +92,8 @@ def adequacy(
         The annual effective interest rate for a DB plan's entry-age-normal cost, for one member.
     cost_timing : {"year_end", "year_start"}, default "year_end"
         When in each year that cost is paid.
+    equal_take_home, future_service_only : bool, default False
+        Put the plans on a level, as in `compare`.
     engine : Engine, optional
 
     Returns
@@ -113,8 +120,10 @@ def adequacy(
                 f"plan {target!r} must state its rate to be a target", "adequacy.target"
             )
     if member is not None and stated:
-        stated = resolve(Study(member=member, assumptions=assumptions, plans=stated)).plans
-    designs, derived = designs_of({**plans, **stated}, assumptions)
+        saver = member.replace(balance_plan=None)  # whose plan may have no rate yet
+        stated = resolve(Study(member=saver, assumptions=assumptions, plans=stated)).plans
+    footing = Footing(plans, Basis(equal_take_home, future_service_only))
+    designs, derived = designs_of({**plans, **stated}, assumptions, footing.basis)
     request = Request(
         groups=tuple(group for design in designs for group in design.groups),
         plans={**stated, **derived},
@@ -127,11 +136,11 @@ def adequacy(
             problem = "the entry-age-normal cost is for one member; leave it out with a census"
             raise InputError(problem, "adequacy.valuation_rate")
         return workforce.run_census(
-            Adequacy(workforce.for_census(request), designs, target), census
+            Adequacy(workforce.for_census(request), designs, target, footing), census
         )
     assert member is not None
     resolved = resolve(Study(member=member, assumptions=assumptions, plans=request.plans)).plans
-    job = Adequacy(replace(request, plans=resolved), designs, target)
+    job = Adequacy(replace(request, plans=resolved), designs, target, footing)
     return _for_member(job, member, valuation_rate, cost_timing)
 
 
@@ -142,11 +151,14 @@ class Adequacy:
     request: Request
     designs: tuple[Design, ...]
     target: float | str
+    footing: Footing
 
     def questions(self, appraisal: Appraisal) -> dict[str, Figure]:
         """Work out each member's figures for every plan."""
         if isinstance(self.target, str):
-            matched = appraisal.payoffs[Payout(self.target)]
+            (stated,) = (each.stated for each in self.designs if each.name == self.target)
+            assert stated is not None
+            matched = appraisal.payoffs[stated]
             expected, wanted = matched.mean, matched.score(appraisal.preference)
         else:
             expected = wanted = appraisal.level_of(self.target)
@@ -158,6 +170,8 @@ class Adequacy:
 
     def blocks(self, members: Members, answers: Answers) -> list[Block]:
         """Give the rows of each preference and plan."""
+        self.footing.note(members)
+        note_loose_balances(self.request, members)
         return [
             self._block(members, preference, design, workforce.of_plan(numbers, design.name))
             for preference, numbers in answers.columns.items()
@@ -201,10 +215,12 @@ class Adequacy:
         stated = [design.name for design in self.designs if design.stated]
         for rows in tables.values():
             rows["on_target"] = rows["on_target"].where(rows["plan"].isin(stated))
-        summary = workforce.head_counts(found, tables["totals"])
+        totals = tables["totals"]
+        totals["member_contribution_rate"] = self.member_rates(totals["plan"])
+        summary = workforce.head_counts(found, totals)
         return Result(
             conclusion=self.conclusion(
-                tables["totals"].to_dict("records"), _census_clause, "; ".join
+                totals.to_dict("records"), _census_clause, "; ".join, found.notes
             ),
             summary=summary,
             tables={**tables, "members": found.rows},
@@ -213,11 +229,16 @@ class Adequacy:
             notes=tuple(workforce.census_notes(found, summary)),
         )
 
+    def member_rates(self, plans: Iterable[str], age: float = 0.0) -> list[float]:
+        """Give the share of pay that each of some plans asks of the member."""
+        return [member_rate(self.footing.plans, name, age) for name in plans]
+
     def conclusion(
         self,
         rows: list[Any],
         clause: Callable[[Mapping[str, Any]], str],
         join: Callable[[list[str]], str],
+        notes: Collection[Note],
     ) -> str:
         """Join a clause for each plan into a sentence for each preference."""
         target = self.target
@@ -226,11 +247,12 @@ class Adequacy:
             if isinstance(target, str)
             else f"reach {100 * target:g}% of final pay"
         )
-        return " ".join(
+        sentences = [
             f"To {aim} {under([preference])}, "
             f"{join([clause(row) for row in rows if row['preference'] == preference])}."
             for preference in self.request.preferences
-        )
+        ]
+        return " ".join([*sentences, *self.footing.sentences(notes)])
 
 
 def _figures(
@@ -268,7 +290,7 @@ def _for_member(
     blocks = job.blocks(members, answers)
     notes = list(workforce.method_notes(answers.methods))
     for place, design in enumerate(job.designs):
-        cost = normal_cost(request, member, design, valuation_rate, cost_timing)
+        cost = normal_cost(request, member, design, valuation_rate, cost_timing, job.footing.basis)
         if cost is not None:
             for block in blocks[place :: len(job.designs)]:
                 block.numbers.update(cost.columns(block.numbers))
@@ -279,6 +301,11 @@ def _for_member(
             )
             notes.append(Note(fact, "Set adequacy.valuation_rate for its entry-age cost."))
     rows = workforce.rows_of(blocks, {})
+    rows.insert(
+        len(rows.columns) - 1,
+        "member_contribution_rate",
+        job.member_rates(rows["plan"], member.age),
+    )
     records: list[Any] = rows.to_dict("records")
     frontier = [
         point
@@ -297,7 +324,7 @@ def _for_member(
         "frontier": table(frontier),
     }
     return Result(
-        conclusion=job.conclusion(records, _member_clause, listed),
+        conclusion=job.conclusion(records, _member_clause, listed, job.footing.note(members)),
         summary={"paths": answers.paths} if answers.paths else {},
         tables={name: each for name, each in tables.items() if len(each)},
         units=_UNITS,
@@ -309,7 +336,8 @@ def _for_member(
 def _rate_words(row: Mapping[str, Any], name: str) -> str:
     if row["rate_of"] == "accrual":
         return f"an accrual of {row[name]:.2%} a year"
-    return f"contributions of {row[name]:.2%} of pay"
+    beyond = " beyond the member's own and any match" * bool(row["member_contribution_rate"])
+    return f"contributions of {row[name]:.2%} of pay{beyond}"
 
 
 def _member_clause(row: Mapping[str, Any]) -> str:

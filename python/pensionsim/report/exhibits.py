@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _FEW = 3  # rows, which may agree by chance
 _CONTEXT = ("preference", "measure", "target")
 _LABELS = ("preference", "plan", "rate_of", "age_band")
+_OF_MANY = ("members", "winners", "losers", "stayers", "total_")  # say nothing of one member
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def key_figures(result: ResultRecord, *, brief: bool = False) -> list[tuple[str,
     if brief:
         names = [name for name in names if name not in table_layouts()["minor"]]
     if "member" in result.inputs and "verdict" in result.tables.get("members", ()):
-        names = [name for name in names if name.endswith("age") or name == "paths"]  # no head count
+        names = [name for name in names if not name.startswith(_OF_MANY)]
     if summary.get("failed") == 0:
         names.remove("failed")
     if summary.get("valued") == summary.get("members"):
@@ -218,7 +219,9 @@ def _chosen_names(
     groups = group_columns(result, frame)
     if kept != "all":
         names = [name for name in names if name in (*kept, *_LABELS, *groups)]
-    if "census" not in result.inputs or table in ("sweep", "rejected"):
+    if order := layout.get("in_order"):
+        names = [name for name in order if name in names]
+    if "census" not in result.inputs or table in ("sweep", "rejected") or "in_order" in layout:
         return names
     # On a phone only the first few columns show, so the results follow a row's name.
     first = ["id" if table == "members" else "age_band", *groups * (table != "members"), *_LABELS]

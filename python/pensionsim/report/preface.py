@@ -34,7 +34,12 @@ def subject(result: ResultRecord) -> Iterator[str]:
     change = inputs.get("plan_change")
     if change and not {"plan_change.before", "plan_change.after"} & varied:
         old, new = (_plan(result, change[side]) for side in ("before", "after"))
-        yield f"The change: {old} is frozen, and future service is in {new}."
+        is_linked = change.get("past_service") == "linked"
+        closing = "is closed, with past service linked to pay" if is_linked else "is frozen"
+        some = " for those who change" * bool(
+            change.get("grandfather") or change.get("member_choice")
+        )
+        yield f"The change: {old} {closing}, and future service{some} is in {new}."
     if "sweep" in inputs:
         yield "The same question is asked over a range of assumptions."
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pensionsim.analyses.common.accrual import at_ages, paid_only_by
+from pensionsim.base.errors import InputError
 from pensionsim.engines.dispatch.benefit_distributions import Figure, risk_neutral
 from pensionsim.engines.dispatch.many_members import Appraisal, Columns, appraise
+from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.engines.shortcuts.moments.growth import mean_of
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import fund_named
 from pensionsim.inputs.benefit_requests import Payout, Request
-from pensionsim.inputs.member import Member
-from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.member import Member, Members
+from pensionsim.inputs.plans import Plan, parts_within
 from pensionsim.inputs.plans.accounts import Account, CashBalance, Timing
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 
@@ -43,7 +46,7 @@ def stated_plans(plans: Mapping[str, Plan]) -> Mapping[str, Plan]:
 
 
 def designs_of(
-    plans: Mapping[str, Plan], assumptions: Assumptions
+    plans: Mapping[str, Plan], assumptions: Assumptions, basis: Basis
 ) -> tuple[tuple[Design, ...], dict[str, Plan]]:
     """Split every plan, and give the further plans that the parts name."""
     designs = []
@@ -51,19 +54,26 @@ def designs_of(
     for name, plan in plans.items():
         for fund in getattr(plan, "invest", ()):
             fund_named(assumptions.funds, fund, f"plans.{name}.invest")
+        for part in parts_within(plans, name)[1:]:
+            if not _is_stated(plans[part]):
+                raise InputError(
+                    f"{part!r} must state its rate to be a part", f"plans.{name}.between"
+                )
         stated, field = Payout(name) if _is_stated(plan) else None, _rate_field(plan)
         if field is None:
             designs.append(Design(name, Payout(), None, stated, None))
             continue
         assert isinstance(plan, Account | DefinedBenefit)
-        base, unit, given = f"{name} at no rate", f"{name} per unit", getattr(plan, field)
+        (base, unit), given = _part_names(name), getattr(plan, field)
         if isinstance(plan, DefinedBenefit):
             plan = plan.model_copy(update={"replacement_rate": None})
             derived[unit] = plan.model_copy(update={field: 1.0, "member_contribution_rate": 0.0})
         else:
             derived[unit] = paid_only_by(plan, contribution_rate=1.0)
-        if plan.member_contribution_rate:
+        if plan.member_contribution_rate or basis.equal_take_home:
             derived[base] = plan.model_copy(update={field: 0.0})
+        if stated is None and isinstance(plan, Account):  # a balance may belong to it
+            derived[name] = plan.model_copy(update={field: 0.0})
         designs.append(
             Design(
                 name,
@@ -75,12 +85,46 @@ def designs_of(
                 "accrual" if isinstance(plan, DefinedBenefit) else "contributions",
             )
         )
-    return tuple(designs), derived
+    return _restated(designs, {**plans, **derived}, assumptions, basis, derived)
+
+
+def _restated(
+    designs: list[Design],
+    plans: Mapping[str, Plan],
+    assumptions: Assumptions,
+    basis: Basis,
+    derived: dict[str, Plan],
+) -> tuple[tuple[Design, ...], dict[str, Plan]]:
+    """Put designs on a basis. What the member saves goes with the base, and not with the unit."""
+    wholes = [p.plan for each in designs for p in (each.base, each.stated) if p and p.plan]
+    units = [each.unit.plan for each in designs if each.unit and each.unit.plan]
+    scored, added = basis.restate(plans, wholes, assumptions)
+    scored_units, more = replace(basis, equal_take_home=False).restate(plans, units, assumptions)
+    names: dict[str | None, str] = {**scored, **scored_units}  # type: ignore[dict-item]
+
+    def renamed(payout: Payout) -> Payout:
+        return replace(payout, plan=names.get(payout.plan))
+
+    restated = tuple(
+        replace(
+            each,
+            base=renamed(each.base),
+            unit=each.unit and renamed(each.unit),
+            stated=each.stated and renamed(each.stated),
+        )
+        for each in designs
+    )
+    return restated, derived | added | more
+
+
+def _part_names(name: str) -> tuple[str, str]:
+    """Name the plans that give a design's base and its unit, before they are restated."""
+    return f"{name} at no rate", f"{name} per unit"
 
 
 def _rate_field(plan: Plan) -> str | None:
-    if isinstance(plan, DefinedBenefit):
-        return "accrual_rate"
+    if isinstance(plan, DefinedBenefit):  # with a minimum, a pension is not linear in its rate
+        return None if plan.min_pension else "accrual_rate"
     if isinstance(plan, Account) and plan.single_premium is None and plan.annual_premium is None:
         return "contribution_rate"
     return None
@@ -113,34 +157,70 @@ class Cost:
 
 
 def normal_cost(
-    request: Request, member: Member, design: Design, valuation_rate: float | None, timing: Timing
+    request: Request,
+    member: Member,
+    design: Design,
+    valuation_rate: float | None,
+    timing: Timing,
+    basis: Basis,
 ) -> Cost | None:
-    """Give an account's expected contributions, or a pension's entry-age-normal cost.
+    """Give a design's level cost while the member is in service, allowing for leavers.
 
-    That is the level share of pay from hire which, at `valuation_rate` and with nobody leaving,
-    grows to the value of the pension.
+    An account's is its expected contributions, less those forfeited. A pension's is the share of
+    pay from hire that grows, at `valuation_rate`, to what those who leave or retire are due. For
+    future service alone, it is of pay from today.
     """
-    if design.unit is None or design.unit.plan is None:
+    if design.unit is None:
         return None
-    unit, pay = design.unit, Payout("pay", with_savings=False)
-    plan = request.plans[design.unit.plan]
+    base, unit = _part_names(design.name)
+    plan, career = request.plans[unit], request.assumptions.career
+    all_pay = CashBalance(contribution_rate=1, crediting_rate=valuation_rate or 0.0, timing=timing)
     if isinstance(plan, Account):
         multiples = getattr(plan, "contribution_multiples", None)
-        return Cost(design.member_share, mean_of(multiples) if multiples else 1.0)
+        kept = _Share(1.0)
+        if plan.vesting_years and career:
+            vested = all_pay.replace(vesting_years=plan.vesting_years)
+            kept = _share_of_pay(request, Members.of(member), {"": vested}, all_pay)
+        own = getattr(request.plans.get(base), "member_contribution_rate", 0.0)
+        multiple = mean_of(multiples) if multiples else 1.0
+        fixed = own + (design.member_share - own) * kept.value
+        return Cost(fixed, multiple * kept.value, multiple * kept.error)
     if valuation_rate is None:
         return None
+    start = member.age if basis.future_service_only else member.age - member.service
+    who = at_ages(request.assumptions, member, np.array([start]))
+
+    def share_for(name: str) -> _Share:
+        scored, added = replace(basis, equal_take_home=False).restate(
+            request.plans, [name], request.assumptions
+        )
+        plans = {name: request.plans[name], **added}
+        return _share_of_pay(request, who, {**plans, "": plans[scored[name]]}, all_pay)
+
+    refunds = share_for(base).value if base in request.plans and career else 0.0
+    return Cost(refunds, *share_for(unit))
+
+
+class _Share(NamedTuple):
+    value: float
+    error: float = 0.0
+
+
+def _share_of_pay(
+    request: Request, who: Members, plans: Mapping[str, Plan], all_pay: CashBalance
+) -> _Share:
+    """Divide what the plan with the empty name pays by what all of pay grows to."""
+    benefit, pay = (Payout(name, with_savings=False) for name in ("", "all of pay"))
 
     def questions(appraisal: Appraisal) -> dict[str, Figure]:
-        return {"cost": appraisal.payoffs[unit].mean / appraisal.payoffs[pay].mean}
+        return {"cost": appraisal.payoffs[benefit].mean / appraisal.payoffs[pay].mean}
 
-    all_pay = CashBalance(contribution_rate=1, crediting_rate=valuation_rate, timing=timing)
     request = replace(
         request,
-        groups=((unit,), (pay,)),
-        plans={design.unit.plan: plan, "pay": all_pay},
-        assumptions=request.assumptions.replace(career=None),
+        groups=((benefit,), (pay,)),
+        plans={**plans, "all of pay": all_pay},
         preferences={"money": risk_neutral()},
     )
-    hire = at_ages(request.assumptions, member, np.array([member.age - member.service]))
-    found = appraise(request, hire, questions).columns["money"]
-    return Cost(0.0, float(found["cost"][0]), float(found.get("cost_error", [0.0])[0]))
+    found = appraise(request, replace(who, balance_plan=None, balance=np.zeros(1)), questions)
+    cost = found.columns["money"]
+    return _Share(float(cost["cost"][0]), float(cost.get("cost_error", [0.0])[0]))

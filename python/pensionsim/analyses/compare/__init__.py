@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from pensionsim.analyses.common.caveats import Footing, note_loose_balances
 from pensionsim.analyses.compare.census import compare_census
 from pensionsim.analyses.compare.indifference import (
     BestMix,
@@ -12,22 +13,23 @@ from pensionsim.analyses.compare.indifference import (
     indifference_sentences,
     indifference_tables,
 )
-from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, Row, fan_rows, plan_tables
+from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, fan_rows, plan_tables
+from pensionsim.analyses.compare.sponsor import Row
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import capital, listed, money, under
 from pensionsim.engines.dispatch.one_member import Answer, Dispatcher
 from pensionsim.engines.resolve.fair_terms import NoFairTerm
+from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
 from pensionsim.framework.workforce import member_or_census
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
-from pensionsim.inputs.member import Member, years_to_retirement
+from pensionsim.inputs.member import Member, Members, years_to_retirement
 from pensionsim.inputs.plans import Plans
-from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.inputs.preferences import Preferences
 from pensionsim.inputs.preferences.utility import LossAverse, Power
 from pensionsim.inputs.study import Study
@@ -56,6 +58,8 @@ def compare(
     preferences: Preferences = Named(),  # noqa: B008 (immutable)
     indifference: Indifference | None = None,
     best_mix: BestMix | None = None,
+    equal_take_home: bool = False,
+    future_service_only: bool = False,
     engine: Engine = DEFAULT_ENGINE,
 ) -> Result:
     """Score plans by what they pay at retirement, once risk is counted.
@@ -73,6 +77,11 @@ def compare(
         Find where two plans score the same for a member as an input varies.
     best_mix : BestMix, optional
         Find a member's best split between two plans.
+    equal_take_home : bool, default False
+        Whether a plan that asks less of the member than another is credited with the difference,
+        saved like the DC plan that asks most.
+    future_service_only : bool, default False
+        Whether to leave out what a DB plan pays for past service.
     engine : Engine, optional
 
     Returns
@@ -86,17 +95,18 @@ def compare(
     An Chen and Filip Uzelac (2015), "Portability, salary and asset price risk", Risks 3, 77-102.
     """
     member_or_census(member, census)
+    basis = Basis(equal_take_home, future_service_only)
     if census is not None:
         for name, search in (("indifference", indifference), ("best_mix", best_mix)):
             if search is not None:
                 raise InputError("is for one member, not for a census", name)
-        return compare_census(plans, census, assumptions, preferences, engine)
+        return compare_census(Footing(plans, basis), census, assumptions, preferences, engine)
     assert member is not None
     study = Study(
         member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
     )
     try:
-        return _for_member(Dispatcher(study), indifference, best_mix)
+        return _for_member(Dispatcher(study, basis=basis), indifference, best_mix)
     except NoFairTerm as none:
         name, term = none.key.removeprefix("plans.").rsplit(".", 1)
         row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}
@@ -109,8 +119,8 @@ def compare(
 def _for_member(
     valuation: Dispatcher, indifference: Indifference | None, best_mix: BestMix | None
 ) -> Result:
-    study, units, notes = valuation.study, dict(_UNITS), list[Note]()
-    rows = plan_tables(valuation, notes)
+    study, units = valuation.study, dict(_UNITS)
+    rows = plan_tables(valuation)
     scores = [row for name in study.preferences for row in _score_rows(valuation, name)]
     rows = {"plans": rows.pop("plans"), "scores": scores, **rows}
     sentences = list(_verdict(rows["plans"], scores))
@@ -122,6 +132,11 @@ def _for_member(
         rows["best_mix"] = best_mix_rows(valuation, best_mix)
         shares = [f"{row['share']:.0%} under {row['preference']}" for row in rows["best_mix"]]
         sentences.append(f"The best share in {best_mix.between[0]} is {listed(shares)}.")
+    members = Members.of(study.member)
+    note_loose_balances(study, members)
+    sentences += [
+        each.fact for each in Footing(valuation.given.plans, valuation.basis).note(members)
+    ]
 
     summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(study.member)}
     if study.assumptions.annuity:
@@ -135,14 +150,14 @@ def _for_member(
         tables={name: table(each) for name, each in rows.items() if each},
         units=units,
         method=", ".join(valuation.methods),
-        notes=(*_notes(valuation, scores), *notes),
+        notes=tuple(_notes(valuation, scores)),
     )
 
 
 def _score_rows(valuation: Dispatcher, name: str) -> Iterator[Row]:
     """Score every plan under one preference; `ratio` is the first plan's score over this one's."""
     preference = valuation.study.preferences[name]
-    answers = {plan: valuation.score(plan, name) for plan in valuation.study.plans}
+    answers = {plan: valuation.score(plan, name) for plan in valuation.given.plans}
     scores = [_finite(answer) for answer in answers.values()]
     # Beside a score that is infinite, no gap exists.
     best = max(filter(None, scores), key=lambda each: each.value) if all(scores) else None
@@ -173,8 +188,10 @@ def _ratio(first: Estimate | None, score: Estimate | None) -> Estimate | None:
 
 def _verdict(plans: list[Row], scores: list[Row]) -> Iterator[str]:
     if len(plans) == 1 or not scores:
-        best = max(plans, key=lambda row: row["mean"])
-        highest = ", the most of any plan" if len(plans) > 1 else ""
+        best, *others = sorted(plans, key=lambda row: -row["mean"])
+        highest = ", the most of any plan" if others else ""
+        if close := [row["plan"] for row in others if _is_level(best, row)]:
+            highest = f", which is too close to call against {listed(close)}"
         yield f"At retirement, {best['plan']} pays {money(best['mean'])} on average{highest}."
     verdicts: dict[str, list[str]] = {}
     for preference in dict.fromkeys(row["preference"] for row in scores):
@@ -182,6 +199,11 @@ def _verdict(plans: list[Row], scores: list[Row]) -> Iterator[str]:
         verdicts.setdefault(_ranking(own), []).append(preference)
     for verdict, names in verdicts.items():
         yield f"{capital(under(names))}, {verdict}."
+
+
+def _is_level(best: Row, other: Row) -> bool:
+    doubt = 2 * math.hypot(best["mean_error"], other["mean_error"]) + 1e-12 * abs(best["mean"])
+    return bool(best["mean"] - other["mean"] <= doubt)
 
 
 def _ranking(rows: list[Row]) -> str:
@@ -205,19 +227,10 @@ def _ranking(rows: list[Row]) -> str:
 
 
 def _notes(valuation: Dispatcher, scores: list[Row]) -> Iterator[Note]:
-    study = valuation.study
     for method in ("simulation", "importance sampling"):
         if valuation.methods.get(method):
             fact = f"Some values come from {method}, because {valuation.methods[method]}."
             yield Note(fact, topic="method")
-    is_pension = {isinstance(plan, DefinedBenefit) for plan in study.plans.values()}
-    if study.member.service and len(is_pension) > 1:
-        yield (
-            Note(
-                "A DB benefit includes past service, and an account only contributions from today. "
-                "A plan change analysis compares future service alone."
-            )
-        )
     if any(row["note"] == _WORTHLESS for row in scores):
         yield Note(
             "A plan that may pay nothing is worth 0 to a very cautious member.",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.base.notes import Note
+from pensionsim.analyses.common.caveats import Footing, member_rate, note_loose_balances
 from pensionsim.base.wording import capital, listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns
@@ -19,8 +19,6 @@ from pensionsim.inputs.benefit_requests import Payout, Request
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
-from pensionsim.inputs.plans import Plan
-from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.inputs.preferences.base import Preference
 from pensionsim.results.record import Unit
 
@@ -32,25 +30,27 @@ _UNITS: dict[str, Unit] = {
     ),
     **dict.fromkeys(("average_mean", "average_certainty_equivalent"), "measure"),
     **dict.fromkeys(("best_for", "too_close"), "count"),
+    "member_contribution_rate": "rate",
 }
 
 
 def compare_census(
-    plans: Mapping[str, Plan],
+    footing: Footing,
     census: Census,
     assumptions: Assumptions,
     preferences: Mapping[str, Preference],
     engine: Engine,
 ) -> Result:
     """Score every plan for every member, and count the members for whom each is best."""
+    scored, added = footing.basis.restate(footing.plans, [*footing.plans], assumptions)
     request = Request(
-        groups=tuple((Payout(name),) for name in plans),
-        plans=plans,
+        groups=tuple((Payout(name),) for name in scored.values()),
+        plans={**footing.plans, **added},
         assumptions=assumptions,
         preferences=preferences or {"mean": risk_neutral()},
         engine=engine,
     )
-    return workforce.run_census(Comparison(workforce.for_census(request)), census)
+    return workforce.run_census(Comparison(workforce.for_census(request), footing, scored), census)
 
 
 @dataclass(frozen=True)
@@ -58,30 +58,33 @@ class Comparison:
     """The comparison, as a job for any chunk of members."""
 
     request: Request
+    footing: Footing
+    scored: Mapping[str, str]  # for each plan, the name of the plan that stands for it
 
     def questions(self, appraisal: Appraisal) -> dict[str, Figure]:
         """Work out each member's figures for every plan."""
         figures: dict[str, Figure] = {}
-        for plan in self.request.plans:
-            payoff = appraisal.payoffs[Payout(plan)]
+        for plan in self.scored:
+            payoff = appraisal.payoffs[Payout(self.scored[plan])]
             score = payoff.score(appraisal.preference)
             own = {"mean": payoff.mean, "sd": payoff.sd, "certainty_equivalent": score}
             figures |= {f"{plan}/{name}": each for name, each in (own | payoff.tails(None)).items()}
-        scores = [figures[f"{plan}/certainty_equivalent"] for plan in self.request.plans]
+        scores = [figures[f"{plan}/certainty_equivalent"] for plan in self.scored]
         best = highest(scores)
         return figures | {
-            f"{plan}/gap": best - score
-            for plan, score in zip(self.request.plans, scores, strict=True)
+            f"{plan}/gap": best - score for plan, score in zip(self.scored, scores, strict=True)
         }
 
     def blocks(self, members: Members, answers: Answers) -> list[Block]:
         """Give the rows of each preference and plan."""
+        self.footing.note(members)
+        note_loose_balances(self.request, members)
         note = CategoryColumn.first_true({workforce.RETIRED: workforce.is_retired(members)})
         return [block for each in answers.columns.items() for block in self._blocks(*each, note)]
 
     def _blocks(self, preference: str, numbers: Columns, note: CategoryColumn) -> Iterator[Block]:
         measure = self.request.preferences[preference].measure
-        by_plan = {plan: workforce.of_plan(numbers, plan) for plan in self.request.plans}
+        by_plan = {plan: workforce.of_plan(numbers, plan) for plan in self.scored}
         too_close = np.sum([_may_be_best(own) for own in by_plan.values()], axis=0) > 1
         for plan, own in by_plan.items():
             terms = {
@@ -99,22 +102,19 @@ class Comparison:
         tables = workforce.total_tables(found, _LABELS)
         totals = tables["totals"]
         summary = workforce.head_counts(found, totals)
-        notes = list(workforce.census_notes(found, summary))
-        if len({isinstance(plan, DefinedBenefit) for plan in self.request.plans.values()}) > 1:
-            fact = (
-                "A DB benefit includes past service, and an account only contributions from today."
-            )
-            notes.append(Note(fact, "To compare future service alone, use plan_change."))
+        rates = {plan: member_rate(self.footing.plans, plan) for plan in self.scored}
+        totals["member_contribution_rate"] = totals["plan"].map(rates)
+        sentences = [
+            _sentence(str(preference), rows.to_dict("records"))
+            for preference, rows in totals.groupby("preference", sort=False)
+        ]
         return Result(
-            conclusion=" ".join(
-                _sentence(str(preference), rows.to_dict("records"))
-                for preference, rows in totals.groupby("preference", sort=False)
-            ),
+            conclusion=" ".join([*sentences, *self.footing.sentences(found.notes)]),
             summary=summary,
             tables={**tables, "members": found.rows},
             units=_UNITS,
             method=", ".join(found.methods),
-            notes=tuple(notes),
+            notes=tuple(workforce.census_notes(found, summary)),
         )
 
 

@@ -3,15 +3,13 @@
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import Any, TypeAlias
 
+from pensionsim.analyses.common.caveats import member_rate
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.base.notes import Note
-from pensionsim.base.wording import listed
+from pensionsim.analyses.compare.sponsor import Row, as_given, cost_columns, leaver_rows, row_at
 from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
-from pensionsim.engines.selection.dispatcher import NoExactAnswer
-from pensionsim.engines.simulation.costs import leaver_outcomes, prices_floors, sponsor_views
+from pensionsim.engines.simulation.leavers import leaver_outcomes
 from pensionsim.inputs.plans.accounts import (
     Account,
     CashBalance,
@@ -23,18 +21,22 @@ from pensionsim.numerics.estimate import Estimate, columns
 from pensionsim.numerics.outcome import Measure, Outcome
 from pensionsim.results.record import Unit
 
-Row: TypeAlias = dict[str, Any]
-
 _QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 _CURVE_SCORES = [step / 4 for step in range(-10, 11)]  # normal scores of the points on a curve
 _TERMS = (
-    *("accrual_rate", "replacement_rate", "contribution_rate", "fair_member_rate"),
+    *(
+        "accrual_rate",
+        "replacement_rate",
+        "contribution_rate",
+        "member_contribution_rate",
+        "fair_member_rate",
+    ),
     *("guaranteed_rate", "participation", "crediting_rate"),
 )
 PLAN_UNITS: dict[str, Unit] = {
     **MARKET_UNITS,
     **dict.fromkeys((*_TERMS, "cost", "probability"), "rate"),
-    **dict.fromkeys(("mean", "sd", "cost_value", "lump_sum"), "money"),
+    **dict.fromkeys(("mean", "sd", "cost_value", "employer_cost_value", "lump_sum"), "money"),
     **dict.fromkeys((f"fan.{name}" for name in _QUANTILES), "money"),
     **dict.fromkeys((*_QUANTILES, "distribution.mean", "distribution.sd"), "measure"),
     "quantiles.value": "measure",
@@ -42,9 +44,9 @@ PLAN_UNITS: dict[str, Unit] = {
 }
 
 
-def plan_tables(valuation: Dispatcher, notes: list[Note]) -> dict[str, list[Row]]:
-    """Give the tables `plans`, `distribution`, `quantiles` and `leavers`, and add to `notes`."""
-    study = valuation.study
+def plan_tables(valuation: Dispatcher) -> dict[str, list[Row]]:
+    """Give the tables `plans`, `distribution`, `quantiles` and `leavers`."""
+    study = valuation.given
     measures: list[Measure] = ["lump_sum", *(each.measure for each in study.preferences.values())]
     plans = {name: _plan_row(valuation, name) for name in study.plans}
     distribution = [
@@ -52,35 +54,9 @@ def plan_tables(valuation: Dispatcher, notes: list[Note]) -> dict[str, list[Row]
         for measure in dict.fromkeys(measures)
         for name in study.plans
     ]
-    leavers = []
-    try:
-        views, method = sponsor_views(study)
-    except NoExactAnswer:
-        notes.append(
-            Note('Costs and leavers are left out: method = "exact" cannot give them here.')
-        )
-    else:
-        valuation.methods.setdefault(method, "")
-        notes += [] if study.assumptions.rates else [Note("Costs need [rates] to discount with.")]
-        if prices_floors(study) is False:
-            notes.append(
-                Note(
-                    "These returns give no market prices, so a floor is costed at its average "
-                    "payment, which understates it."
-                )
-            )
-        if custom := [name for name in plans if name not in views]:
-            notes.append(
-                Note(f"A custom plan has no costs or leavers, so none for {listed(custom)}.")
-            )
-        for name, view in views.items():
-            plans[name] |= columns(cost=view.cost, cost_value=view.cost_value)
-            leavers += [
-                _at(valuation, name, years) | columns(lump_sum=lump_sum)
-                for years, lump_sum in view.leavers.items()
-            ]
+    leavers, costs = leaver_rows(valuation, plans), cost_columns(valuation)
     return {
-        "plans": _aligned(list(plans.values())),
+        "plans": _aligned([row | costs.get(name, {}) for name, row in plans.items()]),
         "distribution": distribution,
         "quantiles": [point for row in distribution for point in _curve(valuation, row)],
         "leavers": leavers,
@@ -90,15 +66,10 @@ def plan_tables(valuation: Dispatcher, notes: list[Note]) -> dict[str, list[Row]
 def fan_rows(valuation: Dispatcher) -> list[Row]:
     """Give the quantiles of the lump sum at retirement that has been earned by each age."""
     return [
-        _at(valuation, name, years)
+        row_at(valuation.study, name, years)
         | columns(**{label: law.quantile(chance) for label, chance in _QUANTILES.items()})
-        for (name, years), law in leaver_outcomes(valuation.study).items()
+        for (name, years), law in leaver_outcomes(as_given(valuation)).items()
     ]
-
-
-def _at(valuation: Dispatcher, name: str, years: float) -> Row:
-    member = valuation.study.member
-    return {"plan": name, "age": member.age + years, "service": member.service + years}
 
 
 def _aligned(rows: list[Row]) -> list[Row]:
@@ -131,6 +102,8 @@ def _terms(valuation: Dispatcher, name: str) -> Row:
     """Give a plan's rates as resolved, where they are single numbers."""
     plan, given = valuation.study.plans[name], valuation.given.plans[name]
     terms = {term: getattr(plan, term, None) for term in _TERMS}
+    study = valuation.study
+    terms["member_contribution_rate"] = member_rate(study.plans, name, study.member.age)
     if isinstance(plan, DefinedBenefit):
         terms["replacement_rate"] = replacement_rate(valuation.study, name, plan)
     if isinstance(given, Account) and isinstance(given.contribution_rate, EquivalentContribution):

@@ -8,8 +8,9 @@ from functools import partial
 from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.base.notes import caution
 from pensionsim.base.reuse import once
-from pensionsim.base.values import given_beyond
+from pensionsim.base.values import Named, given_beyond
 from pensionsim.engines.resolve.fair_terms import fair_term
+from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.selection.dispatcher import (
     NoExactAnswer,
@@ -25,7 +26,7 @@ from pensionsim.engines.simulation.projection import certain_outcome, simulate
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.inputs.member import Member
-from pensionsim.inputs.plans import Plan, is_custom
+from pensionsim.inputs.plans import Plan, is_custom, parts_within
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.combined import Combined, Mix, Switch
 from pensionsim.inputs.preferences.prospect import Prospect, why_infinite
@@ -38,6 +39,7 @@ _EXACT_ENGINES = (series_outcome, grid_outcome, moment_outcome, certain_outcome)
 _EXACT_TAIL_ENGINES = (series_outcome, convolved_outcome, certain_outcome)
 _REMEMBERED_PATHS = 20_000_000
 _CARRIED_OVER = 64  # outcomes, from one case of a sweep to the next
+_AS_GIVEN = Basis()
 _Known = dict[Hashable, Outcome | NotCovered]
 
 
@@ -60,15 +62,27 @@ class Dispatcher:
     ----------
     given : Study
     study : Study
-        The same, resolved.
+        The same, resolved, and with any further plans that the `basis` needs.
+    basis : Basis
+        How each plan is restated before it is scored.
     methods : dict
         The methods used so far, as keys in order; for simulation under "auto", the reason.
     """
 
     def __init__(
-        self, study: Study, relative: "Dispatcher | None" = None, resolved: Study | None = None
+        self,
+        study: Study,
+        relative: "Dispatcher | None" = None,
+        resolved: Study | None = None,
+        basis: Basis = _AS_GIVEN,
     ) -> None:
         self.given, self.study = study, resolved or resolve(study)
+        self.basis: Basis = relative.basis if relative else basis
+        self._restated: dict[str, str] = {}
+        if self.basis != _AS_GIVEN:
+            plans = self.study.plans
+            self._restated, added = self.basis.restate(plans, [*study.plans], study.assumptions)
+            self.study = self.study.model_copy(update={"plans": Named({**plans, **added})})
         self.methods: dict[str, str] = relative.methods if relative else {}
         self._known: _Known = relative._known if relative else _from_earlier_cases(study)
         self._paths: dict[int, None] = relative._paths if relative else {}
@@ -94,7 +108,7 @@ class Dispatcher:
     def score(self, plan: str, preference: str) -> Answer:
         """Give a plan's certainty equivalent."""
         scorer, member = self.study.preferences[preference], self.study.member
-        key = (self._key(plan), id(scorer))
+        key = (self._key(self._restated.get(plan, plan)), id(scorer))
         if key in self._scores:
             return self._scores[key][0]
         try:
@@ -123,13 +137,14 @@ class Dispatcher:
 
         With `tails`, only engines that get very rare outcomes right are asked.
         """
+        name = self._restated.get(plan, plan)
 
         def simulated(reason: str) -> Answer:
-            sample = self._tail_sample(plan, measure) if tails else self.sample(plan, measure)
+            sample = self._tail_sample(name, measure) if tails else self.sample(name, measure)
             self.methods.setdefault(sample.method, reason)
             return Answer(question(sample), sample.method)
 
-        exact = partial(self._ask_exactly, plan, measure, question, tails)
+        exact = partial(self._ask_exactly, name, measure, question, tails)
         return exact_or_simulated(self.study.engine, f"plan {plan!r}", exact, simulated)
 
     def ask_if_able(self, plan: str, measure: Measure, question: Question) -> Estimate | None:
@@ -228,6 +243,9 @@ class Dispatcher:
                 career = assumptions.career.model_copy(update={"job_moves": 0.0})
                 assumptions = assumptions.model_copy(update={"career": career})
             parts = tuple(map(self._key, plan.between)) if isinstance(plan, Combined) else ()
+            if held := study.member.balance_plan:  # whose rules bear on every plan
+                within = parts_within(study.plans, held)
+                parts += (tuple(study.plans[each] for each in within), name in within)
             key = _Key((plan, parts, study.member, assumptions, study.engine))
             self._keys[name] = self._distinct.setdefault(key, key)
         return self._keys[name]

@@ -98,3 +98,17 @@ class Holding:
     def lump_sum(self) -> Quantity:
         """Give what the amount has grown to."""
         return self._balance
+
+
+class ClosedAccount:
+    """A balance that stays in a plan's account until retirement, whether or not the member does."""
+
+    def __init__(self, ledger: AccountLedger) -> None:
+        self._ledger = ledger
+
+    def advance(self, career: DrawnStep) -> None:
+        self._ledger.advance(career)
+
+    def lump_sum(self) -> Quantity:
+        """Give what the balance has grown to."""
+        return self._ledger.balance()

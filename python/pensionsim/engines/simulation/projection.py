@@ -1,11 +1,11 @@
 """Simulation: every plan, under every economy, along the same paths."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.engines.simulation.career_paths import CareerPath
-from pensionsim.engines.simulation.followers import FollowedPlan, Follower, Holding
+from pensionsim.engines.simulation.followers import ClosedAccount, FollowedPlan, Follower, Holding
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.path_log import PathLog, custom_benefit
 from pensionsim.engines.simulation.pay_paths import PayPath
@@ -20,8 +20,9 @@ from pensionsim.inputs.benefit_requests import Invest
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Member, salary_of
 from pensionsim.inputs.path_arrays import Interval
-from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.plans import Plan, balance_account, parts_within
 from pensionsim.inputs.plans.accounts import Account
+from pensionsim.inputs.plans.combined import Restated
 from pensionsim.inputs.plans.custom import CustomPlan
 from pensionsim.inputs.study import Study
 from pensionsim.model.ledgers.account import AccountLedger
@@ -30,6 +31,7 @@ from pensionsim.model.ledgers.combinations import (
     Combination,
     combined,
     memberships_of,
+    restated_parts,
     shares_paid_for,
 )
 from pensionsim.model.ledgers.investments import Investments
@@ -52,13 +54,14 @@ class Benefit:
     followed: FollowedPlan | None = None  # of a single plan
     combination: Combination | None = None
     parts: tuple["Benefit", ...] = ()
+    join: Callable[[Quantity, Quantity], Quantity] | None = None  # the amounts of the two parts
 
     def combined(self, amount: Callable[[FollowedPlan], Quantity]) -> Quantity:
         """Combine an amount from each single plan within, as their benefits are combined."""
         if self.followed is not None:
             return amount(self.followed)
-        assert self.combination is not None
-        return combined(self.combination, *(part.combined(amount) for part in self.parts))
+        assert self.join is not None
+        return self.join(*(part.combined(amount) for part in self.parts))
 
     def single_plans(self) -> list[tuple[float, FollowedPlan]]:
         """List the single plans within, each with the share of it that is paid for."""
@@ -90,8 +93,15 @@ class Projection:
         self._annuities: dict[float | None, Quantity] = {}
         self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks, plans)
         self._pays: dict[Plan | None, PayPath] = {}
-        self.balance: Holding | None = None
-        if not never(member.balance):
+        self.balance: Holding | ClosedAccount | None = None
+        self._account = member.balance_plan and balance_account(plans, member.balance_plan)
+        if self._account and not never(member.balance):
+            plan, closed = plans[self._account], Membership(leaves=0.0)
+            assert isinstance(plan, Account)
+            setting = replace(self._setting(None, closed), balance=member.balance)
+            self.balance = ClosedAccount(AccountLedger(plan, setting))
+            self.followers.append(self.balance)
+        elif not never(member.balance):
             fund = balance_fund(markets.assumptions.funds, member.balance_fund)
             self.balance = self.hold(member.balance, {fund: 1.0})
 
@@ -105,7 +115,7 @@ class Projection:
         """Follow pay, the markets and the career themselves."""
         if isinstance(self.member, StandIn):
             raise NotRecordable
-        log = PathLog(self.member, self.markets, self._pay(None), self.annuity, every)
+        log = PathLog(self.member, self.markets, self.pay(None), self.annuity, every)
         self.followers.append(log)
         return log
 
@@ -115,14 +125,10 @@ class Projection:
             return self._open_both(plan, membership)
         if isinstance(plan, CustomPlan):
             return self._open_custom(plan, membership)
-        pay = self._pay(plan)
-        setting = LedgerSetting(
-            employee=self.employee,
-            assumptions=self.markets.assumptions,
-            pay=pay,
-            economy=self.markets,
-            membership=membership,
-        )
+        if isinstance(plan, Restated):
+            return self._open_restated(plan, membership)
+        pay = self.pay(plan)
+        setting = self._setting(pay, membership)
         followed = FollowedPlan(
             AccountLedger(plan, setting)
             if isinstance(plan, Account)
@@ -132,6 +138,15 @@ class Projection:
         )
         self.followers.append(followed)
         return Benefit(lambda: self.worth(followed.taken, followed.ledger), pay, followed)
+
+    def _setting(self, pay: PayPath | None, membership: Membership) -> LedgerSetting:
+        return LedgerSetting(
+            employee=self.employee,
+            assumptions=self.markets.assumptions,
+            pay=pay,
+            economy=self.markets,
+            membership=membership,
+        )
 
     def worth(self, due: Entitlement, ledger: AccountLedger | PensionLedger) -> Quantity:
         """Give the lump sum at retirement that is worth what is due from a ledger."""
@@ -155,12 +170,30 @@ class Projection:
         first = self.open(self.plans[plan.between[0]], early)
         second = self.open(self.plans[plan.between[1]], late)
 
+        # A floor on future service alone takes no account of what was saved before.
+        held_by = tuple(
+            membership.is_first and self._account in parts_within(self.plans, part)
+            for part in plan.between
+        )
+
+        def join(one: Quantity, other: Quantity) -> Quantity:
+            balance = self.balance.lump_sum() if self.balance else 0.0
+            return combined(plan, one, other, balance=balance, held_by=held_by)
+
         def lump_sum() -> Quantity:
-            return combined(plan, first.lump_sum(), second.lump_sum())
+            return join(first.lump_sum(), second.lump_sum())
 
-        return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second))
+        return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second), join=join)
 
-    def _pay(self, plan: Plan | None) -> PayPath | None:
+    def _open_restated(self, plan: Restated, membership: Membership) -> Benefit:
+        parts = [
+            (self.open(self.plans[name], time), amount)
+            for name, time, amount in restated_parts(plan, membership)
+        ]
+        return Benefit(lambda: sum(part.lump_sum() * n for part, n in parts), parts[0][0].pay)
+
+    def pay(self, plan: Plan | None) -> PayPath | None:
+        """Follow the member's pay, which only under productivity pay depends on the plan."""
         if self.member.salary is None:
             return None
         key = plan if isinstance(self.markets.assumptions.pay, ProductivityPay) else None

@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from pension_core.paths import exp
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.values import parts_of
@@ -26,7 +25,6 @@ from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans.accounts import (
     CashBalance,
     DefinedContribution,
-    Participating,
     ParYield,
 )
 from pensionsim.inputs.plans.combined import Mix, Switch
@@ -73,12 +71,10 @@ Reading: TypeAlias = Callable[[Lines], Lines]
 
 @dataclass(slots=True)
 class _RunningTotals:
-    """Running totals for one single plan. Present values are as of today."""
+    """Running totals for one single plan."""
 
     paid_in: Quantity = 0.0
     own: Quantity = 0.0
-    paid_in_value: Quantity = 0.0
-    own_value: Quantity = 0.0
     growth: Quantity = 1.0
     forfeited: Quantity = 0.0
     leavers_pension: Quantity = 0.0  # as accrued, before revaluation
@@ -88,9 +84,8 @@ class _RunningTotals:
 class _OnLeaving:
     """A single plan at the end of a period, for a member who has left by then."""
 
-    totals: _RunningTotals
-    vested: Quantity
     due: Entitlement
+    growth: Quantity  # of the plan's lump sums, from today until then
 
 
 class StatementRecorder:
@@ -99,30 +94,21 @@ class StatementRecorder:
     def __init__(self, projection: Projection, benefit: Benefit) -> None:
         self._projection, self._benefit = projection, benefit
         self._totals = {followed: _RunningTotals() for _, followed in benefit.single_plans()}
-        self._has_rates = projection.markets.assumptions.rates is not None
-        self._discount: Quantity = 1.0
         self._earned: Quantity = 0.0
-        self._earned_value: Quantity = 0.0
         self._statements: list[dict[str, Quantity]] = []
         self._leavers: list[dict[FollowedPlan, _OnLeaving]] = []
         projection.followers.append(self)
 
     def advance(self, career: DrawnStep) -> None:
-        step, pay, opening, paid = career.step, self._benefit.pay, self._discount, career.paid
-        if self._has_rates:
-            self._discount *= exp(-self._projection.markets.rates.log_growth(step))
-        closing = self._discount
+        step, pay, paid = career.step, self._benefit.pay, career.paid
         if pay:
             half = paid * (step.length / 2)
             self._earned += half * (pay.opening + pay.closing)
-            self._earned_value += half * (pay.opening * opening + pay.closing * closing)
         for followed, totals in self._totals.items():
             ledger = followed.ledger
             before, after = ledger.contributions
             totals.paid_in += paid * (before.total + after.total)
             totals.own += paid * (before.own + after.own)
-            totals.paid_in_value += paid * (before.total * opening + after.total * closing)
-            totals.own_value += paid * (before.own * opening + after.own * closing)
             totals.growth *= ledger.growth
             if isinstance(ledger, AccountLedger):
                 totals.forfeited += paid * ledger.forfeited
@@ -140,7 +126,6 @@ class StatementRecorder:
         statement |= {
             "in_service": career.in_service,
             "pay_to_date": self._earned,
-            "pay_value": self._earned_value,
         }
         if self._benefit.pay:
             statement["salary"] = self._benefit.pay.closing
@@ -160,17 +145,13 @@ class StatementRecorder:
         self._leavers.append({each: self._on_leaving(each, career) for each in self._totals})
 
     def _on_leaving(self, followed: FollowedPlan, career: DrawnStep) -> _OnLeaving:
-        ledger = followed.ledger
-        due = followed.taken.plus(ledger.benefit(Cause.WITHDRAWAL), career.staying)
-        retires = sum(flag for cause, flag in career.exits if cause is Cause.RETIREMENT)
-        vested = ledger.vested(Cause.WITHDRAWAL)
-        return _OnLeaving(replace(self._totals[followed]), vested + retires * (1 - vested), due)
+        due = followed.taken.plus(followed.ledger.benefit(Cause.WITHDRAWAL), career.staying)
+        return _OnLeaving(due, self._totals[followed].growth)
 
     def statements(self) -> list[dict[str, Quantity]]:
         """Give each period's statement, once the projection has run.
 
-        `leaver_lump_sum` is what someone who leaves at the period's end has at retirement, and
-        `leaver_cost` is the present value of what the sponsor pays for that from today.
+        `leaver_lump_sum` is what someone who leaves at the period's end has at retirement.
         """
         return [
             statement | self._leaver_lines(leavers)
@@ -180,25 +161,10 @@ class StatementRecorder:
     def _leaver_lines(self, leavers: Mapping[FollowedPlan, _OnLeaving]) -> dict[str, Quantity]:
         def at_retirement(followed: FollowedPlan) -> Quantity:
             leaver = leavers[followed]
-            due = leaver.due.grown(self._totals[followed].growth / leaver.totals.growth)
+            due = leaver.due.grown(self._totals[followed].growth / leaver.growth)
             return self._projection.worth(due, followed.ledger)
 
-        lump_sum = promised = self._benefit.combined(at_retirement)
-        cost: Quantity = 0.0
-        for share, followed in self._benefit.single_plans():
-            ledger, leaver = followed.ledger, leavers[followed]
-            if isinstance(ledger, AccountLedger) and isinstance(
-                ledger.plan, DefinedContribution | Participating
-            ):  # paid for by its contributions, which come back to the sponsor if forfeited
-                promised -= share * at_retirement(followed)
-                employer = leaver.totals.paid_in_value - leaver.totals.own_value
-                cost += share * leaver.vested * employer
-            else:
-                cost -= share * leaver.totals.own_value
-            if isinstance(ledger, PensionLedger):
-                earlier = self._projection.worth(ledger.earned_today, ledger)
-                promised -= share * leaver.vested * earlier
-        return {"leaver_lump_sum": lump_sum, "leaver_cost": cost + promised * self._discount}
+        return {"leaver_lump_sum": self._benefit.combined(at_retirement)}
 
 
 def statement_lines(projection: Projection, names: Iterable[str]) -> Lines:

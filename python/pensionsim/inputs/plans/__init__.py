@@ -12,7 +12,7 @@ from pensionsim.inputs.plans.accounts import (
     EquivalentContribution,
     Participating,
 )
-from pensionsim.inputs.plans.combined import Combined, GreaterOf, Mix, Switch
+from pensionsim.inputs.plans.combined import Combined, GreaterOf, Mix, Restated, Switch
 from pensionsim.inputs.plans.custom import CustomPlan
 from pensionsim.inputs.plans.defined_benefit import (
     CareerAverage,
@@ -33,6 +33,7 @@ Plan: TypeAlias = (
     | Switch
     | GreaterOf
     | CustomPlan
+    | Restated
 )
 
 
@@ -76,8 +77,12 @@ def _check_parts(plans: Mapping[str, Plan], name: str, within: tuple[str, ...]) 
         _check_parts(plans, part, (*within, name))
 
 
+_parse_plan = by_kind(*(kind for kind in Plan.__args__ if kind is not Restated))
+
+
 def _parse_plans(given: Any) -> Mapping[str, Plan]:
-    plans: Mapping[str, Plan] = by_name(by_kind(*Plan.__args__))(given)
+    parse = by_name(lambda plan: plan if isinstance(plan, Restated) else _parse_plan(plan))
+    plans: Mapping[str, Plan] = parse(given)
     if not plans:
         raise InputError("needs at least one plan")
     for name in plans:

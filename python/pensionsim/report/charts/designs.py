@@ -7,6 +7,7 @@ import pandas as pd
 
 from pensionsim.base.wording import printable
 from pensionsim.report.cells import number
+from pensionsim.report.charts.employer import employer
 from pensionsim.report.charts.marks import (
     AGE,
     GREY,
@@ -117,6 +118,12 @@ def _rates(
 
 
 def plan_change(result: ResultRecord) -> Iterator[Chart]:
+    """Chart any one member's side of the change, and then the employer's."""
+    yield from _member_side(result)
+    yield from employer(result)
+
+
+def _member_side(result: ResultRecord) -> Iterator[Chart]:
     """Chart the member before and after, and the two plans over a career."""
     if "member" not in result.inputs or "members" not in result.tables:
         return

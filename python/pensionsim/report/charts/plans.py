@@ -125,6 +125,8 @@ def _assumed(result: ResultRecord, key: str, scanned: "pd.Series[float]") -> flo
 
 
 def _leavers(result: ResultRecord) -> Iterator[Chart]:
+    has_moves = bool(result.inputs.get("career", {}).get("job_moves"))
+    unmoved = ", with no job move before then" * has_moves
     plans = split(result.tables.get("fan", pd.DataFrame()), "plan")
     if 0 < len(plans) <= _MOST_FANS:
         bands = "the darker band holds half of outcomes and the lighter nine in ten"
@@ -134,8 +136,8 @@ def _leavers(result: ResultRecord) -> Iterator[Chart]:
         yield Chart(
             "fan",
             "How the benefit and its risk build up",
-            "The lump sum at retirement earned by leaving at each age. The line is the median, "
-            f"{bands}.",
+            f"The lump sum at retirement earned by leaving at each age{unmoved}. The line is the "
+            f"median, {bands}.",
             _LEAVING_AGE,
             _LUMP_SUM,
             [mark for at, (plan, rows) in enumerate(plans) for mark in fan(rows, "age", plan, at)],
@@ -144,7 +146,8 @@ def _leavers(result: ResultRecord) -> Iterator[Chart]:
         yield Chart(
             "leavers",
             "What a leaver keeps",
-            "The average lump sum at retirement of a member who leaves for good at each age.",
+            "The average lump sum at retirement of a member who leaves for good at each age"
+            f"{unmoved}.",
             _LEAVING_AGE,
             _LUMP_SUM,
             lines(result.tables["leavers"], "age", "lump_sum", "plan"),

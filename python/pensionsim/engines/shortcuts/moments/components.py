@@ -1,8 +1,9 @@
 """Plans taken apart into the pots that the moment recursion follows."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -14,9 +15,10 @@ from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, number_rows
 from pensionsim.engines.shortcuts.moments.coverage import MOMENTS
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.benefit_requests import Deposit, Invest, Request, Source
-from pensionsim.inputs.plans import Plan
+from pensionsim.inputs.member import Members
+from pensionsim.inputs.plans import Plan, balance_account
 from pensionsim.inputs.plans.accounts import Account, CashBalance, DefinedContribution
-from pensionsim.inputs.plans.combined import Mix
+from pensionsim.inputs.plans.combined import Mix, Restated
 from pensionsim.inputs.plans.defined_benefit import (
     CareerAverage,
     FinalAverage,
@@ -25,11 +27,14 @@ from pensionsim.inputs.plans.defined_benefit import (
 )
 from pensionsim.model.eligibility import early_factor, pension_age
 from pensionsim.model.interest.curves import discount
-from pensionsim.model.ledgers.base import DiscreteLaw
+from pensionsim.model.ledgers.base import DiscreteLaw, Membership
+from pensionsim.model.ledgers.combinations import memberships_in, restated_parts, shares_paid_for
 from pensionsim.model.ledgers.formulas import counted_service
 from pensionsim.model.life.annuities import annuity_factors
 from pensionsim.model.quantities import as_array, column
 from pensionsim.model.timeline import INSTANT
+
+_NEEDS_NUMBERS = "the moments method needs the plan's rates as numbers"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,10 +82,8 @@ class Pieces:
         if isinstance(source, Deposit):
             return self._deposit(source)
         parts = list(self._savings) if source.with_savings else []
-        if source.frozen is not None:
-            parts += self._frozen(self._plans[source.frozen])
-        if source.plan is not None:
-            parts += self._open(self._plans[source.plan], is_first=source.frozen is None)
+        for name, membership in memberships_in(source):
+            parts += self._plan(name, membership)
         return parts
 
     def annuity(self, indexation: float | None = None) -> Floats:
@@ -116,40 +119,51 @@ class Pieces:
             parts.append((self.sure, (members.other_income, self.annuity())))
         if not (members.balance != 0).any():
             return parts
-        balances: dict[str, Floats] = {}
-        if members.balance_fund is None:
-            balances[balance_fund(funds, None)] = members.balance
-        else:
-            index = number_rows([members.balance_fund])
-            for number in np.unique(index[members.balance > 0]):
-                name = balance_fund(funds, members.balance_fund[np.argmax(index == number)])
-                balances[name] = balances.get(name, 0.0) + members.balance * (index == number)
+        balances: dict[tuple[str, str], Floats] = {}  # by account, or else by fund
+        for plan, fund, amounts in _balances(members):
+            home = (
+                (balance_account(self._plans, plan), "")
+                if plan
+                else ("", balance_fund(funds, fund))
+            )
+            balances[home] = balances.get(home, 0.0) + amounts
         return parts + [
-            (self._holding(Named({name: 1.0})), (balances[name],)) for name in sorted(balances)
+            (self._kept_in(plan) if plan else self._holding(Named({fund: 1.0})), (amounts,))
+            for (plan, fund), amounts in sorted(balances.items())
         ]
 
-    def _open(self, plan: Plan, *, is_first: bool) -> Parts:
-        if isinstance(plan, Mix):
+    def _kept_in(self, name: str) -> BenefitComponent:
+        """Give 1 today in a plan's account."""
+        plan = self._plans[name]
+        if not isinstance(plan, DefinedContribution | CashBalance):
+            raise NotCovered(f"the moments method does not cover {plan.kind} plans")
+        return replace(self._pot(plan), follows_career=False)
+
+    def _plan(self, name: str, membership: Membership) -> Parts:
+        """Take a plan apart for a member who is in it from today, or who leaves it today."""
+        plan = self._plans[name]
+        if isinstance(plan, Mix | Restated):
             MOMENTS.require(plan)
-            one, other = (self._open(self._plans[name], is_first=is_first) for name in plan.between)
-            return scaled(one, plan.share) + scaled(other, 1 - plan.share)
+            parts = (
+                restated_parts(plan, membership)
+                if isinstance(plan, Restated)
+                else zip(plan.between, [membership] * 2, shares_paid_for(plan), strict=True)
+            )
+            return [each for part, time, n in parts for each in scaled(self._plan(part, time), n)]
+        if isinstance(plan, Account) and not membership.leaves:
+            return []
         if isinstance(plan, DefinedContribution | CashBalance):
             return self._account(plan)
         plan = _pension(plan)
+        if not membership.until_frozen.leaves:
+            return self._frozen(plan)
         if isinstance(plan, CareerAverage):
-            pension = self._career_average(plan, is_first)
+            pension = self._career_average(plan, membership)
         else:
-            pension = self._final_pay(plan, is_first)
-        return scaled(pension, *self._conversion(plan)) + self._refund(plan, is_first)
+            pension = self._final_pay(plan, membership)
+        return scaled(pension, *self._conversion(plan)) + self._refund(plan, membership)
 
-    def _frozen(self, plan: Plan) -> Parts:
-        if isinstance(plan, Mix):
-            MOMENTS.require(plan)
-            one, other = (self._frozen(self._plans[name]) for name in plan.between)
-            return scaled(one, plan.share) + scaled(other, 1 - plan.share)
-        if isinstance(plan, Account):
-            return []
-        plan = _pension(plan)
+    def _frozen(self, plan: PensionPlan) -> Parts:
         if isinstance(plan, CareerAverage):
             pension: Parts = [(self.sure, (self._past_earnings(plan),))]
         else:
@@ -176,25 +190,37 @@ class Pieces:
         ages = column(self._cohorts.retirement_age)
         factors = early_factor(plan, pension_age(self._assumptions, ages))
         early = as_array(factors, ages.shape)
+        if isinstance(plan.accrual_rate, Schedule):
+            raise NotCovered("the moments method does not cover tiers of accrual")
         return early, plan.accrual_rate or 0.0, self._members.salary, self.annuity(plan.indexation)
 
     def _until_retirement(self, rate: float) -> Floats:
         """Give the growth at this yearly rate from the end of each period."""
         return np.asarray((1 + rate) ** (self._cohorts.retirement_age - self._cohorts.ends))
 
-    def _final_pay(self, plan: FinalSalary | FinalAverage, is_first: bool) -> Parts:
+    def _final_pay(self, plan: FinalSalary | FinalAverage, membership: Membership) -> Parts:
+        """Give service times pay at leaving, over today's pay."""
+        pay, past_service = self._leaving_pay(plan), self._counted_service(plan)
+        if not membership.leaves:
+            return scaled(pay, past_service)
+        shares_cap = membership.shares_cap and plan.max_service is not None
+        service = partial(
+            replace,
+            uses_service=True,
+            max_service=math.inf if plan.max_service is None else plan.max_service,
+            counts_past_service=membership.is_first or shares_cap,
+        )
+        pension: Parts = [(service(pot), amount) for pot, amount in pay]
+        return pension + scaled(pay, -past_service) if shares_cap else pension
+
+    def _leaving_pay(self, plan: FinalSalary | FinalAverage) -> Parts:
+        """Give the pensionable pay of those who vest, revalued to retirement, over today's pay."""
         cohorts = self._cohorts
         weights = _weights_back(plan, cohorts.ends - cohorts.years)
         years, periods = len(weights), len(cohorts.numbers)
         past, pay = cohorts.past_pay(years - 1, plan.max_pay), cohorts.pay(plan.max_pay)
         revaluation = self._until_retirement(plan.revaluation)
-        pension = BenefitComponent(
-            deposit=self._today,
-            vesting_years=plan.vesting_years,
-            uses_service=True,
-            max_service=math.inf if plan.max_service is None else plan.max_service,
-            counts_past_service=is_first,
-        )
+        pension = BenefitComponent(deposit=self._today, vesting_years=plan.vesting_years)
         if not self._pay_is_random:
             levels = np.hstack([past[:, :0:-1], pay])
             average = sum(
@@ -214,7 +240,7 @@ class Pieces:
             parts.append((pot, ()))
         return parts
 
-    def _career_average(self, plan: CareerAverage, is_first: bool) -> Parts:
+    def _career_average(self, plan: CareerAverage, membership: Membership) -> Parts:
         cohorts, career = self._cohorts, self._assumptions.career
         if career and career.withdrawal and career.leaver_pay != "completed":
             raise NotCovered("the moments method does not cover career average with an extra year")
@@ -222,13 +248,15 @@ class Pieces:
         in_service = self._until_retirement(plan.pay_revaluation)
         earnings = cohorts.pay(plan.max_pay) * in_service
         if plan.max_service is not None:
-            served = cohorts.services if is_first else cohorts.starts - cohorts.starts[:, :1]
+            counts_past = membership.is_first or membership.shares_cap
+            served = cohorts.services if counts_past else cohorts.starts - cohorts.starts[:, :1]
             lengths = np.maximum(cohorts.ends - cohorts.starts, INSTANT)
             earnings *= np.clip((plan.max_service - served) / lengths, 0, 1)
         worth = self._until_retirement(plan.revaluation) / in_service
         past = BenefitComponent(deposit=self._today, worth=worth, vesting_years=plan.vesting_years)
-        parts: Parts = [(replace(past, deposit=earnings, is_prorated=True), ())]
-        if is_first:
+        future = replace(past, deposit=earnings, is_prorated=True)
+        parts: Parts = [(future, ())] if membership.leaves else []
+        if membership.is_first:
             revaluation = (1 + plan.pay_revaluation) ** self._horizon
             parts.append((past, (self._past_earnings(plan), revaluation)))
         return parts
@@ -250,13 +278,14 @@ class Pieces:
     def _pay_since_hire(self, cap: float | None) -> Floats:
         return self._cohorts.past_pay(int(self._members.service.max()) + 2, cap)
 
-    def _refund(self, plan: PensionPlan, is_first: bool) -> Parts:
+    def _refund(self, plan: PensionPlan, membership: Membership) -> Parts:
         """Give the member's own contributions, less those of anyone who vests."""
         if not (plan.member_contribution_rate and plan.vesting_years):
             return []
         cohorts = self._cohorts
-        paid: Parts = [(BenefitComponent(deposit=cohorts.pay(plan.max_pay), is_prorated=True), ())]
-        if is_first:
+        future = BenefitComponent(deposit=cohorts.pay(plan.max_pay), is_prorated=True)
+        paid: Parts = [(future, ())] if membership.leaves else []
+        if membership.is_first:
             past = cohorts.sum_back(self._pay_since_hire(plan.max_pay), self._members.service)
             paid.append((self.sure, (past,)))
         vested: Parts = [
@@ -265,25 +294,35 @@ class Pieces:
         ]
         return scaled(paid + vested, plan.member_contribution_rate, self._members.salary)
 
-    def _account(self, plan: DefinedContribution | CashBalance) -> Parts:
+    def _pot(self, plan: DefinedContribution | CashBalance) -> BenefitComponent:
+        """Give a pot that grows as the plan's accounts do."""
         MOMENTS.require(plan)
+        credited = plan.crediting_rate if isinstance(plan, CashBalance) else 0.0
+        if not isinstance(credited, float):
+            raise NotCovered(_NEEDS_NUMBERS)
+        return BenefitComponent(
+            deposit=self._today,
+            invest=plan.invest if isinstance(plan, DefinedContribution) else None,
+            credit=(1 + credited) * (1 - plan.fee),
+        )
+
+    def _account(self, plan: DefinedContribution | CashBalance) -> Parts:
+        pot = self._pot(plan)
         if plan.timing == "continuous":
             raise NotCovered("the moments method does not cover continuous contributions")
         if plan.annual_premium and self._pay_is_random:
             raise NotCovered("the moments method does not cover annual_premium with random pay")
         rate = plan.contribution_rate or 0.0
-        credited = plan.crediting_rate if isinstance(plan, CashBalance) else 0.0
-        if not (isinstance(rate, float | Schedule) and isinstance(credited, float)):
-            raise NotCovered("the moments method needs the plan's rates as numbers")
+        if not isinstance(rate, float | Schedule):
+            raise NotCovered(_NEEDS_NUMBERS)
 
         cohorts, salary = self._cohorts, self._members.salary
-        pay, is_invested = cohorts.pay(plan.max_pay), isinstance(plan, DefinedContribution)
-        employer = BenefitComponent(
+        pay = cohorts.pay(plan.max_pay)
+        employer = replace(
+            pot,
             deposit=pay,
             is_prorated=True,
             is_paid_at_start=plan.timing == "year_start",
-            invest=plan.invest if is_invested else None,
-            credit=(1 + credited) * (1 - plan.fee),
             vesting_years=plan.vesting_years,
         )
         parts: Parts = []
@@ -302,6 +341,20 @@ class Pieces:
             once = replace(employer, deposit=self._today, is_prorated=False, is_paid_at_start=True)
             parts.append((once, (plan.single_premium,)))
         return parts
+
+
+def _balances(members: Members) -> Iterator[tuple[str | None, str | None, Floats]]:
+    """Give the plan and the fund that some balances name, and those balances among zeros."""
+    columns = members.balance_plan, members.balance_fund
+    given = [names for names in columns if names is not None]
+    if not given:
+        yield None, None, members.balance
+        return
+    index = number_rows(given)
+    for number in np.unique(index[members.balance > 0]):
+        row = np.argmax(index == number)
+        plan, fund = (None if names is None else names[row] for names in columns)
+        yield plan, fund, members.balance * (index == number)
 
 
 def scaled(parts: Parts, *factors: Floats | float) -> Parts:

@@ -6,7 +6,7 @@ from pensionsim.inputs.assumptions.funds import Fund
 from pensionsim.inputs.assumptions.pay import Pay
 from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans.accounts import CashBalance, DefinedContribution, ParYield
-from pensionsim.inputs.plans.combined import Mix, Switch
+from pensionsim.inputs.plans.combined import Mix, Restated, Switch
 from pensionsim.inputs.plans.defined_benefit import CareerAverage, FinalAverage, FinalSalary
 
 _PENSION_RULES = (
@@ -21,7 +21,7 @@ _ACCOUNT_RULES = (
 MOMENTS = Coverage(
     "moments",
     {
-        Member: MEMBER_WITH_SAVINGS,
+        Member: (*MEMBER_WITH_SAVINGS, "balance_plan"),
         Pay: ("growth", "raises", "volatility"),
         Career: ("withdrawal", "leaver_pay"),
         Fund: (
@@ -36,5 +36,6 @@ MOMENTS = Coverage(
         ParYield: ("par_yield_years", "margin"),  # declined later, in plainer words
         Mix: ("between", "share"),
         Switch: ("between", "age"),
+        Restated: ("between", "amounts", "future_service_only"),
     },
 )

@@ -264,7 +264,9 @@ def moment_outcome(study: Study, name: str, measure: Measure) -> Outcome:
     MOMENTS.require(study.member)
     request = Request(
         groups=((payout,),),
-        plans=study.plans if hasattr(plan, "between") else {name: plan},
+        plans=study.plans
+        if hasattr(plan, "between") or study.member.balance_plan
+        else {name: plan},
         assumptions=study.assumptions,
         preferences={},
         engine=study.engine,

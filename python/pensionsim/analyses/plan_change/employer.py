@@ -1,0 +1,148 @@
+"""The employer's side of a change: its cost before and after, and the cash in each year."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.analyses.plan_change.changes import EXTRA, Change
+from pensionsim.base.schedule import Floats
+from pensionsim.engines.costs import CostFinder
+from pensionsim.engines.costs.records import EmployerCosts
+from pensionsim.engines.dispatch.many_members import Columns
+from pensionsim.engines.selection.dispatcher import NoExactAnswer
+from pensionsim.framework import workforce
+from pensionsim.framework.workforce import ChunkResult
+from pensionsim.inputs.benefit_requests import Deposit, Payout, Request
+from pensionsim.inputs.member import Members
+from pensionsim.model.interest.curves import discount
+from pensionsim.model.timeline import INSTANT
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def cost_finder(request: Request, changes: Collection[Change]) -> CostFinder:
+    """Prepare to cost the old plan, and then what follows it under each change."""
+    payouts = [Payout(each.costed.frozen) for each in changes] + [each.costed for each in changes]
+    return CostFinder(request, payouts + [EXTRA for each in changes if each.has_extra])
+
+
+@dataclass(frozen=True)
+class EmployerSide:
+    """What the plans cost for some members, of whom only those who are `active` have a cost."""
+
+    members: Members
+    active: NDArray[np.bool_] | slice
+    old: Payout
+    costs: EmployerCosts
+    makeup_price: Floats | float  # today, of a make-up of 1
+
+    @classmethod
+    def of(cls, find_costs: CostFinder, members: Members, makeup: Deposit) -> EmployerSide | None:
+        """Cost the plans; None without rates, or if only simulation could and is ruled out."""
+        request, old, is_active = (
+            find_costs.request,
+            find_costs.payouts[0],
+            ~workforce.is_retired(members),
+        )
+        if request.assumptions.rates is None:
+            return None
+        try:
+            costs = find_costs(workforce.working(members))
+        except NoExactAnswer:
+            return None
+        price: Floats | float = 1.0
+        if makeup.waits:
+            paid_at = np.minimum(np.floor(members.age + INSTANT) + 1, members.retirement_age)
+            price = discount(request.assumptions, np.maximum(paid_at - members.age, 0.0))
+        return cls(members, slice(None) if is_active.all() else is_active, old, costs, price)
+
+    def _spread(self, column: Floats) -> Floats:
+        """Give every member a number, which is NaN for those who are not valued."""
+        if isinstance(self.active, slice):
+            return column
+        whole = np.full(len(self.members), np.nan)
+        whole[self.active] = column
+        return whole
+
+    def _amounts(self, change: Change, stays: NDArray[np.bool_]) -> dict[Payout, Floats | float]:
+        """Give how much of each payout each member has after the change."""
+        amounts: dict[Payout, Floats | float] = {change.costed: 1.0}
+        if change.lets_some_stay:
+            amounts = {change.costed: (~stays).astype(float), self.old: stays.astype(float)}
+        if change.has_extra:
+            amounts[EXTRA] = change.extra_rates(self.members) * amounts[change.costed]
+        return amounts
+
+    @property
+    def pay_value(self) -> Floats:
+        """The value today of each member's future pay."""
+        return self._spread(self.costs.pay_value)
+
+    def columns(self, change: Change, stays: NDArray[np.bool_], owed: Columns) -> Columns:
+        """Give each member's costs and saving; `owed` has the make-ups that are to be paid."""
+        amounts, found = self._amounts(change, stays), {}
+        for suffix, values in (("", self.costs.values), ("_error", self.costs.errors)):
+            if values:
+                before = self._spread(values[self.old])
+                after = sum(self._spread(values[each]) * n for each, n in amounts.items())
+                found[f"employer_cost_before{suffix}"] = before
+                found[f"employer_cost_after{suffix}"] = np.asarray(after)
+                saving = (before + after) * ~stays if suffix else before - after
+                found[f"employer_saving{suffix}"] = saving
+        makeups = {name: np.nan_to_num(each) * self.makeup_price for name, each in owed.items()}
+        found["net_saving"] = found["employer_saving"] - makeups["total_makeup"]
+        errors = [found.get("employer_saving_error"), makeups.get("total_makeup_error")]
+        if errors := [each for each in errors if each is not None]:
+            found["net_saving_error"] = np.sum(errors, axis=0)
+        return found
+
+    def cash(
+        self, change: Change, stays: NDArray[np.bool_], groups: NDArray[np.int64], count: int
+    ) -> dict[str, Floats]:
+        """Give payroll, and the employer's cash before and after, as groups by years."""
+        weight, active = self.members.weight, self.active
+        if not len(weight[active]):
+            return {name: np.zeros((count, 1)) for name in ("payroll", "cash_before", "cash_after")}
+        amounts: dict[str, dict[Payout | None, Floats | float]] = {
+            "payroll": {None: 1.0},
+            "cash_before": {self.old: 1.0},
+            "cash_after": {**self._amounts(change, stays)},  # type: ignore[dict-item]
+        }
+        return {
+            name: self.costs.by_year(
+                {each: (amount * weight)[active] for each, amount in held.items()},
+                groups[active],
+                count,
+            )
+            for name, held in amounts.items()
+        }
+
+
+def with_shares(totals: pd.DataFrame) -> pd.DataFrame:
+    """Put the costs as level shares of pay in place of the value of pay."""
+    if "pay_value" not in totals:
+        return totals
+    pay = totals["pay_value"].where(totals["pay_value"] > 0)
+    shares = {
+        f"employer_cost_share_{side}": totals[f"employer_cost_{side}"] / pay
+        for side in ("before", "after")
+    }
+    return totals.drop(columns="pay_value").assign(**shares)
+
+
+def cash_tables(found: ChunkResult) -> dict[str, pd.DataFrame]:
+    """Give the employer's cash in each year, for everyone and by group."""
+    if found.yearly is None:
+        return {}
+    keys = {"employer_cash": ()} | ({"group_cash": found.groups} if found.groups else {})
+    tables = {name: found.yearly.by((), (*groups, "year")) for name, groups in keys.items()}
+    return {
+        name: rows.assign(cash_saving=rows["cash_before"] - rows["cash_after"])
+        for name, rows in tables.items()
+    }

@@ -1,0 +1,31 @@
+"""The employer's cost of plans for many members: by formula where possible, or else simulated."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pensionsim.engines.costs.on_lanes import ExpectedCosts
+from pensionsim.engines.costs.on_paths import simulated_costs
+from pensionsim.engines.costs.records import EmployerCosts
+from pensionsim.engines.selection.dispatcher import exact_or_simulated, preferring_exact
+from pensionsim.inputs.benefit_requests import Payout, Request
+from pensionsim.inputs.member import Members
+
+
+class CostFinder:
+    """Costs some payouts at a request's rates, for any chunk of members who have yet to retire."""
+
+    def __init__(self, request: Request, payouts: Iterable[Payout]) -> None:
+        self.request, self.payouts = request, tuple(dict.fromkeys(payouts))
+        self._expected = ExpectedCosts(request, self.payouts)
+
+    def __reduce__(self) -> tuple[Any, ...]:  # a worker records the programs again
+        return type(self), (self.request, self.payouts)
+
+    def __call__(self, members: Members) -> EmployerCosts:
+        """Give the costs, or raise `NoExactAnswer`."""
+        return exact_or_simulated(
+            preferring_exact(self.request.engine),
+            "the employer's cost",
+            lambda: self._expected(members),
+            lambda _reason: simulated_costs(self.request, members, self.payouts),
+        )

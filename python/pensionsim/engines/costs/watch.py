@@ -1,0 +1,122 @@
+"""Following the cost of several payouts along one career, whatever the lanes are."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pensionsim.base.schedule import Floats
+from pensionsim.engines.costs.records import YearlyAmounts
+from pensionsim.inputs.benefit_requests import Payout
+from pensionsim.model.career import Cause
+from pensionsim.model.employer_cost import CostTally, StepPrices, Worth
+from pensionsim.model.ledgers.base import Membership
+from pensionsim.model.ledgers.combinations import memberships_in
+from pensionsim.model.quantities import Quantity, maximum, minimum, never
+from pensionsim.model.salary import PensionablePay
+from pensionsim.model.timeline import INSTANT, Period, Step
+
+
+@dataclass(frozen=True)
+class WatchedPlan:
+    """The single plans within a plan, each with the share of it that is paid for.
+
+    `floor` gives what the plan pays at retirement beyond those shares.
+    """
+
+    tallies: Sequence[tuple[float, CostTally]]
+    floor: Callable[[], Quantity] = float
+
+
+Opener: TypeAlias = Callable[[str, Membership], WatchedPlan]
+
+
+class CostWatch:
+    """Tallies the plans of some payouts, and the pay that their costs are a share of."""
+
+    def __init__(
+        self, payouts: Sequence[Payout], watch: Opener, pay: PensionablePay | None
+    ) -> None:
+        self._payouts, self._pay = payouts, pay
+        wanted = [each for payout in payouts for each in memberships_in(payout)]
+        wanted += [(payout.frozen, Membership()) for payout in payouts if payout.frozen]
+        self._plans = {each: watch(*each) for each in dict.fromkeys(wanted)}
+        self.tallies = [tally for plan in self._plans.values() for _, tally in plan.tallies]
+        self._funded = [
+            payout for payout in payouts if any(t.is_funded for _, t in self._tallies_of(payout))
+        ]
+        self._pay_value: Quantity = 0.0
+        self._price: Quantity = 1.0
+        self._this_period: list[Quantity] = [0.0] * (1 + len(self._funded))
+        self._years: list[list[Quantity]] = []  # pay, and then the deposits of each funded payout
+
+    def _tallies_of(self, payout: Payout) -> list[tuple[float, CostTally]]:
+        return [each for key in memberships_in(payout) for each in self._plans[key].tallies]
+
+    def advance(self, step: Step, price: Quantity, log_rise: Quantity, present: Quantity) -> None:
+        """Take in a step that the ledgers have been through, given the price of 1 at its end."""
+        pay = self._pay
+        if pay:
+            pay.advance(step)
+        prices, self._price = StepPrices.of(self._price, price, log_rise, pay), price
+        if pay:
+            self._pay_value += present * prices.of_pay(pay, step.length)
+        deposits = {tally: tally.advance(prices, present) for tally in self.tallies}
+        amounts = [present * (pay.average() * step.length) if pay else 0.0]
+        amounts += [
+            sum(share * deposits[tally] for share, tally in self._tallies_of(payout))
+            for payout in self._funded
+        ]
+        self._this_period = [a + b for a, b in zip(self._this_period, amounts, strict=True)]
+        if step.ends_period:
+            self._share_among_years(step.period)
+
+    def _share_among_years(self, period: Period) -> None:
+        """A year of age lies across two of the years that are counted from today."""
+        amounts, self._this_period = self._this_period, [0.0] * len(self._this_period)
+        if period.number:
+            early = minimum((period.number - period.start) / maximum(period.length, INSTANT), 1.0)
+            moved = [amount * early for amount in amounts]
+            self._years[-1] = [a + b for a, b in zip(self._years[-1], moved, strict=True)]
+            amounts = [a - b for a, b in zip(amounts, moved, strict=True)]
+        self._years.append(amounts)
+
+    def leave(self, cause: Cause, weight: Quantity) -> None:
+        """Let members stop work at the end of the latest step."""
+        for tally in () if never(weight) else self.tallies:
+            tally.leave(cause, weight)
+
+    def results(
+        self, worth: Worth, last_exits: Sequence[tuple[Cause, Quantity]] = ()
+    ) -> list[Quantity]:
+        """Give the value of pay, each payout's cost, each one's deposits, and then the years.
+
+        Whoever is still in service stops work now, by the `last_exits` with their weights.
+
+        A change of plan is measured from what the old plan owed already, had it gone on. So the
+        vesting that a freeze brings is a cost of the change.
+        """
+        closed = {tally: copy(tally) for tally in self.tallies}
+        for tally, (cause, weight) in product(closed.values(), last_exits):
+            tally.leave(cause, weight)
+        costs: list[Quantity] = []
+        deposited: list[Quantity] = []
+        for payout in self._payouts:
+            tallies, price = self._tallies_of(payout), self._price
+            cost = sum(share * closed[each].paid(worth, price) for share, each in tallies)
+            cost += sum(self._plans[key].floor() for key in memberships_in(payout)) * price
+            old = self._tallies_of(Payout(payout.frozen or payout.plan))
+            cost -= sum(share * closed[each].owed_already(worth, price) for share, each in old)
+            costs.append(cost)
+            deposited.append(sum(share * tally.deposited for share, tally in tallies))
+        yearly = [amount for series in zip(*self._years, strict=True) for amount in series]
+        return [self._pay_value, *costs, *deposited, *yearly]
+
+    def yearly_amounts(self, rows: NDArray[np.intp], results: Floats) -> YearlyAmounts:
+        """Read the years from a table of `results` by members."""
+        series = results[1 + 2 * len(self._payouts) :].reshape(1 + len(self._funded), -1, len(rows))
+        return YearlyAmounts(rows, series[0], dict(zip(self._funded, series[1:], strict=True)))
