@@ -1,15 +1,18 @@
 """What was released keeps working: names, arguments, flags, and saved scenarios and results.
 
-The files in `released/` are never regenerated.
+The files in `released/` are never regenerated. `corrections.toml` there lists each saved figure
+that was wrong, with the reason.
 """
 
 import inspect
 import json
 import re
+import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
 
 import pension_core
 import pensionsim as ps
@@ -18,6 +21,7 @@ from pensionsim.cli import main
 
 RELEASED = Path(__file__).parent / "released"
 SAVED = sorted(path.stem for path in (RELEASED / "format_1").glob("*.json"))
+CORRECTIONS = tomllib.loads((RELEASED / "corrections.toml").read_text()).get("correction", [])
 METHODS = {
     "Census": ["replace"],
     "Result": ["load", "plot", "save", "to_dict"],
@@ -68,17 +72,48 @@ def test_a_saved_result_opens_whole(name, tmp_path):
     assert (tmp_path / "report.html").stat().st_size > 5000
 
 
+def differences(saved, again):
+    """List the table and column of every saved figure that a new result does not give."""
+    tables = {"summary": pd.DataFrame([saved.summary]), **saved.tables}
+    new_tables = {"summary": pd.DataFrame([again.summary]), **again.tables}
+    for table, rows in tables.items():
+        assert set(rows) <= set(new_tables[table]), table  # a correction removes no column
+        for column in rows:
+            # An error is an estimate of its own, and may change with the method.
+            if not (column.endswith("_error") or agree(rows, new_tables[table], column)):
+                yield table, column
+
+
+def agree(rows, new_rows, column):
+    old, new = rows[column], new_rows[column]
+    if len(old) != len(new):
+        return False
+    if old.dtype.kind == "f":
+        return np.allclose(new.astype(float), old, rtol=1e-4, atol=1e-9, equal_nan=True)
+    return all(a == b or (pd.isna(a) and pd.isna(b)) for a, b in zip(old, new, strict=True))
+
+
 @pytest.mark.parametrize("name", SAVED)
-def test_a_saved_scenario_gives_every_figure_that_it_gave(name):
-    saved = ps.Result.load(RELEASED / "format_1" / f"{name}.json")
-    again = ps.load(RELEASED / "format_1" / f"{name}.toml").run()
-    for key, value in saved.summary.items():
-        if not isinstance(value, float):
-            assert again.summary[key] == value, key
-        elif not key.endswith("_error"):
-            assert again.summary[key] == pytest.approx(value, rel=1e-4, abs=1e-9), key
-    for table, rows in saved.tables.items():
-        assert set(rows) <= set(again.tables[table]), table
-    main_table, rows = next(iter(saved.tables.items()))
-    figures = [name for name in rows.select_dtypes("float") if not name.endswith("_error")]
-    assert_frame_equal(again.tables[main_table][figures], rows[figures], rtol=1e-4, atol=1e-9)
+def test_a_saved_scenario_gives_every_figure_that_it_gave_unless_that_was_corrected(name):
+    path = RELEASED / "format_1" / f"{name}.toml"
+    saved = ps.Result.load(path.with_suffix(".json"))
+    changed = set(differences(saved, ps.load(path).run()))
+    unexplained, old_reading = set(changed), {}
+    for correction in (each for each in CORRECTIONS if each["result"] == name):
+        explained = {
+            (table, column)
+            for table, column in changed
+            if table == correction["table"] and column in correction.get("columns", [column])
+        }
+        assert explained, f"nothing needs {correction}"
+        unexplained -= explained
+        old_reading |= correction.get("old_reading", {})
+    assert not unexplained
+    if old_reading:
+        restored = [c for c in CORRECTIONS if c["result"] == name and "old_reading" in c]
+        left = {table for table, _ in differences(saved, ps.load(path, old_reading).run())}
+        assert left.isdisjoint(each["table"] for each in restored)
+
+
+def test_each_correction_names_a_saved_result_and_gives_a_reason():
+    assert [c for c in CORRECTIONS if c["result"] not in SAVED or not c["reason"]] == []

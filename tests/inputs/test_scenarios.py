@@ -24,10 +24,11 @@ def with_settings(*settings):
     return command("run", MAIN_EXAMPLE, "--json", *(f"--set={each}" for each in settings))
 
 
-def test_the_acceptance_scenarios_hold():
-    check = subprocess.run(
-        [sys.executable, shared("scenarios/check")], capture_output=True, text=True
-    )
+@pytest.mark.parametrize("folder", ["", "rules"])
+def test_the_acceptance_scenarios_hold(folder):
+    command = [sys.executable, shared("scenarios/check")]
+    command += [shared(f"scenarios/{folder}")] if folder else []
+    check = subprocess.run(command, capture_output=True, text=True)
     assert check.returncode == 0, check.stdout
 
 

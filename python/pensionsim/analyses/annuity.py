@@ -8,7 +8,7 @@ import numpy as np
 from pensionsim.analyses.common.inflation import inflation_notes
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, check
-from pensionsim.base.notes import Note, as_note
+from pensionsim.base.notes import Note
 from pensionsim.base.wording import counted, listed
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
@@ -94,7 +94,7 @@ def annuity(
         units=_UNITS,
         method="quadrature" if terms.timing == "continuous" else "sum of payments",
         notes=(
-            *dict.fromkeys(_notes(assumptions.mortality, terms, rows)),
+            *dict.fromkeys(_notes(assumptions.mortality, rows)),
             *inflation_notes(assumptions),
         ),
     )
@@ -164,24 +164,8 @@ def _features(terms: Annuity) -> Iterator[str]:
         yield f"with a spouse's pension of {100 * terms.survivor.share:.4g}%"
 
 
-def _notes(
-    mortality: Mortality | None, terms: Annuity, rows: list[dict[str, Any]]
-) -> Iterator[Note]:
+def _notes(mortality: Mortality | None, rows: list[dict[str, Any]]) -> Iterator[Note]:
     if any(row["start_age"] > row["age"] for row in rows):
         yield Note("Nothing is paid for a member who dies before the pension starts.")
     if mortality is None:
         yield Note("There is no [mortality], so every payment is certain.")
-        return
-    for sex in SEXES:
-        if (life_table := mortality.table_for(sex)) is None:
-            continue
-        if life_table.closing_note:
-            yield as_note(life_table.closing_note)
-        if life_table.select is not None and mortality.selected == "today":
-            yield Note(
-                "The select period starts today.", "Set mortality.selected for another start."
-            )
-        if terms.within_year is None and (
-            terms.payments_per_year > 1 or terms.timing == "continuous"
-        ):
-            yield Note("Deaths are spread evenly between birthdays.")

@@ -15,11 +15,12 @@ from pydantic import create_model
 
 from pensionsim import __version__
 from pensionsim.base.errors import InputError
-from pensionsim.base.notes import Caution, keeping_notes
+from pensionsim.base.notes import Caution, caution, keeping_notes
 from pensionsim.base.values import Value, as_data
 from pensionsim.files.parsed import file_notes
 from pensionsim.files.source import fingerprints
 from pensionsim.files.versions import one_version
+from pensionsim.framework.input_cautions import input_cautions
 from pensionsim.framework.result import Result
 from pensionsim.inputs.census.rows import SetAsideNote
 from pensionsim.inputs.census.settings import as_one_census
@@ -42,6 +43,8 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
             inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
             audit = record(run, inputs)  # from here on, the files stay as recorded
             with keeping_notes() as added:
+                for doubt in input_cautions(inputs):
+                    caution(doubt)
                 of_files = file_notes(inputs)
                 result = call(**inputs)
         cautions = sorted(note for note in added if isinstance(note, Caution))

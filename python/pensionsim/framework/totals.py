@@ -101,8 +101,9 @@ class Totals:
         rows = [numbers.setdefault(cell, len(numbers)) for cell in cells]
         if len(numbers) == len(cells):
             return Totals(keys, cells, self.names, self.limbs)
-        limbs = np.zeros((len(numbers), *self.limbs.shape[1:]), np.int64)
-        np.add.at(limbs, rows, self.limbs)
+        order = np.argsort(rows, kind="stable")
+        firsts = np.append(0, np.cumsum(np.bincount(rows))[:-1])
+        limbs = np.add.reduceat(self.limbs[order], firsts)
         return Totals(keys, list(numbers), self.names, limbs)
 
     @classmethod

@@ -12,7 +12,7 @@ from pension_core.paths import BLOCK, PathValue, Program, Recorder
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.sample import Sample
-from pensionsim.engines.threads import in_threads
+from pensionsim.engines.threads import in_threads, stop_if_abandoned
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.quantities import Quantity
 
@@ -164,6 +164,7 @@ class SobolShocks(Shocks):
             rng = np.random.default_rng([self.engine.seed, scramble])
             sobol = qmc.Sobol(len(ranked), bits=32, rng=rng)
             for first in range(scramble * points, (scramble + 1) * points, size):
+                stop_if_abandoned()
                 inputs = np.ascontiguousarray(sobol.random(size).T[dimensions]) + 2.0**-33
                 inputs = np.where(is_normal, ndtri(inputs), inputs)
                 program.run(out[:, first : first + size], self.engine.seed, first, inputs)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.notes import caution
+from pensionsim.base.notes import Caution, Note, add_note
 from pensionsim.base.schedule import Floats
 from pensionsim.files.parsed import edition
 from pensionsim.files.source import DataFile
@@ -28,6 +28,7 @@ from pensionsim.model.life.lifetimes import (
 
 _FILES = (*TABLES, "improvement")
 _BY_SEX = (*_FILES, "gompertz_makeham", "intensity", *ADJUSTMENTS)
+EVEN_DEATHS = Note("Deaths are spread evenly between birthdays.", topic="method")
 _RATE_AT_A_NATURAL_END = 0.1
 
 
@@ -45,7 +46,7 @@ class Basis:
     disabled: Law | Tabulated
     selected: float | str = "today"
     key: str = "mortality"
-    doubt: str | None = None
+    notes: tuple[Note, ...] = ()  # for every result that uses this basis
 
     def survival(self, age: Floats, retirement_age: Floats, years: Floats) -> Floats:
         """Give the chance of living each of `years` from today: lives by years."""
@@ -102,6 +103,8 @@ class Basis:
     ) -> Floats:
         if isinstance(model, Law):
             return model.living(start[:, None], years)
+        if np.any(start % 1):
+            add_note(EVEN_DEATHS)
         try:
             return model.living(age, self._selected(age, retired_at), start, years)
         except InputError as error:
@@ -179,8 +182,8 @@ def basis_for(
         basis = _basis(mortality, sex, uniform_deaths, key, tuple(map(edition, paths)))
     except InputError as error:
         raise (error if error.key == "member.sex" else error.under(key)) from None
-    if basis.doubt:
-        caution(basis.doubt)
+    for note in basis.notes:
+        add_note(note)
     return basis
 
 
@@ -223,9 +226,6 @@ def _basis(
         retired = tabulate(pensioner + employee, improved)
     deferred = adjusted("deferred", "before_retirement", "table")
     disabled = adjusted("disabled", "table")
-    doubt = None
-    if table is not None and table.rates[-1] < _RATE_AT_A_NATURAL_END:
-        doubt = f"{table.closing_note} A table for employees belongs in before_retirement."
     return Basis(
         working=working,
         retired=retired,
@@ -233,8 +233,19 @@ def _basis(
         disabled=tabulate(disabled + pensioner + employee, improved) if disabled else retired,
         selected=mortality.selected,
         key=key,
-        doubt=doubt,
+        notes=tuple(_conventions(mortality, sex)),
     )
+
+
+def _conventions(mortality: Mortality, sex: str) -> Iterator[Note]:
+    """Say how the tables that run to the end of life are closed, and when selection starts."""
+    for table in filter(None, (mortality.table_for(sex, name) for name in ("table", "disabled"))):
+        if table.closing_note and table.rates[-1] < _RATE_AT_A_NATURAL_END:
+            yield Caution(table.closing_note, "A table for employees belongs in before_retirement.")
+        elif table.closing_note:
+            yield Note(table.closing_note)
+        if table.select is not None and mortality.selected == "today":
+            yield Note("The select period starts today.", "Set mortality.selected to move it.")
 
 
 def _law(

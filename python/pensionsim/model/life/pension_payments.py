@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pensionsim.base.errors import InputError
+from pensionsim.base.notes import Note, add_note
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
 from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
 from pensionsim.model.inflation.increases import growth_in_payment, long_run_growth
 from pensionsim.model.interest.curves import discount
-from pensionsim.model.life.lifetimes import NEGLIGIBLE, Law, whole_age
-from pensionsim.model.life.mortality import Basis, basis_for
+from pensionsim.model.life.lifetimes import NEGLIGIBLE, Law, Tabulated, whole_age
+from pensionsim.model.life.mortality import EVEN_DEATHS, Basis, basis_for
 
 LONGEST = 5000  # years, for a pension that no age brings to an end
 GAUSS_POINTS = 6
@@ -39,6 +40,9 @@ class Payments:
         return sums.reshape(len(amounts), width).astype(float)
 
 
+_WOOLHOUSE = Note("Payments between birthdays are valued by Woolhouse's two terms.", topic="method")
+
+
 class Pension:
     """A pension on the terms of `assumptions.annuity`, for members of one sex."""
 
@@ -56,6 +60,11 @@ class Pension:
         self.points, self.is_linked = points, isinstance(indexation, InflationLink)
         evenly = terms.within_year == "uniform_deaths"
         self.member = basis_for(assumptions.mortality, sex, evenly)
+        if assumptions.mortality and (terms.payments_per_year > 1 or terms.lateness % 1):
+            if terms.within_year == "woolhouse":
+                add_note(_WOOLHOUSE)
+            elif evenly or isinstance(self.member.retired, Tabulated):
+                add_note(EVEN_DEATHS)
         if is_disabled:
             self.member = replace(self.member, retired=self.member.disabled)
         self.spouse: Basis | None = None
