@@ -8,7 +8,7 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.drawdown_grid import DrawdownPolicy, DrawdownProblem
-from pensionsim.engines.policies.real_returns import Moments, RealReturns
+from pensionsim.engines.policies.real_returns import GrowthMoments, RealReturns
 from pensionsim.inputs.plans.payouts import BestDrawdown
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.model.retirement.score import LifetimeScore
@@ -22,7 +22,7 @@ class Market:
     """Each year's real log growth of cash, and the moments of the one fund beside it."""
 
     cash: Floats
-    fund: Moments
+    fund: GrowthMoments
 
     @classmethod
     def of(cls, returns: RealReturns, fund: str | None) -> "Market":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.policies.real_returns import Moments, declined
+from pensionsim.engines.policies.real_returns import GrowthMoments, declined
 from pensionsim.model.quantities import as_array, column
 from pensionsim.model.retirement.drawdown import DrawdownSchedule
 
@@ -37,7 +37,7 @@ def _drawn(schedule: DrawdownSchedule, balances: Floats) -> Floats:
     return as_array(schedule.withdrawal(0, column(balances), 1.0), balances.shape)
 
 
-def balance_law(schedule: DrawdownSchedule, returns: Moments, *, coarse: bool) -> BalanceLaw:
+def balance_law(schedule: DrawdownSchedule, returns: GrowthMoments, *, coarse: bool) -> BalanceLaw:
     """Carry the law forward on an even grid of log balances.
 
     The withdrawal falls midway between two nodes, so the error falls with the square of the

@@ -7,7 +7,7 @@ import numpy as np
 
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.fixed_drawdown import balance_law
-from pensionsim.engines.policies.real_returns import Moments, declined
+from pensionsim.engines.policies.real_returns import GrowthMoments, declined
 from pensionsim.engines.policies.retiree import Retiree, real_factor
 from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, InflationLink
 from pensionsim.inputs.plans.payouts import AnnuityPayout, DrawdownRule
@@ -130,7 +130,7 @@ def _linked_power_means(retiree: Retiree, link: InflationLink, latest: Floats) -
     return np.exp(part * log_means(_NEXT_TO_LOG) + (1 - part) * log_means(-_NEXT_TO_LOG))
 
 
-def laid_out(retiree: Retiree, rule: DrawdownRule) -> tuple[DrawdownSchedule, Moments]:
+def laid_out(retiree: Retiree, rule: DrawdownRule) -> tuple[DrawdownSchedule, GrowthMoments]:
     """Give a rule's schedule, and the returns of its investments."""
     assumptions, member, years = retiree.assumptions, retiree.member, len(retiree.score.weights)
     survival = survival_in_retirement(assumptions, member)

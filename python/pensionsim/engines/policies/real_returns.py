@@ -62,7 +62,7 @@ def declined(what: str) -> NotCovered:
     return NotCovered(f"the {METHOD} method does not cover {what}")
 
 
-class Moments(NamedTuple):
+class GrowthMoments(NamedTuple):
     """Of a portfolio's real growth over each period: the log of its mean, and the risk of its log.
 
     `pay_loading` is the yearly volatility that comes from the shock to pay.
@@ -133,7 +133,7 @@ class RealReturns:
         stated = -np.diff(np.log(discount(as_stated(self.assumptions), self.edges)))
         return stated - self.erosion(rates_are_real(self.assumptions), "rates")
 
-    def portfolio(self, invest: Mapping[str, float | Schedule], steps: int = 1) -> Moments:
+    def portfolio(self, invest: Mapping[str, float | Schedule], steps: int = 1) -> GrowthMoments:
         """Rebalance continuously, with the shares of the middle of each of a period's steps."""
         funds, member, lengths = self.assumptions.funds, self.member, self.lengths
         times = self.edges[:-1] + lengths * (np.arange(steps)[:, None] + 0.5) / steps
@@ -153,4 +153,4 @@ class RealReturns:
                 variance += correlation(funds, name, other) * (risk * other_risk).mean(axis=0)
         if np.abs(in_cash).max(initial=0.0) > 1e-12:
             log_mean += in_cash * self.cash()
-        return Moments(log_mean, np.maximum(variance, 0.0) * lengths, pay_loading)
+        return GrowthMoments(log_mean, np.maximum(variance, 0.0) * lengths, pay_loading)

@@ -11,7 +11,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.real_returns import (
     COVERAGE,
     METHOD,
-    Moments,
+    GrowthMoments,
     RealReturns,
     declined,
 )
@@ -95,13 +95,13 @@ class Savings:
         nominal = deposits(certain_study, plan, COVERAGE, expected=True)
         return np.asarray(nominal / np.exp(np.append(0.0, working.mean_inflation().cumsum())))
 
-    def held(self) -> Moments:
+    def held(self) -> GrowthMoments:
         """Give the returns of the investments as they are."""
         steps = steps_per_year(self.study.assumptions, self.study.engine)
         return self.working.portfolio(self._invest, steps)
 
     def solver(
-        self, goal: Goal, fund: Moments, cash: Floats, top: float, *, coarse: bool
+        self, goal: Goal, fund: GrowthMoments, cash: Floats, top: float, *, coarse: bool
     ) -> SavingSolver:
         """Set up the grid, for a share from 0 to `top` in a fund and the rest in cash."""
         assumptions, lengths = self.study.assumptions, self.working.lengths

@@ -16,7 +16,7 @@ from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.best_payout import Market, best_payout
 from pensionsim.engines.policies.drawdown_grid import DrawdownPolicy
-from pensionsim.engines.policies.real_returns import Moments, RealReturns
+from pensionsim.engines.policies.real_returns import GrowthMoments, RealReturns
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.assumptions.funds import fund_named
@@ -136,7 +136,7 @@ def _like_market(growth: RealGrowth, years: int, shocks: Shocks) -> Market:
     rows = _pilot([*growth.cash[:years], *growth.fund[:years]], shocks)
     cash, over_cash = np.log(rows[:years]), rows[years:] / rows[:years]
     level, variance = cash.mean(axis=1), np.full(years, np.log(over_cash).var())
-    return Market(level, Moments(level + math.log(over_cash.mean()), variance, np.zeros(years)))
+    return Market(level, GrowthMoments(level + math.log(over_cash.mean()), variance, np.zeros(years)))
 
 
 def _pilot(quantities: Sequence[Quantity], shocks: Shocks) -> Floats:
