@@ -12,7 +12,8 @@ from pensionsim.engines.policies.retiree import Retiree, real_factor
 from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, InflationLink
 from pensionsim.inputs.plans.payouts import AnnuityPayout, DrawdownRule
 from pensionsim.model.inflation.increases import expected_products, kinks
-from pensionsim.model.inflation.process import rates_are_real
+from pensionsim.model.inflation.process import InflationProcess, rates_are_real
+from pensionsim.model.quantities import as_array, column
 from pensionsim.model.retirement.drawdown import DrawdownSchedule, schedule_of
 from pensionsim.model.retirement.years import retiring_age, survival_in_retirement
 from pensionsim.numerics.normal_nodes import normal_nodes
@@ -101,9 +102,8 @@ def pension_law(
             raise declined("a pension with limited increases beside other income")
         real = _linked_power_means(retiree, increase, latest)[..., None] * paid
     else:
-        excess = process.persistence * process.carried(years) * (latest[:, None] - process.drift)
-        centre = years * (np.log1p(increase) - process.drift) - excess
-        variance = np.cumsum((process.volatility * process.carried(years)) ** 2)
+        prices, variance = process.later_log_index(*_next_year(process, latest), len(years) - 1)
+        centre = years * np.log1p(increase) - prices
         real, spread = _lognormal(centre, variance, coarse, None if other.any() else score.order)
         real = real * paid
     first = retiree.bought(annuity, latest) if annuity else np.ones(len(latest))
@@ -111,11 +111,16 @@ def pension_law(
     return _law(retiree, (weights, other[:, None], first[:, None, None] * real))
 
 
+def _next_year(process: InflationProcess, latest: Floats) -> tuple[Floats, Floats]:
+    """Give the mean and the deviation of inflation in the year after each latest one."""
+    mean = as_array(process.mean_after(column(latest)), latest.shape)
+    return mean, np.full(len(latest), process.volatility)
+
+
 def _linked_power_means(retiree: Retiree, link: InflationLink, latest: Floats) -> Floats:
     """Give the power mean of each year's real pension, with a row for each latest inflation."""
     process, order = retiree.retired.process, retiree.score.order
-    first = process.drift + process.persistence * (latest - process.drift)
-    deviation, years = np.full(len(latest), process.volatility), len(retiree.score.weights) - 1
+    (first, deviation), years = _next_year(process, latest), len(retiree.score.weights) - 1
 
     def log_means(power: float) -> Floats:
         def factor(inflation: Floats) -> Floats:

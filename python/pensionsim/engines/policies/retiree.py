@@ -1,7 +1,7 @@
 """What the years of retirement hold for one member, apart from the plan."""
 
 import math
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 
@@ -40,12 +40,12 @@ class Retiree:
 
     def until_great_age(self) -> "Retiree":
         """Leave out the years that hardly anyone reaches."""
-        shorter = Retiree(self.assumptions, self.member, self.preference)
-        shorter.score, shorter._prices = self.score.until(GREAT_AGE), self._prices
+        shorter = copy(self)
+        shorter.score = self.score.until(GREAT_AGE)
         shorter.retired = self.working.in_retirement(len(shorter.score.weights))
         return shorter
 
-    @cached_property
+    @property
     def other_income(self) -> Floats:
         """Each year's state pension and other income, in today's money."""
         income = np.full(len(self.score.weights), self.member.state_pension)
@@ -55,7 +55,7 @@ class Retiree:
             income += self.member.other_income * first * np.exp(eroded - eroded.cumsum())
         return income
 
-    @cached_property
+    @property
     def years_paid(self) -> Floats:
         """The share of each year for which a pension is paid."""
         return years_paid(self.assumptions, self.member, len(self.score.weights))

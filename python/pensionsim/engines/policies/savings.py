@@ -22,6 +22,7 @@ from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.plans.accounts import DefinedContribution
 from pensionsim.inputs.study import Study
+from pensionsim.model.inflation.process import as_stated
 from pensionsim.model.salary import moves_continuously
 from pensionsim.numerics.estimate import Estimate
 
@@ -87,13 +88,16 @@ class Savings:
                 raise declined("contributions from random pay, except at the start of the year")
         if plan.annual_premium or plan.max_pay or (self.follows_pay and plan.timing == "year_end"):
             working.require_certain(False, "contributions")
-        if assumptions.inflation:
+        is_real = getattr(pay, "real", False) and plan.timing == "year_start"
+        prices = np.exp(np.append(0.0, working.mean_inflation().cumsum()))
+        if is_real and not (plan.annual_premium or plan.max_pay):  # inflation plays no part
+            assumptions, prices = as_stated(assumptions), np.ones(1)
+        elif assumptions.inflation:
             certain = assumptions.inflation.replace(volatility=0.0, correlations={})
             assumptions = assumptions.model_copy(update={"inflation": certain})
         engine = Engine(steps_per_year=1) if plan.timing == "year_start" else study.engine
         certain_study = study.model_copy(update={"assumptions": assumptions, "engine": engine})
-        nominal = deposits(certain_study, plan, COVERAGE, expected=True)
-        return np.asarray(nominal / np.exp(np.append(0.0, working.mean_inflation().cumsum())))
+        return deposits(certain_study, plan, COVERAGE, expected=True) / prices
 
     def held(self) -> GrowthMoments:
         """Give the returns of the investments as they are."""

@@ -20,6 +20,7 @@ from pensionsim.engines.policies.retiree import Retiree
 from pensionsim.engines.policies.savings import Goal, Savings, refined
 from pensionsim.engines.shortcuts.final_salary import jump_law
 from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.inputs.assumptions.inflation import FULL_LINK
 from pensionsim.inputs.plans.defined_benefit import FinalSalary
 from pensionsim.inputs.plans.payouts import AnnuityPayout, BestDrawdown, FixedDrawdown
 from pensionsim.inputs.preferences.lifetime import Lifetime
@@ -162,7 +163,8 @@ class AccountForLife:
             return ExactScore(Estimate(0.0))
         levels = (self.savings.log_level(self.goal(each), coarse=each) for each in (False, True))
         score = self.income(refined(*levels))
-        if isinstance(self.payout, BestDrawdown):  # which provides for the last years
+        is_indexed = getattr(self.payout, "indexation", None) == FULL_LINK
+        if is_indexed or isinstance(self.payout, BestDrawdown):  # both provide for the last years
             return ExactScore(score)
         return _with_last_years_left_out(score, self.retiree, self.value, self._typical)
 

@@ -136,7 +136,9 @@ def _like_market(growth: RealGrowth, years: int, shocks: Shocks) -> Market:
     rows = _pilot([*growth.cash[:years], *growth.fund[:years]], shocks)
     cash, over_cash = np.log(rows[:years]), rows[years:] / rows[:years]
     level, variance = cash.mean(axis=1), np.full(years, np.log(over_cash).var())
-    return Market(level, GrowthMoments(level + math.log(over_cash.mean()), variance, np.zeros(years)))
+    return Market(
+        level, GrowthMoments(level + math.log(over_cash.mean()), variance, np.zeros(years))
+    )
 
 
 def _pilot(quantities: Sequence[Quantity], shocks: Shocks) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
-from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
+from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, InflationLink
 from pensionsim.model.inflation.process import (
     InflationProcess,
     break_even,
@@ -127,9 +127,14 @@ def priced_increases(
     """
     process = InflationProcess.of(assumptions.inflation)
     factor = _net_factor(assumptions, increase)
-    products = expected_products(
-        process, factor, kinks(increase), first_mean, first_deviation, YEARS
-    )
+    if isinstance(increase, InflationLink) and increase != FULL_LINK:
+        bends = kinks(increase)
+        products = expected_products(process, factor, bends, first_mean, first_deviation, YEARS)
+    else:  # the log of the factor is linear in inflation, so the product is lognormal
+        level, at_one = np.log(factor(np.array([0.0, 1.0])))
+        mean, variance = process.later_log_index(first_mean, first_deviation, YEARS)
+        slope = round(at_one - level)
+        products = np.exp(level * np.arange(YEARS + 1) + slope * mean + slope**2 * variance / 2)
     covariances = rate_covariances(assumptions.inflation, assumptions.rates)[:YEARS]
     if covariances.any():  # by the mean response of the factor to inflation in the long run
         scores, weights = np.polynomial.hermite_e.hermegauss(64)

@@ -61,6 +61,19 @@ class InflationProcess:
     def _left(self, years: ArrayLike) -> Floats:
         return np.asarray(self.persistence ** np.asarray(years, dtype=float))
 
+    def later_log_index(
+        self, first_mean: Floats, first_deviation: Floats, years: int
+    ) -> tuple[Floats, Floats]:
+        """Give the mean and the variance of the log growth of prices over 0 to `years` years.
+
+        There is a row for each normal law of the first year's inflation.
+        """
+        spans = np.arange(years + 1)
+        carried = self.carried(spans)
+        later = np.cumsum(carried**2) - carried**2
+        mean = self.drift * spans + np.outer(first_mean - self.drift, carried)
+        return mean, np.outer(first_deviation, carried) ** 2 + self.volatility**2 * later
+
     def log_index(self, lengths: ArrayLike) -> tuple[float, Floats]:
         """Give the mean of the log index after periods of these lengths, and its loadings.
 
