@@ -65,7 +65,7 @@ class Census(CensusSettings):
         Those hired from each date on are in that plan instead.
     also : list of Census, optional
         Further files, which take this one's defaults. A list of censuses means the same.
-    sheet, cells, decimal, date_order, delimiter, encoding : optional
+    sheet, cells, unit, decimal, date_order, delimiter, encoding : optional
         As for any data file.
 
     Examples
