@@ -53,7 +53,7 @@ class Sample(Outcome):
         if self.weights is not None:
             noise *= self.weights / self.weights.mean()
         if self.scrambles:
-            noise = noise.reshape(self.scrambles, -1).mean(axis=1) * _widening(self.scrambles)
+            noise = noise.reshape(self.scrambles, -1).mean(axis=1) * widening(self.scrambles)
         noise *= 1 / math.sqrt(len(noise) * max(len(noise) - 1, 1))
         return Estimate(mean, noise)
 
@@ -127,7 +127,7 @@ class Sample(Outcome):
     def _value_at(self, probability: float) -> float:
         ranked, below = self._ranked
         if below is None:
-            rank = math.ceil(probability * len(ranked)) - 1
+            rank = rank_of(probability, len(ranked))
         else:
             rank = int(np.searchsorted(below, probability))
         return float(ranked[min(max(rank, 0), len(ranked) - 1)])
@@ -135,7 +135,7 @@ class Sample(Outcome):
     def quantile(self, probability: float) -> Estimate:
         value = self._value_at(probability)
         # The error of the probability, times the slope of the quantile function nearby.
-        reach = min(probability, 1 - probability) * min(len(self.values) ** -0.2, 0.5)
+        reach = quantile_reach(probability, len(self.values))
         rise = self._value_at(probability + reach) - self._value_at(probability - reach)
         chance = self.shortfall(value, 0) if self.scrambles or self.weights is not None else None
         if chance is None:  # binomial, which saves a pass over the paths
@@ -218,8 +218,18 @@ class Sample(Outcome):
             ]
         )
         return np.asarray(
-            (values.mean() - values) * math.sqrt(1 - 1 / batches) * _widening(batches)
+            (values.mean() - values) * math.sqrt(1 - 1 / batches) * widening(batches)
         )
+
+
+def rank_of(probability: float, paths: int) -> int:
+    """Give the place of a quantile among equally likely paths, counted from 0."""
+    return min(max(math.ceil(probability * paths) - 1, 0), paths - 1)
+
+
+def quantile_reach(probability: float, paths: int) -> float:
+    """Give how far to look on each side of a probability for the slope of the quantiles."""
+    return min(probability, 1 - probability) * min(math.pow(paths, -0.2), 0.5)
 
 
 def _root(mean: Estimate, order: float, unit: float) -> Estimate:
@@ -228,7 +238,7 @@ def _root(mean: Estimate, order: float, unit: float) -> Estimate:
     return mean.through(amount, amount / (order * mean.value))
 
 
-def _widening(runs: int) -> float:
+def widening(runs: int) -> float:
     """Give the factor on an error at which 1.96 errors cover 95%, although the runs are few."""
     from scipy.special import ndtri, stdtrit
 

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from pension_core import samples
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.estimates import Estimates, Noise, noise_in
-from pensionsim.engines.simulation.sample import Sample, _widening as widening
+from pensionsim.engines.simulation.rare_paths import rest_on_rare_paths, warn_of_rare_paths
+from pensionsim.engines.simulation.sample import Sample, quantile_reach, rank_of, widening
 from pensionsim.numerics.outcome import Outcome
 
 
@@ -136,10 +137,13 @@ class Samples(Outcome):
         unit = np.where(order < 0, least, most)
         is_nothing = (most <= 0) | ((least <= 0) & (order <= 0))
         powers = self._terms("power", self, order, unit)
-        is_doubtful = (least > 0) & (powers.summary.mean * self.values.shape[1] < 10)
-        is_doubtful &= (np.abs(order) > samples.SMALL_ORDER) & (self.values.shape[1] >= 1000)
-        for row in np.flatnonzero(is_doubtful)[:1]:  # which gives the warning
-            self.of_member(row).power_mean(float(np.broadcast_to(order, unit.shape)[row]))
+        mean, squares, *_, largest = powers.summary
+        widest = np.where((least > 0) & (np.abs(order) > samples.SMALL_ORDER), largest - mean, 0.0)
+        is_doubtful = rest_on_rare_paths(powers.values, widest, squares)
+        # A schedule gives members risk aversions of their own, but need not give as many notes.
+        doubted = np.broadcast_to(order.round() if np.ndim(order) else order, unit.shape)
+        for each in np.unique(doubted[is_doubtful]).tolist():
+            warn_of_rare_paths(1 - each)
         found = _root(powers.mean(), order, unit)
         return found.unless(is_nothing, Estimates(0.0)) if is_nothing.any() else found
 
@@ -162,8 +166,8 @@ class Samples(Outcome):
         ranked.sort()
         found = []
         for probability in probabilities:
-            reach = min(probability, 1 - probability) * min(paths**-0.2, 0.5)
-            places = [math.ceil((probability + side * reach) * paths) - 1 for side in (-1, 0, 1)]
+            reach = quantile_reach(probability, paths)
+            places = [rank_of(probability + side * reach, paths) for side in (-1, 0, 1)]
             low, value, high = ranked[:, places].T
             chance = Estimates(0.0, bound=math.sqrt(probability * (1 - probability) / paths))
             if self.scrambles:
