@@ -20,6 +20,7 @@ from pensionsim.inputs.member import Member, Members, salary_of, years_to_retire
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.combined import Combined
+from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.model.salary import pay_index
 from pensionsim.model.timeline import INSTANT, whole_years
 
@@ -50,7 +51,10 @@ def paid_only_by(plan: Plan, **terms: float) -> Plan:
 
 def staying_means(request: Request, member: Member, payouts: Mapping[str, Payout]) -> Columns:
     """Give each payout's mean for a member who does not withdraw; a row for each preference."""
-    scorers = {name: risk_neutral(each.measure) for name, each in request.preferences.items()}
+    scorers = {
+        name: risk_neutral("lump_sum" if isinstance(each, Lifetime) else each.measure)
+        for name, each in request.preferences.items()
+    }
     found = _means(replace(request, preferences=scorers), Members.of(member), payouts)
     rows = list(found.values())
     names = dict.fromkeys(name for row in rows for name in row)
@@ -76,8 +80,10 @@ def by_age_table(request: Request, member: Member, between: tuple[str, str]) -> 
 
     An account's balance at each age is its expected one, taken as known and vested.
     """
-    if member.salary is None or isinstance(request.assumptions.pay, ProductivityPay):
+    scorers = {n: each for n, each in request.preferences.items() if not isinstance(each, Lifetime)}
+    if not scorers or member.salary is None or isinstance(request.assumptions.pay, ProductivityPay):
         return None
+    request = replace(request, preferences=scorers)
     plans = {name: request.plans[name] for name in between}
     if any(isinstance(p, Combined) or getattr(p, "single_premium", None) for p in plans.values()):
         return None

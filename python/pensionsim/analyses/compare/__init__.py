@@ -13,10 +13,11 @@ from pensionsim.analyses.compare.indifference import (
     indifference_sentences,
     indifference_tables,
 )
+from pensionsim.analyses.compare.lifetime_tables import LIFETIME_UNITS, income_rows, lifetime_notes
 from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, fan_rows, plan_tables
 from pensionsim.analyses.compare.sponsor import Row
 from pensionsim.base.errors import InputError
-from pensionsim.base.notes import Note
+from pensionsim.base.notes import Note, add_note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import capital, listed, money, under
 from pensionsim.engines.dispatch.one_member import Answer, Dispatcher
@@ -28,22 +29,28 @@ from pensionsim.framework.workforce import member_or_census
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
-from pensionsim.inputs.member import Member, Members, years_to_retirement
+from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans import Plans
 from pensionsim.inputs.preferences import Preferences
 from pensionsim.inputs.preferences.utility import LossAverse, Power
 from pensionsim.inputs.study import Study
 from pensionsim.model.life.annuities import annuity_factor
+from pensionsim.model.retirement.years import retiring_age
 from pensionsim.numerics.estimate import Estimate, columns
 from pensionsim.results.input_words import input_unit
 from pensionsim.results.record import Unit, table
 
 _UNITS: dict[str, Unit] = {
     **PLAN_UNITS,
+    **LIFETIME_UNITS,
     **dict.fromkeys(("certainty_equivalent", "reference", "gap"), "measure"),
     "share": "rate",
     "years_to_retirement": "years",
     "paths": "count",
+}
+_IN_REAL_TERMS = {
+    "real_lump_sum": " in today's money",
+    "real_income": " a year for life in today's money",
 }
 _WORTHLESS = "It may pay nothing, which no upside makes up for under power utility."
 
@@ -122,7 +129,7 @@ def _for_member(
     study, units = valuation.study, dict(_UNITS)
     rows = plan_tables(valuation)
     scores = [row for name in study.preferences for row in _score_rows(valuation, name)]
-    rows = {"plans": rows.pop("plans"), "scores": scores, **rows}
+    rows = {"plans": rows.pop("plans"), "scores": scores, "income": income_rows(valuation), **rows}
     sentences = list(_verdict(rows["plans"], scores))
     if indifference:
         rows |= indifference_tables(valuation, indifference)
@@ -138,19 +145,19 @@ def _for_member(
         each.fact for each in Footing(valuation.given.plans, valuation.basis).note(members)
     ]
 
-    summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(study.member)}
+    summary: dict[str, Any] = {"years_to_retirement": retiring_age(study.member) - study.member.age}
     if study.assumptions.annuity:
         summary["annuity_factor"] = annuity_factor(study.assumptions, study.member)
     if valuation.paths:
         summary["paths"] = valuation.paths
-        rows["fan"] = fan_rows(valuation)
+        rows["fan"] = fan_rows(valuation) if summary["years_to_retirement"] else []
     return Result(
         conclusion=" ".join(sentences),
         summary=summary,
         tables={name: table(each) for name, each in rows.items() if each},
         units=units,
         method=", ".join(valuation.methods),
-        notes=tuple(_notes(valuation, scores)),
+        notes=(*_notes(valuation, scores), *lifetime_notes(valuation.given)),
     )
 
 
@@ -172,8 +179,16 @@ def _score_rows(valuation: Dispatcher, name: str) -> Iterator[Row]:
             **columns(certainty_equivalent=score, gap=gap, ratio=_ratio(scores[0], score)),
             "reference": preference.reference if isinstance(preference, LossAverse) else None,
             "method": answer.method,
-            "note": answer.note or (_WORTHLESS if is_worthless else None),
+            "note": _shown(answer.note) or (_WORTHLESS if is_worthless else None),
         }
+
+
+def _shown(note: str | None) -> str | None:
+    """Give a score's note for its row; any advice in it goes with the result's notes."""
+    if not isinstance(note, Note):
+        return note
+    add_note(note)
+    return note.fact
 
 
 def _finite(answer: Answer) -> Estimate | None:
@@ -212,8 +227,9 @@ def _ranking(rows: list[Row]) -> str:
         return f"there is no finite score for {listed(infinite)}"
     if len(rows) == 1:
         sure = rows[0]["certainty_equivalent"]
-        amount = money(sure) if rows[0]["measure"] == "lump_sum" else f"{sure:.1%} of final pay"
-        return f"it is as good as a sure {amount}"
+        if rows[0]["measure"] == "replacement_ratio":
+            return f"it is as good as a sure {sure:.1%} of final pay"
+        return f"it is as good as a sure {money(sure)}{_IN_REAL_TERMS.get(rows[0]['measure'], '')}"
     if not any(row["certainty_equivalent"] for row in rows):
         return "every plan is worth 0"
     tied = [
@@ -223,7 +239,13 @@ def _ranking(rows: list[Row]) -> str:
     ]
     if len(tied) > 1:
         return f"{listed(tied)} are too close to call"
-    return f"{tied[0]} is {'better' if len(rows) == 2 else 'best'}"
+    verdict = f"{tied[0]} is {'better' if len(rows) == 2 else 'best'}"
+    if rows[0]["measure"] != "real_income":
+        return verdict
+    best, second, *_ = sorted(rows, key=lambda row: row["gap"])
+    sure, next_sure = (money(row["certainty_equivalent"]) for row in (best, second))
+    amount = f"{sure}{_IN_REAL_TERMS['real_income']}"
+    return f"{verdict}: it is as good as a sure {amount}, against {next_sure} for {second['plan']}"
 
 
 def _notes(valuation: Dispatcher, scores: list[Row]) -> Iterator[Note]:

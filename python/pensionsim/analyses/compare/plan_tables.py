@@ -6,10 +6,12 @@ from statistics import NormalDist
 
 from pensionsim.analyses.common.caveats import member_rate
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
+from pensionsim.analyses.compare.lifetime_tables import QUANTILES, payout_columns
 from pensionsim.analyses.compare.sponsor import Row, as_given, cost_columns, leaver_rows, row_at
 from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
 from pensionsim.engines.simulation.leavers import leaver_outcomes
+from pensionsim.inputs.member import retires_today
 from pensionsim.inputs.plans.accounts import (
     Account,
     CashBalance,
@@ -17,11 +19,11 @@ from pensionsim.inputs.plans.accounts import (
     Participating,
 )
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.numerics.estimate import Estimate, columns
 from pensionsim.numerics.outcome import Measure, Outcome
 from pensionsim.results.record import Unit
 
-_QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 _CURVE_SCORES = [step / 4 for step in range(-10, 11)]  # normal scores of the points on a curve
 _TERMS = (
     *(
@@ -37,8 +39,8 @@ PLAN_UNITS: dict[str, Unit] = {
     **MARKET_UNITS,
     **dict.fromkeys((*_TERMS, "cost", "probability"), "rate"),
     **dict.fromkeys(("mean", "sd", "cost_value", "employer_cost_value", "lump_sum"), "money"),
-    **dict.fromkeys((f"fan.{name}" for name in _QUANTILES), "money"),
-    **dict.fromkeys((*_QUANTILES, "distribution.mean", "distribution.sd"), "measure"),
+    **dict.fromkeys((f"fan.{name}" for name in QUANTILES), "money"),
+    **dict.fromkeys((*QUANTILES, "distribution.mean", "distribution.sd"), "measure"),
     "quantiles.value": "measure",
     **dict.fromkeys(("age", "service"), "years"),
 }
@@ -47,8 +49,14 @@ PLAN_UNITS: dict[str, Unit] = {
 def plan_tables(valuation: Dispatcher) -> dict[str, list[Row]]:
     """Give the tables `plans`, `distribution`, `quantiles` and `leavers`."""
     study = valuation.given
-    measures: list[Measure] = ["lump_sum", *(each.measure for each in study.preferences.values())]
-    plans = {name: _plan_row(valuation, name) for name in study.plans}
+    measures: list[Measure] = ["lump_sum"]
+    measures += ["real_lump_sum"] if study.assumptions.inflation else []
+    measures += [p.measure for p in study.preferences.values() if not isinstance(p, Lifetime)]
+    plans = {
+        name: _plan_row(valuation, name) | payout_columns(valuation, name) for name in study.plans
+    }
+    if retires_today(study.member):  # so nothing is uncertain, and nothing is left to pay for
+        return {"plans": _aligned(list(plans.values()))}
     distribution = [
         _distribution_row(valuation, name, measure)
         for measure in dict.fromkeys(measures)
@@ -67,7 +75,7 @@ def fan_rows(valuation: Dispatcher) -> list[Row]:
     """Give the quantiles of the lump sum at retirement that has been earned by each age."""
     return [
         row_at(valuation.study, name, years)
-        | columns(**{label: law.quantile(chance) for label, chance in _QUANTILES.items()})
+        | columns(**{label: law.quantile(chance) for label, chance in QUANTILES.items()})
         for (name, years), law in leaver_outcomes(as_given(valuation)).items()
     ]
 
@@ -93,7 +101,7 @@ def _plan_row(valuation: Dispatcher, name: str) -> Row:
     deviation = valuation.ask(name, "lump_sum", _deviation)
     row = {"plan": name, "kind": plan.kind, **_terms(valuation, name)}
     row |= {**columns(mean=mean.estimate, sd=deviation.estimate), "method": mean.method}
-    if isinstance(plan, Participating | CashBalance):
+    if isinstance(plan, Participating | CashBalance) and not retires_today(valuation.study.member):
         row |= market_columns(valuation, name)
     return row
 
@@ -122,7 +130,7 @@ def _distribution_row(valuation: Dispatcher, name: str, measure: Measure) -> Row
     estimates = {
         "mean": valuation.ask_if_able(name, measure, lambda outcome: outcome.mean()),
         "sd": valuation.ask_if_able(name, measure, _deviation),
-        **{label: _quantile(valuation, name, measure, p) for label, p in _QUANTILES.items()},
+        **{label: _quantile(valuation, name, measure, p) for label, p in QUANTILES.items()},
     }
     return {"plan": name, "measure": measure, **columns(**estimates)}
 

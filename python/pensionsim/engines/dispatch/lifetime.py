@@ -88,26 +88,32 @@ def _first_answer(
     raise NotCovered("; ".join(filter(None, reasons)) or "no exact method covers this income")
 
 
-def doubt_about(answer: LifetimeAnswer, study: Study, preference: Lifetime) -> Note | None:
-    """Say why a score is 0, does not exist, or is decided by the last age."""
+def doubt_about(
+    answer: LifetimeAnswer, study: Study, preference: Lifetime, *, is_one_of_many: bool = False
+) -> Note | None:
+    """Say why a score is 0, does not exist, or is decided by the last age.
+
+    For one of many scores, the words hold no figure, so that they are the same for all.
+    """
     value, earlier = answer.estimate.value, answer.without_last_years
     if value == 0:
         return Note(
-            "There may be a year with no income, which no other year makes up for at this risk "
-            "aversion, so the score is 0.",
+            "A score is 0 where there may be a year with no income, which no other year makes up "
+            "for at this risk aversion.",
             "Give the member a state_pension or other_income.",
         )
     if not math.isfinite(value):
         return Note(
-            "The bequest alone is worth more than any sure income, so there is no score.",
+            "There is no score where the bequest alone is worth more than any sure income.",
             "Lower bequest.years or raise bequest.income.",
         )
     if earlier is None or not value < earlier * (1 - _DECIDED_BY_LAST_YEARS) < math.inf:
         return None
     score = LifetimeScore.of(preference, study.assumptions, study.member)
     age = retiring_age(study.member) + len(score.until(GREAT_AGE).weights)
+    ages, cost = f"those from {age:g} on, which", f", take {1 - value / earlier:.0%} off it"
+    ages, cost = ("those that", "") if is_one_of_many else (ages, cost)
     return Note(
-        f"The last ages decide this score: those from {age:g} on, which fewer than 1 in "
-        f"{1 / GREAT_AGE:,.0f} reach, take {1 - value / earlier:.0%} off it.",
+        f"The last ages decide a score: {ages} fewer than 1 in {1 / GREAT_AGE:,.0f} reach{cost}.",
         "Give the member a state_pension, or buy an annuity with part of the account.",
     )

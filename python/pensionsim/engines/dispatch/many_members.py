@@ -17,6 +17,7 @@ from pensionsim.engines.dispatch.benefit_distributions import (
     Figure,
     Payoff,
 )
+from pensionsim.engines.dispatch.income_payoffs import MemberIncomes
 from pensionsim.engines.dispatch.member_paths import Batch, member_paths
 from pensionsim.engines.dispatch.sampled_payoffs import SampledPayoff, for_rows
 from pensionsim.engines.expected.careers import career_steps
@@ -39,12 +40,14 @@ from pensionsim.inputs.benefit_requests import Request, Source
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members, salary_of
 from pensionsim.inputs.preferences.base import Preference
+from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.preferences.utility import ContributionReference, MeanVariance
 from pensionsim.inputs.study import Study
+from pensionsim.model.inflation.process import break_even
 from pensionsim.model.life.annuities import annuity_factors
 from pensionsim.model.quantities import Quantity
 from pensionsim.model.salary import moves_continuously
-from pensionsim.numerics.estimate import columns
+from pensionsim.numerics.estimate import Estimate, columns
 from pensionsim.numerics.outcome import Measure
 
 _CENSUS_PATHS = 5_000
@@ -58,11 +61,11 @@ class Appraisal:
     preference: Preference
     payoffs: Mapping[Source, Payoff]
     figure: Callable[[Floats | float], Figure]  # makes a figure of known numbers
-    full_pension: Callable[[], Floats | float]  # the lump sum that pays all of expected final pay
+    full_pension: Callable[[], Floats | float]  # what pays all of expected final pay
 
     def level_of(self, replacement_ratio: float) -> Figure:
         """Express a share of final pay in the preference's measure."""
-        unit = self.full_pension() if self.preference.measure == "lump_sum" else 1.0
+        unit = 1.0 if self.preference.measure == "replacement_ratio" else self.full_pension()
         return self.figure(replacement_ratio * unit)
 
 
@@ -115,7 +118,10 @@ def appraise(request: Request, members: Members, questions: Questions) -> Answer
         for some in filter(None, (by_moments, [name for name in names if name not in by_moments])):
             exact, simulated = partial(exactly, measure, some), partial(defer, left, some)
             exact_or_simulated(request.engine, f"preference {some[0]!r}", exact, simulated)
-        if left:
+        if left and isinstance(request.preferences[left[0]], Lifetime):
+            for name in left:
+                found[name], paths = _for_life(request, members, name, questions)
+        elif left:
             sampled, paths = _by_simulation(request, members, measure, left, questions)
             found |= sampled
     return Answers({name: found[name] for name in request.preferences}, methods, paths)
@@ -170,7 +176,7 @@ def _by_simulation(
     request: Request, members: Members, measure: Measure, names: list[str], questions: Questions
 ) -> tuple[dict[str, Columns], int]:
     simulator, preferences = member_paths(request), _own_preferences(request, members, names)
-    full_pensions = cache(partial(_full_pensions, request, members))
+    full_pensions = cache(partial(_full_pensions, request, members, measure))
 
     def answers(batch: Batch) -> dict[str, Mapping[str, Figure]]:
         some = members.take(batch.rows)
@@ -205,6 +211,26 @@ def _by_simulation(
     return found, simulator.paths
 
 
+def _for_life(
+    request: Request, members: Members, name: str, questions: Questions
+) -> tuple[Columns, int]:
+    """Answer under a lifetime preference, for which each member is simulated alone."""
+    found: Columns = {}
+    for row in range(len(members)):
+        incomes = MemberIncomes(request, members.member(row), name)
+        appraisal = Appraisal(
+            members=members.take(slice(row, row + 1)),
+            preference=incomes.preference,
+            payoffs=incomes.payoffs,
+            figure=lambda known: Estimate(np.asarray(known).item()),
+            full_pension=incomes.real_final_pay,
+        )
+        _store(found, len(members), row, columns(**questions(appraisal)))
+        incomes.note_doubts()
+        report_progress("members", row + 1, len(members))
+    return found, incomes.shocks.paths
+
+
 def _own_preferences(request: Request, members: Members, names: list[str]) -> dict[str, Preference]:
     """Give preferences, with a reference for each member where that is a plan's contribution."""
     preferences = {name: request.preferences[name] for name in names}
@@ -222,7 +248,7 @@ def _own_references(request: Request, members: Members, name: str) -> Floats:
     return np.array([study.preferences[name].reference for study in resolved])
 
 
-def _full_pensions(request: Request, members: Members) -> Floats:
+def _full_pensions(request: Request, members: Members, measure: Measure) -> Floats:
     """Give the lump sum that pays all of each member's expected final pay."""
     salary_of(members.member(int(np.isnan(members.salary).argmax())))
     plan = next(iter(request.plans.values()))
@@ -236,4 +262,6 @@ def _full_pensions(request: Request, members: Members) -> Floats:
 
     given = employee_columns(members)
     final_pay: Floats = run_on_lanes(walk, given, period_counts(given))[0]
+    if measure == "real_lump_sum":
+        final_pay = final_pay / np.exp(break_even(request.assumptions).integral(given["horizon"]))
     return final_pay * annuity_factors(request.assumptions, members)

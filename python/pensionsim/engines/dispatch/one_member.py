@@ -9,6 +9,7 @@ from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.base.notes import caution
 from pensionsim.base.reuse import once
 from pensionsim.base.values import Named, given_beyond
+from pensionsim.engines.dispatch.lifetime import LifetimeAnswer, doubt_about, lifetime_score
 from pensionsim.engines.resolve.fair_terms import fair_term
 from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.engines.resolve.shorthands import resolve
@@ -22,13 +23,14 @@ from pensionsim.engines.shortcuts.account_law import convolved_outcome
 from pensionsim.engines.shortcuts.final_salary import series_outcome
 from pensionsim.engines.shortcuts.moments.recursion import moment_outcome
 from pensionsim.engines.simulation.importance import tail_sample
-from pensionsim.engines.simulation.projection import certain_outcome, simulate
+from pensionsim.engines.simulation.projection import certain_outcome, markets_for, simulate
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
-from pensionsim.inputs.member import Member
+from pensionsim.inputs.member import Member, retires_today
 from pensionsim.inputs.plans import Plan, is_custom, parts_within
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.combined import Combined, Mix, Switch
+from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.preferences.prospect import Prospect, why_infinite
 from pensionsim.inputs.study import Study
 from pensionsim.numerics.estimate import Estimate
@@ -108,8 +110,11 @@ class Dispatcher:
     def score(self, plan: str, preference: str) -> Answer:
         """Give a plan's certainty equivalent."""
         scorer, member = self.study.preferences[preference], self.study.member
-        key = (self._key(self._restated.get(plan, plan)), id(scorer))
+        key = (self._key(self.scored_as(plan)), id(scorer))
         if key in self._scores:
+            return self._scores[key][0]
+        if isinstance(scorer, Lifetime):
+            self._scores[key] = self._score_for_life(plan, scorer), scorer
             return self._scores[key][0]
         try:
             answer = self.ask(
@@ -130,6 +135,23 @@ class Dispatcher:
             self._scores[key] = answer, scorer
         return answer
 
+    def scored_as(self, plan: str) -> str:
+        """Name the plan of `study` that stands for a given one, on the basis."""
+        return self._restated.get(plan, plan)
+
+    def _score_for_life(self, plan: str, preference: Lifetime) -> Answer:
+        found = self.recorded(lifetime_score(self.study, self.scored_as(plan), preference))
+        doubt = doubt_about(found, self.study, preference)
+        return Answer(found.estimate, found.method, doubt)
+
+    def recorded(self, answer: LifetimeAnswer) -> LifetimeAnswer:
+        """Count the method and the paths of an answer about income for life."""
+        self.methods.setdefault(answer.method, answer.why_simulated)
+        if answer.estimate.noise is not None:
+            markets = markets_for(self.study.assumptions, self.study.engine, 1)
+            self._paths.setdefault(markets.shocks.paths)
+        return answer
+
     def ask(
         self, plan: str, measure: Measure, question: Question, *, tails: bool = False
     ) -> Answer:
@@ -137,7 +159,7 @@ class Dispatcher:
 
         With `tails`, only engines that get very rare outcomes right are asked.
         """
-        name = self._restated.get(plan, plan)
+        name = self.scored_as(plan)
 
         def simulated(reason: str) -> Answer:
             sample = self._tail_sample(name, measure) if tails else self.sample(name, measure)
@@ -178,7 +200,8 @@ class Dispatcher:
         if is_custom(self.study.plans, name):
             yield NotCovered("a custom plan is a function of simulated paths")
             return
-        for engine in _EXACT_TAIL_ENGINES if tails else _EXACT_ENGINES:
+        engines = _EXACT_TAIL_ENGINES if tails else _EXACT_ENGINES
+        for engine in (certain_outcome,) if retires_today(self.study.member) else engines:
             key = (engine, measure, self._key(name))
             if key not in self._known:
                 try:

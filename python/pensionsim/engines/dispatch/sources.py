@@ -37,14 +37,15 @@ def _read(projection: Projection, source: Source, benefit: Benefit, measure: Mea
 
 def _open(projection: Projection, source: Source) -> Benefit:
     if isinstance(source, Deposit):
-        return Benefit(_hold(projection, source), None)
+        return Benefit(hold(projection, source), None)
     parts = [projection.open(projection.plans[name], time) for name, time in memberships_in(source)]
     return Benefit(
         lambda: sum((part.lump_sum() for part in parts), 0.0), parts[0].pay if parts else None
     )
 
 
-def _hold(projection: Projection, deposit: Deposit) -> Callable[[], Quantity]:
+def hold(projection: Projection, deposit: Deposit) -> Callable[[], Quantity]:
+    """Follow a deposit, and give a way to read what it has grown to."""
     markets, horizon = projection.markets, projection.periods[-1].end
     wait = projection.periods[0].end if deposit.waits else 0.0
     left = power(1 - deposit.fee, horizon - wait)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.engines.simulation.career_paths import CareerPath
 from pensionsim.engines.simulation.followers import ClosedAccount, FollowedPlan, Follower, Holding
+from pensionsim.engines.simulation.inflation_paths import PricePath
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.path_log import PathLog, custom_benefit
 from pensionsim.engines.simulation.pay_paths import PayPath
@@ -15,6 +16,7 @@ from pensionsim.engines.simulation.shocks import DEFAULT_PATHS, shocks_for
 from pensionsim.engines.simulation.stand_ins import StandIn, employee_of, periods_for
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import balance_fund
+from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase
 from pensionsim.inputs.assumptions.pay import ProductivityPay
 from pensionsim.inputs.benefit_requests import Invest
 from pensionsim.inputs.engine import Engine
@@ -25,6 +27,7 @@ from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.combined import Restated
 from pensionsim.inputs.plans.custom import CustomPlan
 from pensionsim.inputs.study import Study
+from pensionsim.model.career import Cause
 from pensionsim.model.ledgers.account import AccountLedger
 from pensionsim.model.ledgers.base import Entitlement, LedgerSetting, Membership
 from pensionsim.model.ledgers.combinations import (
@@ -37,7 +40,7 @@ from pensionsim.model.ledgers.combinations import (
 from pensionsim.model.ledgers.investments import Investments
 from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.quantities import NotRecordable, Quantity, never
-from pensionsim.model.timeline import periods_of
+from pensionsim.model.timeline import Period, periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Measure, Outcome
 
@@ -55,6 +58,8 @@ class Benefit:
     combination: Combination | None = None
     parts: tuple["Benefit", ...] = ()
     join: Callable[[Quantity, Quantity], Quantity] | None = None  # the amounts of the two parts
+    held_by: tuple[bool, ...] = (False, False)  # whether the member's balance is in each part
+    amounts: tuple[float, ...] = ()  # of the parts of a restated plan
 
     def combined(self, amount: Callable[[FollowedPlan], Quantity]) -> Quantity:
         """Combine an amount from each single plan within, as their benefits are combined."""
@@ -86,16 +91,21 @@ class Projection:
     def __init__(
         self, member: Member, plans: Mapping[str, Plan], markets: Markets, steps_per_year: int
     ) -> None:
+        if markets.assumptions.inflation and isinstance(member, StandIn):
+            raise NotRecordable
         self.member, self.plans, self.markets = member, plans, markets
         self.periods = self._periods = periods_for(member, steps_per_year)
-        self.employee = employee_of(member)
+        self.employee, self.prices = employee_of(member), PricePath(markets.inflation, self.periods)
+        self._steps_per_year = steps_per_year
         self.followers: list[Follower] = []
-        self._annuities: dict[float | None, Quantity] = {}
+        self._annuities: dict[Increase | None, Quantity] = {}
         self._career = CareerPath(markets.assumptions, member, self.periods, markets.shocks, plans)
         self._pays: dict[Plan | None, PayPath] = {}
         self.balance: Holding | ClosedAccount | None = None
         self._account = member.balance_plan and balance_account(plans, member.balance_plan)
-        if self._account and not never(member.balance):
+        if not (self.periods or never(member.balance)):
+            self.balance = self.hold(member.balance, {})
+        elif self._account and not never(member.balance):
             plan, closed = plans[self._account], Membership(leaves=0.0)
             assert isinstance(plan, Account)
             setting = replace(self._setting(None, closed), balance=member.balance)
@@ -104,6 +114,11 @@ class Projection:
         elif not never(member.balance):
             fund = balance_fund(markets.assumptions.funds, member.balance_fund)
             self.balance = self.hold(member.balance, {fund: 1.0})
+
+    @property
+    def last_period(self) -> Period:
+        """The period that ends at retirement; for one who retires today, the year just ended."""
+        return self.periods[-1] if self.periods else Period(-1, -1.0, 0.0, self._steps_per_year)
 
     def hold(self, amount: Quantity, invest: Invest, from_period: int = 0) -> Holding:
         """Follow an amount that is invested until retirement."""
@@ -136,6 +151,10 @@ class Projection:
             self.markets.shocks,
             self.member.sex,
         )
+        if not self.periods:
+            premium = getattr(plan, "single_premium", None) if membership.is_first else None
+            paid_in = Entitlement(lump_sum=premium or 0.0)
+            followed.taken = followed.with_exit(paid_in, Cause.RETIREMENT, 1.0)
         self.followers.append(followed)
         return Benefit(lambda: self.worth(followed.taken, followed.ledger), pay, followed)
 
@@ -146,6 +165,7 @@ class Projection:
             pay=pay,
             economy=self.markets,
             membership=membership,
+            prices=self.prices,
         )
 
     def worth(self, due: Entitlement, ledger: AccountLedger | PensionLedger) -> Quantity:
@@ -166,7 +186,7 @@ class Projection:
         return Benefit(custom_benefit(plan, log, key), log.pay)
 
     def _open_both(self, plan: Combination, membership: Membership) -> Benefit:
-        early, late = memberships_of(plan, membership, self.member.age, self.periods[-1].end)
+        early, late = memberships_of(plan, membership, self.member.age, self.last_period.end)
         first = self.open(self.plans[plan.between[0]], early)
         second = self.open(self.plans[plan.between[1]], late)
 
@@ -183,14 +203,22 @@ class Projection:
         def lump_sum() -> Quantity:
             return join(first.lump_sum(), second.lump_sum())
 
-        return Benefit(lump_sum, first.pay, combination=plan, parts=(first, second), join=join)
+        return Benefit(
+            lump_sum, first.pay, combination=plan, parts=(first, second), join=join, held_by=held_by
+        )
 
     def _open_restated(self, plan: Restated, membership: Membership) -> Benefit:
         parts = [
             (self.open(self.plans[name], time), amount)
             for name, time, amount in restated_parts(plan, membership)
         ]
-        return Benefit(lambda: sum(part.lump_sum() * n for part, n in parts), parts[0][0].pay)
+        benefits, amounts = zip(*parts, strict=True)
+        return Benefit(
+            lambda: sum(part.lump_sum() * n for part, n in parts),
+            benefits[0].pay,
+            parts=benefits,
+            amounts=amounts,
+        )
 
     def pay(self, plan: Plan | None) -> PayPath | None:
         """Follow the member's pay, which only under productivity pay depends on the plan."""
@@ -201,15 +229,16 @@ class Projection:
             self._pays[key] = PayPath(self.member, self.markets, key)
         return self._pays[key]
 
-    def annuity(self, indexation: float | None = None) -> Quantity:
+    def annuity(self, indexation: Increase | None = None) -> Quantity:
         """Give the value at retirement of a pension of 1 a year, once the projection has run."""
         if indexation not in self._annuities:
-            rates, last = self.markets.rates, self.periods[-1]
+            rates, last = self.markets.rates, self.last_period
             self._annuities[indexation] = rates.annuity(self.member, last, indexation)
         return self._annuities[indexation]
 
     def advance(self, number: int) -> None:
         """Go through the period with this number."""
+        self.prices.period = number
         for career in self._career.steps(self._periods[number]):
             self.markets.rates.advance(career.step)
             for pay in self._pays.values():
@@ -223,18 +252,23 @@ class Projection:
         self._annuities.clear()
 
     def outcome(self, benefit: Benefit, measure: Measure) -> Quantity:
-        """Give all that the member has at retirement: the benefit, the balance and other income."""
+        """Give all that the member has at retirement: the benefit, a balance and other pensions."""
         total = benefit.lump_sum()
         if self.balance:
             total += self.balance.lump_sum()
         if not never(self.member.other_income):
             total += self.annuity() * self.member.other_income
+        if not never(self.member.state_pension):
+            indexed = self.annuity(FULL_LINK if self.markets.assumptions.inflation else 0.0)
+            total += indexed * self.prices.at_retirement() * self.member.state_pension
         return self.measured(total, benefit, measure)
 
     def measured(self, lump_sum: Quantity, benefit: Benefit, measure: Measure) -> Quantity:
         """Express a lump sum at retirement in `measure`."""
         if measure == "lump_sum":
             return lump_sum
+        if measure != "replacement_ratio":
+            return lump_sum / self.prices.at_retirement()
         final_pay = benefit.pay.closing if benefit.pay else salary_of(self.member)
         return lump_sum / (self.annuity() * final_pay)
 
@@ -269,7 +303,7 @@ def markets_for(
 
 def projection_of(study: Study, *, pricing: bool = False) -> Projection:
     """Start the projection of a resolved study's member, in markets of its own."""
-    periods = len(periods_of(study.member))
+    periods = len(periods_for(study.member, 1)) or 1
     markets = markets_for(study.assumptions, study.engine, periods, pricing=pricing)
     steps = steps_per_year(study.assumptions, study.engine)
     return Projection(study.member, study.plans, markets, steps)

@@ -1,7 +1,7 @@
 """Real income in each year of retirement, along each path."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -33,7 +33,7 @@ from pensionsim.model.retirement.years import (
 )
 from pensionsim.model.timeline import INSTANT, Period, Step
 
-_ASSUMED_ANNUITY = AnnuityPayout.model_construct()
+ASSUMED_ANNUITY = AnnuityPayout.model_construct()
 _ROUNDING = 1e-12
 Key = TypeVar("Key")
 
@@ -50,11 +50,14 @@ class Means:
         Sums of money, by how they are paid out.
     further : dict
         The share of any further money that goes to each payout.
+    balance_spent : Quantity
+        The share of the member's balance that has gone to pay for a floor.
     """
 
     pensions: dict[Increase, Quantity] = field(default_factory=dict)
     pots: dict[AnyPayout, Quantity] = field(default_factory=dict)
     further: dict[AnyPayout, Quantity] = field(default_factory=dict)
+    balance_spent: Quantity = 0.0
 
     def plus(self, other: "Means", share: Quantity = 1.0, further: Quantity = 0.0) -> "Means":
         """Add a share of another's pensions and pots, and a share of its claim to further money."""
@@ -62,11 +65,12 @@ class Means:
             _added(self.pensions, other.pensions, share),
             _added(self.pots, other.pots, share),
             _added(self.further, other.further, further),
+            self.balance_spent + other.balance_spent * share,
         )
 
     def with_money(self, amount: Quantity) -> "Means":
         """Add a sum that is paid out as the plan's own account is."""
-        return Means(self.pensions, _added(self.pots, self.further, amount), self.further)
+        return replace(self, pots=_added(self.pots, self.further, amount))
 
 
 def _added(
@@ -88,22 +92,31 @@ def means_of(benefit: Benefit, projection: Projection) -> Means:
     if plan is not None:
         first, second = benefit.parts
         shares: Sequence[Quantity] = shares_paid_for(plan)
+        means = Means()
         if isinstance(plan, GreaterOf):
-            is_second = below(first.lump_sum(), second.lump_sum())
+            balance = projection.balance.lump_sum() if projection.balance else 0.0
+            lead = benefit.held_by[0] - benefit.held_by[1]  # of the part that holds the balance
+            is_second = below(first.lump_sum() + balance * lead, second.lump_sum())
             shares = 1 - is_second, is_second
+            means.balance_spent = shares[lead > 0] if lead else 0.0
         further = shares
         if isinstance(plan, Switch):
             has_switched = float(plan.age < retiring_age(projection.member))
             further = 1 - has_switched, has_switched
-        means = Means().plus(means_of(first, projection), shares[0], further[0])
+        means = means.plus(means_of(first, projection), shares[0], further[0])
         return means.plus(means_of(second, projection), shares[1], further[1])
+    if benefit.amounts:  # the plan itself comes first, and then what is saved beside it
+        means = means_of(benefit.parts[0], projection)
+        for part, amount in zip(benefit.parts[1:], benefit.amounts[1:], strict=True):
+            means = means.with_money(part.lump_sum() * amount)
+        return means
     if benefit.followed is None:
-        return Means(further={_ASSUMED_ANNUITY: 1.0}).with_money(benefit.lump_sum())
+        return Means(further={ASSUMED_ANNUITY: 1.0}).with_money(benefit.lump_sum())
     ledger, due = benefit.followed.ledger, benefit.followed.taken
     if isinstance(ledger, AccountLedger):
-        return Means(further={ledger.plan.payout or _ASSUMED_ANNUITY: 1.0}).with_money(due.lump_sum)
+        return Means(further={ledger.plan.payout or ASSUMED_ANNUITY: 1.0}).with_money(due.lump_sum)
     pensions = {_increase(projection, ledger.rules.indexation): due.pension}
-    return Means(pensions, further={_ASSUMED_ANNUITY: 1.0}).with_money(due.lump_sum)
+    return Means(pensions, further={ASSUMED_ANNUITY: 1.0}).with_money(due.lump_sum)
 
 
 def _increase(projection: Projection, indexation: Increase | None) -> Increase:
@@ -173,7 +186,8 @@ class Retirement:
         nothing: list[Quantity] = [0.0] * len(self.years)
         income = Income(list(nothing), list(nothing), list(nothing), list(nothing))
         if with_savings:
-            means = means.with_money(balance.lump_sum()) if balance else means
+            if balance:
+                means = means.with_money(balance.lump_sum() * (1 - means.balance_spent))
             _add(income.paid, self._real_pension(0.0), self.deflator * member.other_income)
             _add(income.paid, [1.0] * len(self.years), member.state_pension)
         pensions, drawn = dict(means.pensions), []

@@ -24,6 +24,7 @@ ALLOWED = {
     "balance": MONEY,
     "average_salary": MONEY,
     "other_income": MONEY,
+    "state_pension": MONEY,
     "weight": MONEY,
 }
 DATED = {"age": "birth_date", "service": "hire_date"}
@@ -70,6 +71,7 @@ ROLES = {
     "balance_fund": ["balance_fund"],
     "average_salary": _spellings("average_salary|careeraveragesalary|careeraveragepay"),
     "other_income": _spellings("other_income|otherpension"),
+    "state_pension": _spellings("state_pension|statepension"),
     "sex": ["sex", "gender", "mf", "geschlecht"],
     "weight": [
         *_spellings("weight|count|headcount|lives"),

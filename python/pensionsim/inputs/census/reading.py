@@ -42,7 +42,7 @@ from pensionsim.inputs.census.settings import CensusSettings
 from pensionsim.inputs.census.spellings import Spellings
 from pensionsim.inputs.member import Members, Status
 
-_MONEY = ("salary", "balance", "average_salary", "other_income")
+_MONEY = ("salary", "balance", "average_salary", "other_income", "state_pension")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
 _OF_EVERYONE = ("age", "weight")
 _SEXES = SEX_WORDS | {"w": "female"}

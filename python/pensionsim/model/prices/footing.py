@@ -10,6 +10,7 @@ import numpy as np
 
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.model.career import Cause, Employee
 from pensionsim.model.ledgers.base import Entitlement
 from pensionsim.model.prices.pension_forms import Payee, PensionForms, Shift
@@ -24,7 +25,7 @@ class Footing:
     def __init__(
         self,
         assumptions: Assumptions,
-        indexation: float | None,
+        indexation: Increase | None,
         employee: Employee,
         sex: str | None,
     ) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pensionsim.base.wording import capital, printable
 from pensionsim.report.cells import number
+from pensionsim.report.charts.income import income_charts
 from pensionsim.report.charts.marks import (
     AGE,
     NO_AXIS,
@@ -46,13 +47,15 @@ def compare(result: ResultRecord) -> Iterator[Chart]:
             else:
                 for name, part in preferences[:_MOST_TIES]:
                     yield _indifference(result, part, f", under {printable(name, 30)}")
-    for _, rows in split(tables.get("scores", pd.DataFrame()), "measure"):
+    yield from income_charts(result)
+    for measure, rows in split(tables.get("scores", pd.DataFrame()), "measure"):
         if len(rows) == 1:
             continue
+        sure = "yearly income for life" if measure == "real_income" else "amount at retirement"
         yield Chart(
             "scores",
             "What each plan is worth once risk is counted",
-            "The sure amount at retirement that the member would swap each plan for. "
+            f"The sure {sure} that the member would swap each plan for. "
             "The longer bar is the better plan.",
             measured(rows, "Certainty equivalent"),
             NO_AXIS,

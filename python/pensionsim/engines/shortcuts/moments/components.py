@@ -14,6 +14,7 @@ from pensionsim.base.values import Named
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, number_rows
 from pensionsim.engines.shortcuts.moments.coverage import MOMENTS
 from pensionsim.inputs.assumptions.funds import balance_fund
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.benefit_requests import Deposit, Invest, Request, Source
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans import Plan, balance_account
@@ -74,7 +75,7 @@ class Pieces:
         self._pay_is_random = pay_is_random
         self._today = (cohorts.numbers == 0).astype(float)
         self._holdings: dict[tuple[Invest | None, bool], BenefitComponent] = {}
-        self._annuities: dict[float | None, Floats] = {}
+        self._annuities: dict[Increase | None, Floats] = {}
         self.sure = self._holding(None)
 
     def of(self, source: Source) -> Parts:
@@ -86,7 +87,7 @@ class Pieces:
             parts += self._plan(name, membership)
         return parts
 
-    def annuity(self, indexation: float | None = None) -> Floats:
+    def annuity(self, indexation: Increase | None = None) -> Floats:
         """Give each member's annuity factor."""
         if indexation not in self._annuities:
             factors = annuity_factors(self._assumptions, self._members, indexation)
@@ -169,7 +170,7 @@ class Pieces:
         else:
             pension = scaled(self._recent_pay(plan), self._counted_service(plan))
         if plan.revaluation:
-            pension = scaled(pension, (1 + plan.revaluation) ** self._horizon)
+            pension = scaled(pension, _factor(plan.revaluation) ** self._horizon)
         return scaled(pension, *self._conversion(plan))
 
     def _counted_service(self, plan: PensionPlan) -> Floats:
@@ -194,9 +195,9 @@ class Pieces:
             raise NotCovered("the moments method does not cover tiers of accrual")
         return early, plan.accrual_rate or 0.0, self._members.salary, self.annuity(plan.indexation)
 
-    def _until_retirement(self, rate: float) -> Floats:
+    def _until_retirement(self, rate: Increase) -> Floats:
         """Give the growth at this yearly rate from the end of each period."""
-        return np.asarray((1 + rate) ** (self._cohorts.retirement_age - self._cohorts.ends))
+        return np.asarray(_factor(rate) ** (self._cohorts.retirement_age - self._cohorts.ends))
 
     def _final_pay(self, plan: FinalSalary | FinalAverage, membership: Membership) -> Parts:
         """Give service times pay at leaving, over today's pay."""
@@ -257,7 +258,7 @@ class Pieces:
         future = replace(past, deposit=earnings, is_prorated=True)
         parts: Parts = [(future, ())] if membership.leaves else []
         if membership.is_first:
-            revaluation = (1 + plan.pay_revaluation) ** self._horizon
+            revaluation = _factor(plan.pay_revaluation) ** self._horizon
             parts.append((past, (self._past_earnings(plan), revaluation)))
         return parts
 
@@ -266,10 +267,10 @@ class Pieces:
         cohorts, members = self._cohorts, self._members
         counted = self._counted_service(plan)
         past = self._pay_since_hire(plan.max_pay)
-        past *= (1 + plan.pay_revaluation) ** np.arange(past.shape[1])
+        past *= _factor(plan.pay_revaluation) ** np.arange(past.shape[1])
         earnings = cohorts.sum_back(past, members.service)
         earnings -= cohorts.sum_back(past, members.service - counted)
-        earnings *= (1 + plan.pay_revaluation) ** (cohorts.elapsed - 1)
+        earnings *= _factor(plan.pay_revaluation) ** (cohorts.elapsed - 1)
         if members.average_salary is None:
             return earnings
         stated = np.minimum(members.average_salary, plan.max_pay or math.inf)
@@ -375,3 +376,9 @@ def _weights_back(plan: FinalSalary | FinalAverage, elapsed: Floats) -> list[Flo
         return [1.0]
     years = plan.average_years
     return [elapsed / years, *[1 / years] * (years - 1), (1 - elapsed) / years]
+
+
+def _factor(increase: Increase) -> float:
+    """Give a year's growth. An increase that follows inflation is not covered."""
+    assert isinstance(increase, float)
+    return 1 + increase
