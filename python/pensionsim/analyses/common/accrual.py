@@ -52,7 +52,7 @@ def paid_only_by(plan: Plan, **terms: float) -> Plan:
 def staying_means(request: Request, member: Member, payouts: Mapping[str, Payout]) -> Columns:
     """Give each payout's mean for a member who does not withdraw; a row for each preference."""
     scorers = {
-        name: risk_neutral("lump_sum" if isinstance(each, Lifetime) else each.measure)
+        name: each if isinstance(each, Lifetime) else risk_neutral(each.measure)
         for name, each in request.preferences.items()
     }
     found = _means(replace(request, preferences=scorers), Members.of(member), payouts)
