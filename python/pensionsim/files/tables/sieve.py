@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from pensionsim.files.tables.arrays import Mask, among, blanks, matches
+from pensionsim.files.tables.arrays import Column, Mask, among, blanks, matches
 from pensionsim.files.tables.faults import shortened
 from pensionsim.files.tables.numerals import looks_numeric
 from pensionsim.files.tables.rows import (
@@ -23,6 +23,7 @@ from pensionsim.files.tables.rows import (
 )
 
 _SURELY_TOTAL = rf"{STATISTIC}|(?:{TOTAL}) *(?:[-:(\d].*|(?:for|of|all) .*|employees|members)"
+_USUALLY_SPARSE = 200  # rows of a batch, as when pensioners have no pay
 _MOST_BETWEEN = 50  # rows of titles, notes and headings between two tables
 _SUMMARY = re.compile(rf"\b(?:{STATISTIC}|summary|statistics)\b", re.IGNORECASE)
 _REMARK = r"[#*].*|.*:|.*: .*|(?:notes?|source)\b.*"
@@ -176,7 +177,10 @@ class Sieve:
 
     def _stand_out(self, batch: Batch) -> Mask:
         lead = batch.columns[self.lead]
-        odd = blanks(lead) | (2 * sum(map(blanks, batch.columns.values())) >= len(batch.columns))
+        odd = 2 * sum(map(blanks, batch.columns.values())) >= len(batch.columns)
+        if np.count_nonzero(odd) > _USUALLY_SPARSE:
+            odd &= _may_be_words(batch, lead)
+        odd |= blanks(lead)
         if not pc.all(pc.ascii_is_decimal(lead)).as_py():
             labels = pc.unique(lead)
             labels = labels.filter(matches(labels, f"{TOTAL}|{MAYBE_TOTAL}|{_REMARK}"))
@@ -217,6 +221,17 @@ class Sieve:
         self.count += 1
         if len(self.examples) < 10:
             self.examples.append((int(line), shortened(text, 40)))
+
+
+def _may_be_words(batch: Batch, lead: Column) -> Mask:
+    """Mark the rows that may be totals or remarks, in a table where many cells are blank."""
+    counts = pc.value_counts(lead)
+    rare = counts.field("values").filter(pc.less(counts.field("counts"), _USUALLY_SPARSE))
+    found = among(lead, rare.filter(matches(rare, r"\D*|.*[ :].*")).to_pylist())
+    for cells in batch.columns.values():
+        labels = pc.unique(cells.filter(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(cells, 0, 1)))))
+        found = found | among(cells, labels.filter(matches(labels, TOTAL)).to_pylist())
+    return np.asarray(found)
 
 
 def _filled(row: Row) -> tuple[str, ...]:
