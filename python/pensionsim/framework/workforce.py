@@ -32,7 +32,7 @@ from pensionsim.framework.census_runs import ChunkResult as ChunkResult, ChunkTa
 from pensionsim.framework.result import Result
 from pensionsim.framework.totals import Cells, Totals
 from pensionsim.inputs.benefit_requests import Request
-from pensionsim.inputs.member import Member, Members
+from pensionsim.inputs.member import Member, Members, Status
 from pensionsim.inputs.study import Study
 from pensionsim.model.timeline import INSTANT
 from pensionsim.results.record import Unit
@@ -129,7 +129,8 @@ def run_census(job: ReportingJob, census: Census) -> Result:
 
 def check_retirement_ages(members: Members) -> None:
     """Refuse members who have none."""
-    if np.isnan(members.retirement_age).any():
+    needs_one = True if members.status is None else members.status <= Status.DEFERRED
+    if (np.isnan(members.retirement_age) & needs_one).any():
         raise InputError("is required", "member.retirement_age")
 
 
@@ -156,12 +157,16 @@ def working(members: Members) -> Members:
     if is_active.any():
         return members if is_active.all() else members.take(is_active)
     first = members.take(slice(1))
-    return replace(first, age=np.maximum(first.retirement_age - 1, 0), service=np.zeros(1))
+    ends = np.fmax(first.retirement_age, first.age)
+    pay = np.nan_to_num(first.salary, nan=1.0)
+    age, service = np.maximum(ends - 1, 0), np.zeros(1)
+    return replace(first, age=age, retirement_age=ends, service=service, salary=pay, status=None)
 
 
 def is_retired(members: Members) -> NDArray[np.bool_]:
     """Flag the members who have no working life left."""
-    return members.age >= members.retirement_age - INSTANT
+    is_past = members.age >= members.retirement_age - INSTANT
+    return is_past if members.status is None else is_past | (members.status != Status.ACTIVE)
 
 
 def summed(numbers: Columns, where: NDArray[np.bool_] | None = None, **names: str) -> Columns:
@@ -217,7 +222,7 @@ def tabulated(
     }
     totals = Totals.of([cells.totals(each.labels, {**counts, **each.terms}) for each in blocks])
     rows = rows_of(blocks, {"id": members.id, **groups, **known})
-    horizon = float(np.max(members.retirement_age - members.age, initial=0.0))
+    horizon = float(np.fmax.reduce(members.retirement_age - members.age, initial=0.0))
     found = ChunkResult(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)
     return replace(found, yearly=_yearly_totals(blocks[0], groups, len(members)))
 

@@ -39,6 +39,8 @@ class Employee:
         today to it. The other figures are then as of that day.
     most_service : int
         No lane has more years of service than this.
+    retires_on_birthday : bool
+        Whether every lane is known to, so that only the first period can be short.
     """
 
     age: Quantity
@@ -53,6 +55,7 @@ class Employee:
     is_female: Quantity | None = None
     starts_in: Quantity = 0.0
     most_service: int
+    retires_on_birthday: bool = False
 
     @classmethod
     def of(cls, member: Member) -> Self:
@@ -79,7 +82,11 @@ class Employee:
 
     def birthday(self, year: int) -> Quantity:
         """Give the time from today at which a year of age starts; 0 is the present one."""
-        return self.whole_age - self.age + year
+        return self._last_birthday + year
+
+    @cached_property
+    def _last_birthday(self) -> Quantity:
+        return self.whole_age - self.age
 
 
 class JobMoves(Protocol):

@@ -8,7 +8,7 @@ import numpy as np
 from pensionsim.analyses.common.inflation import inflation_notes, refuse_inflation
 from pensionsim.analyses.liability.findings import Findings, headline
 from pensionsim.analyses.liability.mandatory import member_findings
-from pensionsim.analyses.liability.membership import census_findings
+from pensionsim.analyses.liability.membership import census_findings, subject
 from pensionsim.analyses.liability.surplus import Floor, Funding, add_allocation
 from pensionsim.analyses.liability.voluntary import choice_findings
 from pensionsim.base.errors import InputError, unknown
@@ -20,6 +20,8 @@ from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.engines.hedging.promise import FormulaPlan
 from pensionsim.engines.hedging.promise_paths import markets_of
+from pensionsim.engines.hedging.whole_plan import MembershipPricer, early_benefit_rule
+from pensionsim.engines.valuation.actives import ValuedPlan
 from pensionsim.framework import workforce
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
@@ -29,6 +31,7 @@ from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
 from pensionsim.inputs.member import Member, salary_of
 from pensionsim.inputs.plans import Plans, plan_named
+from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit, WeightedAverage
 from pensionsim.inputs.preferences import Preferences
 from pensionsim.inputs.preferences.utility import Power
@@ -116,7 +119,7 @@ def liability(
     preferences : dict of preferences, optional
         Holds the sponsor's.
     plan : str, optional
-        The plan to value; by default the only defined benefit.
+        The plan to value; by default the only defined benefit, or each member's own in a census.
     hedge_with : str, optional
         The fund that hedges pay and sets the price of its risk; by default the only one.
     retirement : {"mandatory", "myopic", "optimal"} or dict, default "mandatory"
@@ -148,11 +151,12 @@ def liability(
     Suresh Sundaresan and Fernando Zapatero (1997), "Valuation, optimal asset allocation and
     retirement incentives of pension plans", Review of Financial Studies 10, 631-660.
     """
-    name, formula = _plan_valued(plans, plan)
+    valued = _plans_valued(plans, plan, has_tiers=census is not None)
     risk = PayRisk.of(assumptions, hedge_with)
     funding = _funding(assets, floor, _risk_aversion(preferences, sponsor, assets, member), risk)
     if member is not None and census is None:
-        study = Study(member=member, assumptions=assumptions, plans={name: formula}, engine=engine)
+        ((name, formula),) = valued.items()
+        study = Study(member=member, assumptions=assumptions, plans=valued, engine=engine)
         findings = _for_member(study, risk, retirement, latest_age, rebalances_per_year)
         _add_wage(findings, member, formula, assumptions)
     elif census is not None and member is None:
@@ -160,7 +164,10 @@ def liability(
             key = "latest_age" if retirement == "mandatory" else "retirement"
             problem = "applies to one member; a census retires at its retirement_age"
             raise InputError(problem, f"liability.{key}")
-        findings = _for_census(LiabilityPricer(formula, risk, engine), name, census)
+        has_tiers = len(valued) > 1
+        pricer = MembershipPricer(valued, None if has_tiers else next(iter(valued)), risk, engine)
+        census = census.of_whole_plan(tuple(valued) * has_tiers, needs_statuses=has_tiers)
+        name, findings = subject(pricer), _for_census(pricer, census)
     else:
         raise InputError("give a member or a census, and not both", "member")
     if funding:
@@ -177,23 +184,37 @@ def liability(
         },
         units=_UNITS,
         method=", ".join(dict.fromkeys(findings.methods)),
-        notes=(*findings.notes, *_conventions(formula, summary, risk)),
+        notes=(*findings.notes, *_conventions(valued, summary, risk)),
     )
 
 
-def _plan_valued(plans: Plans, name: str | None) -> tuple[str, FormulaPlan]:
-    names = [each for each, plan in plans.items() if isinstance(plan, FormulaPlan)]
+def _for_census(pricer: MembershipPricer, census: Census) -> Findings:
+    try:
+        return census_findings(pricer, census)
+    except InputError as error:
+        if error.key != "census.plan" or not error.problem.startswith("is required"):
+            raise
+        problem = f"is required, unless the census has plans; choose from {', '.join(pricer.plans)}"
+        raise InputError(problem, "liability.plan") from None
+
+
+def _plans_valued(plans: Plans, name: str | None, *, has_tiers: bool) -> dict[str, ValuedPlan]:
+    """Give the one plan to value or, if there is a choice and a census may make it, all."""
+    tiers = {each: plan for each, plan in plans.items() if isinstance(plan, ValuedPlan)}
+    names = [each for each, plan in tiers.items() if isinstance(plan, FormulaPlan)] or list(tiers)
     if name is None and len(names) > 1:
+        if has_tiers:
+            return tiers
         raise InputError(f"is required; choose from {', '.join(names)}", "liability.plan")
     name = next(iter(names or plans)) if name is None else name
     plan = plan_named(plans, name, "liability.plan")
-    if not isinstance(plan, FormulaPlan):
+    if not isinstance(plan, ValuedPlan):
         raise InputError(
-            "must be a final-salary, final-average, career-average or weighted-average plan, but "
-            f"{name!r} is of kind {plan.kind}",
+            "must be a final-salary, final-average, career-average, weighted-average or cash "
+            f"balance plan, but {name!r} is of kind {plan.kind}",
             "liability.plan",
         )
-    return name, plan
+    return {name: plan}
 
 
 def _risk_aversion(
@@ -255,18 +276,13 @@ def _for_member(
         member = member.replace(retirement_age=max(fixed_age, member.age))
     rule = retirement.average_to_salary_barrier if isinstance(retirement, Barrier) else retirement
     (plan,) = study.plans.values()
-    assert isinstance(plan, FormulaPlan)
+    if not isinstance(plan, FormulaPlan):
+        raise InputError('must be "mandatory" for a cash balance plan', "liability.retirement")
     return choice_findings(LiabilityPricer(plan, risk, study.engine), member, rule, last)
 
 
-def _for_census(pricer: LiabilityPricer, name: str, census: Census) -> Findings:
-    if isinstance(pricer.plan, DefinedBenefit) and pricer.plan.accrual_rate is None:
-        raise InputError("is required for a census", f"plans.{name}.accrual_rate")
-    return census_findings(pricer, name, census)
-
-
 def _add_wage(
-    findings: Findings, member: Member, plan: FormulaPlan, assumptions: Assumptions
+    findings: Findings, member: Member, plan: ValuedPlan, assumptions: Assumptions
 ) -> None:
     """Add what follows from the fair wage, if pay is set by it."""
     pay = assumptions.pay
@@ -300,8 +316,11 @@ def _verdict(name: str, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[s
         yield f"Pay risk of {summary['unhedged_risk']:,.0f} a year cannot be hedged."
 
 
-def _conventions(plan: FormulaPlan, summary: Mapping[str, Any], risk: PayRisk) -> Iterator[Note]:
+def _conventions(
+    plans: Mapping[str, ValuedPlan], summary: Mapping[str, Any], risk: PayRisk
+) -> Iterator[Note]:
     assumptions = risk.assumptions
+    pensions = [plan for plan in plans.values() if isinstance(plan, DefinedBenefit)]
     if risk.unhedged_volatility:
         spanned = f"Only the part of pay risk that {risk.fund} spans earns a premium; the rest"
         yield (
@@ -310,15 +329,23 @@ def _conventions(plan: FormulaPlan, summary: Mapping[str, Any], risk: PayRisk) -
                 "valued at its mean. The risk left after hedging is a yearly standard deviation."
             )
         )
-    yield from inflation_notes(assumptions, plan)
+    yield from inflation_notes(assumptions, *plans.values())
     if summary["pay_elasticity"] is None:
         yield Note("A value of 0 has no elasticity, exposure or duration.")
-    if assumptions.mortality:
+    pays_on_death = (
+        isinstance(p, CashBalance) or getattr(p, "on_death", 0) for p in plans.values()
+    )
+    if assumptions.mortality and not any(pays_on_death):
         yield Note("Nothing is paid on death before retirement.")
+    if any(early_benefit_rule(plan, assumptions) for plan in plans.values()):
+        yield Note(
+            "The accrued value is the liability under unit credit, and the value for past service "
+            "that under projected unit credit. The vested value is that of stopping work today."
+        )
     if assumptions.career and assumptions.career.job_moves:
         yield Note("The value includes what is earned in like plans after a job move.")
-    if isinstance(plan, DefinedBenefit):
-        if plan.member_contribution_rate:
+    if pensions:
+        if any(plan.member_contribution_rate for plan in pensions):
             yield Note("The members' future contributions are not deducted from the value.")
         if assumptions.annuity and assumptions.annuity.factor:
             yield Note(

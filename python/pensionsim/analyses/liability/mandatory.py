@@ -11,12 +11,12 @@ from pensionsim.engines.expected.linearity import nonlinear_rule
 from pensionsim.engines.hedging.mean_path import mean_path
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.pricer import LiabilityPricer
-from pensionsim.engines.hedging.promise import FormulaPlan
 from pensionsim.engines.hedging.tracking import tracking
+from pensionsim.engines.hedging.whole_plan import MembershipPricer
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.selection.dispatcher import may_simulate
 from pensionsim.inputs.member import Member, Members
-from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.inputs.study import Study
 from pensionsim.model.timeline import INSTANT
 from pensionsim.numerics.estimate import Estimate, columns
@@ -31,35 +31,36 @@ _SMOOTH = (
 _BUMP = 1e-4
 
 
-def pricer_for(study: Study, fund: str | None) -> LiabilityPricer:
+def pricer_for(study: Study, fund: str | None) -> MembershipPricer:
     """Make the pricer of a study's one plan."""
-    (plan,) = study.plans.values()
-    if isinstance(plan, DefinedBenefit) and plan.accrual_rate is None:
-        (plan,) = resolve(study).plans.values()
-    assert isinstance(plan, FormulaPlan)
-    return LiabilityPricer(plan, PayRisk.of(study.assumptions, fund), study.engine)
+    ((name, plan),) = study.plans.items()
+    if isinstance(plan, CashBalance) or getattr(plan, "accrual_rate", 0.0) is None:
+        plan = resolve(study).plans[name]
+    return MembershipPricer({name: plan}, name, PayRisk.of(study.assumptions, fund), study.engine)
 
 
 def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -> Findings:
     """Value one member, and follow the liability and its hedge to retirement."""
-    pricer, member = pricer_for(study, fund), study.member
+    whole, member = pricer_for(study, fund), study.member
     assert member.retirement_age is not None
     horizon = member.retirement_age - member.age
-    values = pricer(Members.of(member))
-    findings = fixed_age_findings(pricer, values.of_first(), values.cash_flows, horizon)
-    findings.summary["mean_retirement_age"] = member.retirement_age
+    values, pricer = whole(Members.of(member)), whole.at_fixed_age(str(whole.default))
+    findings = fixed_age_findings(whole, values.of_first(), values.cash_flows, horizon)
+    if not (study.assumptions.career and study.assumptions.career.retirement):
+        findings.summary["mean_retirement_age"] = member.retirement_age
     if horizon <= INSTANT:
         findings.sentences.append("The member retires today.")
         return findings
-    if study.assumptions.inflation:
-        fact = "Under inflation, the value at later ages and the simulated hedge are left out."
+    if study.assumptions.inflation or pricer is None:
+        why = "Under inflation" if pricer else "Since benefits may start before the retirement age"
+        fact = f"{why}, the value at later ages and the simulated hedge are left out."
         findings.notes.append(Note(fact, topic="method"))
-        _add_sensitivities(findings, study, pricer)
+        _add_sensitivities(findings, study, whole)
         return findings
     path = mean_path(pricer, member)
     pay_linked = path.pop("pay_linked")
     findings.tables["by_age"] = path | exposure_columns(path["value"], pay_linked, pricer.risk)
-    _add_sensitivities(findings, study, pricer)
+    _add_sensitivities(findings, study, whole)
     if pricer.risk.hedge_ratio and path["value"][0] > 0 and rebalances:
         _add_tracking(findings, pricer, member, rebalances, float(path["value"][0]))
     if study.assumptions.career or study.assumptions.mortality:
@@ -68,7 +69,7 @@ def member_findings(study: Study, fund: str | None, rebalances: Sequence[int]) -
 
 
 def fixed_age_findings(
-    pricer: LiabilityPricer, amounts: Mapping[str, Estimate], cash_flows: Floats, horizon: float
+    pricer: MembershipPricer, amounts: Mapping[str, Estimate], cash_flows: Floats, horizon: float
 ) -> Findings:
     """Start the findings from amounts and cash flows that are laid out as in `LiabilityValues`."""
     reason = pricer.why_simulated()
@@ -115,7 +116,7 @@ def _add_tracking(
     )
 
 
-def _add_sensitivities(findings: Findings, study: Study, pricer: LiabilityPricer) -> None:
+def _add_sensitivities(findings: Findings, study: Study, pricer: MembershipPricer) -> None:
     if not pricer.why_simulated():
         findings.tables["sensitivities"] = list(_sensitivities(study, pricer.risk.fund))
 
@@ -127,7 +128,7 @@ def _sensitivities(study: Study, fund: str | None) -> Iterator[dict[str, Any]]:
 
     def value_with(key: str, level: float) -> Floats:
         varied = study.varied(key, level)
-        return pricer_for(varied, fund)(Members.of(varied.member)).amounts["value"]
+        return pricer_for(varied, fund).value(Members.of(varied.member))
 
     for pattern in _SMOOTH:
         key, level = pattern.format(fund=f"funds.{fund}", plan=f"plans.{plan}"), inputs

@@ -1,4 +1,4 @@
-"""The liability for a census, whose members retire at a fixed age."""
+"""The liability for a census, of any status and in any plan."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,23 +10,28 @@ import numpy as np
 from pensionsim.analyses.liability.findings import Findings, exposure_columns
 from pensionsim.analyses.liability.mandatory import fixed_age_findings
 from pensionsim.base.notes import Note, as_note
-from pensionsim.engines.hedging.pricer import LiabilityPricer
+from pensionsim.engines.hedging.whole_plan import MembershipPricer
 from pensionsim.framework import workforce
 from pensionsim.framework.census_runs import ChunkResult, ChunkTask, value_census
 from pensionsim.inputs.census import Census
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import Members, Status
 from pensionsim.numerics.estimate import Estimate
 
-_CHUNK = 8_192
+_ALL = "the whole plan"
 _LABELS = ("plan",)
 _VALUES = ("value", "accrued_value", "vested_value", "past_service_value")
 _SHOWN = (*_VALUES, "value_error", "hedge_amount", "hedge_amount_error")
 _RETIRING = "retiring_today"
 
 
-def census_findings(pricer: LiabilityPricer, plan: str, census: Census) -> Findings:
+def subject(pricer: MembershipPricer) -> str:
+    """Name what is valued: the one plan, or all of them together."""
+    return next(iter(pricer.plans)) if len(pricer.plans) == 1 else _ALL
+
+
+def census_findings(pricer: MembershipPricer, census: Census) -> Findings:
     """Value every member, and add them up in all, by group, and by age and service."""
-    work = ChunkTask(partial(value_chunk, pricer, plan, census.age_bands), pricer.engine, _CHUNK)
+    work = ChunkTask(partial(value_chunk, pricer, census.age_bands), pricer.engine)
     whole = value_census(work, census)
     found = whole.valued
     assert found.by_year is not None
@@ -53,10 +58,14 @@ def census_findings(pricer: LiabilityPricer, plan: str, census: Census) -> Findi
 
 
 def value_chunk(
-    pricer: LiabilityPricer, plan: str, age_bands: tuple[float, ...], members: Members
+    pricer: MembershipPricer, age_bands: tuple[float, ...], members: Members
 ) -> ChunkResult:
     """Give the rows of some members, with amounts for one person of each, and their totals."""
     workforce.check_retirement_ages(members)
+    status = np.zeros(len(members), np.int8) if members.status is None else members.status
+    words = {"status": workforce.CategoryColumn(tuple(each.word for each in Status), status)}
+    if len(pricer.plans) > 1:
+        words["plan"] = workforce.CategoryColumn(tuple(pricer.plans), pricer.tiers.places(members))
     values, risk = pricer(members), pricer.risk
     amounts, errors, value = values.amounts, values.errors, values.amounts["value"]
     numbers = {
@@ -71,8 +80,8 @@ def value_chunk(
         **{name: numbers[name] for name in _SHOWN if name in numbers},
         **amounts,
         **{f"{name}_error": errors.get(name, np.zeros(len(members))) for name in amounts},
-        _RETIRING: workforce.is_retired(members),
+        _RETIRING: workforce.is_retired(members) & (status == Status.ACTIVE),
     }
-    block = workforce.Block({"plan": plan}, numbers, {}, terms)
+    block = workforce.Block({"plan": subject(pricer)}, numbers, words, terms)
     found = workforce.tabulated(members, [block], age_bands, np.ones(len(members), bool))
     return replace(found, paths=values.paths, by_year=values.cash_flows)

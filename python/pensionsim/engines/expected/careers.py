@@ -93,18 +93,23 @@ class CareerYear:
 
 
 def career_steps(employee: Employee, job_moves: float = 0.0) -> Iterator[CareerStep]:
-    """Go through the years of age, without end; after a lane's retirement they have no length."""
+    """Go through the years of age, without end. Those after a lane's retirement mean nothing."""
     start: Quantity = 0.0
+    birthday_service = employee.service + employee.birthday(0)
     for number in count():
-        end = minimum(employee.birthday(number + 1), employee.horizon)
-        period = Period(number, start, end, 1)
-        length, service = period.length, employee.service + start
+        end = employee.birthday(number + 1)
+        age, service = employee.age + start, employee.service + start
+        if not employee.retires_on_birthday:
+            end = minimum(end, employee.horizon)
+        elif number:
+            age, service = employee.whole_age + number, birthday_service + number
+        length = 1.0 if number and employee.retires_on_birthday else end - start
         yield CareerStep(
-            step=Step(period, number, start, end, length, True),
-            age=employee.age + start,
+            step=Step(Period(number, start, end, 1), number, start, end, length, True),
+            age=age,
             service=service,
             tenure=service,
-            closing_tenure=employee.service + end,
+            closing_tenure=service + length,
             moves=ExpectedMoves(length * job_moves) if job_moves else None,
         )
         start = end

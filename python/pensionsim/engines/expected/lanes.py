@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,8 @@ def employee_columns(members: Members) -> dict[str, Floats]:
 def employee_on(lanes: Mapping[str, Quantity], most_service: float) -> Employee:
     """Make the member of each lane."""
     names = Employee.__dataclass_fields__.keys() & lanes.keys()
-    return Employee(**{name: lanes[name] for name in names}, most_service=math.ceil(most_service))
+    given: dict[str, Any] = {name: lanes[name] for name in names}
+    return Employee(**given, most_service=math.ceil(most_service))
 
 
 def period_counts(columns: Mapping[str, Floats]) -> NDArray[np.intp]:

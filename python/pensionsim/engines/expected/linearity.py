@@ -22,6 +22,7 @@ LINEAR_RULES = (
     *("average_years", "short_service", "pay_revaluation", "multiple", "averaging_rate"),
     *("contribution_rate", "single_premium", "annual_premium", "timing", "invest", "match", "fee"),
     *("contribution_multiples", "opening_deposit_years", "crediting_rate", "payout"),
+    *("eligibility", "on_death", "on_disability", "refund_interest"),
 )
 # The plan itself is run by its ledger, so its rules matter only to linearity.
 FORMULA = Coverage(
@@ -36,7 +37,7 @@ FORMULA = Coverage(
             *("pay_correlation", "rate_correlation", "correlations"),
         ),
         InflationLink: ("share", "floor", "cap"),
-        Member: (*MEMBER_WITH_SAVINGS, "state_pension"),
+        Member: (*MEMBER_WITH_SAVINGS, "state_pension", "paid_in"),
     },
 )
 
@@ -48,8 +49,13 @@ def nonlinear_rule(plan: Plan, *allowed: str) -> str | None:
 
 def check_covered(plan: Plan, assumptions: Assumptions) -> None:
     """Decline a case in which a ledger on expected pay would not give the expected benefit."""
-    career, pay = assumptions.career or Career(), assumptions.pay
     FORMULA.require(assumptions)
+    check_linear(plan, assumptions)
+
+
+def check_linear(plan: Plan, assumptions: Assumptions) -> None:
+    """Do the same for a driver that follows every exit, and so knows every assumption."""
+    career, pay = assumptions.career or Career(), assumptions.pay
     if career.withdrawal and career.leaver_pay != "completed":
         raise NotCovered("the formula method does not cover leaver_pay")
     if isinstance(pay, Pay) and (pay.raises or pay.scenarios) and getattr(plan, "max_pay", None):

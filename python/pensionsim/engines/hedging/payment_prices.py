@@ -1,6 +1,7 @@
 """Today's price of what is due at retirement, and the years in which it is paid."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,8 +49,7 @@ class PaymentPrices:
         wait = np.maximum((terms.start_age or 0.0) - members.retirement_age, 0.0)
         self._delay = wait + self._mean_increases(self._indexation, wait)
         if terms.timing != "continuous":
-            side = 1 if terms.timing == "arrears" else -1
-            self._delay += (1 + side / terms.payments_per_year) / 2
+            self._delay += 0.5 + (terms.lateness - 0.5) / terms.payments_per_year
             self.timing_error = _TIMING_ERROR * (terms.payments_per_year > 1)
 
     def _mean_increases(self, increase: Increase, wait: Floats) -> Floats:
@@ -101,14 +101,19 @@ class PaymentPrices:
         late = np.zeros(len(members))
         if terms and (terms.timing == "continuous" or terms.payments_per_year > 1):
             late = np.maximum(self._horizon - first, 0.0)
-        elif terms and terms.timing == "arrears":
-            late += 1
-        flows = np.zeros((4, first.max() + payments.shape[1] + 1))
-        for year in np.unique(first).tolist():
-            rows = first == year
+        elif terms:
+            late = np.floor(self._horizon + terms.lateness + INSTANT) - first
+        years = int(first.max()) + 1
+        flows = np.zeros((4, years + payments.shape[1] + 1))
+        order = np.argsort(first.astype(np.int16), kind="stable")
+        edges = np.searchsorted(first[order], np.arange(years + 1)).tolist()
+        dues = np.vstack([pensions * (1 - late), pensions * late])
+        is_due = dues.any(axis=1)  # a formula has no errors
+        for year, ends in enumerate(pairwise(edges)):
+            rows = order[slice(*ends)]
+            paid = np.zeros((len(dues), payments.shape[1]))
+            paid[is_due] = np.einsum("vm,my->vy", dues[:, rows][is_due], payments[rows])
             flows[:, year] += lump_sums[:, rows].sum(axis=1)
-            for start, share in ((year, 1 - late[rows]), (year + 1, late[rows])):
-                due = pensions[:, rows] * share
-                paid = np.einsum("vm,my->vy", due, payments[rows])
-                flows[:, start : start + payments.shape[1]] += paid
+            for start, part in enumerate(np.split(paid, 2), year):
+                flows[:, start : start + payments.shape[1]] += part
         return flows

@@ -29,7 +29,7 @@ from pensionsim.model.cash_flows import added_by_year
 from pensionsim.model.interest.curves import forward_rate
 from pensionsim.numerics.estimate import Estimate
 
-_AT_ONCE = 8_192  # members
+_AT_ONCE = 32_768  # members
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from pensionsim.inputs.assumptions import Assumptions, curves
 from pensionsim.inputs.assumptions.annuity import Annuity, Survivor
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.funds import Fund
-from pensionsim.inputs.assumptions.mortality import GompertzMakeham, Mortality
+from pensionsim.inputs.assumptions.mortality import GompertzMakeham, Mortality, StatusMortality
 from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
 from pensionsim.inputs.assumptions.rates import HullWhite, Rates, Vasicek
+from pensionsim.inputs.assumptions.spouse import Spouse
 from pensionsim.inputs.member import Member, Members
 
 Fields: TypeAlias = Mapping[type[Value], Collection[str]]
@@ -30,7 +31,7 @@ _MOVING_RATE = ("mean_reversion", "volatility", "price_of_risk")
 # What every method reads through `model.life` and `model.interest`, or else tests for itself.
 # Name a field here only if no exact method has to do anything to honour it.
 COMMON: Fields = {
-    Assumptions: ("pay", "career", "rates", "funds", "mortality", "annuity"),
+    Assumptions: ("pay", "career", "rates", "funds", "mortality", "annuity", "spouse"),
     Rates: ("short_rate", "interest_rate", "curve", "scenarios"),
     HullWhite: ("curve", "initial_short_rate", *_MOVING_RATE),
     Vasicek: ("short_rate", "long_run_rate", *_MOVING_RATE),
@@ -41,7 +42,10 @@ COMMON: Fields = {
     Mortality: (
         *("table", "gompertz_makeham", "intensity", "before_retirement", "improvement"),
         *("base_year", "valuation_year", "scaling", "set_back", "selected"),
+        *("minimum_rate", "disabled"),
     ),
+    StatusMortality: ("table", "scaling", "set_back", "minimum_rate"),
+    Spouse: ("chance", "husband_older_by"),
     GompertzMakeham: ("constant", "level", "ageing"),
     Annuity: (
         *("factor", "timing", "payments_per_year", "within_year", "start_age", "years"),

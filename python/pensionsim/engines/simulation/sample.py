@@ -217,9 +217,7 @@ class Sample(Outcome):
                 for own in by_batch
             ]
         )
-        return np.asarray(
-            (values.mean() - values) * math.sqrt(1 - 1 / batches) * widening(batches)
-        )
+        return np.asarray((values.mean() - values) * math.sqrt(1 - 1 / batches) * widening(batches))
 
 
 def rank_of(probability: float, paths: int) -> int:

@@ -87,7 +87,7 @@ ONLY_PLAN = PlanRole()
 
 @dataclass(frozen=True, kw_only=True)
 class ActiveCareers:
-    """The walks that value a plan's active members. `PlanValuer` makes their lanes' inputs."""
+    """The walks that value a plan's active members. `LaneInputs` makes their lanes' inputs."""
 
     name: str
     plan: ValuedPlan
@@ -129,10 +129,10 @@ class ActiveCareers:
         return PensionLedger(self.plan, setting)
 
     def costs(
-        self, detail: Detail, most_service: int, lanes: Lanes
+        self, detail: Detail, most_service: int, on_birthday: bool, lanes: Lanes
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
         """Walk through the careers, and read the `RESULTS` of this detail."""
-        career = PricedCareer(self, lanes, most_service)
+        career = PricedCareer(self, lanes, most_service, on_birthday)
         ledger, employee = career.ledger, career.employee
         if not self.role.membership.is_first:  # so no part of it is put down to past service
             employee = replace(employee, service=0.0)
@@ -198,9 +198,12 @@ class ActiveCareers:
 class PricedCareer:
     """The ledger, the chances and the prices of the members on some lanes."""
 
-    def __init__(self, careers: ActiveCareers, lanes: Lanes, most_service: int) -> None:
+    def __init__(
+        self, careers: ActiveCareers, lanes: Lanes, most_service: int, on_birthday: bool = False
+    ) -> None:
         self._lanes, self._assumptions = lanes, careers.assumptions
-        self.employee = employee = employee_on(lanes, most_service)
+        employee = replace(employee_on(lanes, most_service), retires_on_birthday=on_birthday)
+        self.employee = employee
         salary = careers.salary(lanes, employee)
         self.ledger, self.pay = careers.ledger(lanes, salary), salary.pensionable(None)
         self.prices = ExitPrices(careers.tables, lanes, employee)

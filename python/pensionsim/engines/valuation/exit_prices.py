@@ -65,7 +65,7 @@ class PricedExit:
 class ExitPrices:
     """Prices on each lane: from the tables on birthdays, and otherwise from the lane's own inputs.
 
-    `PlanValuer` explains those inputs.
+    `LaneInputs` explains those inputs.
     """
 
     def __init__(

@@ -16,11 +16,17 @@ _FORMS = {  # for the member's life, and for the longer of theirs and their spou
 
 
 def value_pensioners(
-    tables: PriceTables, basis: int, status: Status, members: Members, *, with_flows: bool
+    tables: PriceTables,
+    basis: int,
+    status: Status,
+    members: Members,
+    lives: Lives,
+    *,
+    with_flows: bool,
 ) -> tuple[Floats, Floats]:
     """Give the value of each member of one status, and the group's pensions by start and year."""
     assert members.pension is not None
-    lives, start_age, pension = Lives.of(members), members.age, members.pension
+    start_age, pension = members.age, members.pension
     share = np.zeros(len(members))
     if members.survivor_share is not None:
         share = np.nan_to_num(members.survivor_share)

@@ -59,7 +59,7 @@ def scales_with_pay(plan: ValuedPlan) -> bool:
     return not (in_money or nonlinear_rule(plan))
 
 
-def check_members(careers: ActiveCareers, status: Status, members: Members) -> None:
+def check_members(careers: ActiveCareers, status: Status, members: Members, lives: Lives) -> None:
     """Refuse members of one status who lack what their value needs, or whom no table covers."""
     needed = {
         Status.ACTIVE: ("salary", "retirement_age"),
@@ -70,7 +70,7 @@ def check_members(careers: ActiveCareers, status: Status, members: Members) -> N
         if column is None or np.isnan(column).any():
             raise InputError("is required", f"member.{name}")
     forms = careers.tables.forms
-    for sex, rows in Lives.of(members).by_sex():
+    for sex, rows in lives.by_sex():
         basis, ages = forms.mortality(0, sex), members.age[rows]
         models = {
             Status.ACTIVE: basis.working,

@@ -108,14 +108,8 @@ class Tiers:
         self, members: Members, places: NDArray[np.intp], in_full: Mapping[int, bool]
     ) -> list[PlanValues]:
         """Value members, whose plans are at `places`, on some bases: each in full, or in brief."""
-        columns: list[dict[str, Any]] = [{} for _ in in_full]
-        flows: list[Any] = [None] * len(in_full)
+        whole = [PlanValues.of_nothing(len(members), in_full=full) for full in in_full.values()]
         for name, rows in self._by_plan(places):
-            valuer, some = self.valuer(name), members.take(rows)
-            found = (valuer(some, basis, in_full=full) for basis, full in in_full.items())
-            for number, each in enumerate(found):
-                for key, numbers in each.columns.items():
-                    columns[number].setdefault(key, np.empty(len(members)))[rows] = numbers
-                earlier = flows[number]
-                flows[number] = each.cash_flows if earlier is None else earlier + each.cash_flows
-        return [PlanValues(*each) for each in zip(columns, flows, strict=True)]
+            found = self.valuer(name).on_bases(members.take(rows), in_full)
+            whole = [each.with_rows(rows, part) for each, part in zip(whole, found, strict=True)]
+        return whole

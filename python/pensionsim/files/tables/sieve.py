@@ -229,7 +229,9 @@ def _may_be_words(batch: Batch, lead: Column) -> Mask:
     rare = counts.field("values").filter(pc.less(counts.field("counts"), _USUALLY_SPARSE))
     found = among(lead, rare.filter(matches(rare, r"\D*|.*[ :].*")).to_pylist())
     for cells in batch.columns.values():
-        labels = pc.unique(cells.filter(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(cells, 0, 1)))))
+        labels = pc.unique(
+            cells.filter(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(cells, 0, 1))))
+        )
         found = found | among(cells, labels.filter(matches(labels, TOTAL)).to_pylist())
     return np.asarray(found)
 

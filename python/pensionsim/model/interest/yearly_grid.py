@@ -20,12 +20,14 @@ _TYPICAL_TERM = 20.0  # years; a curve's rate for this term sets the shares of a
 
 
 class YearlyDiscount:
-    """Today's curve, with `shift` added to every annual effective spot rate.
+    """Today's curve, with `shift` added to every annual effective spot rate, and `force` to
+    every continuously compounded one.
 
     Before today, money grew at the rate of the coming year; at its real rate, if rates are real.
     """
 
-    def __init__(self, assumptions: Assumptions, shift: float = 0.0) -> None:
+    def __init__(self, assumptions: Assumptions, shift: float = 0.0, force: float = 0.0) -> None:
+        self._added_force = force
         self._assumptions, self._shift = assumptions, shift
         self.is_flat = flat_rate(assumptions) is not None
         self._force = self._shifted(spot_rate(assumptions, _TYPICAL_TERM))
@@ -34,7 +36,7 @@ class YearlyDiscount:
     def _shifted(self, rate: float) -> float:
         if rate + self._shift <= -1:
             raise InputError("are too far below 0 to be shifted further", "rates")
-        return math.log1p(rate + self._shift)
+        return math.log1p(rate + self._shift) + self._added_force
 
     def at(self, years: ArrayLike) -> Floats:
         """Give today's price of 1 at each of `years`, which may be past."""
@@ -45,6 +47,8 @@ class YearlyDiscount:
         prices = discount(self._assumptions, ahead)
         if self._shift:
             prices = (prices ** (-1 / ahead) + self._shift) ** -ahead
+        if self._added_force:
+            prices = prices * np.exp(-self._added_force * ahead)
         past = np.minimum(years, 0)
         logs = self._first_force * past
         if rates_are_real(self._assumptions):

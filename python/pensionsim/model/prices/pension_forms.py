@@ -42,6 +42,8 @@ class Shift:
     ----------
     interest, pay : float
         Added to every annual effective spot rate, and to every raise.
+    force : float
+        Added to every continuously compounded rate.
     mortality : float
         Multiplies every rate of death.
     is_priced, level_bump, drift_bump
@@ -50,6 +52,7 @@ class Shift:
 
     interest: float = 0.0
     pay: float = 0.0
+    force: float = 0.0
     mortality: float = 1.0
     is_priced: bool = False
     level_bump: float = 0.0
@@ -80,7 +83,7 @@ class PensionForms:
         self, assumptions: Assumptions, indexation: Increase | None, shifts: Sequence[Shift]
     ) -> None:
         self.assumptions, self._indexation, self.shifts = assumptions, indexation, shifts
-        self.discounts = [YearlyDiscount(assumptions, each.interest) for each in shifts]
+        self.discounts = [YearlyDiscount(assumptions, each.interest, each.force) for each in shifts]
         self._pensions: dict[tuple[float, Payee, str | None], StartingPensions] = {}
         self._mortality: dict[tuple[float, str | None], Basis] = {}
         self._lock = threading.Lock()
