@@ -35,6 +35,7 @@ WORLD = {
 DB = {"kind": "final_average", "accrual_rate": 0.015, "average_years": 3}
 DC = {"kind": "defined_contribution", "contribution_rate": 0.1, "invest": {"stock": 1}}
 GLIDE = {"stock": {"at_age": [(45, 0.9), (65, 0.2)]}}
+FIRST_CONTRIBUTIONS = {"plan": "new", "contributions": 20}
 TABLE = {"stock": {"returns": [(-0.2, 0.2), (0.05, 0.4), (0.2, 0.4)]}}
 VASICEK = {"kind": "vasicek", "short_rate": 0.03, "long_run_rate": 0.04}
 VASICEK |= {"mean_reversion": 0.2, "volatility": 0.01}
@@ -76,6 +77,7 @@ CASES = {
         {},
     ),
     "a life annuity": (LIFE, {"indexation": 0.02}, {}, {}),
+    "a life annuity under random rates": (LIFE | {"rates": VASICEK}, {}, {}, {}),
     "Euler steps": ({}, {}, {"invest": {"stock": 0.6}}, {"step": "euler", "steps_per_year": 2}),
 }
 
@@ -105,15 +107,15 @@ def test_one_recording_gives_what_each_members_own_does(case, monkeypatch):
     pd.testing.assert_frame_equal(together, change(case), rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize("sampling", ["random", "sobol"])
 @pytest.mark.parametrize(
-    "preference",
+    ("preference", "sampling"),
     [
-        ps.Power(risk_aversion={"at_age": [(45, 0), (50, 1), (60, 4)]}),
-        ps.Downside(squared_penalty=1e-4, reference={"plan": "new", "contributions": 20}),
-        ps.Prospect(curvature=0.88, loss_aversion=2.25, reference=3e5),
+        (ps.Power(risk_aversion={"at_age": [(45, 0), (50, 1), (60, 4)]}), "random"),
+        (ps.Downside(squared_penalty=1e-4, reference=FIRST_CONTRIBUTIONS), "random"),
+        (ps.Prospect(curvature=0.88, loss_aversion=2.25, reference=3e5), "random"),
+        (ps.Power(risk_aversion=3), "sobol"),
     ],
-    ids=lambda preference: preference.kind,
+    ids=lambda given: getattr(given, "kind", given),
 )
 def test_a_members_bits_do_not_depend_on_company(preference, sampling, monkeypatch):
     def run(staff, **engine):

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer")
 ROWS_READ = 65_536
-SIMULATED_CHUNK = 2_048
+SIMULATED_CHUNK = 4_096
 MAX_HELD = 20_000_000  # rows of a result
 _NAMED = 5  # members, in a message
 _UNDER_WAY = 600_000  # members who are handed out and not yet taken back

@@ -113,7 +113,32 @@ static double bound_of(const workshop *shop, pc_value x) {
     return fabs(x.offset) + fabs(x.scale) * shop->recording->nodes[x.node].bound;
 }
 
+/* Write a value, but for its offset, as multiples of one or two flags; give how many, or 0. */
+static int as_flags(const workshop *shop, pc_value x, pc_value *flags) {
+    const pc_node *nodes = shop->recording->nodes;
+    const pc_instruction *line = &nodes[x.node].instruction;
+    if (line->operation == PC_BELOW) return flags[0] = (pc_value){x.node, 0, x.scale}, 1;
+    if (line->operation != PC_SUM || nodes[line->a].instruction.operation != PC_BELOW ||
+        nodes[line->b].instruction.operation != PC_BELOW)
+        return 0;
+    flags[0] = (pc_value){line->a, 0, x.scale * line->k[1]};
+    flags[1] = (pc_value){line->b, 0, x.scale * line->k[3]};
+    return 2;
+}
+
+/* Cancel a flag that ends one term and starts the next, as when a frozen pension is the same for
+ * those who leave in either year. */
+static void telescope(const workshop *shop, pc_value *x, pc_value *y) {
+    pc_value early[2], late[2];
+    const int before = as_flags(shop, *x, early), after = before ? as_flags(shop, *y, late) : 0;
+    if (!after || early[before - 1].node != late[0].node || early[before - 1].scale != -late[0].scale)
+        return;
+    *x = moved(before == 2 ? early[0] : number(0), x->offset, 1);
+    *y = moved(after == 2 ? late[1] : number(0), y->offset, 1);
+}
+
 static pc_value sum(workshop *shop, pc_value x, pc_value y) {
+    if (x.node != PC_NONE && y.node != PC_NONE) telescope(shop, &x, &y);
     if (y.node == PC_NONE) return moved(x, y.offset, 1);
     if (x.node == PC_NONE) return moved(y, x.offset, 1);
     if (x.node == y.node) return moved((pc_value){x.node, 0, 1}, x.offset + y.offset, x.scale + y.scale);

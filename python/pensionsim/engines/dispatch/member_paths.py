@@ -24,7 +24,7 @@ from pensionsim.engines.simulation.projection import (
     steps_per_year,
 )
 from pensionsim.engines.simulation.samples import Samples, Workspace
-from pensionsim.engines.simulation.shocks import Shocks, _check_room as check_room
+from pensionsim.engines.simulation.shocks import Shocks, check_finite, check_room
 from pensionsim.engines.simulation.stand_ins import by_kind, columns_of, stand_in_for
 from pensionsim.inputs.benefit_requests import Request, Source
 from pensionsim.inputs.member import Members
@@ -32,7 +32,7 @@ from pensionsim.inputs.study import Study
 from pensionsim.model.quantities import NotRecordable
 from pensionsim.numerics.outcome import Measure
 
-_PATHS_AT_ONCE = 320_000  # members x paths, in a batch whose members share their draws
+_PATHS_AT_ONCE = 640_000  # members x paths, in a batch whose members share their draws
 _FEWEST_MEMBERS = 16  # in a batch, if there is room for them
 _VALUES_AT_ONCE = 8_000_000  # members x paths x sources
 _STEPS_AT_ONCE = 20_000  # members x steps
@@ -153,7 +153,7 @@ class MemberPaths:
     ) -> dict[Source, Samples]:
         program = fit(templates, parameters)
         values = self._outputs.empty(program.output_count, self.paths)
-        shocks._fill(program, values)
+        shocks.fill(program, values)
         return self._samples(request, values, shocks)
 
     def _one_by_one(
@@ -177,7 +177,7 @@ class MemberPaths:
             for place, source in enumerate(sources)
         }
         for samples in found.values():
-            shocks.sample(samples.summary.mean)
+            check_finite(samples.summary.mean)
         return found
 
 

@@ -15,7 +15,8 @@ from pensionsim.engines.simulation.estimates import Estimates
 from pensionsim.engines.simulation.samples import Samples
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.preferences.base import Preference
-from pensionsim.inputs.preferences.utility import Downside, MeanVariance, Power, Shortfall
+from pensionsim.inputs.preferences.prospect import Prospect
+from pensionsim.inputs.preferences.utility import Downside, MeanVariance, Power, Shortfall, Utility
 from pensionsim.numerics.estimate import Estimate
 
 _FOR_MANY = (Power, Shortfall, Downside, MeanVariance)  # whose rules serve `Members` too
@@ -103,18 +104,22 @@ class SampledPayoff:
         """Find the amount at which a rising score meets a target, the score there and its slope."""
         from scipy.optimize.elementwise import find_root
 
-        def score(amount: Floats, rows: NDArray[np.intp]) -> Estimates:
-            summed = self.samples.take(rows).plus(unit.samples.take(rows), amount, floor[rows])
-            return SampledPayoff(summed, self.members.take(rows))._score(for_rows(preference, rows))
+        def summed(amount: Floats, rows: NDArray[np.intp]) -> Samples:
+            return self.samples.take(rows).plus(unit.samples.take(rows), amount, floor[rows])
+
+        def merit(samples: Samples, rows: NDArray[np.intp]) -> Floats:
+            return _merit(for_rows(preference, rows), samples, self.members.take(rows))
 
         def excess(multiple: Floats, rows: NDArray[np.intp]) -> Floats:
             """Give what rises through 0 as the multiple of the guess does."""
-            above: Floats = score(multiple * guess[rows], rows).value - target[rows]
+            above = merit(summed(multiple * guess[rows], rows), rows) - wanted[rows]
             return above * np.sign(guess[rows])
 
-        everyone = np.arange(len(guess))
-        near, far, multiple = np.zeros(len(guess)), np.ones(len(guess)), np.full(len(guess), np.nan)
+        near, far = np.zeros(len(guess)), np.ones(len(guess))
+        wanted, multiple, slope = np.full((3, len(guess)), math.nan)
         rows = short = np.flatnonzero(np.isfinite(guess) & (guess != 0))
+        if len(rows):
+            wanted[rows] = merit(Samples(target[rows, None]), rows)
         for _ in range(_DOUBLINGS):
             if not len(short):
                 break
@@ -123,10 +128,14 @@ class SampledPayoff:
         if len(rows := np.setdiff1d(rows, short)):
             ends, limits = (near[rows], far[rows]), {"xatol": 1e-9, "xrtol": 1e-9}
             found = find_root(excess, ends, args=(rows,), tolerances=limits)  # type: ignore
-            multiple[rows] = np.where(found.success, found.x, np.nan)
-        amount, step = multiple * guess, 1e-4 * far * guess
-        there = score(amount, everyone)
-        return amount, there, (score(amount + step, everyone).value - there.value) / step
+            multiple[rows] = np.where(found.success, found.x, math.nan)
+        if len(rows := np.flatnonzero(np.isfinite(multiple))):
+            step, nudge = 1e-5 * far[rows], 1e-5 * far[rows] * (guess * unit.mean.value)[rows]
+            by_amount = excess(multiple[rows] + step, rows) / np.abs(step * guess[rows])
+            surer = merit(Samples((target[rows] + np.abs(nudge))[:, None]), rows) - wanted[rows]
+            slope[rows] = by_amount * np.abs(nudge) / surer
+        there = summed(amount := multiple * guess, np.arange(len(guess)))
+        return amount, SampledPayoff(there, self.members).score(preference), slope
 
     def _top_up_quadratic(
         self, unit: Self, preference: MeanVariance, target: Estimates
@@ -150,6 +159,15 @@ class SampledPayoff:
 
         top = (slope / bend * 0.5).unless(bend.value == 0, self._nothing)
         return Solution(root(lower), root(upper), top, score(peak))
+
+
+def _merit(preference: Preference, samples: Samples, members: Members) -> Floats:
+    """Give what rises with each member's score, and is the quickest to work out."""
+    if isinstance(preference, Prospect):
+        return np.asarray(preference.value(samples).value)
+    if isinstance(preference, Utility):
+        return np.asarray(samples.expect(preference._utilities).value)
+    return np.asarray(SampledPayoff(samples, members).score(preference).value)
 
 
 def for_rows(preference: Preference, rows: NDArray[np.intp] | int) -> Preference:

@@ -68,6 +68,8 @@ class Estimates(Estimate):
         weights = tuple(self.weights[noise] for noise in noises)
         if len(noises) == 1 and noises[0].squares is not None:
             return np.where(weights[0] == 0, 0.0, noises[0].squares * weights[0] ** 2)
+        # The paths of a sure amount need not be read.
+        weights = tuple(np.where(n.squares == 0, 0.0, self.weights[n]) for n in noises)
         tables, means = zip(*((noise.rows, noise.means) for noise in noises), strict=True)
         return joint_squares(tables, means, weights)
 

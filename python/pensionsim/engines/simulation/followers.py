@@ -88,16 +88,19 @@ class Holding:
     """An amount that is invested from the start of a period to retirement, and nothing else."""
 
     def __init__(self, amount: Quantity, investments: Investments, from_period: int = 0) -> None:
-        self._balance = amount
+        self._opening = amount  # and its growth in the present year of age
+        self._later_growth: Quantity = 1.0  # kept apart, since members have it in common
         self._investments, self._from_period = investments, from_period
 
     def advance(self, career: DrawnStep) -> None:
-        if career.step.period.number >= self._from_period:
-            self._balance *= self._investments.growth(career.step)
+        if career.step.period.number >= max(self._from_period, 1):
+            self._later_growth *= self._investments.growth(career.step)
+        elif not self._from_period:
+            self._opening *= self._investments.growth(career.step)
 
     def lump_sum(self) -> Quantity:
         """Give what the amount has grown to."""
-        return self._balance
+        return self._opening * self._later_growth
 
 
 class ClosedAccount:

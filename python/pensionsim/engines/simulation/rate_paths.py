@@ -7,16 +7,19 @@ from their exact joint law, so the step size adds no bias.
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from pension_core.paths import PathValue, exp, log, maximum
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.recorded import scenario_growth
 from pensionsim.engines.simulation.shocks import Shocks
-from pensionsim.engines.simulation.stand_ins import StandIn, for_each
+from pensionsim.engines.simulation.stand_ins import StandIn, for_each, rows_for_each
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.assumptions.rates import Rates
-from pensionsim.inputs.member import Member
+from pensionsim.inputs.member import Member, Members
 from pensionsim.model.growth_records import yearly_growth
 from pensionsim.model.interest.curves import (
     check_pricing_model,
@@ -32,10 +35,16 @@ from pensionsim.model.interest.reversion import (
     duration_integral,
     integral_variance,
 )
-from pensionsim.model.life.annuities import annuity_factor, annuity_factors, annuity_payments
+from pensionsim.model.life.annuities import (
+    CONDENSED_PAYMENTS,
+    annuity_factor,
+    annuity_factors,
+    annuity_payments,
+)
 from pensionsim.model.quantities import NotRecordable, Quantity, apply, sqrt
 from pensionsim.model.timeline import Period, Step, Time
 
+_Pension: TypeAlias = Quantity | list[tuple[Quantity, Quantity]]  # a factor, or terms and payments
 _SCENARIOS = "rates.scenarios"
 
 
@@ -44,7 +53,7 @@ class RatePaths:
 
     def __init__(self, assumptions: Assumptions) -> None:
         self.assumptions = assumptions
-        self._factors: dict[Increase | None, Quantity] = {}  # a stand-in's annuities, by indexation
+        self._pensions: dict[Increase | None, _Pension] = {}  # a stand-in's, by indexation
 
     def advance(self, step: Step) -> None:
         """Move the rates over a step; every earlier step must have been taken."""
@@ -82,7 +91,7 @@ class RatePaths:
         """Give the value of a pension of 1 a year at the end of the member's `last` period."""
         is_random = rates_are_random(self.assumptions)
         if isinstance(member, StandIn):
-            return self._annuity_of_any(member, indexation)
+            return self._annuity_of_any(member, last, indexation)
         payments = annuity_payments(self.assumptions, member, indexation) if is_random else None
         if payments is None:
             return annuity_factor(self.assumptions, member, indexation)
@@ -93,14 +102,33 @@ class RatePaths:
             value += self.bond(done, last.end, term) * amount
         return value
 
-    def _annuity_of_any(self, member: StandIn, indexation: Increase | None) -> Quantity:
-        if indexation not in self._factors:
-            is_random = rates_are_random(self.assumptions)
-            if is_random and annuity_payments(self.assumptions, member.example, indexation):
-                raise NotRecordable
+    def _annuity_of_any(
+        self, member: StandIn, last: Period, indexation: Increase | None
+    ) -> Quantity:
+        if indexation not in self._pensions:
+            self._pensions[indexation] = self._pension_of_any(member, indexation)
+        if not isinstance(payments := self._pensions[indexation], list):
+            return payments
+        done, horizon = (last.number + 1) * last.step_count, member.employee.horizon
+        return sum((self.bond(done, horizon, term) * amount for term, amount in payments), 0.0)
+
+    def _pension_of_any(self, member: StandIn, indexation: Increase | None) -> _Pension:
+        payments_of = partial(annuity_payments, self.assumptions, indexation=indexation)
+        if not rates_are_random(self.assumptions) or payments_of(member.example) is None:
             factors = partial(annuity_factors, self.assumptions, indexation=indexation)
-            self._factors[indexation] = for_each(member, factors)
-        return self._factors[indexation]
+            return for_each(member, factors)
+        if not isinstance(self, RandomRatePaths):
+            raise NotRecordable  # since the number of payments has no limit
+
+        def padded(members: Members) -> Floats:
+            table = np.zeros((2, CONDENSED_PAYMENTS, len(members)))
+            for row in range(len(members)):
+                terms, amounts = payments_of(members.member(row)) or ((), ())
+                table[:, : len(terms), row] = terms, amounts
+            return table.reshape(-1, len(members))
+
+        rows = rows_for_each(member, padded, 2 * CONDENSED_PAYMENTS)
+        return list(zip(rows[:CONDENSED_PAYMENTS], rows[CONDENSED_PAYMENTS:], strict=True))
 
 
 def _when(time: Time) -> float | None:
@@ -121,6 +149,7 @@ class RandomRatePaths(RatePaths):
         self._premium = 0.0 if pricing else rates.price_of_risk * rates.volatility
         # By the number of steps done and the time, since members' steps differ in length.
         self._deviations: dict[tuple[int, float | None], Quantity] = {(0, 0.0): 0.0, (0, None): 0.0}
+        self._bonds: dict[tuple[Time, Time], tuple[Quantity, Quantity, Quantity]] = {}
         self._integrals: dict[tuple[int, float | None, float | None], Quantity] = {}
 
     def _at_speed(self, function: Callable[..., Any], *times: Time) -> Quantity:
@@ -155,9 +184,12 @@ class RandomRatePaths(RatePaths):
         return deviation + (super().short_rate(number, time) + convexity)
 
     def bond(self, number: int, time: Time, term: Time) -> Quantity:
-        convexity = self._volatility**2 * self._at_speed(bond_convexity, time, term)
-        excess = self._deviations[number, _when(time)] + convexity
-        return super().bond(number, time, term) * exp(excess * -self._at_speed(duration, term))
+        if (time, term) not in self._bonds:
+            convexity = self._volatility**2 * self._at_speed(bond_convexity, time, term)
+            forward = super().bond(number, time, term)
+            self._bonds[time, term] = forward, convexity, self._at_speed(duration, term)
+        forward, convexity, sensitivity = self._bonds[time, term]
+        return forward * exp((self._deviations[number, _when(time)] + convexity) * -sensitivity)
 
 
 def _added_variance(speed: float, start: Time, end: Time) -> Time:

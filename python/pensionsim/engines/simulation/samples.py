@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core import samples
+from pension_core.weighting import decision_weights
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.estimates import Estimates, Noise, noise_in
 from pensionsim.engines.simulation.rare_paths import rest_on_rare_paths, warn_of_rare_paths
 from pensionsim.engines.simulation.sample import Sample, quantile_reach, rank_of, widening
-from pensionsim.numerics.outcome import Outcome
+from pensionsim.numerics.outcome import Outcome, WeightedTail
+
+_IN_CACHE = 40_000  # numbers
 
 
 class Workspace:
@@ -159,16 +162,44 @@ class Samples(Outcome):
         amount, slope, summary = samples.top_up_power(self.values, unit.values, *given, out)
         return amount, _root(self._like(out, summary).mean(), order, target), slope
 
+    def _ranked(self) -> Iterator[tuple[slice, Floats]]:
+        """Give a few members' values at a time, in rising order."""
+        members, paths = self.values.shape
+        size = max(_IN_CACHE // paths, 1)
+        room = np.empty((size, paths))
+        for first in range(0, members, size):
+            rows, ranked = slice(first, first + size), room[: members - first]
+            ranked[:] = self.values[rows]
+            ranked.sort()
+            yield rows, ranked
+
+    def weighted_tail(self, tail: WeightedTail) -> Estimates:
+        """Give the values alone, which is enough for a search."""
+        members, paths = self.values.shape
+        weights = decision_weights(np.ones(paths), tail.weighting, tail.exponent)[:: tail.side]
+        starts, values = np.broadcast_to(tail.start, members), np.empty(members)
+        for rows, ranked in self._ranked():
+            gaps = tail.side * (ranked - starts[rows, None])
+            sizes = np.power(gaps, tail.curvature, out=np.zeros_like(gaps), where=~(gaps <= 0))
+            values[rows] = (sizes * weights).sum(axis=1)
+        return Estimates(values, bound=math.nan)
+
+    def expect(self, function: Callable[[Floats], Floats]) -> Estimates:
+        scores = function(self.values.ravel()).reshape(self.values.shape)
+        return Samples(np.ascontiguousarray(scores), *self._setting).mean()
+
     def quantiles(self, probabilities: list[float]) -> list[Estimates]:
         """Give `quantile` for each of some probabilities."""
-        ranked, paths = self._room(), self.values.shape[1]
-        ranked[:] = self.values
-        ranked.sort()
+        paths = self.values.shape[1]
+        reaches = [quantile_reach(probability, paths) for probability in probabilities]
+        ranks = [
+            [rank_of(probability + side * reach, paths) for side in (-1, 0, 1)]
+            for probability, reach in zip(probabilities, reaches, strict=True)
+        ]
+        nearby = np.concatenate([ranked[:, ranks] for _, ranked in self._ranked()])
         found = []
-        for probability in probabilities:
-            reach = quantile_reach(probability, paths)
-            places = [rank_of(probability + side * reach, paths) for side in (-1, 0, 1)]
-            low, value, high = ranked[:, places].T
+        for place, (probability, reach) in enumerate(zip(probabilities, reaches, strict=True)):
+            low, value, high = nearby[:, place].T
             chance = Estimates(0.0, bound=math.sqrt(probability * (1 - probability) / paths))
             if self.scrambles:
                 chance = self.shortfall(value, 0)

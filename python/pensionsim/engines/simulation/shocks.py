@@ -59,22 +59,23 @@ class Shocks:
 
     def run(self, quantities: Sequence[Quantity]) -> Floats:
         """Compute quantities on every path: a row for each quantity, a column for each path."""
-        _check_room(len(quantities), self.paths, "engine.paths")
+        check_room(len(quantities), self.paths, "engine.paths")
         program = self.recorder.compile(quantities)
         out = np.empty((len(quantities), self.paths))
-        self._fill(program, out)
+        self.fill(program, out)
         return out
 
     def in_blocks(self, quantities: Sequence[Quantity], size: int) -> Iterator[tuple[int, Floats]]:
         """Compute randomly sampled quantities by blocks of paths, each with its first's index."""
-        _check_room(len(quantities), min(size, self.paths), "size")
+        check_room(len(quantities), min(size, self.paths), "size")
         program = self.recorder.compile(quantities)
         for first in range(0, self.paths, size):
             out = np.empty((len(quantities), min(size, self.paths - first)))
             self._fill_from(first, program, out)
             yield first, out
 
-    def _fill(self, program: Program, out: Floats) -> None:
+    def fill(self, program: Program, out: Floats) -> None:
+        """Run a program that was made from this recorder, on every path."""
         self._fill_from(0, program, out, "paths")
 
     def _fill_from(self, first: int, program: Program, out: Floats, what: str = "") -> None:
@@ -87,8 +88,7 @@ class Shocks:
 
     def sample(self, values: Floats) -> Sample:
         """Make an outcome of one row of `run`."""
-        if not np.isfinite(values).all():
-            raise InputError("some paths overflow; check the volatilities, rates and horizon")
+        check_finite(values)
         return Sample(values, scrambles=self.scrambles)
 
 
@@ -146,12 +146,12 @@ class SobolShocks(Shocks):
             level += 1
         return totals
 
-    def _fill(self, program: Program, out: Floats) -> None:
+    def fill(self, program: Program, out: Floats) -> None:
         from scipy.special import ndtri
         from scipy.stats import qmc
 
         if not self._inputs:
-            super()._fill(program, out)
+            super().fill(program, out)
             return
         # The best dimensions go to the coarsest levels of every factor.
         ranked = sorted(self._inputs)
@@ -179,7 +179,14 @@ def shocks_for(engine: Engine, steps: int, default_paths: int = DEFAULT_PATHS) -
     return Shocks(engine, default_paths)
 
 
-def _check_room(rows: int, paths: int, key: str) -> None:
+def check_finite(values: Floats) -> None:
+    """Refuse simulated values that have overflowed."""
+    if not np.isfinite(values).all():
+        raise InputError("some paths overflow; check the volatilities, rates and horizon")
+
+
+def check_room(rows: int, paths: int, key: str) -> None:
+    """Refuse more results than may be held at once."""
     if rows * paths > _MAX_RESULTS:
         raise InputError(f"must be at most {_MAX_RESULTS // rows:,} for this run", key)
 

@@ -92,3 +92,18 @@ def for_each(member: StandIn, function: Callable[[Members], Floats]) -> Quantity
         return function(replace(alike, **own))
 
     return apply(on_columns, *numbers.values())
+
+
+def rows_for_each(
+    member: StandIn, function: Callable[[Members], Floats], rows: int
+) -> list[Quantity]:
+    """Do the same for a function that gives some rows of numbers. It is called only once."""
+    waiting: list[Floats] = []
+
+    def first(members: Members) -> Floats:
+        waiting[:] = function(members)[::-1]
+        return waiting.pop()
+
+    # The core asks for parameters in the order in which they were recorded.
+    top = for_each(member, first)
+    return [top, *(apply(lambda _: waiting.pop(), top) for _ in range(rows - 1))]

@@ -142,15 +142,19 @@ class Utility(Preference):
     kind: Literal["utility"] = "utility"
     function: Callable[[Floats], Floats]
 
+    def _utilities(self, benefits: Floats) -> Floats:
+        scores = np.asarray(self.function(benefits), dtype=float)
+        if scores.shape != benefits.shape or not np.isfinite(scores).all():
+            raise InputError("must return one finite utility for each benefit", "function")
+        return scores
+
     def certainty_equivalent(self, outcome: Outcome, member: Member) -> Estimate:
         from scipy.optimize import brentq
 
         seen: list[float] = []
 
         def utilities(benefits: Floats) -> Floats:
-            scores = np.asarray(self.function(benefits), dtype=float)
-            if scores.shape != benefits.shape or not np.isfinite(scores).all():
-                raise InputError("must return one finite utility for each benefit", "function")
+            scores = self._utilities(benefits)
             seen.extend([float(benefits.min()), float(benefits.max())])
             return scores
 

@@ -25,7 +25,7 @@ from pensionsim.model.life.mortality import by_sex
 from pensionsim.model.life.pension_payments import Payments, Pension
 
 _BLOCK_CELLS = 50_000  # lives times payments, few enough to stay in cache
-_CONDENSED_PAYMENTS = 12
+CONDENSED_PAYMENTS = 12
 
 
 def annuity_factors(
@@ -76,7 +76,7 @@ def annuity_payments(
     years, position = np.unique(payments.years[0][due], return_inverse=True)
     amounts = np.bincount(position, payments.amounts[0][due]).astype(float)
     is_gaussian = rates_are_random(assumptions) and not isinstance(assumptions.rates, Rates)
-    if not is_gaussian or len(years) <= _CONDENSED_PAYMENTS:
+    if not is_gaussian or len(years) <= CONDENSED_PAYMENTS:
         return years, amounts
     return _condensed(assumptions, max(float(retirement_age[0] - age[0]), 0.0), years, amounts)
 
@@ -229,7 +229,7 @@ def _condensed(
         for earlier in vectors * 2:
             vector = vector - (vector @ earlier) * earlier
         norm = math.sqrt(vector @ vector)
-        if len(vectors) == _CONDENSED_PAYMENTS or norm < 1e-9 * sensitivity[-1]:
+        if len(vectors) == CONDENSED_PAYMENTS or norm < 1e-9 * sensitivity[-1]:
             break
         beside.append(norm)
         vectors.append(vector / norm)
