@@ -2,6 +2,7 @@ from .analyses.adequacy import adequacy as adequacy
 from .analyses.annuity import annuity as annuity
 from .analyses.bargain import bargain as bargain
 from .analyses.compare import compare as compare
+from .analyses.compare.glide_paths import BestGlidePath as BestGlidePath
 from .analyses.compare.indifference import BestMix as BestMix, Indifference as Indifference
 from .analyses.exit_option import exit_option as exit_option
 from .analyses.explain import explain as explain

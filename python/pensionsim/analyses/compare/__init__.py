@@ -6,6 +6,8 @@ from typing import Any
 
 from pensionsim.analyses.common.caveats import Footing, note_loose_balances
 from pensionsim.analyses.compare.census import compare_census
+from pensionsim.analyses.compare.drawdown import drawdown_findings
+from pensionsim.analyses.compare.glide_paths import BestGlidePath, glide_path_findings
 from pensionsim.analyses.compare.indifference import (
     BestMix,
     Indifference,
@@ -15,6 +17,7 @@ from pensionsim.analyses.compare.indifference import (
 )
 from pensionsim.analyses.compare.lifetime_tables import LIFETIME_UNITS, income_rows, lifetime_notes
 from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, fan_rows, plan_tables
+from pensionsim.analyses.compare.policy_findings import POLICY_UNITS
 from pensionsim.analyses.compare.sponsor import Row
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, add_note
@@ -43,6 +46,7 @@ from pensionsim.results.record import Unit, table
 _UNITS: dict[str, Unit] = {
     **PLAN_UNITS,
     **LIFETIME_UNITS,
+    **POLICY_UNITS,
     **dict.fromkeys(("certainty_equivalent", "reference", "gap"), "measure"),
     "share": "rate",
     "years_to_retirement": "years",
@@ -65,6 +69,7 @@ def compare(
     preferences: Preferences = Named(),  # noqa: B008 (immutable)
     indifference: Indifference | None = None,
     best_mix: BestMix | None = None,
+    best_glide_path: BestGlidePath | None = None,
     equal_take_home: bool = False,
     future_service_only: bool = False,
     engine: Engine = DEFAULT_ENGINE,
@@ -84,6 +89,8 @@ def compare(
         Find where two plans score the same for a member as an input varies.
     best_mix : BestMix, optional
         Find a member's best split between two plans.
+    best_glide_path : BestGlidePath, optional
+        Find the best way for a member's account to invest until retirement.
     equal_take_home : bool, default False
         Whether a plan that asks less of the member than another is credited with the difference,
         saved like the DC plan that asks most.
@@ -104,7 +111,8 @@ def compare(
     member_or_census(member, census)
     basis = Basis(equal_take_home, future_service_only)
     if census is not None:
-        for name, search in (("indifference", indifference), ("best_mix", best_mix)):
+        searches = {"indifference": indifference, "best_mix": best_mix}
+        for name, search in (searches | {"best_glide_path": best_glide_path}).items():
             if search is not None:
                 raise InputError("is for one member, not for a census", name)
         return compare_census(Footing(plans, basis), census, assumptions, preferences, engine)
@@ -113,7 +121,7 @@ def compare(
         member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
     )
     try:
-        return _for_member(Dispatcher(study, basis=basis), indifference, best_mix)
+        return _for_member(Dispatcher(study, basis=basis), indifference, best_mix, best_glide_path)
     except NoFairTerm as none:
         name, term = none.key.removeprefix("plans.").rsplit(".", 1)
         row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}
@@ -124,7 +132,10 @@ def compare(
 
 
 def _for_member(
-    valuation: Dispatcher, indifference: Indifference | None, best_mix: BestMix | None
+    valuation: Dispatcher,
+    indifference: Indifference | None,
+    best_mix: BestMix | None,
+    best_glide_path: BestGlidePath | None,
 ) -> Result:
     study, units = valuation.study, dict(_UNITS)
     rows = plan_tables(valuation)
@@ -139,6 +150,10 @@ def _for_member(
         rows["best_mix"] = best_mix_rows(valuation, best_mix)
         shares = [f"{row['share']:.0%} under {row['preference']}" for row in rows["best_mix"]]
         sentences.append(f"The best share in {best_mix.between[0]} is {listed(shares)}.")
+    policies = [glide_path_findings(valuation, best_glide_path)] if best_glide_path else []
+    for found in (*policies, drawdown_findings(valuation)):
+        rows |= found.tables
+        sentences += found.sentences
     members = Members.of(study.member)
     note_loose_balances(study, members)
     sentences += [
@@ -202,7 +217,7 @@ def _ratio(first: Estimate | None, score: Estimate | None) -> Estimate | None:
 
 
 def _verdict(plans: list[Row], scores: list[Row]) -> Iterator[str]:
-    if len(plans) == 1 or not scores:
+    if (len(plans) == 1 or not scores) and plans[0]["mean"] is not None:
         best, *others = sorted(plans, key=lambda row: -row["mean"])
         highest = ", the most of any plan" if others else ""
         if close := [row["plan"] for row in others if _is_level(best, row)]:

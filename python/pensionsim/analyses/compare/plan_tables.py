@@ -6,10 +6,16 @@ from statistics import NormalDist
 
 from pensionsim.analyses.common.caveats import member_rate
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
-from pensionsim.analyses.compare.lifetime_tables import QUANTILES, payout_columns
+from pensionsim.analyses.compare.lifetime_tables import (
+    QUANTILES,
+    lifetime_preferences,
+    payout_columns,
+)
 from pensionsim.analyses.compare.sponsor import Row, as_given, cost_columns, leaver_rows, row_at
+from pensionsim.base.notes import Note, add_note
 from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
+from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.engines.simulation.leavers import leaver_outcomes
 from pensionsim.inputs.member import retires_today
 from pensionsim.inputs.plans.accounts import (
@@ -97,10 +103,16 @@ def _deviation(outcome: Outcome) -> Estimate:
 
 def _plan_row(valuation: Dispatcher, name: str) -> Row:
     plan = valuation.study.plans[name]
-    mean = valuation.ask(name, "lump_sum", lambda outcome: outcome.mean())
-    deviation = valuation.ask(name, "lump_sum", _deviation)
     row = {"plan": name, "kind": plan.kind, **_terms(valuation, name)}
-    row |= {**columns(mean=mean.estimate, sd=deviation.estimate), "method": mean.method}
+    try:
+        mean = valuation.ask(name, "lump_sum", lambda outcome: outcome.mean())
+        deviation = valuation.ask(name, "lump_sum", _deviation)
+        row |= {**columns(mean=mean.estimate, sd=deviation.estimate), "method": mean.method}
+    except NoExactAnswer:
+        if not lifetime_preferences(valuation.study):  # whose scores need no value at retirement
+            raise
+        add_note(Note("Values at retirement are left out where they are simulated.", "", "method"))
+        row |= {**columns(mean=None, sd=None), "method": None}
     if isinstance(plan, Participating | CashBalance) and not retires_today(valuation.study.member):
         row |= market_columns(valuation, name)
     return row

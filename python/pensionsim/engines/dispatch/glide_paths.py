@@ -23,7 +23,9 @@ def best_glide_paths(
     study = valuation.study
 
     def solved() -> GlidePaths:
-        found = solved_glide_paths(study, plan, study.preferences[preference], fund, top)
+        found = solved_glide_paths(
+            study, valuation.scored_as(plan), study.preferences[preference], fund, top
+        )
         valuation.methods.setdefault(found.method, "")
         return found
 
@@ -43,7 +45,7 @@ def as_schedule(ages: Floats, shares: Floats) -> Schedule:
 def _searched(
     valuation: Dispatcher, plan: str, preference: str, fund: str, top: float
 ) -> GlidePaths:
-    """Search among paths that are level and then move in a straight line until retirement.
+    """Search among paths that bend one way, between the limits on the share.
 
     They are chosen on paths of another seed, and scored on the study's own.
     """
@@ -51,17 +53,19 @@ def _searched(
 
     given, member = valuation.given, valuation.given.member
     ages = np.array([member.age + period.start for period in periods_of(member)])
-    elapsed = np.linspace(0.0, 1.0, len(ages))
+    to_go = np.linspace(1.0, 0.0, len(ages))
     trials = given.model_copy(update={"engine": _for_search(given, plan)})
 
     def score(study: Study, share: float | Schedule) -> Estimate:
         plans = {**study.plans, plan: study.plans[plan].replace(invest={fund: share})}
         relative = valuation if study is given else None
-        return Dispatcher(study.replace(plans=plans), relative).score(plan, preference).estimate
+        changed = Dispatcher(study.replace(plans=plans), relative, basis=valuation.basis)
+        return changed.score(plan, preference).estimate
 
     def path(terms: Floats) -> Floats:
-        early, late, level_for = terms
-        return np.asarray(top * np.interp(elapsed, [level_for * 0.95, 1.0], [early, late]))
+        last, midway, bend = terms
+        rise = to_go * (2 - bend) / (1 - bend * to_go)  # 0 at retirement, and 1 half way there
+        return np.asarray(top * np.clip(last + (midway - last) * rise, 0.0, 1.0))
 
     def shortfall(terms: Floats) -> float:
         return -score(trials, as_schedule(ages, path(terms))).value
@@ -69,21 +73,15 @@ def _searched(
     constant = find_peak(
         lambda share: score(trials, share).value, 0.0, top, points=3, tolerance=5e-3
     ).value
-    middle = constant / top
     # The first corner is the best constant share, so the search can only improve on it.
-    corners = np.array(
-        [
-            [middle, middle, 0.3],
-            [min(middle + 0.4, 1.0), 0.6 * middle, 0.0],
-            [min(middle + 0.2, 1.0), 0.4 * middle, 0.6],
-            [0.9 * middle, middle + (0.1 if middle < 0.9 else -0.1), 0.5],
-        ]
-    )
+    level = constant / top
+    shifts = [[0, 0, 0], [-0.12, 0.05, 0.3], [-0.15, 0.2, 0], [-0.05, -0.05, -0.3]]
+    corners = np.add([level, level, 0.5], shifts)
     search = minimize(
         shortfall,
         corners[0],
         method="Nelder-Mead",
-        bounds=[(0.0, 1.0)] * 3,
+        bounds=[(-0.2, 1.2), (-0.2, 3.0), (0.0, 0.98)],
         options={
             "initial_simplex": corners,
             "maxfev": _MOST_TRIALS,

@@ -24,6 +24,7 @@ from pensionsim.report.charts.marks import (
     split,
     values,
 )
+from pensionsim.report.charts.policies import drawdown_charts, glide_path_charts
 from pensionsim.report.words import choice
 from pensionsim.results.input_words import input_label, input_unit
 from pensionsim.results.record import ResultRecord
@@ -47,6 +48,7 @@ def compare(result: ResultRecord) -> Iterator[Chart]:
             else:
                 for name, part in preferences[:_MOST_TIES]:
                     yield _indifference(result, part, f", under {printable(name, 30)}")
+    yield from glide_path_charts(result)
     yield from income_charts(result)
     for measure, rows in split(tables.get("scores", pd.DataFrame()), "measure"):
         if len(rows) == 1:
@@ -63,6 +65,7 @@ def compare(result: ResultRecord) -> Iterator[Chart]:
             if rows["plan"].nunique() > _MOST_COLOURS
             else [bars(rows, "preference", "certainty_equivalent", "plan")],
         )
+    yield from drawdown_charts(result)
     for measure, rows in split(tables.get("quantiles", pd.DataFrame()), "measure"):
         yield Chart(
             "distribution",

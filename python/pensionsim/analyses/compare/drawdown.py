@@ -1,0 +1,108 @@
+"""The best drawdown, what other payouts lose against it, and what an annuity is worth."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pensionsim.analyses.compare.lifetime_tables import lifetime_preferences
+from pensionsim.analyses.compare.policy_findings import PolicyFindings, Row, loss
+from pensionsim.base.errors import NotCovered
+from pensionsim.base.notes import Note, add_note
+from pensionsim.base.wording import listed
+from pensionsim.engines.dispatch.best_drawdown import best_course
+from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.policies.annuity_wealth import FAIR_ANNUITY, annuity_equivalent_wealth
+from pensionsim.engines.policies.retiree import Retiree
+from pensionsim.engines.selection.dispatcher import NoExactAnswer, simulation_is_asked_for
+from pensionsim.inputs.plans.accounts import Account
+from pensionsim.inputs.plans.payouts import BestDrawdown, DrawdownRule
+from pensionsim.inputs.preferences.lifetime import Lifetime
+from pensionsim.model.retirement.years import retiring_age, survival_in_retirement
+from pensionsim.numerics.estimate import columns
+
+
+def drawdown_findings(valuation: Dispatcher) -> PolicyFindings:
+    """Give the tables `best_drawdown`, `drawdown` and `annuity_equivalent_wealth`."""
+    study, found = valuation.given, PolicyFindings()
+    for preference in lifetime_preferences(study):
+        for name, plan in study.plans.items():
+            if isinstance(plan, Account) and isinstance(plan.payout, BestDrawdown):
+                _add_best(found, valuation, name, plan.payout, preference)
+        try:
+            found.add("annuity_equivalent_wealth", _annuity_wealth(valuation, preference))
+        except NotCovered as reason:
+            fact = f"Annuity equivalent wealth is left out, because {reason}."
+            add_note(Note(fact, topic="method"))
+    return found
+
+
+def _add_best(
+    found: PolicyFindings, valuation: Dispatcher, name: str, payout: BestDrawdown, under: str
+) -> None:
+    study, labels = valuation.study, {"preference": under, "plan": name}
+    preference, best = study.preferences[under], valuation.score(name, under)
+    assert isinstance(preference, Lifetime)
+    if not isinstance(study.plans[valuation.scored_as(name)], Account):
+        add_note(Note(f"The drawdown of {name} is not shown, since the plan is restated."))
+        return
+    annuity_share = payout.annuity.share if payout.annuity else 0.0
+    try:
+        course = best_course(study, valuation.scored_as(name), preference)
+    except NoExactAnswer:
+        add_note(Note("Drawdown by age is left out, since it is simulated.", "", "method"))
+    else:
+        survival = survival_in_retirement(study.assumptions, study.member, preference.mortality)
+        ages = retiring_age(study.member) + np.arange(len(survival))
+        names = ("age", "survival", "balance", "income", "share")
+        years = np.column_stack([ages, survival, *course.path]).tolist()
+        found.add("drawdown", (labels | dict(zip(names, year, strict=True)) for year in years))
+        if annuity_share == "best":
+            annuity_share = course.annuity_share
+            found.sentences.append(
+                f"Under {under}, {name} does best to spend {annuity_share:.0%} on an annuity."
+            )
+    if best.method == "simulation" and not simulation_is_asked_for(study.engine):
+        fact = (
+            f"The drawdown of {name} is the best for average other income and lognormal returns. "
+            "It is scored as it fares on each path, so another policy might do a little better."
+        )
+        add_note(Note(fact, topic="method"))
+    for rival in (name, *_same_but_for_payout(valuation, name)):
+        score = best.estimate if rival == name else valuation.score(rival, under).estimate
+        row: Row = {"preference": under, "plan": rival, "against": name}
+        row |= {"annuity_share": annuity_share if rival == name else None}
+        found.add("best_drawdown", [row | columns(loss=loss(score, best.estimate))])
+    losses = [
+        f"{row['plan']} {'loses' if row['loss'] > 0 else 'gains'} {abs(row['loss']):.1%}"
+        for row in found.tables["best_drawdown"]
+        if (row["preference"], row["against"]) == (under, name) and row["loss"]
+        if isinstance(getattr(study.plans[row["plan"]], "payout", None), DrawdownRule)
+    ]
+    if losses:
+        found.sentences.append(f"Against {name} under {under}, {listed(losses)}.")
+
+
+def _same_but_for_payout(valuation: Dispatcher, name: str) -> Iterator[str]:
+    plans = valuation.given.plans
+    saving = plans[name].replace(payout=None)
+    for other, plan in plans.items():
+        if other != name and isinstance(plan, Account) and plan.replace(payout=None) == saving:
+            yield other
+
+
+def _annuity_wealth(valuation: Dispatcher, under: str) -> Iterator[Row]:
+    """Take the balance of one who retires today, or else the sum that the first plan is worth."""
+    study, member = valuation.study, valuation.study.member
+    preference, balance = study.preferences[under], member.balance
+    assert isinstance(preference, Lifetime)
+    if study.assumptions.annuity is None or study.assumptions.rates is None:
+        return
+    retiree = Retiree(study.assumptions, member, preference)
+    if retiring_age(member) > member.age:
+        score, weights = valuation.score(next(iter(study.plans)), under), retiree.score.weights
+        own = score.estimate.value - float(weights @ retiree.other_income)
+        balance = own / float(weights @ retiree.sure_annuity(FAIR_ANNUITY))
+    if 0 < balance < math.inf:
+        multiple = annuity_equivalent_wealth(retiree, balance)
+        yield {"preference": under, "balance": balance, **columns(multiple=multiple)}
