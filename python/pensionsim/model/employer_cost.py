@@ -97,6 +97,10 @@ class CostTally:
         self._unvested += unvested
         self._returned += unvested * self._so_far
 
+    def due(self, worth: Worth) -> Quantity:
+        """Give the worth at retirement of what is `taken`."""
+        return worth(self.taken, self.ledger)
+
     def paid(self, worth: Worth, price: Quantity) -> Quantity:
         """Give the value today of all that the employer pays, for past service too.
 
@@ -104,10 +108,10 @@ class CostTally:
         """
         if self.is_funded:
             return self.deposited - self._returned
-        return worth(self.taken, self.ledger) * price - self._returned
+        return self.due(worth) * price - self._returned
 
-    def owed_already(self, worth: Worth, price: Quantity) -> Quantity:
-        """Give the part of `paid` that past service has earned, for those who go on to vest."""
+    def owed_already(self, worth: Worth) -> Quantity:
+        """Give the part of `due` that past service has earned, for those who go on to vest."""
         if not isinstance(self.ledger, PensionLedger):
             return 0.0
-        return worth(self.ledger.earned_today, self.ledger) * price * (1 - self._unvested)
+        return worth(self.ledger.earned_today, self.ledger) * (1 - self._unvested)

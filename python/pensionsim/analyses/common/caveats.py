@@ -7,6 +7,7 @@ from pensionsim.base.notes import Note, add_note
 from pensionsim.base.wording import listed
 from pensionsim.engines.resolve.like_with_like import (
     Basis,
+    ages_of_change,
     counts_past_service,
     own_contributions,
     own_rate,
@@ -29,10 +30,9 @@ def what_members_pay(plans: Mapping[str, Plan], names: Sequence[str]) -> str | N
     by_share: dict[str, list[str]] = {}
     for name in names:
         asked = own_contributions(plans, name)
-        ages = sorted({0.0, *(a for each in asked for a in (each.from_age, each.until_age))})
-        rates = [own_rate(asked, age) for age in ages if age < float("inf")]
+        rates = [own_rate(asked, age) for age in ages_of_change(asked)]
         shares = " and then ".join(dict.fromkeys(f"{100 * rate:.4g}%" for rate in rates))
-        cap = min((each.cap for each in asked), default=float("inf"))
+        cap = min((each.cap.amount for each in asked), default=float("inf"))
         words = f"{shares} of pay" + (f" up to {cap:,.0f}" if cap < float("inf") else "")
         by_share.setdefault(words if any(rates) else "nothing", []).append(name)
     if len(by_share) == 1:

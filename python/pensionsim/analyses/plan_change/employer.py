@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+_CASH = ("payroll", "cash_before", "cash_after")
+
+
 def cost_finder(request: Request, changes: Collection[Change]) -> CostFinder:
     """Prepare to cost the old plan, and then what follows it under each change."""
     payouts = [Payout(each.costed.frozen) for each in changes] + [each.costed for each in changes]
@@ -106,22 +109,16 @@ class EmployerSide:
         self, change: Change, stays: NDArray[np.bool_], groups: NDArray[np.int64], count: int
     ) -> dict[str, Floats]:
         """Give payroll, and the employer's cash before and after, as groups by years."""
-        weight, active = self.members.weight, self.active
-        if not len(weight[active]):
-            return {name: np.zeros((count, 1)) for name in ("payroll", "cash_before", "cash_after")}
-        amounts: dict[str, dict[Payout | None, Floats | float]] = {
-            "payroll": {None: 1.0},
-            "cash_before": {self.old: 1.0},
-            "cash_after": {**self._amounts(change, stays)},  # type: ignore[dict-item]
+        active = self.active
+        weights = self.members.weight[active]
+        if not len(weights):
+            return dict.fromkeys(_CASH, np.zeros((count, 1)))
+        after = {
+            payout: amount if isinstance(amount, float) else amount[active]
+            for payout, amount in self._amounts(change, stays).items()
         }
-        return {
-            name: self.costs.by_year(
-                {each: (amount * weight)[active] for each, amount in held.items()},
-                groups[active],
-                count,
-            )
-            for name, held in amounts.items()
-        }
+        cash = self.costs.cash(weights, {self.old: 1.0}, after, groups[active], count)
+        return dict(zip(_CASH, cash, strict=True))
 
 
 def with_shares(totals: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import numpy as np
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
 from pensionsim.engines.costs.records import EmployerCosts
-from pensionsim.engines.costs.watch import CostWatch, WatchedPlan
+from pensionsim.engines.costs.watch import CostWatch, WatchedPlan, expected_moves
 from pensionsim.engines.expected.careers import CareerYear, career_years
 from pensionsim.engines.expected.lanes import (
     LaneRunner,
@@ -49,7 +49,6 @@ from pensionsim.model.ledgers.combinations import memberships_in, shares_paid_fo
 from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.life.annuities import annuity_factors
 from pensionsim.model.quantities import Quantity, exp, maximum, minimum
-from pensionsim.model.rate_tables import summed_between
 from pensionsim.model.timeline import Period, Step
 
 _GAUSS = (0.5 - 1 / math.sqrt(12), 0.5 + 1 / math.sqrt(12))
@@ -65,7 +64,7 @@ class ExpectedCosts:
         self._runners: dict[int, tuple[_CostWalk, LaneRunner]] = {}
 
     def __call__(self, members: Members) -> EmployerCosts:
-        payouts, most_service = self._payouts, 10 * math.ceil(members.service.max() / 10)
+        payouts, most_service = self._payouts, 50 * math.ceil(members.service.max() / 50 or 1)
         if most_service not in self._runners:
             walk = _CostWalk(self._request, payouts, most_service)
             self._runners.setdefault(most_service, (walk, LaneRunner(walk)))
@@ -243,9 +242,7 @@ class _CostWalk:
         moves = self._moves
         if not moves:
             return [(end, 0.0)]
-        by_service = isinstance(moves, Schedule) and moves.form.endswith("service")
-        today = employee.service if by_service else employee.age
-        expected = summed_between(moves, today + start, today + end)
+        expected = expected_moves(moves, employee, start, end)
         moving = 1 - exp(-expected)
         early = moving / (1 + exp(expected * (_GAUSS[0] - _GAUSS[1])))
         first, second = (start + (end - start) * place for place in _GAUSS)

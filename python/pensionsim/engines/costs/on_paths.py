@@ -1,18 +1,27 @@
 """The employer's cost of any plan, from one member's simulated careers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from pensionsim.base.schedule import accumulated
+from pension_core.paths import Excerpt
+from pension_core.templates import fit, parameter_table
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.costs.records import EmployerCosts, YearlyAmounts
-from pensionsim.engines.costs.watch import CostWatch, WatchedPlan
+from pensionsim.engines.costs.watch import CostWatch, WatchedPlan, expected_moves
+from pensionsim.engines.expected.lanes import employee_columns, period_counts
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.simulation.career_paths import DrawnStep
-from pensionsim.engines.simulation.followers import FollowedPlan
-from pensionsim.engines.simulation.projection import project, projection_of, steps_per_year
+from pensionsim.engines.simulation.projection import (
+    Projection,
+    markets_for,
+    project,
+    steps_per_year,
+)
 from pensionsim.engines.simulation.recorded import for_scenarios
+from pensionsim.engines.simulation.stand_ins import by_kind, columns_of, stand_in_for
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.rates import HullWhite, Vasicek
 from pensionsim.inputs.benefit_requests import Payout, Request
@@ -22,29 +31,20 @@ from pensionsim.inputs.study import Study
 from pensionsim.model.career import Cause
 from pensionsim.model.employer_cost import CostTally
 from pensionsim.model.ledgers.base import Membership
-from pensionsim.model.quantities import Quantity, below, exp
-from pensionsim.numerics.estimate import Estimate
+from pensionsim.model.quantities import NotRecordable, Quantity, below, exp
 
 _MOST_PATHS = 50_000
 
 
 def simulated_costs(request: Request, members: Members, payouts: Sequence[Payout]) -> EmployerCosts:
-    """Cost payouts one member at a time. Rates and the funds behind a floor are at market."""
+    """Cost payouts along paths. Rates, and the funds behind a floor, are at market prices."""
     count = len(payouts)
     values, errors = np.empty((2, 1 + 2 * count, len(members)))
     yearly: list[YearlyAmounts] = []
-    for row in range(len(members)):
-        study = Study(
-            member=members.member(row),
-            assumptions=request.assumptions,
-            plans=request.plans,
-            engine=request.engine,
-        )
-        follower = _CostFollower(resolve(study), payouts)
-        found = follower.estimates()
-        means = np.array([each.value for each in found])
+    for row, follower, paths in _simulated(request, members, payouts):
+        means = paths.mean(axis=1)
         values[:, row] = means[: len(values)]
-        errors[:, row] = [each.error for each in found[: len(errors)]]
+        errors[1 : 1 + count, row] = [follower.error_of(each) for each in paths[1 : 1 + count]]
         yearly.append(follower.watch.yearly_amounts(np.array([row]), means[:, None]))
     return EmployerCosts(
         pay_value=values[0],
@@ -53,6 +53,43 @@ def simulated_costs(request: Request, members: Members, payouts: Sequence[Payout
         errors=dict(zip(payouts, errors[1:], strict=False)),
         yearly=yearly,
     )
+
+
+def _simulated(
+    request: Request, members: Members, payouts: Sequence[Payout]
+) -> Iterator[tuple[int, "_CostFollower", Floats]]:
+    """Give each member's results on every path, from one recording for those who are alike."""
+    counts = period_counts(employee_columns(members))
+    for _, rows in by_kind(members, counts * (request.engine.sampling == "sobol")):
+        alike, study = members.take(rows), _resolved(request, members, int(rows[0]))
+        templates: dict[int, Excerpt] = {}
+        if len(rows) > 1 and study.plans == request.plans:
+            with suppress(NotRecordable, TypeError):  # a rule branches on a member's number
+                follower = _CostFollower(study, payouts, int(counts[rows].max()), alike)
+                templates = follower.templates(set(counts[rows].tolist()))
+        if not templates:
+            for row in rows.tolist():
+                follower = _CostFollower(_resolved(request, members, row), payouts, counts[row])
+                yield row, follower, follower.run()
+            continue
+        shocks = follower.shocks
+        with np.errstate(all="ignore"):  # periods after a member's last have no length
+            table = parameter_table(shocks.recorder, columns_of(alike), len(rows))
+        for place, row in enumerate(rows.tolist()):
+            program = fit([templates[counts[row]]], table[place : place + 1])
+            paths = np.empty((program.output_count, shocks.paths))
+            shocks._fill(program, paths)
+            yield row, follower, paths
+
+
+def _resolved(request: Request, members: Members, row: int) -> Study:
+    study = Study(
+        member=members.member(row),
+        assumptions=request.assumptions,
+        plans=request.plans,
+        engine=request.engine,
+    )
+    return resolve(study)
 
 
 def prices_floors(study: Study) -> bool | None:
@@ -97,10 +134,16 @@ class _CostFollower:
     Those who move within a pair of steps leave between the two.
     """
 
-    def __init__(self, study: Study, payouts: Sequence[Payout]) -> None:
-        self._member, self._moves = study.member, (study.assumptions.career or Career()).job_moves
-        projection = projection_of(_with_one_employer(study), pricing=bool(prices_floors(study)))
-        self._projection = projection
+    def __init__(
+        self, study: Study, payouts: Sequence[Payout], periods: int, alike: Members | None = None
+    ) -> None:
+        self._moves = (study.assumptions.career or Career()).job_moves
+        pricing, study = bool(prices_floors(study)), _with_one_employer(study)
+        markets = markets_for(study.assumptions, study.engine, int(periods), pricing=pricing)
+        self.shocks = markets.shocks
+        member = study.member if alike is None else stand_in_for(alike, self.shocks.recorder)
+        steps = steps_per_year(study.assumptions, study.engine)
+        projection = self._projection = Projection(member, study.plans, markets, steps)
         pay = projection.pay(study.plans[payouts[0].frozen or payouts[0].plan or ""])
         self.watch = CostWatch(payouts, self._open, pay.pensionable(None) if pay else None)
         self._price: Quantity = 1.0
@@ -113,13 +156,11 @@ class _CostFollower:
         shares = benefit.single_plans()
         tallies = {each: CostTally(each.ledger, each.with_exit) for _, each in shares}
 
-        def taken(followed: FollowedPlan) -> Quantity:
-            return projection.worth(tallies[followed].taken, followed.ledger)
-
-        def floor() -> Quantity:
+        def floor(amount: Callable[[CostTally], Quantity]) -> Quantity:
             if benefit.followed:
                 return 0.0
-            return benefit.combined(taken) - sum(share * taken(each) for share, each in shares)
+            parts = sum(share * amount(tallies[each]) for share, each in shares)
+            return benefit.combined(lambda each: amount(tallies[each])) - parts
 
         return WatchedPlan([(share, tallies[each]) for share, each in shares], floor)
 
@@ -129,17 +170,32 @@ class _CostFollower:
         self._price *= exp(-log_rise)
         self.watch.advance(step, self._price, log_rise, career.paid * self._unmoved)
         if self._moves and step.number % 2 == 0:
-            until = np.array([step.end + step.length])
-            moves = accumulated(self._moves, self._member.age, self._member.service, until)
-            unmoved = below(markets.shocks.uniform("first job move", 0), float(np.exp(-moves[0])))
+            moves = expected_moves(
+                self._moves, self._projection.employee, 0.0, step.end + step.length
+            )
+            unmoved = below(self.shocks.uniform("first job move", 0), exp(-moves))
             self.watch.leave(Cause.WITHDRAWAL, career.paid * (self._unmoved - unmoved))
             self._unmoved = unmoved
         for cause, flag in career.exits:
             self.watch.leave(cause, flag * self._unmoved)
 
-    def estimates(self) -> list[Estimate]:
-        """Run the projection, and give the mean of each of the watch's results."""
+    def run(self) -> Floats:
+        """Give each of the watch's results on every path, for one member."""
         project([self._projection])
-        shocks = self._projection.markets.shocks
-        rows = shocks.run(self.watch.results(self._projection.worth))
-        return [shocks.sample(row).mean() for row in rows]
+        return self.shocks.run(self.watch.results(self._projection.worth))
+
+    def templates(self, counts: set[int]) -> dict[int, Excerpt]:
+        """Record a stand-in's results, for careers of each of these numbers of periods."""
+        projection, found = self._projection, {}
+        for number in range(max(counts)):
+            projection.advance(number)
+            projection.end_after(number)
+            if number + 1 in counts:
+                results = self.watch.results(projection.worth)
+                found[number + 1] = self.shocks.recorder.excerpt(results)
+            projection.markets.forget()
+        return found
+
+    def error_of(self, paths: Floats) -> float:
+        """Give the error of the mean of one result."""
+        return self.shocks.sample(paths).mean().error

@@ -2,21 +2,40 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pension_core.columns import add_to_cells
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.benefit_requests import Payout
 
 
 @dataclass(frozen=True)
 class YearlyAmounts:
-    """Expected pay, and the employer's deposits into accounts, as tables of years by members."""
+    """Expected amounts in each year from today, for some members.
+
+    The `table` has a column for each member. Its first row is spare. Then comes pay, with a row
+    for each year, and likewise the employer's deposits under each payout that is `funded`.
+    """
 
     rows: NDArray[np.intp]
-    pay: Floats
-    deposits: Mapping[Payout, Floats]
+    table: Floats
+    funded: Sequence[Payout]
+
+    @property
+    def years(self) -> int:
+        """The number of years."""
+        return (len(self.table) - 1) // (1 + len(self.funded))
+
+
+class Cash(NamedTuple):
+    """Tables of groups by years."""
+
+    payroll: Floats
+    before: Floats
+    after: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,26 +58,37 @@ class EmployerCosts:
     errors: Mapping[Payout, Floats]
     yearly: Sequence[YearlyAmounts]
 
-    def by_year(
-        self, amounts: Mapping[Payout | None, Floats], groups: NDArray[np.int64], count: int
-    ) -> Floats:
-        """Add up the cash for each member's amounts of some payouts, as groups by years.
+    def cash(
+        self,
+        weights: Floats,
+        before: Mapping[Payout, Floats | float],
+        after: Mapping[Payout, Floats | float],
+        groups: NDArray[np.int64],
+        count: int,
+    ) -> Cash:
+        """Add up the cash for the amounts of some payouts that each member has on two sides.
 
-        The amount under None is of pay itself. What is not deposited as it is earned, such as the
-        cost of a pension, is paid as a level share of the member's pay.
+        What is not deposited as it is earned, such as the cost of a pension, is paid as a level
+        share of the member's pay.
         """
-        paid = np.where(self.pay_value > 0, self.pay_value, np.inf)
-        level = np.zeros(len(paid))
-        for payout, amount in amounts.items():
-            rest = (self.values[payout] - self.deposited[payout]) / paid if payout else 1.0
-            level += amount * rest
-        total = np.zeros((count, max(len(each.pay) for each in self.yearly)))
+        per_pay = weights / np.where(self.pay_value > 0, self.pay_value, np.inf)
+        level = [
+            per_pay * sum(n * (self.values[p] - self.deposited[p]) for p, n in side.items())
+            for side in (before, after)
+        ]
+        most = max(each.years for each in self.yearly)
+        payroll, cash = np.zeros((2, most * count, 2))  # by year and group, and then by side
+        # For each series of a table: its place, where it is added up, and the two weights.
+        series: list[Any] = [(0, payroll, weights, weights), (0, cash, *level)]
+        for place, payout in enumerate(self.yearly[0].funded, 1):
+            if payout in before or payout in after:
+                held = (weights * side.get(payout, 0.0) for side in (before, after))
+                series.append((place, cash, *held))
+        years = np.arange(most)
         for each in self.yearly:
-            tables = [(each.pay, level)]
-            tables += [(table, amounts[p]) for p, table in each.deposits.items() if p in amounts]
-            own = groups[each.rows]
-            starts = np.flatnonzero(np.diff(own, prepend=-1))
-            for table, amount in tables:
-                sums = np.add.reduceat(table * amount[each.rows], starts, axis=1)
-                np.add.at(total[:, : len(table)], own[starts], sums.T)
-        return total
+            each.table[0] = groups[each.rows]
+            entries = np.column_stack([years, 0 * years, count * years])[: each.years]
+            for place, sums, one, other in series:
+                entries[:, 0] = years[: each.years] + (1 + place * each.years)
+                add_to_cells(each.table, entries, one[each.rows], other[each.rows], sums)
+        return Cash(*(each.reshape(most, count).T for each in (payroll[:, 0], *cash.T)))

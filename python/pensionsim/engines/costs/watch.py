@@ -9,14 +9,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.base.schedule import Floats
+from pensionsim.base.schedule import Floats, Schedule
 from pensionsim.engines.costs.records import YearlyAmounts
 from pensionsim.inputs.benefit_requests import Payout
-from pensionsim.model.career import Cause
+from pensionsim.model.career import Cause, Employee
 from pensionsim.model.employer_cost import CostTally, StepPrices, Worth
 from pensionsim.model.ledgers.base import Membership
 from pensionsim.model.ledgers.combinations import memberships_in
 from pensionsim.model.quantities import Quantity, maximum, minimum, never
+from pensionsim.model.rate_tables import summed_between
 from pensionsim.model.salary import PensionablePay
 from pensionsim.model.timeline import INSTANT, Period, Step
 
@@ -25,14 +26,24 @@ from pensionsim.model.timeline import INSTANT, Period, Step
 class WatchedPlan:
     """The single plans within a plan, each with the share of it that is paid for.
 
-    `floor` gives what the plan pays at retirement beyond those shares.
+    `floor` takes an amount at retirement from each, and gives what the plan pays beyond those
+    shares of them.
     """
 
     tallies: Sequence[tuple[float, CostTally]]
-    floor: Callable[[], Quantity] = float
+    floor: Callable[[Callable[[CostTally], Quantity]], Quantity] = lambda amount: 0.0
 
 
 Opener: TypeAlias = Callable[[str, Membership], WatchedPlan]
+
+
+def expected_moves(
+    rate: float | Schedule, employee: Employee, start: Quantity, end: Quantity
+) -> Quantity:
+    """Give the expected number of job moves between two times."""
+    by_service = isinstance(rate, Schedule) and rate.form.endswith("service")
+    today = employee.service if by_service else employee.age
+    return summed_between(rate, today + start, today + end)
 
 
 class CostWatch:
@@ -108,15 +119,17 @@ class CostWatch:
         for payout in self._payouts:
             tallies, price = self._tallies_of(payout), self._price
             cost = sum(share * closed[each].paid(worth, price) for share, each in tallies)
-            cost += sum(self._plans[key].floor() for key in memberships_in(payout)) * price
-            old = self._tallies_of(Payout(payout.frozen or payout.plan))
-            cost -= sum(share * closed[each].owed_already(worth, price) for share, each in old)
+            for key in memberships_in(payout):
+                cost += self._plans[key].floor(lambda each: closed[each].due(worth)) * price
+            old = self._plans[payout.frozen or payout.plan or "", Membership()]
+            owed = {each: closed[each].owed_already(worth) for _, each in old.tallies}
+            cost -= price * sum(share * owed[each] for share, each in old.tallies)
+            cost -= price * old.floor(owed.__getitem__)
             costs.append(cost)
             deposited.append(sum(share * tally.deposited for share, tally in tallies))
         yearly = [amount for series in zip(*self._years, strict=True) for amount in series]
-        return [self._pay_value, *costs, *deposited, *yearly]
+        return [self._pay_value, *costs, *deposited, 0.0, *yearly]
 
     def yearly_amounts(self, rows: NDArray[np.intp], results: Floats) -> YearlyAmounts:
         """Read the years from a table of `results` by members."""
-        series = results[1 + 2 * len(self._payouts) :].reshape(1 + len(self._funded), -1, len(rows))
-        return YearlyAmounts(rows, series[0], dict(zip(self._funded, series[1:], strict=True)))
+        return YearlyAmounts(rows, results[1 + 2 * len(self._payouts) :], self._funded)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Schedule
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.benefit_requests import Deposit
 from pensionsim.inputs.plans import Plan, parts_within
 from pensionsim.inputs.plans.accounts import Account, DefinedContribution, Timing
@@ -16,12 +17,29 @@ from pensionsim.inputs.plans.defined_benefit import DefinedBenefit, WeightedAver
 from pensionsim.model.ledgers.combinations import shares_paid_for
 
 
+@dataclass(frozen=True, order=True)
+class PayLimit:
+    """A cap on the pay that contributions are taken from, as it stands today and as it rises."""
+
+    amount: float
+    rises: str = ""  # tells caps of the same amount apart
+    indexation: Increase = field(default=0.0, compare=False)
+
+    def on(self, account: Plan) -> Plan:
+        """Put the cap on an account."""
+        cap = {"max_pay": self.amount, "max_pay_indexation": self.indexation}
+        return account.model_copy(update=cap) if self.amount < math.inf else account
+
+
+_NO_PAY = PayLimit(0.0)
+
+
 @dataclass(frozen=True)
 class OwnContribution:
     """A share of pay, up to a cap, that the member pays between two ages."""
 
     rate: float
-    cap: float
+    cap: PayLimit
     timing: Timing
     from_age: float = 0.0
     until_age: float = math.inf
@@ -43,16 +61,26 @@ def own_contributions(plans: Mapping[str, Plan], name: str) -> list[OwnContribut
     if not isinstance(plan, Account | DefinedBenefit) or not plan.member_contribution_rate:
         return []
     timing = plan.timing if isinstance(plan, Account) else "year_end"
-    return [OwnContribution(plan.member_contribution_rate, plan.max_pay or math.inf, timing)]
+    rise = plan.max_pay_indexation
+    cap = PayLimit(plan.max_pay, repr(rise), rise) if plan.max_pay else PayLimit(math.inf)
+    return [OwnContribution(plan.member_contribution_rate, cap, timing)]
 
 
-def own_rate(contributions: Sequence[OwnContribution], age: float, pay: float = 0.0) -> float:
+def own_rate(
+    contributions: Sequence[OwnContribution], age: float, pay: PayLimit = _NO_PAY
+) -> float:
     """Give the share that the member pays at an age, of the slice of pay just below `pay`."""
     return math.fsum(
         each.rate
         for each in contributions
         if each.from_age <= age < each.until_age and pay <= each.cap
     )
+
+
+def ages_of_change(contributions: Sequence[OwnContribution]) -> list[float]:
+    """List the ages, from 0, at which what the member pays may change."""
+    ends = {age for each in contributions for age in (each.from_age, each.until_age)}
+    return sorted({0.0, *ends} - {math.inf})
 
 
 def counts_past_service(plans: Mapping[str, Plan], name: str) -> bool:
@@ -108,9 +136,8 @@ class Basis:
     ) -> Iterator[tuple[Plan, float]]:
         """Give accounts that save the difference, a slice of pay between two caps at a time."""
         every = [each for contributions in asked.values() for each in contributions]
-        ages = sorted({0.0, *(a for each in every for a in (each.from_age, each.until_age))})
-        ages = [age for age in ages if age < math.inf]
-        for low, high in pairwise([0.0, *sorted({each.cap for each in every})]):
+        ages = ages_of_change(every)
+        for low, high in pairwise([_NO_PAY, *sorted({each.cap for each in every})]):
             rates = {n: [own_rate(own, age, high) for age in ages] for n, own in asked.items()}
             most = [max(each) for each in zip(*rates.values(), strict=True)]
             saved = [round(top - own, 12) for top, own in zip(most, rates[name], strict=True)]
@@ -127,9 +154,9 @@ class Basis:
                     "fee": deposit.fee,
                 }
             )
-            yield account.model_copy(update={"max_pay": high if high < math.inf else None}), 1.0
-            if low:
-                yield account.model_copy(update={"max_pay": low}), -1.0
+            yield high.on(account), 1.0
+            if low.amount:
+                yield low.on(account), -1.0
 
 
 def _like_a_dc_plan(

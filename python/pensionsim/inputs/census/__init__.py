@@ -32,15 +32,17 @@ class Census(CensusSettings):
     columns : dict, optional
         The file's own name for any of id, age, birth_date, service, hire_date, salary,
         retirement_age, balance, balance_fund, average_salary, other_income, sex, weight, status,
-        plan, pension, paid_in and survivor_share. Usual names are recognised without it.
+        plan, balance_plan, pension, paid_in and survivor_share. Usual names are recognised
+        without it.
     where : dict, optional
         Keep only the rows whose column has this value, or one of these values.
     salary_per : {"year", "month", "half_month", "fortnight", "week"}, optional
         The period of the pay in the file. By default a year, unless the column's name says.
     retirement_age : float, optional
         For the members who have none in the file.
-    balance_fund : str, optional
-        The fund that a balance stays in, for the members who have none in the file.
+    balance_fund, balance_plan : str, optional
+        The fund that a balance stays in, or else the plan that it belongs to, for the members who
+        have neither in the file.
     sex : {"male", "female"}, optional
         For the members who have neither in the file.
     valuation_date : date, optional

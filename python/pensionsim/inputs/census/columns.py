@@ -69,6 +69,7 @@ ROLES = {
     "retirement_age": _spellings("retirement_age|normalretirementage|nra|retage|pensionage"),
     "balance": _spellings("|account|dc|dcaccount|current|existing|fund|401k", "balance"),
     "balance_fund": ["balance_fund"],
+    "balance_plan": ["balance_plan"],
     "average_salary": _spellings("average_salary|careeraveragesalary|careeraveragepay"),
     "other_income": _spellings("other_income|otherpension"),
     "state_pension": _spellings("state_pension|statepension"),

@@ -243,12 +243,13 @@ class CensusReader:
             name: self._spellings[name].labels(table.cells(own))
             for name, own in self._groups.items()
         }
+        numbers |= self._balance_homes(table, faults)
         numbers["salary"][table.batch.overlong] = np.nan
         members = Members(id=self._ids(table, faults), groups=groups, **numbers)
         faults.forget(np.flatnonzero(table.batch.overlong))  # their cells are out of place
         table.check_lengths(faults)
         self.rows_read += len(table)
-        return replace(members, sex=self._sexes(table), balance_fund=self._funds(table))
+        return replace(members, sex=self._sexes(table))
 
     def _numbers(
         self, table: Table, is_active: NDArray[np.bool_], faults: Faults
@@ -324,11 +325,18 @@ class CensusReader:
         sexes[pd.isna(sexes)] = default
         return sexes[which]
 
-    def _funds(self, table: Table) -> NDArray[Any] | None:
-        default = self._census.balance_fund
-        if "balance_fund" in self.columns:
-            return _labels(table.cells(self.columns["balance_fund"]), default)
-        return None if default is None else np.array([default], object).repeat(len(table))
+    def _balance_homes(self, table: Table, faults: Faults) -> dict[str, NDArray[Any]]:
+        """Give each balance's fund or plan. The census's own is for rows that name neither."""
+        roles = ("balance_fund", "balance_plan")
+        homes = {r: _labels(table.cells(self.columns[r]), None) for r in roles if r in self.columns}
+        named = sum((each.astype(bool) for each in homes.values()), np.zeros(len(table), int))
+        if (named > 1).any():
+            problem = "cannot be given with a balance_fund"
+            table.flag(self.columns["balance_plan"], named > 1, problem, faults)
+        for role in roles:
+            if (usual := getattr(self._census, role)) is not None:
+                homes.setdefault(role, np.full(len(table), None))[named == 0] = usual
+        return homes
 
     def _count(self, table: Table, members: Members) -> None:
         """Keep count of what the notes will mention."""

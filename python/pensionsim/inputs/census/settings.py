@@ -107,7 +107,7 @@ def _other_parts(given: object) -> tuple[Any, ...]:
 # What a further file takes from the first, unless it says otherwise.
 _SHARED = (
     *("retirement_age", "balance_fund", "sex", "valuation_date", "group_by", "bad_rows"),
-    *("statuses", "plan", "plan_from_hire_date"),
+    *("statuses", "plan", "plan_from_hire_date", "balance_plan"),
 )
 
 
@@ -119,6 +119,7 @@ class CensusSettings(FileSettings):
     salary_per: Literal["year", "month", "half_month", "fortnight", "week"] | None = None
     retirement_age: Age | None = None
     balance_fund: str | None = None
+    balance_plan: str | None = None
     sex: Literal["male", "female"] | None = None
     valuation_date: Annotated[date, check(_date)] | None = None
     fill: Annotated[Mapping[str, float], check(_fill)] = Named()
@@ -166,6 +167,7 @@ class CensusSettings(FileSettings):
 
     def _check(self) -> None:
         self._one_of("file", "data")
+        self._one_of("balance_fund", "balance_plan", required=False)
         for name in self.columns:
             if name not in (*ROLES, *MEMBERSHIP_ROLES, *self.group_by, *self.where):
                 raise InputError(unknown("key", name, [*ROLES, *MEMBERSHIP_ROLES]), "columns")
