@@ -1,7 +1,7 @@
 """The flows of many closed groups, added up into those of one fund."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,12 @@ class GroupFlows:
     is_account: bool = False
     counts_people: bool = True
     covers_pay: bool = True
+
+    def later(self, years: int, pay_growth: float, interest: float) -> "GroupFlows":
+        """Give the flows of a like group that starts later, on higher pay."""
+        scale = (1 + pay_growth) ** years
+        value = self.value * scale / (1 + interest) ** years
+        return replace(self, flows=self.flows.later(years, scale), value=value)
 
 
 class FlowTotals:

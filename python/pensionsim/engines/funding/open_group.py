@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +9,8 @@ from numpy.typing import NDArray
 from pensionsim.base.errors import InputError
 from pensionsim.engines.funding.flow_totals import FlowTotals, GroupFlows
 from pensionsim.engines.funding.flows import PlanFlows
-from pensionsim.engines.funding.plan_parts import PartValuers, flows_of, single_plans
-from pensionsim.engines.funding.returns import valuation_rate, yearly_increase
+from pensionsim.engines.funding.plan_parts import PartValuers, single_plans
+from pensionsim.engines.funding.returns import valuation_rate
 from pensionsim.engines.threads import in_threads
 from pensionsim.engines.valuation.cost_methods import PAY_TIMINGS, CostMethod
 from pensionsim.engines.valuation.support import valued_plan
@@ -24,11 +22,9 @@ from pensionsim.inputs.funding import Entrants, FundingPolicy
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans import Plan, plan_named
 from pensionsim.inputs.plans.accounts import DefinedContribution
-from pensionsim.model.ledgers.base import Membership
 from pensionsim.model.ledgers.combinations import memberships_at_change
 
 _CHUNK = 65_536  # members
-_WHOLE_CAREER = Membership()
 
 
 class OpenGroup:
@@ -59,7 +55,8 @@ class OpenGroup:
         status = self.members.status
         self._is_active = np.ones(len(self.members), bool) if status is None else status == 0
         self._valuers: dict[str, PartValuers] = {}
-        self._known: dict[object, list[GroupFlows]] = {}
+        self._tiers: dict[object, list[GroupFlows]] = {}
+        self._entrants: dict[object, list[tuple[GroupFlows, ...]]] = {}
         self._profiles: dict[int, tuple[Entrants, Members]] = {}
 
     def named_plan(self, name: str | None, key: str) -> str:
@@ -117,9 +114,9 @@ class OpenGroup:
             raise _named_for("census", error) from None
         if entrants := policy.entrants:
             wanted = totals.actives[0] * (1 + entrants.headcount_growth) ** np.arange(years + 1)
-            for year in range(1, years + 1):
+            for year, groups in enumerate(self._joining(policy, entrants, years), 1):
                 people = totals.entrants[year] = max(wanted[year] - totals.actives[year], 0.0)
-                for group in self._joining(policy, entrants, year) if people else ():
+                for group in groups:
                     totals.add(group, people)
         return totals.as_plan_flows(self._interest, PAY_TIMINGS[policy.pay_timing])
 
@@ -128,38 +125,51 @@ class OpenGroup:
             name, rows = list(self.plans)[place], self._places == place
             valued_plan(name, self.plans[name], self._assumptions)
             future = None if policy.future_plan == name else policy.future_plan
-            key = name, policy.method, policy.pay_timing, future, policy.past_service
-            if key not in self._known:
-                self._known[key] = list(self._tier(policy, name, rows, future))
-            yield from self._known[key]
+            key = name, policy.method, policy.pay_timing, future, future and policy.past_service
+            if key not in self._tiers:
+                self._tiers[key] = list(self._tier(policy, name, rows, future))
+            yield from self._tiers[key]
 
     def _tier(
         self, policy: FundingPolicy, name: str, rows: NDArray[np.bool_], future: str | None
     ) -> Iterator[GroupFlows]:
-        value = partial(self._valued, policy, leading=name)
+        valuers, method = self._valuers_for(policy), policy.method
         changing = rows & self._is_active & (future is not None)
-        yield from value(name, self.members.take(rows & ~changing))
+        shares = [(part, rows & ~changing) for part in valuers.parts(name, method, name)]
         if future is not None:
-            members = self.members.take(changing)
             past, later = memberships_at_change(is_linked=policy.past_service == "linked")
             # Past service has accrued in full, but for the raises that unit credit leaves out.
-            method: CostMethod = "unit_credit" if policy.method == "unit_credit" else "entry_age"
-            for group in value(name, members, membership=past, method=method):
-                yield replace(group, counts_people=False, covers_pay=False)
-            yield from value(future, members, membership=later)
+            accrued: CostMethod = "unit_credit" if method == "unit_credit" else "entry_age"
+            (left,) = valuers.parts(name, accrued, name, past)
+            shares.append((replace(left, counts_people=False, covers_pay=False), changing))
+            shares += [(part, changing) for part in valuers.parts(future, method, name, later)]
+        for part, among in shares:
+            places = np.flatnonzero(among)
+            chunks = [
+                self.members.take(places[n : n + _CHUNK]) for n in range(0, len(places), _CHUNK)
+            ]
+            yield from in_threads(part.flows, chunks, self._engine)
 
-    def _joining(self, policy: FundingPolicy, entrants: Entrants, year: int) -> list[GroupFlows]:
-        """Give the flows of one entrant of some year."""
+    def _joining(
+        self, policy: FundingPolicy, entrants: Entrants, years: int
+    ) -> list[tuple[GroupFlows, ...]]:
+        """Give the flows of one entrant in each year from the next."""
         today, name = self.profile(entrants), self.plan_of_entrants(entrants)
-        key = id(entrants), policy.method, policy.pay_timing, year
-        if key not in self._known:
-            members = replace(today, salary=today.salary * (1 + entrants.pay_growth) ** year)
+        known = self._entrants.setdefault((id(entrants), policy.method, policy.pay_timing), [])
+        if missing := range(len(known) + 1, years + 1):
+            parts = self._valuers_for(policy).parts(name, policy.method, self._leading(name))
             try:
-                found = self._valued(policy, name, members, leading=self._leading(name), year=year)
-                self._known[key] = list(found)
+                found = [part.entrant_flows(today, entrants.pay_growth, missing) for part in parts]
             except InputError as error:
                 raise _named_for("funding.entrants", error) from None
-        return self._known[key]
+            known += zip(*found, strict=True)
+        return known[:years]
+
+    def _valuers_for(self, policy: FundingPolicy) -> PartValuers:
+        if policy.pay_timing not in self._valuers:
+            terms = self.plans, self._assumptions, PAY_TIMINGS[policy.pay_timing]
+            self._valuers[policy.pay_timing] = PartValuers(*terms)
+        return self._valuers[policy.pay_timing]
 
     def _leading(self, name: str) -> str:
         """Name the plan on whose terms an entrant leaves and retires.
@@ -175,45 +185,6 @@ class OpenGroup:
         return str(
             self.plan_names[np.where(self._is_active, self.members.service, np.inf).argmin()]
         )
-
-    def _valued(
-        self,
-        policy: FundingPolicy,
-        name: str,
-        members: Members,
-        *,
-        leading: str,
-        membership: Membership = _WHOLE_CAREER,
-        method: CostMethod | None = None,
-        year: int = 0,
-    ) -> Iterator[GroupFlows]:
-        """Give the flows of each single plan within a plan, a chunk of members at a time."""
-        if policy.pay_timing not in self._valuers:
-            terms = self.plans, self._assumptions, self._interest, PAY_TIMINGS[policy.pay_timing]
-            self._valuers[policy.pay_timing] = PartValuers(*terms)
-        chunks = [members.take(slice(row, row + _CHUNK)) for row in range(0, len(members), _CHUNK)]
-        parts = list(single_plans(self.plans, name))
-        funded = [part for part in parts if not isinstance(part.plan, DefinedContribution)]
-        for part in parts:
-            is_account = part not in funded
-            valuer = self._valuers[policy.pay_timing].valuer(
-                part.name,
-                "unit_credit" if is_account else method or policy.method,
-                leading=leading,
-                membership=membership,
-                counts_employer=is_account,
-            )
-            terms_of_part: dict[str, Any] = {
-                "share": part.share,
-                "increase": yearly_increase(
-                    self._assumptions, getattr(part.plan, "indexation", 0.0)
-                ),
-                "is_account": is_account,
-                "counts_people": part is parts[0],
-                "covers_pay": not is_account and part is funded[0],
-            }
-            for found in in_threads(partial(flows_of, valuer, joins_in=year), chunks, self._engine):
-                yield GroupFlows(*found, **terms_of_part)
 
 
 def _named_for(section: str, error: InputError) -> InputError:

@@ -34,6 +34,12 @@ class CashFlows:
     def __add__(self, other: "CashFlows") -> "CashFlows":
         return CashFlows(added_by_year(self.table, other.table))
 
+    def later(self, years: int, scale: float) -> "CashFlows":
+        """Give the same flows some years later, with every amount of money multiplied."""
+        yearly = self.table[: len(_ROWS)] * [[1.0 if row == "actives" else scale] for row in _ROWS]
+        pensions = np.pad(self.pensions_by_start * scale, (years, 0))
+        return self.of(np.pad(yearly, [(0, 0), (years, 0)]), pensions)
+
     def _row(self, name: str) -> Floats:
         return np.asarray(self.table[_ROWS.index(name)])
 
