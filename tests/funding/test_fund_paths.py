@@ -1,5 +1,8 @@
 """The compiled path loop, against a plain one that keeps every layer and cohort apart."""
 
+import runpy
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,6 +12,7 @@ from funding.by_hand import one_path, simple_flows
 from pensionsim.engines.funding.fund_paths import Figure, FundProjection
 from pensionsim.inputs.funding import FundingPolicy
 from pensionsim.model.amortisation import amortisation_factor
+from support import ROOT
 
 YEARS = 40
 ONE_THREAD = ps.Engine(threads=1)
@@ -83,3 +87,18 @@ def test_amortisation_factors_are_those_that_florida_published():
     # Florida Retirement System, actuarial valuation of 2022.
     factors = [amortisation_factor(n, 0.067, 0.0325, 0.5) for n in (7, 12, 17, 19, 20)]
     assert_allclose(factors, [6.1536, 9.7585, 12.8170, 13.9065, 14.4249], atol=5e-5)
+
+
+@pytest.mark.parametrize("cut", [None, {"funded": 0.9, "share": 0.25}])
+def test_the_benchmarks_numpy_loop_does_the_same_work(cut):
+    project = runpy.run_path(str(ROOT / "bench" / "funding_numpy.py"))["project"]
+    rules = {"smoothing_years": 5, "corridor": [0.9, 1.1], "lag_years": 1, "current_rate": 0.1}
+    policy = FundingPolicy(assets=400, minimum_rate=0, conditional_indexation=cut, **rules)
+    flows, growth = simple_flows(YEARS), returns(200)
+    flows = replace(flows, account_contributions=0 * flows.payroll)
+    out = {name: np.empty((YEARS + 1, 200)) for name in ("funded_ratio", "employer_rate")}
+    lowest, rise, value, _ = project(flows, policy, growth, out)
+    found = FundProjection(flows, policy, growth, ONE_THREAD).run(YEARS, [Figure.FUNDED_RATIO])
+    assert_allclose(found.yearly[Figure.FUNDED_RATIO], out["funded_ratio"], rtol=1e-9)
+    wanted = [found.lowest_funded, found.sharpest_rise, found.contributions_value]
+    assert_allclose([lowest, rise, value], wanted, rtol=1e-9, atol=1e-12)

@@ -111,6 +111,7 @@ def outlook_of(projection: FundProjection, years: int, scrambles: int) -> Policy
         | chances["exhausted"][year]
         for year in range(years + 1)
     ]
+    laws = {name: laws[name] for name in _SOURCES}
     return PolicyOutlook(laws, digest, _risks(projection, paths, years, sample), is_ever_refunded)
 
 

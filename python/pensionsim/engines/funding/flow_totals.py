@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.funding.flows import PlanFlows, RisingPensions
 from pensionsim.engines.valuation.cash_flows import CashFlows
 
-_YEARS = 450  # by when the last entrant of the longest projection has been paid
 _SPENT = 1e-12  # of its peak: a smaller payroll or liability is what rounding has left
 
 
@@ -49,38 +47,45 @@ class FlowTotals:
 
     def __init__(self, years: int) -> None:
         self.years, self.value = years, 0.0
-        self.actives, self.entrants, self.payroll, self.covered_payroll = np.zeros((4, _YEARS))
-        self.contributions, self.normal_cost, self.lump_sums, self.accounts = np.zeros((4, _YEARS))
         self.pensions: dict[float, Floats] = {}
+        self._hold(np.zeros((8, years + 1)))
 
-    def add(self, group: GroupFlows, people: float = 1.0) -> Self:
+    def _hold(self, yearly: Floats) -> None:
+        self._yearly, self._width = yearly, yearly.shape[1]
+        self.actives, self.entrants, self.payroll, self.covered_payroll = yearly[:4]
+        self.contributions, self.normal_cost, self.lump_sums, self.accounts = yearly[4:]
+
+    def add(self, group: GroupFlows, people: float = 1.0) -> None:
         """Take in a multiple of a group."""
         flows, size = group.flows, group.share * people
         span = slice(len(flows.payroll))
+        if span.stop > self._width:
+            room = [(0, 0), (0, span.stop + self.years - self._width)]
+            self._hold(np.pad(self._yearly, room))
+            self.pensions = {key: np.pad(each, room) for key, each in self.pensions.items()}
         self.actives[span] += flows.actives * (people * group.counts_people)
         self.payroll[span] += flows.payroll * (people * group.counts_people)
         self.covered_payroll[span] += flows.payroll * (people * group.covers_pay)
         if group.is_account:
             self.accounts[span] += flows.member_contributions * size
-            return self
+            return
         self.value += group.value * size
         self.contributions[span] += flows.member_contributions * size
         self.normal_cost[span] += flows.normal_cost * size
         self.lump_sums[span] += flows.lump_sums * size
         if group.increase not in self.pensions:
-            self.pensions[group.increase] = np.zeros((self.years + 2, _YEARS))
+            self.pensions[group.increase] = np.zeros((self.years + 2, self._width))
         total, by_start = self.pensions[group.increase], flows.pensions_by_start
         early = min(len(by_start), self.years + 1)  # later starts share the last row
         total[:early, span] += by_start[:early] * size
         total[-1, span] += by_start[early:].sum(axis=0) * size
-        return self
 
     def _pension_time(self, interest: float) -> float:
         """Give the point in each year at which its pensions would have their value as valued.
 
         It is their very date if they are paid once a year.
         """
-        prices = (1 + interest) ** -np.arange(_YEARS + 0.0)
+        prices = (1 + interest) ** -np.arange(self._width + 0.0)
         if_first = sum(float((each * prices).sum()) for each in self.pensions.values())
         worth = self.value - float((self.lump_sums * prices).sum()) / (1 + interest)
         if abs(interest) < 1e-5 or if_first <= 1e-9 * self.value:
@@ -94,7 +99,7 @@ class FlowTotals:
     def as_plan_flows(self, interest: float, pay_time: float) -> PlanFlows:
         """Value the totals in each year: the benefits to come, less the normal costs to come."""
         pension_time, rows = self._pension_time(interest), slice(self.years + 1)
-        rising, pensions = [], np.zeros(_YEARS)
+        rising, pensions = [], np.zeros(self._width)
         for increase, by_start in sorted(self.pensions.items()):
             values = _from_then_on(by_start.T, interest) / (1 + interest) ** pension_time
             rising.append(RisingPensions(increase, by_start.T[rows, rows], values[rows, rows]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -82,12 +82,25 @@ class FundProjection:
         return self.run_into(years, {figure: np.empty(shape) for figure in figures})
 
     def in_turn(self, years: int, figures: Sequence[Figure]) -> Iterator[FundPaths]:
-        """Give the figures a few at a time, each lot in the memory of the one before."""
+        """Give the figures a few at a time, each lot in the memory of the one before.
+
+        Those that are the same on every path come first, and on one path alone.
+        """
+        certain = [figure for figure in figures if self._is_certain(figure)]
+        yield replace(self, growth=self.growth[:, :1].copy()).run(years, certain)
+        figures = [figure for figure in figures if figure not in certain]
         shape = (years + 1, self.growth.shape[1])
         count = min(max(_MOST_HELD // math.prod(shape), 1), len(figures))
         room = [np.empty(shape) for _ in range(count)]
         for first in range(0, len(figures), count):
             yield self.run_into(years, dict(zip(figures[first:], room, strict=False)))
+
+    def _is_certain(self, figure: Figure) -> bool:
+        if figure in (Figure.PENSIONS, Figure.ACCRUED_LIABILITY):
+            return self.policy.conditional_indexation is None
+        if figure in (Figure.EMPLOYER_RATE, Figure.EMPLOYER_CONTRIBUTIONS):
+            return self.policy.fixed_rate is not None
+        return figure is Figure.MEMBER_EXTRA_RATE and self.policy.cost_sharing is None
 
     def run_into(self, years: int, yearly: Mapping[Figure, Floats]) -> FundPaths:
         """Project this many years, into a matrix for each figure that is wanted."""
