@@ -39,7 +39,9 @@ def loop_row(job, scenario):
     theirs = {figure.name.lower(): np.ones((YEARS + 1, PATHS)) for figure in KEPT}
     compiled, arrays = race(
         lambda: projection.run_into(YEARS, ours),
-        lambda: funding_numpy.project(projection.flows, projection.policy, projection.growth, theirs),
+        lambda: funding_numpy.project(
+            projection.flows, projection.policy, projection.growth, theirs
+        ),
         rounds=5,
     )
     gap = max(np.abs(ours[figure] - theirs[figure.name.lower()]).max() for figure in KEPT)

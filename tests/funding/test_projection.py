@@ -31,7 +31,10 @@ def test_the_liability_starts_as_valued_rolls_forward_and_ends_fully_funded(smal
     valued = ps.Scenario(kept | {"analysis": "valuation", "valuation": keys}).run()
     assert result.summary["paths"] == 1
     for method in METHODS:
-        liability, own = figure(result, "accrued_liability", method), row(valued.methods, method=method)
+        liability, own = (
+            figure(result, "accrued_liability", method),
+            row(valued.methods, method=method),
+        )
         members = result.membership[result.membership.policy == method]
         assert liability[0] == pytest.approx(own.accrued_liability, rel=1e-10)
         assert members.normal_cost.iloc[0] == pytest.approx(own.normal_cost, rel=1e-10)
@@ -79,7 +82,9 @@ def test_the_chance_of_low_funding_and_its_error_match_the_lognormal(small_plan)
     """With nothing paid in or out for a year, the assets are lognormal."""
     waiting = [{"status": "deferred", "age": 50, "pension": 1e4, "retirement_age": 65}]
     changes = {"census.data": waiting, "engine.paths": 20_000}
-    result = small_plan(changes, entrants="none", years=1, assets=5e4, fixed_rate=0, funded_below=0.9)
+    result = small_plan(
+        changes, entrants="none", years=1, assets=5e4, fixed_rate=0, funded_below=0.9
+    )
     liability = figure(result, "accrued_liability")[1]
     exact = norm.cdf((np.log(0.9 * liability / 5e4) - (0.068 - 0.11**2 / 2)) / 0.11)
     found = row(result.outlook, year=1)
@@ -92,7 +97,9 @@ def test_the_chance_of_low_funding_and_its_error_match_the_lognormal(small_plan)
 
 def test_the_solved_rate_reaches_the_target_with_the_stated_chance(small_plan):
     solved = small_plan(target={"funded": 0.9, "year": 15, "chance": 0.75}).targets.iloc[0]
-    policies = {n: {"fixed_rate": solved.fixed_rate + gap} for n, gap in (("a", -1e-6), ("b", 1e-6))}
+    policies = {
+        n: {"fixed_rate": solved.fixed_rate + gap} for n, gap in (("a", -1e-6), ("b", 1e-6))
+    }
     outlook = small_plan(policies=policies, funded_below=0.9).outlook
     assert row(outlook, policy="b", year=15).chance_below <= 0.25
     assert row(outlook, policy="a", year=15).chance_below >= 0.25
@@ -121,7 +128,9 @@ def test_a_statement_adds_up_and_is_a_path_of_the_projection(small_plan, fund):
     first, second = (small_plan(changes, path=path).statement for path in (0, 1))
     mean = figure(small_plan(changes), "assets", point="mean")
     assert_allclose((first.assets + second.assets) / 2, mean, rtol=1e-12)
-    net = first.employer_contributions + first.member_contributions - first.pensions - first.expenses
+    net = (
+        first.employer_contributions + first.member_contributions - first.pensions - first.expenses
+    )
     growth = 1 + first.fund_return
     closing = first.assets * growth + net * growth**0.5 - first.lump_sums + first.top_up
     assert_allclose(first.assets[1:], closing[:-1], rtol=1e-12)
@@ -137,7 +146,10 @@ def test_a_stress_path_stands_beside_random_returns(small_plan):
 
 
 def test_a_result_is_the_same_on_any_threads_and_runs_again_from_its_inputs(small_plan, tmp_path):
-    policies = {"a": {"fixed_rate": "none"}, "b": {"entrants": {"plan": "dc"}, "corridor": [0.9, 1.1]}}
+    policies = {
+        "a": {"fixed_rate": "none"},
+        "b": {"entrants": {"plan": "dc"}, "corridor": [0.9, 1.1]},
+    }
     changes = {"engine.paths": 9000, "engine.threads": 1}
     result = small_plan(changes, fixed_rate=0.2, years=8, policies=policies)
     result.save(tmp_path / "out.json")
@@ -148,7 +160,9 @@ def test_a_result_is_the_same_on_any_threads_and_runs_again_from_its_inputs(smal
 
 def test_the_command_explains_one_path():
     starter = ROOT / "python" / "pensionsim" / "examples" / "funding.toml"
-    run = CliRunner().invoke(main, ["explain", str(starter), "--path", "3", "--set", "funding.policies={}"])
+    run = CliRunner().invoke(
+        main, ["explain", str(starter), "--path", "3", "--set", "funding.policies={}"]
+    )
     assert run.exit_code == 0, run.output
     assert "On path 3" in run.output
 
@@ -172,7 +186,17 @@ def test_the_command_explains_one_path():
         ({"funding.entrants.plan": "bd"}, "funding.entrants.plan: unknown plan"),
         ({"funding.entrants.data": [{"age": 70, "salary": 1e4}]}, "funding.entrants"),
         ({"funds.portfolio": {"scenarios": [[0.1] * 5]}}, "covers 5 years, and 20 are projected"),
-        ({"rates": {"kind": "vasicek", "short_rate": 0.03, "mean_reversion": 0.1, "volatility": 0.01}}, "one flat"),
+        (
+            {
+                "rates": {
+                    "kind": "vasicek",
+                    "short_rate": 0.03,
+                    "mean_reversion": 0.1,
+                    "volatility": 0.01,
+                }
+            },
+            "one flat",
+        ),
         ({"engine.method": "exact"}, "returns are random"),
         ({"funding.path": 400}, "must be below the 400 paths"),
     ],

@@ -24,7 +24,9 @@ def statements(small_plan, changes, policies, **funding):
 @pytest.mark.parametrize("method", ["entry_age", "projected_unit", "unit_credit"])
 def test_a_linked_move_to_the_same_terms_changes_nothing(small_plan, method):
     policies = {"same": {}, "moved": {"future_plan": "twin", "past_service": "linked"}}
-    same, moved = statements(small_plan, {"plans.twin": TWIN, "plans.db.vesting_years": 0}, policies, method=method)
+    same, moved = statements(
+        small_plan, {"plans.twin": TWIN, "plans.db.vesting_years": 0}, policies, method=method
+    )
     for name in ("accrued_liability", "normal_cost", "pensions", "payroll", "employer_rate"):
         assert_allclose(moved[name], same[name], rtol=1e-9, err_msg=name)
 
