@@ -26,7 +26,7 @@ def figure(result, name, policy="current", point="median"):
 def test_the_liability_starts_as_valued_rolls_forward_and_ends_fully_funded(small_plan, timing, f):
     policies = {method: {"method": method} for method in METHODS}
     result = small_plan(AS_ASSUMED, policies=policies, pay_timing=timing)
-    kept = {k: v for k, v in result.inputs.items() if k not in ("funding", "analysis", "engine")}
+    kept = {k: v for k, v in result.inputs.items() if k not in ("funding", "engine")}
     keys = {"pay_timing": timing, "sensitivities": False}
     valued = ps.Scenario(kept | {"analysis": "valuation", "valuation": keys}).run()
     assert result.summary["paths"] == 1
@@ -52,7 +52,7 @@ def test_monthly_pensions_and_fractional_ages_start_from_the_valuation(small_pla
     ]
     monthly = {"annuity": {"payments_per_year": 12}, "census.data": people, **AS_ASSUMED}
     result = small_plan(monthly, assets=2e5)
-    kept = {k: v for k, v in result.inputs.items() if k not in ("funding", "analysis", "engine")}
+    kept = {k: v for k, v in result.inputs.items() if k not in ("funding", "engine")}
     valued = ps.Scenario(kept | {"analysis": "valuation"}).run().summary
     assert result.summary["accrued_liability"] == pytest.approx(valued["accrued_liability"], 1e-10)
     assert_allclose(figure(result, "funded_ratio")[10:], 1, rtol=1e-10)

@@ -65,6 +65,14 @@ def _falling(study: FundingStudy, name: str, outlook: PolicyOutlook) -> str:
     return f"The chance of falling below {level:.0%} on the way is {_chance(chance)}"
 
 
+def _against(new: float, old: float) -> str:
+    if old <= 0:
+        return money(new)
+    change = new / old - 1
+    size = f"{abs(change):.1%} {'higher' if change > 0 else 'lower'}"
+    return size if abs(change) >= _UNSEEN else "the same"
+
+
 def _reform(
     study: FundingStudy,
     name: str,
@@ -72,22 +80,21 @@ def _reform(
     first: PolicyOutlook,
     scores: Sequence[Cells],
 ) -> str:
-    old, new = first.risks.cost.value, outlook.risks.cost.value
-    cost = f"the cost is {money(new)}"
-    if old > 0:
-        change = new / old - 1
-        size = f"{abs(change):.1%} {'higher' if change > 0 else 'lower'}"
-        cost = f"the cost is {size if abs(change) >= _UNSEEN else 'the same'}"
+    risks, level = outlook.risks, study.policies[name].funded_below
+    cost = f"the cost is {_against(risks.cost.value, first.risks.cost.value)}"
     if study.paths > 1:
-        cost += f" and that chance is {_chance(outlook.risks.chance_ever_below.value)}"
+        bad_case = _against(risks.cost_p95.value, first.risks.cost_p95.value)
+        chance = _chance(risks.chance_ever_below.value)
+        cost += f" on average and {bad_case} in a bad case, and the chance of falling below "
+        cost += f"{level:.0%} is {chance}"
     moved = [
         f"{row['member']} {'gains' if gain > 0 else 'loses'} {abs(gain):.1%}"
         for row in scores
         if row["preference"] == scores[0]["preference"]
         and abs(gain := row["gain_share"] or 0.0) >= _UNSEEN
     ]
-    members = f"; {listed(moved)}" if moved else "; no sample member gains or loses" * bool(scores)
-    return f"Under {name} {cost}{members}."
+    members = f" Of the sample members, {listed(moved) or 'none gains or loses'}." * bool(scores)
+    return f"Under {name}, {cost}.{members}"
 
 
 def path_conclusion(statements: Mapping[str, Mapping[str, Any]], path: int) -> str:
@@ -141,7 +148,7 @@ def notes(
         )
     if names := [name for name, each in study.policies.items() if each.future_plan]:
         yield Note(
-            f"{under(names)} present members leave and retire on their present plans' terms."
+            f"{under(names)} members of today leave and retire on their old plans' terms."
         )
     if names := [name for name, each in study.policies.items() if each.cost_sharing]:
         yield Note(f"{under(names)} members' part of a change buys nothing and is never refunded.")
@@ -156,6 +163,9 @@ def _notes_on_members(study: FundingStudy, both_sides: Sequence[Cells]) -> Itera
         "policy's stated contributions comes off their benefit, with interest at the valuation "
         "rate. Pensions are always paid, since the employer tops up an empty fund."
     )
+    is_income = any(row["measure"] == "real_income" for row in both_sides)
+    if is_income and study.markets.assumptions.inflation is None:
+        yield Note("No inflation is assumed, so later money counts in full.", "Give [inflation].")
     if outrun := sorted(study.markets.outrun):
         yield Note(f"After the last year of its scenarios, {listed(outrun)} earns that rate.")
     scores = [row["certainty_equivalent"] for row in both_sides]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
@@ -23,13 +24,17 @@ def _middle(values: Floats, weights: Floats) -> int:
     return int(order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
 
 
+def _has_years_left(members: Members) -> NDArray[np.bool_]:
+    return (members.age + 1.5 < members.retirement_age) & (members.weight > 0)
+
+
 def _like(members: Members, row: int, status: Any, **own: Any) -> SampleMember:
     sex = None if members.sex is None else members.sex[row]
     return SampleMember(status=status, age=max(round(members.age[row]), 10), sex=sex, **own)
 
 
 def typical_members(group: OpenGroup, first: FundingPolicy) -> Iterator[tuple[str, SampleMember]]:
-    """Choose an entrant and a pensioner of median age, and an active member of median service."""
+    """Choose an entrant and a pensioner of median age, and the active member nearest the average."""
     if first.entrants:
         joining = group.profile(first.entrants)
         row = _middle(joining.age, joining.weight)
@@ -37,8 +42,10 @@ def typical_members(group: OpenGroup, first: FundingPolicy) -> Iterator[tuple[st
     members = group.members
     for status, rows in members.by_status():
         some, plans = members.take(rows), group.plan_names[rows]
-        if status is Status.ACTIVE and (working := some.age + 1.5 < some.retirement_age).any():
-            row = _middle(some.service, some.weight * working * np.maximum(some.service, 1e-9))
+        if status is Status.ACTIVE and (working := _has_years_left(some)).any():
+            careers = np.stack([some.age, some.service])
+            gaps = careers - np.average(careers, axis=1, weights=some.weight)[:, None]
+            row = int(np.where(working, np.hypot(*gaps), np.inf).argmin())
             own = {"service": round(some.service[row]), "salary": some.salary[row]}
             yield "mid-career", _like(some, row, "active", plan=plans[row], **own)
         elif status is Status.RETIRED and some.pension is not None and some.pension.any():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.values import given_beyond
+from pensionsim.base.values import given_beyond, parts_of
 from pensionsim.engines.funding.flow_totals import GroupFlows
 from pensionsim.engines.funding.returns import valuation_rate, yearly_increase
 from pensionsim.engines.valuation.actives import PlanRole, ValuedPlan
@@ -15,6 +15,7 @@ from pensionsim.engines.valuation.cost_methods import CostMethod
 from pensionsim.engines.valuation.plan_valuer import PlanValuer
 from pensionsim.engines.valuation.support import check_members, scales_with_pay, valued_plan
 from pensionsim.inputs.assumptions import Assumptions
+from pensionsim.inputs.assumptions.inflation import InflationLink
 from pensionsim.inputs.member import Members, Status
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account, CashBalance, DefinedContribution
@@ -72,7 +73,9 @@ class ValuedPart:
         """Give the flows of a group like today's that joins in each of some years."""
         assumptions = self.valuer.careers.assumptions
         mortality, plan = assumptions.mortality, self.valuer.plan
-        is_timeless = not (mortality and mortality.improvement) and assumptions.inflation is None
+        is_linked = any(isinstance(p, InflationLink) for p in parts_of((plan, assumptions.annuity)))
+        is_linked |= getattr(assumptions.pay, "real", False)
+        is_timeless = not (is_linked or (mortality and mortality.improvement))
         if is_timeless and scales_with_pay(plan):
             flows = self.flows(today)
             return [flows.later(year, pay_growth, valuation_rate(assumptions)) for year in years]
