@@ -147,9 +147,7 @@ def notes(
             "the fund alone."
         )
     if names := [name for name, each in study.policies.items() if each.future_plan]:
-        yield Note(
-            f"{under(names)} members of today leave and retire on their old plans' terms."
-        )
+        yield Note(f"{under(names)} members of today leave and retire on their old plans' terms.")
     if names := [name for name, each in study.policies.items() if each.cost_sharing]:
         yield Note(f"{under(names)} members' part of a change buys nothing and is never refunded.")
     if both_sides:

@@ -84,7 +84,7 @@ def _status(given: object) -> str:
 
 
 def _tiers(given: object) -> tuple[tuple[date, str], ...]:
-    tiers = pairs(_date, str, "[first date of hire, plan]")(given) if given != () else ()
+    tiers = pairs(_date, str, "[first date of hire, plan]")(given) if given not in ((), []) else ()
     if any(earlier[0] >= later[0] for earlier, later in pairwise(tiers)):
         raise InputError("the dates must increase")
     return tuple(tiers)
