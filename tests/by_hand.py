@@ -29,13 +29,13 @@ def cut_at_whole_years(start, end):
 
 
 class Career:
-    """One way that things go: the raises, the fund's returns, and when the member leaves."""
+    """One way that things go: the raises, the fund's returns, and the member's exit."""
 
-    def __init__(self, case, raises, returns, leaves):
+    def __init__(self, case, raises, returns, leaves, cause):
         self.case, self.member, self.world = case, case["member"], case["assumptions"]
         self.age, self.retires = self.member["age"], self.member["retirement_age"]
         self.hired = self.age - self.member["service"]
-        self.raises, self.returns, self.leaves = raises, returns, leaves
+        self.raises, self.returns, self.leaves, self.cause = raises, returns, leaves, cause
 
     def pay(self, age, plan):
         """Pay that counts in a year of age. Before today it is cast back at the expected raise."""
@@ -76,8 +76,13 @@ class Career:
         """List the lump sums that a DB plan may pay, with the chance of each count of job moves."""
         end = min(self.leaves, frozen_at)
         is_vested = end in (frozen_at, self.retires)
+        paid = plan.get("member_contribution_rate", 0) * self.earned(plan, self.hired, end)
+        if self.cause == "death":
+            multiple = plan.get("on_death", {}).get("refund_multiple", 0)
+            return [(multiple * paid * self.moved_from(end), 1.0)]
+        if "eligibility" in plan:
+            return self.outcomes_by_cause(plan, paid)
         if not is_vested and end - self.hired < plan.get("vesting_years", 0) - 1e-9:
-            paid = plan.get("member_contribution_rate", 0) * self.earned(plan, self.hired, end)
             return [(paid, 1.0)]
         pension = self.accrued(plan, end, is_frozen=frozen_at < self.leaves)
         pension *= (1 + plan.get("revaluation", 0)) ** (self.retires - end)
@@ -95,6 +100,35 @@ class Career:
             )
             for count in range(14 if moves else 1)
         ]
+
+    def moved_from(self, age):
+        """The amount at the retirement age that is worth 1 at another age, each if alive."""
+        return yearly_discount(self.world) ** (age - self.retires)
+
+    def outcomes_by_cause(self, plan, paid):
+        """The same under eligibility clauses, where a pension may start at any age."""
+        age, service = self.leaves, self.leaves - self.hired
+
+        def pension(starts, share=1.0):
+            amount = self.accrued(plan, age, is_frozen=age == self.age) * share
+            amount *= (1 + plan.get("revaluation", 0)) ** (starts - age)
+            amount = amount and max(amount, plan.get("min_pension", 0))
+            return (
+                amount * annuity_factor(self.case, plan.get("indexation")) * self.moved_from(starts)
+            )
+
+        if self.cause == "retirement" and (share := share_on_retiring(plan, age, service)):
+            return [(pension(age, share), 1.0)]
+        if self.cause == "disability" and "on_disability" in plan:
+            return [(pension(age), 1.0)]
+        refund = paid * self.moved_from(age if "refund_interest" in plan else self.retires)
+        if service < plan.get("vesting_years", 0) - 1e-9:
+            return [(refund, 1.0)]
+        later = [age, *range(math.ceil(age), 131)]
+        starts = next((x for x in later if share_on_retiring(plan, x, service) == 1), self.retires)
+        takers = self.world["career"].get("refund_share", 0) * (paid > 0)
+        takers *= self.cause != "disability"
+        return [(refund, takers), (pension(starts), 1 - takers)]
 
     def account(self, plan, joins):
         own_rate, floor = plan.get("member_contribution_rate", 0), 0.0
@@ -148,6 +182,52 @@ class Career:
         return [(combined(pension), chance) for pension, chance in pensions]
 
 
+def share_on_retiring(plan, age, service):
+    """The best share of the pension that any clause gives; 0 for one who is not eligible."""
+    has = {"age": age, "service": service, "points": age + service}
+    return max(
+        (
+            1
+            - summed(clause.get("early_reduction", 0), age, clause.get("normal_retirement_age", 0))
+            for clause in plan.get("eligibility", ())
+            if all(years >= clause.get(name, 0) - 1e-9 for name, years in has.items())
+        ),
+        default=0,
+    )
+
+
+def exits(case):
+    """List the age, cause and chance of each exit of a member who does not die in service."""
+    member, career, plan = case["member"], case["assumptions"]["career"], case["plans"]["db"]
+    hired, retires = member["age"] - member["service"], member["retirement_age"]
+    found, staying = [], 1.0
+    for start, end in cut_at_whole_years(member["age"], retires):
+        may_retire = share_on_retiring(plan, start, start - hired) > 0
+        may_withdraw = not may_retire and (end < retires or "eligibility" in plan)
+        is_covered = end - hired >= plan.get("on_disability", {}).get("service", 0) - 1e-9
+        for age, cause, applies in (
+            (start, "retirement", may_retire),
+            (end, "death", True),
+            (end, "disability", is_covered),
+            (end, "withdrawal", may_withdraw),
+        ):
+            if (
+                cause == "death"
+            ):  # the odds against living through the year, since value is if alive
+                force = case["assumptions"].get("mortality", {}).get("intensity", 0)
+                found.append((age, cause, staying * math.expm1(force * (end - start))))
+            elif applies and cause in career:
+                rate = looked_up(career[cause], math.floor(start))
+                found.append((age, cause, staying * (1 - (1 - rate) ** (end - start))))
+                staying -= found[-1][2]
+    return [*found, (retires, "retirement", staying)]
+
+
+def yearly_discount(world):
+    """The value of 1 that is paid in a year to a member who is then alive."""
+    return math.exp(-world.get("mortality", {}).get("intensity", 0)) / (1 + interest_rate(world))
+
+
 def raise_law(world, age):
     return world["pay"].get("raises") or [(looked_up(world["pay"]["growth"], age), 1.0)]
 
@@ -163,31 +243,27 @@ def annuity_factor(case, indexation):
     if "factor" in terms:
         return terms["factor"]
     growth = 1 + (terms.get("indexation", 0) if indexation is None else indexation)
-    kept = math.exp(-world["mortality"]["intensity"]) / (1 + interest_rate(world))
+    kept = yearly_discount(world)
     wait = max(terms.get("start_age", 0) - case["member"]["retirement_age"], 0)
     return sum(growth**year * kept ** (wait + year) for year in range(terms["years"]))
 
 
-def expected_lump_sum(case, name):
+def expected_lump_sum(case, name, with_death=False):
     """The mean of what a plan pays at retirement, to a member who lives until then."""
     world, member = case["assumptions"], case["member"]
     years = cut_at_whole_years(member["age"], member["retirement_age"])
     fund = world["funds"]["stock"]
     return_law = fund.get("returns") or [(math.expm1(fund["drift"]), 1.0)]
-    exits, staying = [], 1.0
-    for start, end in years[:-1]:
-        rate = looked_up(world["career"].get("withdrawal", 0), math.floor(start))
-        exits.append((end, staying * (1 - (1 - rate) ** (end - start))))
-        staying -= exits[-1][1]
-    exits.append((member["retirement_age"], staying))
+    ways_out = [each for each in exits(case) if with_death or each[1] != "death"]
 
     mean = 0.0
-    for raises, returns, (leaves, leaving) in itertools.product(
+    for raises, returns, (leaves, cause, leaving) in itertools.product(
         itertools.product(*(raise_law(world, math.floor(start)) for start, _ in years[:-1])),
         itertools.product(return_law, repeat=len(years)),
-        exits,
+        ways_out,
     ):
-        career = Career(case, [rise for rise, _ in raises], [earns for earns, _ in returns], leaves)
+        rises, earnings = ([rate for rate, _ in drawn] for drawn in (raises, returns))
+        career = Career(case, rises, earnings, leaves, cause)
         chance = leaving * math.prod(chance for _, chance in (*raises, *returns))
         mean += chance * sum(amount * odds for amount, odds in career.outcomes(name))
     return mean
@@ -195,6 +271,5 @@ def expected_lump_sum(case, name):
 
 def market_value(case, name):
     """Today's value of a DB plan, where no fund moves with pay."""
-    world, member = case["assumptions"], case["member"]
-    kept = math.exp(-world.get("mortality", {}).get("intensity", 0)) / (1 + interest_rate(world))
-    return expected_lump_sum(case, name) * kept ** (member["retirement_age"] - member["age"])
+    years = case["member"]["retirement_age"] - case["member"]["age"]
+    return expected_lump_sum(case, name, True) * yearly_discount(case["assumptions"]) ** years

@@ -8,7 +8,7 @@ import pensionsim as ps
 from lifetime.lives import INFLATION, WORKING, WORLD, alive, inflation_paths
 from pensionsim.inputs.assumptions.inflation import InflationLink
 from pensionsim.model.inflation.process import InflationProcess
-from pensionsim.model.life.annuity_prices import AnnuityPrice
+from pensionsim.model.retirement.annuity_prices import AnnuityPrice
 
 CAPPED = {"floor": 0, "cap": 0.025}
 SURE_PAY = WORLD.replace(pay=ps.Pay(drift=0.01, real=True), funds={})

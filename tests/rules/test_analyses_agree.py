@@ -96,6 +96,28 @@ def draw_account(draw, world, caps, whole_years):
     return draw.one(*kinds) | rules | paid
 
 
+def add_ways_out(draw, world, plans):
+    """Let the member retire early, become disabled, take a refund or leave a death benefit."""
+    pension = plans["db"]
+    for key in ("normal_retirement_age", "early_reduction", "retained_on_move"):
+        pension.pop(key, None)
+    early = {"age": 58, "service": 3, "normal_retirement_age": 62, "early_reduction": 0.05}
+    pension["eligibility"] = [draw.one({"age": 62}, {"age": 60, "service": 2})]
+    pension["eligibility"] += draw.sample([early, {"points": 78}], draw.randint(0, 2))
+    pension |= draw.some(
+        {"on_disability": {"service": draw.one(0, 4)}},
+        {"on_death": {"refund_multiple": 2}},
+        {"refund_interest": 0},
+    )
+    plans["dc"].pop("vesting_years", None)
+    plans["both"] = {"kind": "mix", "share": 0.3, "between": ["db", "dc"]}
+    world["annuity"].pop("start_age", None)
+    world["career"].pop("job_moves", None)
+    world["career"] |= draw.some(
+        {"retirement": draw.by_age(0.1, 0.4)}, {"disability": 0.1}, {"refund_share": 0.4}
+    )
+
+
 def draw_case(seed):
     """Draw a member, a world and plans. Lognormal risks come only with rules that are linear."""
     draw = Draw(seed)
@@ -112,6 +134,8 @@ def draw_case(seed):
         "dc": draw_account(draw, world, caps, age % 1 == retires % 1 == 0),
         "both": draw.one(*combinations) | {"between": ["db", "dc"]},
     }
+    if "years" in world["annuity"] and draw.one(True, False):
+        add_ways_out(draw, world, plans)
     method = draw.one("auto", "auto", "simulation")
     engine = {"method": method, "paths": 8192, "steps_per_year": 1, "seed": seed}
     return {"member": member, "assumptions": world, "plans": plans, "engine": engine}
@@ -139,10 +163,12 @@ def test_every_analysis_gives_the_figure_that_is_found_by_hand(seed):
 
     frozen = {"kind": "switch", "between": ["db", "dc"], "age": case["member"]["age"]}
     after = by_hand.expected_lump_sum(case | {"plans": case["plans"] | {"new": frozen}}, "new")
+    change = {"before": "db", "after": "dc", "preferences": MEAN, "equal_take_home": False}
     value = by_hand.market_value(case, "db")
     for inputs in (case, of_one):
-        changed = ps.plan_change(**inputs, before="db", after="dc", preferences=MEAN)
+        changed = ps.plan_change(**inputs, **change)
         assert_close(changed.members.iloc[0], "mean_before", means["db"])
-        assert_close(changed.members.iloc[0], "mean_after", after)
+        if "eligibility" not in case["plans"]["db"]:  # by hand, only a plain plan can be frozen
+            assert_close(changed.members.iloc[0], "mean_after", after)
         unhedged = inputs | {"assumptions": case["assumptions"] | {"funds": {}}}
         assert_close(ps.liability(**unhedged, rebalances_per_year=[]).summary, "value", value)

@@ -148,6 +148,6 @@ def test_a_census_column_is_held_against_coverage():
 
 
 def test_only_the_dispatcher_reads_the_method():
-    reading = re.compile(r'engine\.method\b(?!")|\.method\s*(==|!=|in)\s*\(?"(exact|auto)"')
+    reading = re.compile(r'engine\.method\b(?!"| to )|\.method\s*(==|!=|in)\s*\(?"(exact|auto)"')
     sources = (ROOT / "python" / "pensionsim").rglob("*.py")
     assert [path.name for path in sources if reading.search(path.read_text())] == ["dispatcher.py"]

@@ -43,7 +43,7 @@ class InputError(ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less trustworthy than its stated error suggests."""
+    """A result is less trustworthy than its stated error suggests, or an input is doubtful."""
 
 
 class NotCovered(Exception):

@@ -21,7 +21,7 @@ from pensionsim.inputs.plans.payouts import (
 )
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.study import Study
-from pensionsim.model.life.annuity_prices import AnnuityPrice
+from pensionsim.model.retirement.annuity_prices import AnnuityPrice
 from pensionsim.model.retirement.score import GREAT_AGE
 from pensionsim.model.retirement.years import retiring_age, survival_in_retirement
 from pensionsim.numerics.estimate import columns

@@ -13,6 +13,7 @@ from pensionsim.engines.funding.fund_paths import FundProjection
 from pensionsim.engines.funding.member_scores import FundExperience, MemberOutlook
 from pensionsim.engines.funding.open_group import OpenGroup
 from pensionsim.engines.funding.returns import FundMarkets, portfolio_of, valuation_rate
+from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import Engine
@@ -82,8 +83,8 @@ class FundingStudy:
         is_sure = all(isinstance(each, float) for row in self._growth.values() for each in row)
         self.paths = 1 if is_sure else self.markets.shocks.paths
         self.scrambles = 0 if is_sure else self.markets.shocks.scrambles
-        if self.engine.method == "exact" and not is_sure:
-            raise InputError('"exact" has no answer, since returns are random', "engine.method")
+        if not is_sure:
+            require_simulation(self.engine, "the fund", "returns are random")
         if self.paths * self.horizon * len(self.policies) > _MOST_WORK:
             most = _MOST_WORK // (self.horizon * len(self.policies))
             run = f"{len(self.policies)} policies over {self.horizon} years"

@@ -33,6 +33,7 @@ from pensionsim.inputs.plans.combined import Combined, Mix, Switch
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.preferences.prospect import Prospect, why_infinite
 from pensionsim.inputs.study import Study
+from pensionsim.model.decrements import plan_that_times_exits
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Measure, Outcome
 
@@ -269,6 +270,8 @@ class Dispatcher:
             if held := study.member.balance_plan:  # whose rules bear on every plan
                 within = parts_within(study.plans, held)
                 parts += (tuple(study.plans[each] for each in within), name in within)
+            timing = study.plans[plan_that_times_exits(study.plans)]
+            parts += (getattr(timing, "eligibility", ()), getattr(timing, "on_disability", None))
             key = _Key((plan, parts, study.member, assumptions, study.engine))
             self._keys[name] = self._distinct.setdefault(key, key)
         return self._keys[name]

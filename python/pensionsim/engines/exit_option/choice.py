@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import extrapolated
 
 NOBODY_LEAVES = "Staying is best at every funding ratio."
 NO_UPPER_EDGE = "Leaving is best up to the highest funding ratio tried."
@@ -133,22 +134,22 @@ def at_any_time(fine: Choice, middle: Choice, coarse: Choice) -> Choice:
     Values approach their limit like the wait, and edges like its square root.
     """
 
-    def limit(first: Estimate | None, *others: Estimate | None, share: float) -> Estimate | None:
+    def limit(first: Estimate | None, *others: Estimate | None, gain: float) -> Estimate | None:
         second, third = others
         if first is None or second is None or third is None:
             return None
-        best = first * (1 + share) - second * share
-        rough = second.value * (1 + share) - third.value * share
+        best = extrapolated(second, first, gain)
+        rough = extrapolated(third.value, second.value, gain)
         return best + Estimate(0.0, bound=abs(best.value - rough) / 3)
 
     regions = []
     for each in zip(fine.regions, middle.regions, coarse.regions, strict=True):
-        lower = limit(*(region.lower for region in each), share=1)
-        upper = limit(*(region.upper for region in each), share=1)
+        lower = limit(*(region.lower for region in each), gain=2)
+        upper = limit(*(region.upper for region in each), gain=2)
         note = next((region.note for region in each if region.note), None)
         closed = lower and upper and lower.value >= upper.value
         regions.append(Region(note=NOBODY_LEAVES) if closed else Region(lower, upper, note))
-    stay = (4 * fine.stay - middle.stay) / 3
-    rough = (4 * middle.stay - coarse.stay) / 3
+    stay = extrapolated(middle.stay, fine.stay)
+    rough = extrapolated(coarse.stay, middle.stay)
     error = (4 * fine.stay_error + middle.stay_error + np.abs(stay - rough)) / 3
-    return Choice(regions, stay, error, limit(fine.value, middle.value, coarse.value, share=1 / 3))
+    return Choice(regions, stay, error, limit(fine.value, middle.value, coarse.value, gain=4))

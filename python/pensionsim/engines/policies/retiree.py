@@ -15,8 +15,8 @@ from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.model.inflation.increases import yearly_factor
 from pensionsim.model.inflation.process import rates_are_real
 from pensionsim.model.life.annuities import increase_of
-from pensionsim.model.life.annuity_prices import AnnuityPrice
 from pensionsim.model.quantities import as_array, as_float, column
+from pensionsim.model.retirement.annuity_prices import AnnuityPrice
 from pensionsim.model.retirement.score import GREAT_AGE, LifetimeScore
 from pensionsim.model.retirement.years import years_paid
 from pensionsim.numerics.estimate import Estimate

@@ -16,6 +16,7 @@ from pensionsim.engines.retirement_option.choice import LEAST_PAY, Choice, Rule
 from pensionsim.engines.retirement_option.sure_pay import follow_sure_path
 from pensionsim.inputs.assumptions.pay import ProductivityPay
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import extrapolated, from_two_grids
 from pensionsim.numerics.roots import find_roots, root_estimate
 
 Quantities: TypeAlias = dict[str, Floats]
@@ -55,7 +56,7 @@ def solve(choice: Choice, rule: Rule) -> Solution:
     if _gap(coarse, fine, "value") > 0.01:
         caution(Note("The finest retirement grid has not settled."))
     times, levels = fine.pop("times"), fine.pop("levels")
-    quantities = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
+    quantities = {name: extrapolated(coarse[name], fine[name]) for name in fine}
     for name in ("working", "priced_working"):
         quantities[name] = np.minimum.accumulate(np.clip(quantities[name], 0, 1))
     for name in ("years", "priced_years"):
@@ -102,7 +103,7 @@ def _one_number(at_size: Callable[[int], Quantities], name: str) -> Estimate:
     """Extrapolate one quantity, more roughly than `solve` does."""
     solutions = _refined(at_size, _SIZES, {name: _ROUGH_TOLERANCE})
     coarse, fine = (float(each[name][0]) for each in solutions)
-    return Estimate(fine + (fine - coarse) / 3, bound=abs(fine - coarse))
+    return from_two_grids(coarse, fine)
 
 
 def _gap(coarse: Quantities, fine: Quantities, name: str) -> float:

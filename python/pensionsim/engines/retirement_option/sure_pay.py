@@ -9,6 +9,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.retirement_option.choice import LEAST_PAY, PRICES, Choice, Rule
 from pensionsim.model.timeline import INSTANT
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import from_two_grids
 
 if TYPE_CHECKING:
     from scipy.interpolate import CubicHermiteSpline
@@ -116,6 +117,6 @@ def fixed_age_prices(choice: Choice, years: float) -> dict[str, Estimate]:
 
     coarse, fine = prices(1000).tolist(), prices(2000).tolist()
     return {
-        name: Estimate(better + (better - worse) / 3, bound=abs(better - worse))
+        name: from_two_grids(worse, better)
         for name, worse, better in zip(PRICES, coarse, fine, strict=True)
     }

@@ -24,6 +24,7 @@ from pensionsim.inputs.study import Study
 from pensionsim.model.life.annuities import annuity_factor
 from pensionsim.model.salary import final_pay
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import from_three_grids
 from pensionsim.numerics.outcome import Certain, Measure, Outcome
 
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -37,10 +38,7 @@ _BATCH, _MOST_FREQUENCIES = 16, 320
 
 def _extrapolated(at_level: Callable[[int], float], level: int) -> Estimate:
     """Remove the second-order error, and estimate what is left from the level before."""
-    coarse, middle, fine = (at_level(level - back) for back in (2, 1, 0))
-    best, previous = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
-    # The second term guards against two extrapolations that agree by accident.
-    return Estimate(best, bound=abs(best - previous) / 2 + abs(fine - middle) / 100)
+    return from_three_grids(*(at_level(level - back) for back in (2, 1, 0)), doubt=1 / 100)
 
 
 def _refined(

@@ -10,6 +10,7 @@ from pension_core.weighting import convolve, decision_weights, weighted_power
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import from_three_grids
 from pensionsim.numerics.outcome import Outcome, TailSlope, WeightedTail
 
 DEPTH = 36.0  # standard deviations, where a normal tail has a chance of 1e-284
@@ -193,6 +194,4 @@ class LatticeLaw(Outcome):
 
 
 def _extrapolated(coarse: float, middle: float, fine: float) -> Estimate:
-    best, previous = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
-    # The second term is for where the two extrapolations agree by chance.
-    return Estimate(best, bound=abs(best - previous) / 2 + abs(best - fine) / 10)
+    return from_three_grids(coarse, middle, fine, doubt=1 / 30)

@@ -9,6 +9,7 @@ import numpy as np
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_for
 from pensionsim.engines.selection.coverage import ANY_CAREER, MEMBER_WITH_SAVINGS, Coverage, Fields
+from pensionsim.engines.shortcuts.plain_exits import require_plain_exits
 from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.engines.simulation.projection import projection_of, steps_per_year
 from pensionsim.inputs.assumptions.career import Career
@@ -68,6 +69,7 @@ def deposits(study: Study, plan: Account, coverage: Coverage, *, expected: bool 
     """
     member, assumptions, engine = study.member, study.assumptions, coverage.method
     coverage.require(plan, member, assumptions)
+    require_plain_exits(study.plans, assumptions, engine)
     career, periods = assumptions.career or Career(), periods_of(member)
     staying = staying_chances(assumptions, member, periods)
     if plan.vesting_years and (career.job_moves or staying[-1] < 1):

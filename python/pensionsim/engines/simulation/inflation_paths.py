@@ -15,8 +15,8 @@ from pensionsim.model.inflation.prices import ExpectedPrices
 from pensionsim.model.inflation.process import SCENARIOS, InflationProcess, rates_are_real
 from pensionsim.model.interest.curves import rates_are_random
 from pensionsim.model.life.annuities import annuity_factor
-from pensionsim.model.life.annuity_prices import AnnuityPrice
 from pensionsim.model.quantities import Quantity, exp, log, maximum, minimum
+from pensionsim.model.retirement.annuity_prices import AnnuityPrice
 from pensionsim.model.timeline import INSTANT, Period, Step, Time
 
 

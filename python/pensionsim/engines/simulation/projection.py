@@ -42,6 +42,7 @@ from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.quantities import NotRecordable, Quantity, never
 from pensionsim.model.timeline import Period, periods_of
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import extrapolated
 from pensionsim.numerics.outcome import Certain, Measure, Outcome
 
 _MAX_STEPS = 200_000
@@ -350,5 +351,6 @@ def certain_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         if not isinstance(amount, float):
             raise NotCovered("the benefit is random")
         amounts.append(amount)
-    correction = (amounts[0] - amounts[1]) / 3
-    return Certain(Estimate(amounts[0] + correction, bound=abs(correction)))
+    fine, coarse = amounts
+    best = extrapolated(coarse, fine)
+    return Certain(Estimate(best, bound=abs(best - fine)))

@@ -43,6 +43,7 @@ from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.quantities import Quantity, never
 from pensionsim.model.salary import pay_is_random
 from pensionsim.numerics.estimate import Estimate
+from pensionsim.numerics.extrapolation import extrapolated
 from pensionsim.numerics.outcome import Certain, Outcome
 
 _SINGLE_PLANS = (
@@ -195,9 +196,7 @@ def expected_lines(
         coarse, fine = (_in_expected_markets(study, read, n) for n in (steps, 2 * steps))
         # The time step's error is of second order, and the extrapolation leaves its square.
         return {
-            key: Estimate(
-                amount + (amount - coarse[key]) / 3, bound=_left_over(amount, coarse[key])
-            )
+            key: Estimate(extrapolated(coarse[key], amount), bound=_left_over(amount, coarse[key]))
             for key, amount in fine.items()
         }, "formula"
 

@@ -21,6 +21,7 @@ from pensionsim.engines.shortcuts.moments.growth import (
     mean_of,
     table_covariance,
 )
+from pensionsim.engines.shortcuts.plain_exits import require_plain_exits
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.pay import Pay
 from pensionsim.inputs.benefit_requests import Payout, Request, Source
@@ -229,6 +230,7 @@ def moments_of(request: Request, members: Members, measure: Measure) -> Iterator
     """Go through members who have yet to retire, cohort by cohort, or raise `NotCovered`."""
     _check_economy(request.assumptions)
     MOMENTS.require(members)
+    require_plain_exits(request.plans, request.assumptions, "moments")
     if np.isnan(members.salary).any():
         raise NotCovered("the moments method needs a salary")
     if _pay_is_random(request.assumptions) and any(
@@ -262,6 +264,7 @@ def moment_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         MOMENTS.require(plan)
         payout = Payout(plan.between[1], frozen=plan.between[0])
     MOMENTS.require(study.member)
+    require_plain_exits(study.plans, study.assumptions, "moments")
     request = Request(
         groups=((payout,),),
         plans=study.plans
