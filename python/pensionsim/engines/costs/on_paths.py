@@ -78,7 +78,7 @@ def _simulated(
         for place, row in enumerate(rows.tolist()):
             program = fit([templates[counts[row]]], table[place : place + 1])
             paths = np.empty((program.output_count, shocks.paths))
-            shocks._fill(program, paths)
+            shocks.fill(program, paths)
             yield row, follower, paths
 
 
