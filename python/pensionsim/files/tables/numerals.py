@@ -71,6 +71,10 @@ def looks_numeric(cell: str) -> bool:
 
 def decimal_marks(column: Column) -> set[str]:
     """Give the decimal marks that the cells of a column leave no doubt about."""
+    if len(column) > 256 and ord(",") not in (raw := text_bytes(column)[0]) and raw.max(initial=0) < 128:
+        shown_first = decimal_marks(column[:256])
+        if "." in shown_first and not matches(column, r".*\..*\..*").any():
+            return shown_first  # only a comma, a euro sign or a second point shows the other
     cells = pc.unique(column)
     bare = _bare(cells)
     point, comma = (matches(bare, _NUMERALS[mark]) for mark in ".,")
@@ -94,7 +98,7 @@ def read_numbers(
     places : int
         By how many the decimal point moves left, in the cells that have no percent sign.
     """
-    if not places and (plain := _plain_numbers(column, stated)) is not None:
+    if not places and (plain := _plain_numbers(column, stated, settle)) is not None:
         return plain
     if not is_text(column):
         column, stated = as_text(column), "."
@@ -113,7 +117,7 @@ def read_numbers(
     return Numbers(values[which], missing(bare)[which] & ~percent[which], percent[which])
 
 
-def _plain_numbers(column: Column, stated: str | None) -> Numbers | None:
+def _plain_numbers(column: Column, stated: str | None, settle: Callable[[int], str]) -> Numbers | None:
     """Read a typed column, or text that needs no cleaning, at full speed."""
     kind = column.type
     if is_text(column):
@@ -130,8 +134,12 @@ def _plain_numbers(column: Column, stated: str | None) -> Numbers | None:
         return None
     if is_text(column) and stated is None and ord(".") in text_bytes(column)[0]:
         third_last = pc.equal(pc.binary_length(column), pc.add(pc.find_substring(column, "."), 4))
-        if matches(column.filter(third_last), _IN_DOUBT).any():
-            return None
+        rows = np.flatnonzero(third_last.fill_null(False).to_numpy(zero_copy_only=False))
+        for some in (rows[:64], rows[64:]):  # the first few nearly always tell
+            if (in_doubt := matches(column.take(some), _IN_DOUBT)).any():
+                if settle(int(some[in_doubt.argmax()])) != ".":
+                    return None
+                break
     finite = np.where(np.isfinite(values), values, np.nan)
     return Numbers(finite, np.isnan(values), np.zeros(len(values), bool))
 
