@@ -91,7 +91,7 @@ def test_a_random_program_agrees_with_numpy(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_work_that_flags_skip_changes_no_number(seed):
-    """An output is computed on every lane, so the run that outputs everything skips nothing."""
+    """An output is computed on every lane, so a run that outputs everything skips nothing."""
     rng, recorder = np.random.default_rng(seed), paths.Recorder()
     total, everything = recorder.uniform(0), []
 
@@ -111,6 +111,8 @@ def test_work_that_flags_skip_changes_no_number(seed):
         chosen, x, y = flag(), amount(depth - 1), amount(rng.integers(depth))
         forms = [
             lambda: chosen * x + y,
+            lambda: x * y + chosen * paths.log(2 + x * x) - (x + y) * x,
+            lambda: (x - y * 0.5) * paths.exp(recorder.normal(2) * 0.01),
             lambda: x * (chosen * 0.5) * y,
             lambda: paths.log(1 + x * x) * chosen,
             lambda: paths.lookup([0.3, 0.1, 0.7], x * 3) / (1 + paths.maximum(y, 0.2)),
@@ -120,7 +122,7 @@ def test_work_that_flags_skip_changes_no_number(seed):
         return kept(forms[rng.integers(len(forms))]())
 
     for _ in range(12):
-        total = total * 0.5 + flag() * amount(3) * 0.1
+        total = kept(total * rng.choice([0.5, 1]) + kept(flag() * amount(3)) * 0.01)
     assert_array_equal(
         run(recorder, [total], 2000)[0], run(recorder, [total, *everything], 2000)[0]
     )

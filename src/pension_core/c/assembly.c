@@ -126,6 +126,20 @@ static pc_form form_of(const double k[2]) {
     return k[1] == 0 ? PC_CONSTANT : k[0] == 0 && k[1] == 1 ? PC_PLAIN : PC_AFFINE;
 }
 
+/* Let `first` hand its result straight to `second`, its only reader, if a loop exists for both. */
+static int join(pc_instruction *first, const pc_instruction *second) {
+    enum { BOTH_PLAIN = PC_PLAIN * PC_FORMS + PC_PLAIN };
+    if (first->guard || second->guard || second->a == second->b) return 0;
+    if (first->operation == PC_PRODUCT && second->operation == PC_SUM) {
+        if (first->k[1] == 0 || first->k[3] == 0) return 0;
+        return first->operation = PC_PRODUCT_THEN, 1;
+    }
+    const int multiplies = (second->operation == PC_PRODUCT && second->forms == BOTH_PLAIN) ||
+                           (second->operation == PC_GROWTH && second->b == first->result);
+    if (first->operation != PC_SUM || first->forms / PC_FORMS != PC_PLAIN || !multiplies) return 0;
+    return first->operation = PC_SUM_THEN, 1;
+}
+
 static pc_instruction output_line(const pc_recording *recording, int32_t row, int32_t source) {
     const pc_value output = recording->outputs[row];
     return (pc_instruction){
@@ -149,27 +163,31 @@ int pc_assemble(pc_recording *recording, pc_instruction *instructions, size_t *i
         else next_row[row] = first_row[node], first_row[node] = row + 1;
     }
 
+    int32_t joinable = PC_NONE; /* the node of the latest instruction, if it is still single */
     for (int32_t node = 0; node < (int32_t)count; node++) {
         if (last[node] == PC_NONE) continue;
         pc_instruction line = recording->nodes[node].instruction;
         const int32_t a = line.a, b = line.b;
+        int32_t reused = line.operation == PC_ADD_TO ? a : PC_NONE; /* whose register it takes over */
         if (line.operation != PC_SECOND_NORMAL) {
-            line.result = registers[node] = take(&file);
             line.a = a == PC_NONE ? 0 : registers[a];
             line.b = b == PC_NONE ? 0 : registers[b];
+            line.forms = (int16_t)(form_of(line.k) * PC_FORMS + form_of(line.k + 2));
+            if (joinable != PC_NONE && last[joinable] == node && join(next - 1, &line)) reused = joinable;
+            line.result = registers[node] = reused == PC_NONE ? take(&file) : registers[reused];
             if (line.operation == PC_NORMAL_PAIR) {
                 const int is_read = (size_t)node + 1 < count &&
                                     recording->nodes[node + 1].instruction.operation == PC_SECOND_NORMAL;
                 line.b = take(&file);
                 if (is_read) registers[node + 1] = line.b;
             }
-            line.forms = (int16_t)(form_of(line.k) * PC_FORMS + form_of(line.k + 2));
             *next++ = line;
         }
+        joinable = reused == PC_NONE && a != PC_NONE && !first_row[node] ? node : PC_NONE;
         for (int32_t row = first_row[node]; row; row = next_row[row - 1])
             *next++ = output_line(recording, row - 1, registers[node]);
-        if (a != PC_NONE && last[a] == node) file.idle[file.idle_count++] = registers[a];
-        if (b != PC_NONE && b != a && last[b] == node) file.idle[file.idle_count++] = registers[b];
+        if (a != reused && a != PC_NONE && last[a] == node) file.idle[file.idle_count++] = registers[a];
+        if (b != reused && b != PC_NONE && b != a && last[b] == node) file.idle[file.idle_count++] = registers[b];
         if (last[node] == node) file.idle[file.idle_count++] = registers[node];
     }
     *instruction_count = (size_t)(next - instructions), *register_count = file.count;

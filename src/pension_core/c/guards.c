@@ -51,18 +51,33 @@ static void want(int32_t *needs, int32_t node, int32_t condition) {
     if (node != PC_NONE) needs[node] = needs[node] == UNREAD || needs[node] == condition ? condition : ALWAYS;
 }
 
+/* Say whether a sum adds a flagged amount to a total that no later node reads. The total can then
+ * stay where it is, and be touched only where the flag is set. */
+static int is_accumulation(const pc_instruction *line, int32_t node, const int32_t *supports,
+                           const int32_t *needs) {
+    if (line->operation != PC_SUM || line->k[0] != 0 || line->k[1] != 1) return 0;
+    if (line->a == line->b || needs[line->a] != UNREAD) return 0;
+    return supports[line->b] != ALWAYS && node - supports[line->b] / 2 < REACH;
+}
+
 /* Find where each node is needed, and what each flag's guards would save. */
-static void find_needs(const pc_recording *recording, const int32_t *supports, int32_t *needs,
+static void find_needs(pc_recording *recording, const int32_t *supports, int32_t *needs,
                        int32_t *savings) {
     for (size_t node = 0; node < recording->count; node++) needs[node] = UNREAD;
     for (size_t row = 0; row < recording->output_count; row++)
         want(needs, recording->outputs[row].node, ALWAYS);
     for (int32_t node = (int32_t)recording->count - 1; node >= 0; node--) {
-        const pc_instruction *line = &recording->nodes[node].instruction;
+        pc_instruction *line = &recording->nodes[node].instruction;
         if (needs[node] == UNREAD) continue;
         const int32_t flag = needs[node] / 2, cost = cost_of(line->operation);
         if (!cost || flag >= node || node - flag >= REACH) needs[node] = ALWAYS;
         if (needs[node] != ALWAYS) savings[flag] += cost;
+        if (needs[node] == ALWAYS && is_accumulation(line, node, supports, needs)) {
+            line->operation = PC_ADD_TO;
+            needs[node] = supports[line->b], savings[needs[node] / 2]++;
+            want(needs, line->a, ALWAYS), want(needs, line->b, needs[node]);
+            continue;
+        }
         const int chooses = line->operation == PC_PRODUCT && needs[node] == ALWAYS;
         want(needs, line->a, needs[node]);
         want(needs, line->b, chooses ? supports[node] : needs[node]);
@@ -83,6 +98,7 @@ int pc_guard(pc_recording *recording) {
         const int32_t flag = needs[node] / 2;
         const int is_guarded = needs[node] >= 0 && savings[flag] >= LEAST_SAVING;
         line->guard = is_guarded ? first_guard_of(flag) + needs[node] % 2 : 0;
+        if (line->operation == PC_ADD_TO && !is_guarded) line->operation = PC_SUM;
         if (savings[node] >= LEAST_SAVING) line->slot = first_guard_of(node);
         if (line->operation == PC_PRODUCT && needs[node] == ALWAYS && recording->nodes[line->b].instruction.guard)
             line->operation = PC_CHOSEN;

@@ -2,7 +2,7 @@
  *
  * Each register holds one quantity for PC_BLOCK paths, and each instruction is one vectorised
  * loop over them. Below, x = k[0] + k[1] * a and y = k[2] + k[3] * b, for registers a and b.
- * An instruction never writes to a register that it reads.
+ * A loop never writes to a register that it reads under another name.
  *
  * Work that matters only where a flag is set is guarded: it skips the groups of PC_GROUP lanes in
  * which the flag is 0 throughout, and leaves any numbers there for a PC_CHOSEN to discard.
@@ -36,7 +36,11 @@ typedef enum {
     PC_PATH_INDEX,
     PC_INPUT, /* row `slot` of the inputs */
     PC_OUTPUT, /* x, into row `slot` of the outputs */
-    PC_CHOSEN  /* x * y, but 0 where x is 0 whatever y is */
+    /* pc_assemble makes the rest, which give the numbers of the instructions that they replace. */
+    PC_CHOSEN,      /* x * y, but 0 where x is 0 whatever y is */
+    PC_ADD_TO,      /* a + k[3] * b, where the result's register is a */
+    PC_SUM_THEN,    /* a + k[3] * b, in one loop with the next instruction: a product or growth */
+    PC_PRODUCT_THEN /* x * y, in one loop with the next instruction: a sum */
 } pc_operation;
 
 /* How much of x or of y has to be worked out. */

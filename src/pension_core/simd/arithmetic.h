@@ -34,6 +34,7 @@ static inline int ARITHMETIC(const pc_instruction *instruction, uint32_t groups,
         if (instruction->forms / PC_FORMS == PC_PLAIN) EACH out[i] = pc_fma(k3, b[i], a[i]);
         else EACH out[i] = pc_fma(k3, b[i], X);
         return 1;
+    case PC_ADD_TO: EACH out[i] = pc_fma(k3, b[i], out[i]); return 1;
     case PC_PRODUCT: IN_ANY_FORM(x * y);
     case PC_CHOSEN: IN_ANY_FORM(x != 0 ? x * y : 0.0);
     case PC_MAXIMUM: IN_ANY_FORM(x < y ? y : x);

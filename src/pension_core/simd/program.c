@@ -7,6 +7,12 @@
 #define X pc_fma(k1, a[i], k0)
 #define Y pc_fma(k3, b[i], k2)
 
+/* a + scale * b; just a if b is NULL; and 1 if a is NULL too. */
+typedef struct {
+    const double *a, *b;
+    double scale;
+} multiplier;
+
 #ifdef __AVX2__
 #include <immintrin.h>
 
@@ -24,39 +30,45 @@ typedef __m256d vector;
 #endif
 #define START(at) vector sum##at = VECTOR(set1)(terms[degree]), x##at = VECTOR(loadu)(a + at * WIDTH);
 #define ADD_TERM(at) sum##at = VECTOR(fmadd)(sum##at, x##at, term);
-#define TIMES(at) sum##at = VECTOR(mul)(sum##at, VECTOR(loadu)(factor + i + at * WIDTH));
+#define TIMES(at) sum##at = VECTOR(mul)(sum##at, VECTOR(loadu)(factor.a + i + at * WIDTH));
+#define TIMES_SUM(at)                                                                      \
+    sum##at = VECTOR(mul)(sum##at, VECTOR(fmadd)(VECTOR(set1)(factor.scale),               \
+                                                 VECTOR(loadu)(factor.b + i + at * WIDTH), \
+                                                 VECTOR(loadu)(factor.a + i + at * WIDTH)));
 #define STORE(at) VECTOR(storeu)(out + i + at * WIDTH, sum##at);
 
-/* A polynomial in a, times `factor` unless that is NULL. */
+/* A polynomial in a, times a factor. */
 static void polynomial(const double *terms, int degree, double *restrict out, const double *a,
-                       const double *restrict factor) {
+                       multiplier factor) {
     for (size_t i = 0; i < PC_BLOCK; i += ABREAST * WIDTH, a += ABREAST * WIDTH) {
         EACH_VECTOR(START)
         for (int power = degree - 1; power >= 0; power--) {
             const vector term = VECTOR(set1)(terms[power]);
             EACH_VECTOR(ADD_TERM)
         }
-        if (factor) { EACH_VECTOR(TIMES) }
+        if (factor.b) { EACH_VECTOR(TIMES_SUM) }
+        else if (factor.a) { EACH_VECTOR(TIMES) }
         EACH_VECTOR(STORE)
     }
 }
 #else
 static void polynomial(const double *terms, int degree, double *restrict out, const double *a,
-                       const double *restrict factor) {
+                       multiplier factor) {
     EACH_LANE out[i] = pc_fma(terms[degree], a[i], terms[degree - 1]);
     for (int power = degree - 2; power > 0; power -= 2) /* every degree is odd */
         EACH_LANE out[i] = pc_fma(pc_fma(out[i], a[i], terms[power]), a[i], terms[power - 1]);
-    if (factor) EACH_LANE out[i] *= factor[i];
+    if (factor.b) EACH_LANE out[i] *= pc_fma(factor.scale, factor.b[i], factor.a[i]);
+    else if (factor.a) EACH_LANE out[i] *= factor.a[i];
 }
 #endif
 
 static void bounded_exp(const pc_instruction *instruction, double *restrict out,
-                        const double *restrict a, const double *restrict b) {
+                        const double *restrict a, multiplier factor) {
     const pc_exp_fit *fit = PC_EXP_FIT + instruction->slot;
     double terms[PC_MOST_TERMS], scale = instruction->k[0];
     for (int power = 0; power <= fit->degree; power++, scale *= instruction->k[1])
         terms[power] = fit->coefficients[power] * scale;
-    polynomial(terms, fit->degree, out, a, instruction->operation == PC_GROWTH ? b : NULL);
+    polynomial(terms, fit->degree, out, a, factor);
 }
 
 /* Lanes that are alike, such as members in order of age, often all read one cell. */
@@ -136,7 +148,7 @@ static void calculate(const pc_instruction *instruction, const double *const *ta
     switch (instruction->operation) {
     case PC_BOUNDED_EXP:
     case PC_GROWTH:
-        bounded_exp(instruction, out, a, b);
+        bounded_exp(instruction, out, a, (multiplier){instruction->operation == PC_GROWTH ? b : NULL, NULL, 0});
         break;
     case PC_POISSON:
         EACH_LANE out[i] = X;
@@ -157,6 +169,20 @@ static void calculate(const pc_instruction *instruction, const double *const *ta
         break;
     }
     }
+}
+
+/* Run an instruction and the next in one loop. `c` is the second one's other operand. */
+static void run_pair(const pc_instruction *first, double *restrict out, const double *restrict a,
+                     const double *restrict b, const double *restrict c) {
+    const pc_instruction *second = first + 1;
+    const double k0 = first->k[0], k1 = first->k[1], k2 = first->k[2], k3 = first->k[3];
+    const double offset = second->k[0], left = second->k[1], right = second->k[3];
+    const int is_plain = first->forms == PC_PLAIN * PC_FORMS + PC_PLAIN && second->forms / PC_FORMS == PC_PLAIN;
+    if (second->operation == PC_GROWTH) bounded_exp(second, out, c, (multiplier){a, b, k3});
+    else if (second->operation == PC_PRODUCT) EACH_LANE out[i] = pc_fma(k3, b[i], a[i]) * c[i];
+    else if (second->a == first->result) EACH_LANE out[i] = pc_fma(right, c[i], pc_fma(left, X * Y, offset));
+    else if (is_plain) EACH_LANE out[i] = pc_fma(right, a[i] * b[i], c[i]);
+    else EACH_LANE out[i] = pc_fma(right, X * Y, pc_fma(left, c[i], offset));
 }
 
 static void store(const pc_instruction *instruction, size_t lanes, size_t later,
@@ -202,6 +228,13 @@ void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_
                 continue;
             }
             switch (instruction->operation) {
+            case PC_SUM_THEN:
+            case PC_PRODUCT_THEN: {
+                const pc_instruction *second = program->instructions + ++line;
+                const int32_t other = second->a == instruction->result ? second->b : second->a;
+                run_pair(instruction, out, a, b, registers + (size_t)other * PC_BLOCK);
+                break;
+            }
             case PC_UNIFORM:
                 PC_KERNEL(pc_uniforms)(state_of(program, slot, states, seed, first_path + done),
                                        PC_BLOCK, out);
