@@ -54,9 +54,10 @@ class Schedule(Value):
 
     def at(self, age: ArrayLike, service: ArrayLike) -> Floats:
         """Look up the value at each age and service."""
-        years = np.asarray(age if self.form.endswith("age") else service, dtype=float)
-        knots, values = np.array(self.points).T
-        if self.form.startswith("at"):
+        form = self.form
+        years = np.asarray(age if form.endswith("age") else service, dtype=float)
+        knots, values = np.array(getattr(self, form)).T
+        if form.startswith("at"):
             return np.asarray(np.interp(years, knots, values))
         # The allowance keeps an age that is a knot but for rounding on the later step.
         return np.asarray(values[np.maximum(np.searchsorted(knots, years + 1e-9) - 1, 0)])

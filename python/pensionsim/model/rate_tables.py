@@ -22,6 +22,8 @@ def reader_of(rate: float | Schedule | BandedTable) -> RateReader:
     table = rate.read() if isinstance(rate, BandedTable) else rate
 
     def read(age: Quantity, service: Quantity) -> Quantity:
+        if isinstance(table, Schedule) and isinstance(age, float) and isinstance(service, float):
+            return float(table.at(age, service))
         if not (isinstance(age, PathValue) or isinstance(service, PathValue)):
             return apply(table.at, age, service)
         if isinstance(table, Schedule):
