@@ -95,7 +95,8 @@ class CareerPath:
         healthy = self._staying[number] * (1 - self._decrements.disabled(start, length))
         return healthy, healthy * (1 - self._decrements.withdrawing(start, length))
 
-    def _in_service(self, number: int) -> Quantity:
+    def in_service(self, number: int) -> Quantity:
+        """Flag the paths on which the member works in a period."""
         while (next_up := len(self._staying)) <= number:
             retiring = self._decrements.retiring(self._at_start(next_up))
             self._staying.append(self._remaining(next_up - 1)[1] * (1 - retiring))
@@ -122,12 +123,12 @@ class CareerPath:
     def steps(self, period: Period) -> Iterator[DrawnStep]:
         """Go through the next period."""
         member, lag = self._member, int(self._career.leaver_pay == "extra_year")
-        in_service, paid = self._in_service(period.number), self._in_service(period.number - lag)
+        in_service, paid = self.in_service(period.number), self.in_service(period.number - lag)
         serving = in_service if lag else 1.0
         is_last = at_least(period.end, self._periods[-1].end)
         staying: Quantity = 0.0
         if not never(1 - is_last):
-            staying = self._in_service(period.number + 1 - lag) * (1 - is_last)
+            staying = self.in_service(period.number + 1 - lag) * (1 - is_last)
         retiring = in_service * is_last
         exits = [(Cause.RETIREMENT, retiring), (Cause.WITHDRAWAL, paid - (retiring + staying))]
         if self._career.disability or self._decrements.eligibility.clauses:
