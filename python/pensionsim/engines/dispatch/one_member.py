@@ -10,6 +10,7 @@ from pensionsim.base.notes import caution
 from pensionsim.base.reuse import once
 from pensionsim.base.values import Named, given_beyond
 from pensionsim.engines.dispatch.lifetime import LifetimeAnswer, doubt_about, lifetime_score
+from pensionsim.engines.dispatch.power_means import PowerMeans, mixed
 from pensionsim.engines.resolve.fair_terms import fair_term
 from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.engines.resolve.shorthands import resolve
@@ -32,6 +33,7 @@ from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.combined import Combined, Mix, Switch
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.preferences.prospect import Prospect, why_infinite
+from pensionsim.inputs.preferences.utility import Power
 from pensionsim.inputs.study import Study
 from pensionsim.model.decrements import plan_that_times_exits
 from pensionsim.numerics.estimate import Estimate
@@ -123,6 +125,7 @@ class Dispatcher:
                 scorer.measure,
                 lambda law: scorer.certainty_equivalent(law, member),
                 tails=isinstance(scorer, Prospect),
+                powers=isinstance(scorer, Power),
             )
         except InputError as error:
             if error.key in type(scorer).model_fields:
@@ -154,16 +157,24 @@ class Dispatcher:
         return answer
 
     def ask(
-        self, plan: str, measure: Measure, question: Question, *, tails: bool = False
+        self,
+        plan: str,
+        measure: Measure,
+        question: Question,
+        *,
+        tails: bool = False,
+        powers: bool = False,
     ) -> Answer:
         """Answer a question, refusing if only simulation could and the method is "exact".
 
-        With `tails`, only engines that get very rare outcomes right are asked.
+        With `tails`, only engines that get very rare outcomes right are asked. With
+        `powers`, the question needs only power means, and so may get tilted paths.
         """
         name = self.scored_as(plan)
 
         def simulated(reason: str) -> Answer:
-            sample = self._tail_sample(name, measure) if tails else self.sample(name, measure)
+            sampler = self._tail_sample if tails else self._power_means if powers else self.sample
+            sample = sampler(name, measure)
             self.methods.setdefault(sample.method, reason)
             return Answer(question(sample), sample.method)
 
@@ -217,10 +228,7 @@ class Dispatcher:
         # Every share of a mix is read off the same two samples. Sobol paths differ from run to
         # run with the risks that the plans bear, so there the parts are simulated together.
         if isinstance(plan, Mix) and engine.sampling == "random":
-            first, second = (self.sample(part, measure) for part in plan.between)
-            return replace(
-                first, values=plan.share * first.values + (1 - plan.share) * second.values
-            )
+            return mixed(plan, *(self.sample(part, measure) for part in plan.between))
         key = (simulate, measure, self._key(name))
         if key not in self._known:
             self._make_room()
@@ -237,11 +245,24 @@ class Dispatcher:
         assert isinstance(found, Sample)
         return found
 
+    def _power_means(self, name: str, measure: Measure) -> Outcome:
+        return PowerMeans(
+            study=self.study,
+            name=name,
+            measure=measure,
+            plain=partial(self.sample, name, measure),
+            key_of=self._key,
+            kept=self._kept,
+        )
+
     def _tail_sample(self, name: str, measure: Measure) -> Sample:
         key = (tail_sample, measure, self._key(name))
+        return self._kept(key, partial(tail_sample, self.study, name, measure))
+
+    def _kept(self, key: Hashable, simulated: Callable[[], Sample]) -> Sample:
         if key not in self._known:
             self._make_room()
-            self._known[key] = tail_sample(self.study, name, measure)
+            self._known[key] = simulated()
         found = self._recall(key)
         assert isinstance(found, Sample)
         return found
