@@ -13,7 +13,7 @@ from scipy import integrate, stats
 import pensionsim as ps
 from pensionsim.engines.exit_option import terms
 from pensionsim.engines.exit_option.choice import ExitDates, Question
-from pensionsim.engines.exit_option.pricer import ExitValuation
+from pensionsim.engines.exit_option.pricer import ExitPricer
 from pensionsim.engines.exit_option.setting import setting_of
 from pensionsim.numerics.estimate import Estimate
 from support import row
@@ -41,7 +41,7 @@ def vasicek(volatility, **others):
 
 def valuation(scheme=SCHEME, assumptions=None, exits=TENTHS, engine=None, plain=False):
     setting = setting_of(scheme, assumptions or world())
-    return ExitValuation(setting, exits, engine or ps.Engine(), plain=plain)
+    return ExitPricer(setting, exits, engine or ps.Engine(), plain=plain)
 
 
 def ask(*years, service=0.0, funding=1.0):

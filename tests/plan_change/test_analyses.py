@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import pensionsim as ps
 from pension_core import quadratics
-from pensionsim.analyses.common.caveats import Footing
+from pensionsim.analyses.common.caveats import ComparedPlans
 from pensionsim.analyses.compare.census import Comparison
 from pensionsim.engines.resolve.like_with_like import Basis
 from pensionsim.framework.workforce import value_chunk
@@ -128,7 +128,7 @@ def test_chunks_give_the_same_bits_as_the_whole(withdrawal):
         engine=ps.Engine(),
     )
     job = pickle.loads(
-        pickle.dumps(Comparison(request, Footing(PLANS, Basis()), {"db": "db", "dc": "dc"}))
+        pickle.dumps(Comparison(request, ComparedPlans(PLANS, Basis()), {"db": "db", "dc": "dc"}))
     )
     members = census_of(staff(2_500)).read().members
     whole = value_chunk(job, members, (40.0,))

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import pensionsim as ps
 from pension_core import weighting
 from pensionsim.engines.dispatch.one_member import Dispatcher
-from pensionsim.engines.shortcuts.lattice import Cells, LatticeLaw
+from pensionsim.engines.shortcuts.lattice import Histogram, LatticeLaw
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.inputs.study import Study
 from pensionsim.numerics.outcome import Scaled
@@ -81,7 +81,7 @@ def test_wakkers_gambles(outcomes, chances, worth, sure):
     )
     sample = Sample(np.repeat(np.array(outcomes, float), (100 * np.array(chances)).astype(int)))
     between = np.column_stack([chances, np.zeros(len(chances))]).ravel()[:-1]
-    cells = Cells.of(np.repeat(np.array(outcomes) + 1e4, 2), between, 0.0)
+    cells = Histogram.of(np.repeat(np.array(outcomes) + 1e4, 2), between, 0.0)
     for outcome in (sample, Scaled(LatticeLaw(lambda _: cells), 1.0, -1e4)):
         assert preference.value(outcome).value == pytest.approx(worth, rel=5e-4)
     law = Scaled(LatticeLaw(lambda _: cells), 1.0, -1e4)

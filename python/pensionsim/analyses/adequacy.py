@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pensionsim.analyses.common.caveats import Footing, member_rate, note_loose_balances
+from pensionsim.analyses.common.caveats import ComparedPlans, member_rate, note_loose_balances
 from pensionsim.analyses.common.designs import Design, designs_of, normal_cost, stated_plans
 from pensionsim.analyses.common.score_curves import frontier_rows, rate_curve
 from pensionsim.base.errors import InputError
@@ -122,7 +122,7 @@ def adequacy(
     if member is not None and stated:
         saver = member.replace(balance_plan=None)  # whose plan may have no rate yet
         stated = resolve(Study(member=saver, assumptions=assumptions, plans=stated)).plans
-    footing = Footing(plans, Basis(equal_take_home, future_service_only))
+    footing = ComparedPlans(plans, Basis(equal_take_home, future_service_only))
     designs, derived = designs_of({**plans, **stated}, assumptions, footing.basis)
     request = Request(
         groups=tuple(group for design in designs for group in design.groups),
@@ -151,7 +151,7 @@ class Adequacy:
     request: Request
     designs: tuple[Design, ...]
     target: float | str
-    footing: Footing
+    footing: ComparedPlans
 
     def questions(self, appraisal: Appraisal) -> dict[str, Figure]:
         """Work out each member's figures for every plan."""

@@ -12,10 +12,16 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Years, check, or_word
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.exit_option.choice import Choice, ExitDates, Question, Region, places_of
-from pensionsim.engines.exit_option.outlook import Outlook, long_run_funding
-from pensionsim.engines.exit_option.pricer import Chain, ExitValuation
-from pensionsim.engines.exit_option.setting import Setting, setting_of
+from pensionsim.engines.exit_option.choice import (
+    ExitDates,
+    Question,
+    Region,
+    StayOrLeave,
+    places_of,
+)
+from pensionsim.engines.exit_option.outlook import FundingOutlook, long_run_funding
+from pensionsim.engines.exit_option.pricer import Chain, ExitPricer
+from pensionsim.engines.exit_option.setting import SchemeEconomy, setting_of
 from pensionsim.engines.exit_option.terms import population
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
@@ -57,7 +63,7 @@ def _dates(given: Any) -> tuple[float, ...]:
 
 
 @dataclass
-class _Findings:
+class _ExitFindings:
     """The parts of the result, as they are found."""
 
     summary: dict[str, Any] = field(default_factory=dict)
@@ -128,29 +134,29 @@ def exit_option(
     refuse_inflation(assumptions, "the option to leave")
     setting = setting_of(scheme, assumptions)
     exits = _exit_dates(every, dates, scheme)
-    valuation = ExitValuation(setting, exits, engine, plain=regression == "plain")
+    pricer = ExitPricer(setting, exits, engine, plain=regression == "plain")
     funding = scheme.target_funding if funding is None else funding
 
-    found = _Findings(summary=asdict(valuation.terms()), notes=list(_notes(valuation)))
-    question = _question(valuation, 0.0, funding)
-    entrant = valuation.choice(question), valuation.last_chance(question)
+    found = _ExitFindings(summary=asdict(pricer.terms()), notes=list(_notes(pricer)))
+    question = _question(pricer, 0.0, funding)
+    entrant = pricer.choice(question), pricer.last_chance(question)
     _add_entry(found, funding, *entrant)
     if service:
-        later = _question(valuation, service, funding)
-        _add_member(found, valuation, later, valuation.choice(later), valuation.last_chance(later))
+        later = _question(pricer, service, funding)
+        _add_member(found, pricer, later, pricer.choice(later), pricer.last_chance(later))
     else:
-        _add_member(found, valuation, question, *entrant)
+        _add_member(found, pricer, question, *entrant)
     by_year = dict(zip(question.years.tolist(), entrant[0].regions, strict=True))
-    collapse_level = _add_chain(found, valuation, funding, by_year)
-    _add_outlook(found, valuation, funding, Estimate(barrier) if barrier else collapse_level)
-    if valuation.paths:
-        found.summary["paths"] = valuation.paths
+    collapse_level = _add_chain(found, pricer, funding, by_year)
+    _add_outlook(found, pricer, funding, Estimate(barrier) if barrier else collapse_level)
+    if pricer.paths:
+        found.summary["paths"] = pricer.paths
     return Result(
         conclusion=" ".join(found.sentences),
         summary=found.summary,
         tables={name: table(rows) for name, rows in found.tables.items() if rows},
         units=_UNITS,
-        method=valuation.method,
+        method=pricer.method,
         notes=tuple(found.notes),
     )
 
@@ -171,12 +177,12 @@ def _exit_dates(
     return None if isinstance(every, str) else ExitDates(every, dates or ())
 
 
-def _question(valuation: ExitValuation, service: float, funding: float) -> Question:
+def _question(pricer: ExitPricer, service: float, funding: float) -> Question:
     """Ask about now, each whole year of service and each listed date, over the likely ratios."""
-    setting = valuation.setting
+    setting = pricer.setting
     end = setting.scheme.working_years - service
     whole = np.arange(math.floor(service) + 1, setting.scheme.working_years) - service
-    listed = valuation.exits.dates if valuation.exits else ()
+    listed = pricer.exits.dates if pricer.exits else ()
     years = np.unique(np.round([0.0, *whole, *listed], 9))
     reach = math.exp(min(3 * setting.spread, 1.5))
     low, high = setting.scheme.target_funding / reach, setting.scheme.target_funding * reach
@@ -185,7 +191,9 @@ def _question(valuation: ExitValuation, service: float, funding: float) -> Quest
     return Question(service, funding, years[(years < end - 1e-9) | (years == 0)], fundings.round(9))
 
 
-def _add_entry(found: _Findings, funding: float, choice: Choice, last_chance: Choice) -> None:
+def _add_entry(
+    found: _ExitFindings, funding: float, choice: StayOrLeave, last_chance: StayOrLeave
+) -> None:
     value, without, region = choice.value, last_chance.value, choice.regions[0]
     assert value is not None
     assert without is not None
@@ -214,10 +222,14 @@ def _add_entry(found: _Findings, funding: float, choice: Choice, last_chance: Ch
 
 
 def _add_member(
-    found: _Findings, valuation: ExitValuation, question: Question, choice: Choice, last: Choice
+    found: _ExitFindings,
+    pricer: ExitPricer,
+    question: Question,
+    choice: StayOrLeave,
+    last: StayOrLeave,
 ) -> None:
     """Follow one member to retirement: thresholds yearly, and values at each quarter of the way."""
-    scheme, years = valuation.setting.scheme, question.years
+    scheme, years = pricer.setting.scheme, question.years
     services = np.round(question.service + years, 9).tolist()
     found.tables["thresholds"] = [
         {
@@ -231,7 +243,7 @@ def _add_member(
     rows = found.tables["values"] = []
     quarters = np.arange(4) / 4 * (scheme.working_years - question.service)
     for place in np.unique(np.abs(years - quarters[:, None]).argmin(axis=1)):
-        price = valuation.pension_price(services[place], years[place])
+        price = pricer.pension_price(services[place], years[place])
         for column, funding in enumerate(question.fundings.tolist()):
             stay, without = (
                 Estimate(each.stay[place, column], bound=each.stay_error[place, column])
@@ -247,10 +259,10 @@ def _add_member(
 
 
 def _add_chain(
-    found: _Findings, valuation: ExitValuation, funding: float, entrant: Mapping[float, Region]
+    found: _ExitFindings, pricer: ExitPricer, funding: float, entrant: Mapping[float, Region]
 ) -> Estimate | None:
     """Follow the exits of today's workers, youngest first, and give the collapse level."""
-    setting, services = valuation.setting, valuation.cohorts()
+    setting, services = pricer.setting, pricer.cohorts()
     found.summary |= columns(
         collapse_level=None, collapse_service=None, youngest_stayer_service=None
     )
@@ -258,11 +270,11 @@ def _add_chain(
         reason = "interest rates move" if setting.moving_rates else "the fund has no workers yet"
         found.notes.append(Note(f"There is no chain of exits or collapse level, because {reason}."))
         return None
-    if _meets_the_same_future(valuation, services) and entrant.keys() >= set(services):
+    if _meets_the_same_future(pricer, services) and entrant.keys() >= set(services):
         regions = [entrant[service] for service in services.tolist()]
     else:
-        regions = valuation.regions_today(services, funding, youngest=False)
-    rest = valuation.regions_today(services[1:], funding, youngest=True)
+        regions = pricer.regions_today(services, funding, youngest=False)
+    rest = pricer.regions_today(services[1:], funding, youngest=True)
     chain = Chain(services, [regions[0], *rest])
     found.tables["cohorts"] = [
         {
@@ -293,20 +305,20 @@ def _add_chain(
     return level
 
 
-def _meets_the_same_future(valuation: ExitValuation, services: Floats) -> bool:
+def _meets_the_same_future(pricer: ExitPricer, services: Floats) -> bool:
     """Say whether today's workers face what an entrant will face on reaching their service."""
-    if not valuation.setting.scheme.is_full:
+    if not pricer.setting.scheme.is_full:
         return False
-    every = valuation.exits.every if valuation.exits else 1.0
+    every = pricer.exits.every if pricer.exits else 1.0
     return every is not None and np.allclose(services / every, np.round(services / every), rtol=0)
 
 
 def _add_outlook(
-    found: _Findings, valuation: ExitValuation, funding: float, barrier: Estimate | None
+    found: _ExitFindings, pricer: ExitPricer, funding: float, barrier: Estimate | None
 ) -> None:
-    setting = valuation.setting
+    setting = pricer.setting
     years = np.arange(max(math.ceil(setting.scheme.lifetime), 10) + 1.0)
-    outlook = valuation.outlook(funding, barrier or Estimate(0.0), years)
+    outlook = pricer.outlook(funding, barrier or Estimate(0.0), years)
     members = population(setting, years)
     counts = {"workers": members.workers, "retirees": members.retirees}
     if not setting.moving_rates:
@@ -343,7 +355,7 @@ def _estimate(pair: Floats) -> Estimate:
     return Estimate(float(pair[0]), bound=float(pair[1]))
 
 
-def _safe_years(outlook: Outlook) -> Estimate | None:
+def _safe_years(outlook: FundingOutlook) -> Estimate | None:
     """Find the first check at which the chance of survival is below `_SAFE`."""
     chance, error = outlook.survival
     if chance[-1] >= _SAFE:
@@ -355,7 +367,7 @@ def _safe_years(outlook: Outlook) -> Estimate | None:
     return Estimate(float(first), bound=float(max(first - soonest, latest - first)))
 
 
-def _long_run_bands(setting: Setting) -> dict[str, float]:
+def _long_run_bands(setting: SchemeEconomy) -> dict[str, float]:
     funding = long_run_funding(setting)
     if funding is None:
         return {}
@@ -365,7 +377,7 @@ def _long_run_bands(setting: Setting) -> dict[str, float]:
     return {f"long_run_{name}": float(value) for name, value in quantiles}
 
 
-def _notes(valuation: ExitValuation) -> Iterator[Note]:
+def _notes(pricer: ExitPricer) -> Iterator[Note]:
     yield (
         Note(
             "Values and liabilities are in annual wages. Chances and bands are under the pricing "
@@ -374,9 +386,9 @@ def _notes(valuation: ExitValuation) -> Iterator[Note]:
         )
     )
     yield Note("Contribution rates have no floor or cap, and may be negative.")
-    if valuation.setting.moving_rates:
+    if pricer.setting.moving_rates:
         yield Note("Thresholds and values at later dates are at the mean short rate of that date.")
-    if valuation.exits is None:
+    if pricer.exits is None:
         yield Note("Exit at any time is extrapolated from ever closer exit dates.")
-    if valuation.engine.step == "euler":
+    if pricer.engine.step == "euler":
         yield Note("The Euler step is biased, and the errors shown leave that bias out.")

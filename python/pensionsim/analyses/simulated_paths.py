@@ -15,7 +15,7 @@ from pensionsim.inputs.member import Member
 from pensionsim.inputs.path_arrays import Interval, Paths
 
 
-class _Request(Value):
+class _PathSettings(Value):
     member: Member
     assumptions: Assumptions
     every: Interval
@@ -57,7 +57,7 @@ def paths(
     -------
     Paths
     """
-    log = _Request(member=member, assumptions=assumptions, every=every, engine=engine).log()
+    log = _PathSettings(member=member, assumptions=assumptions, every=every, engine=engine).log()
     return log.as_paths(log.markets.shocks.run(log.quantities()), 0)
 
 
@@ -70,7 +70,7 @@ def path_blocks(
     engine: Engine = DEFAULT_ENGINE,
 ) -> Iterator[Paths]:
     """Give the same as `paths`, at most `size` paths at a time, so that memory stays level."""
-    request = _Request(
+    request = _PathSettings(
         member=member, assumptions=assumptions, every=every, engine=engine, size=size
     )
     log = request.log()

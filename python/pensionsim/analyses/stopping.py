@@ -13,10 +13,10 @@ from pensionsim.base.schedule import Floats
 from pensionsim.base.values import Value
 from pensionsim.engines.lsmc import (
     MAX_KNOTS,
-    Basis,
-    Date,
+    ExerciseDate,
     Fit,
-    Paths,
+    RegressionBasis,
+    StoppingProblem,
     fit_rule,
     follow_rule,
     mean_of,
@@ -38,10 +38,10 @@ class _Settings(Value):
         if self.knots and self.basis != "spline":
             raise InputError('applies only with basis="spline"', "knots")
 
-    def regression(self) -> Basis:
+    def regression(self) -> RegressionBasis:
         knots = (self.knots or _DEFAULT_KNOTS) if self.basis == "spline" else 0
         in_the_money = not knots if self.in_the_money is None else self.in_the_money
-        return Basis(self.degree, knots, in_the_money)
+        return RegressionBasis(self.degree, knots, in_the_money)
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,12 +209,14 @@ def _note(has_fresh_paths: bool, has_shocks: bool) -> str:
     return ""
 
 
-def _paths(states: Floats, payoffs: Floats, discounts: Floats, shocks: Floats | None) -> Paths:
+def _paths(
+    states: Floats, payoffs: Floats, discounts: Floats, shocks: Floats | None
+) -> StoppingProblem:
     """Put today, when nobody may stop, before the dates; each gets what leads on from it."""
     known = [[np.zeros(payoffs.shape[1])], *map(_rows, states)]
     paid = [None, *map(np.ascontiguousarray, payoffs)]
     coming = [[]] * len(payoffs) if shocks is None else list(map(_rows, shocks))
-    return Paths(list(map(Date, known, paid, [*coming, []], [*discounts, 1.0])))
+    return StoppingProblem(list(map(ExerciseDate, known, paid, [*coming, []], [*discounts, 1.0])))
 
 
 def _rows(by_path: Floats) -> list[Floats]:

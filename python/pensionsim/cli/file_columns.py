@@ -9,7 +9,7 @@ import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.wording import counted
-from pensionsim.cli.file_sections import CHUNK, FIRST, Section, shown
+from pensionsim.cli.file_sections import CHUNK, FIRST, InspectionSection, shown
 from pensionsim.files.ranges import column_letters
 from pensionsim.files.tables import Table, TableReader
 from pensionsim.files.tables.arrays import missing
@@ -72,7 +72,7 @@ def _kind(sample: Table, name: str) -> str:
     return "text"
 
 
-def as_table(reader: TableReader) -> Section:
+def as_table(reader: TableReader) -> InspectionSection:
     """Read a table through, and describe its format and its first columns."""
     layout = reader.layout
     names = layout.names[layout.cells.left :][:_MOST_COLUMNS]
@@ -122,4 +122,4 @@ def as_table(reader: TableReader) -> Section:
         overlong.refuse()
     except InputError as error:
         lines.append(str(error))
-    return Section(layout.place, lines, rows)
+    return InspectionSection(layout.place, lines, rows)

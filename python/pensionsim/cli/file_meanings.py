@@ -8,7 +8,7 @@ from typing import Any
 
 from pensionsim.base.values import Value
 from pensionsim.base.wording import counted, listed
-from pensionsim.cli.file_sections import CHUNK, FIRST, Section, shown
+from pensionsim.cli.file_sections import CHUNK, FIRST, InspectionSection, shown
 from pensionsim.files.formats.rate_summaries import Kind, describe_rates
 from pensionsim.files.formats.series import read_history, read_matrix
 from pensionsim.files.formats.yields import describe_yields
@@ -29,23 +29,23 @@ class FileKind:
 
     words: str
     holder: type[Value]
-    describe: Callable[[Any], Iterator[Section]]
+    describe: Callable[[Any], Iterator[InspectionSection]]
 
-    def sections(self, source: Value) -> list[Section]:
+    def sections(self, source: Value) -> list[InspectionSection]:
         """Read a file as this kind, with the notes that a run would give."""
         with keeping_file_notes() as notes:
             first, *others = self.describe(source)
-        return [Section(f"As {self.words}", [*first.lines, *notes], first.table), *others]
+        return [InspectionSection(f"As {self.words}", [*first.lines, *notes], first.table), *others]
 
 
-def _as_rates(kind: Kind, source: DataFile) -> Iterator[Section]:
+def _as_rates(kind: Kind, source: DataFile) -> Iterator[InspectionSection]:
     summary = describe_rates(source, kind)
     some = summary.rows[:: max(len(summary.rows) // FIRST, 1)]
     rows = [list(some[0]), *([shown(cell) for cell in row.values()] for row in some)]
-    yield Section("", summary.facts, rows)
+    yield InspectionSection("", summary.facts, rows)
 
 
-def _as_curve(source: DataFile) -> Iterator[Section]:
+def _as_curve(source: DataFile) -> Iterator[InspectionSection]:
     if isinstance(source, FileCurve):
         source.read_files()
         curve = source.yields
@@ -56,7 +56,9 @@ def _as_curve(source: DataFile) -> Iterator[Section]:
         line = (
             f"{counted(len(points), f'{curve.quotes} rate')}, with {curve.compounding} compounding."
         )
-        yield Section("", [line], [["years", "rate"], *points[:: max(len(points) // FIRST, 1)]])
+        yield InspectionSection(
+            "", [line], [["years", "rate"], *points[:: max(len(points) // FIRST, 1)]]
+        )
         return
     facts = {
         name.replace("_", " "): listed(fact) if isinstance(fact, list) else shown(fact)
@@ -65,10 +67,10 @@ def _as_curve(source: DataFile) -> Iterator[Section]:
     lines = [
         f"{name}: {shortened(fact, 200) or 'for you to state'}" for name, fact in facts.items()
     ]
-    yield Section("", lines)
+    yield InspectionSection("", lines)
 
 
-def _as_history(source: ReturnHistory) -> Iterator[Section]:
+def _as_history(source: ReturnHistory) -> Iterator[InspectionSection]:
     past = read_history(source)
     line = counted(len(past.returns), "return")
     if past.dates is not None and len(past.dates):
@@ -77,16 +79,18 @@ def _as_history(source: ReturnHistory) -> Iterator[Section]:
         line += f", {per_year} a year"
     if len(past.returns):
         line += f", between {past.returns.min():.2%} and {past.returns.max():.2%}"
-    yield Section("", [line + (", before dividends." if past.dividend_yields.any() else ".")])
+    yield InspectionSection(
+        "", [line + (", before dividends." if past.dividend_yields.any() else ".")]
+    )
 
 
-def _as_scenarios(source: ScenarioSet) -> Iterator[Section]:
+def _as_scenarios(source: ScenarioSet) -> Iterator[InspectionSection]:
     matrix = read_matrix(source)
     size = f"{counted(len(matrix), 'path')} of {counted(matrix.shape[1], 'period')}"
-    yield Section("", [f"{size}, from {shown(matrix.min())} to {shown(matrix.max())}."])
+    yield InspectionSection("", [f"{size}, from {shown(matrix.min())} to {shown(matrix.max())}."])
 
 
-def _as_census(census: CensusSettings) -> Iterator[Section]:
+def _as_census(census: CensusSettings) -> Iterator[InspectionSection]:
     reader = CensusReader(census.model_copy(update={"bad_rows": "set_aside"}))
     chunks = reader.chunks(CHUNK)
     first = next(chunks)
@@ -109,10 +113,12 @@ def _as_census(census: CensusSettings) -> Iterator[Section]:
     names = ["id", "age", "service", "salary"]
     names += [role for role in reader.columns if role not in names and hasattr(members, role)]
     columns = [map(shown, getattr(members, name)) for name in names]
-    yield Section("", lines, [names, *map(list, zip(*columns, strict=True))])
+    yield InspectionSection("", lines, [names, *map(list, zip(*columns, strict=True))])
     if bad:
         advice = 'A run stops at these, unless bad_rows = "set_aside".'
-        yield Section("Bad rows", [advice], [["line", "id", "column", "value", "problem"], *bad])
+        yield InspectionSection(
+            "Bad rows", [advice], [["line", "id", "column", "value", "problem"], *bad]
+        )
 
 
 KINDS = {  # in the order in which they are tried

@@ -13,7 +13,7 @@ FIRST = 5  # rows shown
 
 
 @dataclass(frozen=True)
-class Section:
+class InspectionSection:
     """Sentences, and perhaps a table whose first row is its header."""
 
     title: str
@@ -21,7 +21,7 @@ class Section:
     table: list[list[str]] = field(default_factory=list)
 
 
-def print_section(section: Section, console: Console) -> None:
+def print_section(section: InspectionSection, console: Console) -> None:
     """Print a section, with no control character from the file."""
 
     def printable(text: str) -> str:

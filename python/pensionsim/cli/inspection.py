@@ -13,7 +13,7 @@ from pensionsim.base.values import Value
 from pensionsim.base.wording import listed
 from pensionsim.cli.file_columns import as_table
 from pensionsim.cli.file_meanings import KINDS
-from pensionsim.cli.file_sections import Section, print_section
+from pensionsim.cli.file_sections import InspectionSection, print_section
 from pensionsim.files.formats.life_columns import AGE_NAMES, RATE_NAMES
 from pensionsim.files.formats.periods import DATE_NAMES
 from pensionsim.files.formats.series import read_matrix
@@ -38,7 +38,7 @@ _HINTS = (*USUAL_NAMES, *AGE_NAMES, *RATE_NAMES, *DATE_NAMES)
 
 def inspect_file(
     path: Path, settings: Mapping[str, Any], kind: str | None = None
-) -> Iterator[Section]:
+) -> Iterator[InspectionSection]:
     """Describe a file as a table, and as the `kind` that it is or seems to be.
 
     `settings` are the dotted keys of that kind of file. For a scenario they are the keys of the
@@ -52,7 +52,7 @@ def inspect_file(
     return _of_file({**keys, "file": path}, kind)
 
 
-def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
+def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[InspectionSection]:
     data = load(
         path,
         {
@@ -65,7 +65,7 @@ def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
         _, arguments = cases.call if cases else call_of(data)
     files = [*_files_in(arguments, ""), *(_files_in(cases.sweep, "sweep") if cases else ())]
     if not files:
-        yield Section(str(path), ["It names no data file."])
+        yield InspectionSection(str(path), ["It names no data file."])
     for key, source in files:
         key, kind = key.removeprefix("assumptions."), _kind_at(key, source)
         try:
@@ -74,7 +74,7 @@ def _of_scenario(path: Path, settings: Mapping[str, Any]) -> Iterator[Section]:
             )
             sections += KINDS[kind].sections(source) if kind else [_columns(source, ())]
         except InputError as error:
-            sections = [Section("", [f"It cannot be read yet: {error}"])]
+            sections = [InspectionSection("", [f"It cannot be read yet: {error}"])]
         first, *others = sections
         lines = [f"{first.title}."] * first.title.startswith("As ") + first.lines
         yield from (replace(first, title=f"{key}: {source.file}", lines=lines), *others)
@@ -106,7 +106,7 @@ def _kind_at(key: str, source: Value) -> str | None:
     return next(own, None) or next(by_key, None)
 
 
-def _columns(source: DataFile, hints: tuple[str, ...] | list[str]) -> Section:
+def _columns(source: DataFile, hints: tuple[str, ...] | list[str]) -> InspectionSection:
     """Describe the cells. The settings that only a kind of file can apply are left to that."""
     if isinstance(source.sheet, tuple):
         source = source.replace(sheet=source.sheet[0])
@@ -115,7 +115,7 @@ def _columns(source: DataFile, hints: tuple[str, ...] | list[str]) -> Section:
     return as_table(TableReader.open(source.replace(where={}, columns={}), hints))
 
 
-def _of_file(keys: dict[str, Any], kind: str | None) -> Iterator[Section]:
+def _of_file(keys: dict[str, Any], kind: str | None) -> Iterator[InspectionSection]:
     source = DataFile(**{key: part for key, part in keys.items() if key in DataFile.model_fields})
     kinds = [kind] if kind else _kinds_with(keys)
     if is_xml(source.file):
@@ -130,12 +130,12 @@ def _of_file(keys: dict[str, Any], kind: str | None) -> Iterator[Section]:
         yield table
         if kind is not None:
             raise
-        yield Section("It cannot be read yet", [str(error)])
+        yield InspectionSection("It cannot be read yet", [str(error)])
         return
     yield from (_without_notes(table), *meanings) if meanings else [table]
 
 
-def _without_notes(table: Section) -> Section:
+def _without_notes(table: InspectionSection) -> InspectionSection:
     """Leave the notes to the kind of file, which knows what a run makes of the table."""
     return replace(table, lines=[line for line in table.lines if not isinstance(line, Note)])
 
@@ -168,9 +168,11 @@ def _held(kind: str, keys: Mapping[str, Any], source: DataFile) -> Any:
     return source if kind == "curve" and is_general else KINDS[kind].holder(**keys)
 
 
-def _first_that_fits(kinds: list[str], keys: Mapping[str, Any], source: DataFile) -> list[Section]:
+def _first_that_fits(
+    kinds: list[str], keys: Mapping[str, Any], source: DataFile
+) -> list[InspectionSection]:
     """Describe a file as the first kind that it can be read as, or give each kind's reason."""
-    read: dict[str, list[Section]] = {}
+    read: dict[str, list[InspectionSection]] = {}
     errors: dict[str, InputError] = {}
     for kind in kinds:
         is_guess = kind == "scenarios" and len(kinds) > 1
@@ -185,7 +187,7 @@ def _first_that_fits(kinds: list[str], keys: Mapping[str, Any], source: DataFile
     if read:
         first, *others = read
         also = [f"It can also be read with --as {listed(others)}."] if others else []
-        return [*read[first], Section("", also)]
+        return [*read[first], InspectionSection("", also)]
     if "census" in errors or len({str(error) for error in errors.values()}) == 1:
         raise next(iter(errors.values()))
     lines = ["It fits no kind of input. For the whole reason, give --as."]

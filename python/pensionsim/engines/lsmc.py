@@ -23,7 +23,16 @@ from pensionsim.engines.threads import in_threads, thread_count
 from pensionsim.inputs.engine import Engine
 from pensionsim.numerics.estimate import Estimate
 
-__all__ = ["MAX_KNOTS", "Basis", "Date", "Fit", "Paths", "fit_rule", "follow_rule", "mean_of"]
+__all__ = [
+    "MAX_KNOTS",
+    "ExerciseDate",
+    "Fit",
+    "RegressionBasis",
+    "StoppingProblem",
+    "fit_rule",
+    "follow_rule",
+    "mean_of",
+]
 
 Answer = TypeVar("Answer")
 
@@ -34,7 +43,7 @@ _KNOT_SAMPLE = 4096  # paths that place the end knots
 
 
 @dataclass(frozen=True)
-class Date:
+class ExerciseDate:
     """The paths at one date, and on their way to the next. Each array has a number for each path.
 
     Attributes
@@ -56,9 +65,9 @@ class Date:
     discount: Floats | float = 1.0
     flows: Floats | None = None
 
-    def part(self, paths: slice) -> "Date":
+    def part(self, paths: slice) -> "ExerciseDate":
         """Take some of the paths."""
-        return Date(
+        return ExerciseDate(
             [row[paths] for row in self.states],
             None if self.payoffs is None else self.payoffs[paths],
             [row[paths] for row in self.shocks],
@@ -68,7 +77,7 @@ class Date:
 
 
 @dataclass(frozen=True)
-class Paths:
+class StoppingProblem:
     """A stopping problem.
 
     Attributes
@@ -80,21 +89,21 @@ class Paths:
         Stopping is known not to pay unless the payoff is above this: it is then in the money.
     """
 
-    dates: Sequence[Date]
+    dates: Sequence[ExerciseDate]
     final: Floats | float = 0.0
     least: float = 0.0
 
     def __len__(self) -> int:
         return len(self.dates[0].states[0])
 
-    def part(self, paths: slice) -> "Paths":
+    def part(self, paths: slice) -> "StoppingProblem":
         """Take some of the paths."""
         final = self.final[paths] if isinstance(self.final, np.ndarray) else self.final
-        return Paths([date.part(paths) for date in self.dates], final, self.least)
+        return StoppingProblem([date.part(paths) for date in self.dates], final, self.least)
 
 
 @dataclass(frozen=True)
-class Basis:
+class RegressionBasis:
     """Polynomials up to a total `degree` in the states and shocks.
 
     With `knots`, the first state enters through a linear spline instead.
@@ -109,7 +118,7 @@ class Basis:
 class Fit:
     """The value of going on from one date, as a function of the states."""
 
-    basis: Basis
+    basis: RegressionBasis
     states: int
     centres: Floats
     scales: Floats
@@ -145,7 +154,9 @@ class Fit:
         return [first, *(np.full(len(first), row.mean()) for row in states[1:])]
 
 
-def fit_rule(paths: Paths, basis: Basis, engine: Engine) -> tuple[list[Fit | None], Floats]:
+def fit_rule(
+    paths: StoppingProblem, basis: RegressionBasis, engine: Engine
+) -> tuple[list[Fit | None], Floats]:
     """Fit a stopping rule, and give what each path receives under it, at the first date.
 
     A date has no fit if it needs none, having neither payoffs nor shocks.
@@ -163,7 +174,7 @@ def fit_rule(paths: Paths, basis: Basis, engine: Engine) -> tuple[list[Fit | Non
     return fits[::-1], cash
 
 
-def follow_rule(fits: Sequence[Fit | None], paths: Paths, engine: Engine) -> Floats:
+def follow_rule(fits: Sequence[Fit | None], paths: StoppingProblem, engine: Engine) -> Floats:
     """Give two rows, whose means on fresh paths bound the true value from below and above."""
     engine = engine.replace(threads=thread_count(engine))
     cash = np.full((2, len(paths)), paths.final)
@@ -182,14 +193,16 @@ def mean_of(values: Floats) -> Estimate:
     return Estimate(mean, (values - mean) / math.sqrt(count * max(count - 1, 1)))
 
 
-def _bring_back(date: Date, cash: Floats) -> None:
+def _bring_back(date: ExerciseDate, cash: Floats) -> None:
     if isinstance(date.discount, np.ndarray) or date.discount != 1:
         cash *= date.discount
     if date.flows is not None:
         cash += date.flows
 
 
-def _fit_date(date: Date, cash: Floats, least: float, basis: Basis, engine: Engine) -> Fit:
+def _fit_date(
+    date: ExerciseDate, cash: Floats, least: float, basis: RegressionBasis, engine: Engine
+) -> Fit:
     states = len(date.states)
     variables = [*date.states, *date.shocks]
     if basis.knots:
@@ -216,7 +229,12 @@ def _fit_date(date: Date, cash: Floats, least: float, basis: Basis, engine: Engi
 
 
 def _decide(
-    fit: Fit, date: Date, least: float, cash: Floats, hindsight: Floats | None, engine: Engine
+    fit: Fit,
+    date: ExerciseDate,
+    least: float,
+    cash: Floats,
+    hindsight: Floats | None,
+    engine: Engine,
 ) -> None:
     regressors = fit.regressors
     payoffs, least = (
@@ -247,7 +265,7 @@ def _in_chunks(
     return in_threads(work, parts, engine)
 
 
-def _scaling(date: Date, payoffs: Floats | None, least: float, knots: int) -> Floats:
+def _scaling(date: ExerciseDate, payoffs: Floats | None, least: float, knots: int) -> Floats:
     """Give a centre and a scale for each variable. A state that does not vary gets scale 0."""
     scaling = [(0.0, 1.0)] * (len(date.states) + len(date.shocks))
     for index, row in enumerate(date.states):
@@ -269,7 +287,7 @@ def _knots(states: Floats, knots: int) -> tuple[float, float]:
 
 
 @functools.cache
-def _recipe(basis: Basis, states: int, variables: int) -> tuple[NDArray[np.int32], int]:
+def _recipe(basis: RegressionBasis, states: int, variables: int) -> tuple[NDArray[np.int32], int]:
     """List the terms for the core, and count those, listed first, that hold no shock."""
     used = range(1 if basis.knots else 0, variables)
     count = math.comb(len(used) + basis.degree, basis.degree)

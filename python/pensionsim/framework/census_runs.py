@@ -115,7 +115,7 @@ class ChunkTask:
 
 @dataclass(frozen=True)
 class ValuedCensus:
-    """A whole census: its values, and what its reading has to say."""
+    """The values of a whole census, with the rows set aside and the notes from reading it."""
 
     valued: ChunkResult
     rejected: pd.DataFrame | None

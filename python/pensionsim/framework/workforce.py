@@ -80,7 +80,7 @@ class Block:
 
 
 class Job(Protocol):
-    """An analysis with all its inputs but the members."""
+    """An analysis that is set up, and can be applied to any chunk of a census."""
 
     @property
     def request(self) -> Request:
@@ -101,7 +101,7 @@ class ReportingJob(Job, Protocol):
 
 
 def member_or_census(member: Member | None, census: Census | None) -> None:
-    """Refuse both, or neither."""
+    """Require exactly one of a member and a census."""
     if member is None and census is None:
         raise InputError("is required, unless there is a census", "member")
     if member is not None and census is not None:
@@ -128,7 +128,7 @@ def run_census(job: ReportingJob, census: Census) -> Result:
 
 
 def check_retirement_ages(members: Members) -> None:
-    """Refuse members who have none."""
+    """Refuse members who have no retirement age."""
     needs_one = True if members.status is None else members.status <= Status.DEFERRED
     if (np.isnan(members.retirement_age) & needs_one).any():
         raise InputError("is required", "member.retirement_age")

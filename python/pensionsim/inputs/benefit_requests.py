@@ -58,9 +58,10 @@ Source: TypeAlias = Payout | Deposit
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """All but the members. Only sources in the same group can be added together.
+    """The amounts that an analysis wants valued for each member, and the inputs they depend on.
 
-    Each group starts with a `Payout`.
+    `groups` lists the amounts that it may add together, so only their covariances are needed. Each
+    group starts with a `Payout`.
     """
 
     groups: tuple[tuple[Source, ...], ...]

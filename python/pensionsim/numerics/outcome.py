@@ -16,7 +16,7 @@ Measure = Literal["lump_sum", "real_lump_sum", "replacement_ratio"]
 
 
 class Outcome:
-    """What a preference may ask about a benefit.
+    """The distribution of a benefit, through the figures that a preference needs of it.
 
     An exact outcome overrides what it can answer. The rest raises `NotCovered`, and the question
     passes to the next engine.

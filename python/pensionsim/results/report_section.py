@@ -20,7 +20,7 @@ def _line(most: int) -> Parser:
 
 
 class Report(Value):
-    """The keys of the section.
+    """The [report] section of a scenario file.
 
     Parameters
     ----------

@@ -106,7 +106,7 @@ def _read_rows(source: DataFile) -> list[Changes]:
 
 
 class Sweep(Value):
-    """The keys of the section; see `pensionsim.sweep`."""
+    """The [sweep] section of a scenario file; see `pensionsim.sweep`."""
 
     grid: Annotated[Any, check(_grid)] = None
     cases: Annotated[Any, check(_rows)] = None

@@ -51,7 +51,7 @@ def take_home_caveat(plans: Mapping[str, Plan], names: Sequence[str], basis: Bas
 
 
 @dataclass(frozen=True)
-class Footing:
+class ComparedPlans:
     """The plans that are compared, as they were given, and the basis that they are put on.
 
     A caveat's fact goes in the conclusion. As a note it is only for whoever ran the analysis.

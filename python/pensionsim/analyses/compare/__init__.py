@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from pensionsim.analyses.common.caveats import Footing, note_loose_balances
+from pensionsim.analyses.common.caveats import ComparedPlans, note_loose_balances
 from pensionsim.analyses.compare.census import compare_census
 from pensionsim.analyses.compare.drawdown import drawdown_findings
 from pensionsim.analyses.compare.glide_paths import BestGlidePath, glide_path_findings
@@ -115,7 +115,7 @@ def compare(
         for name, search in (searches | {"best_glide_path": best_glide_path}).items():
             if search is not None:
                 raise InputError("is for one member, not for a census", name)
-        return compare_census(Footing(plans, basis), census, assumptions, preferences, engine)
+        return compare_census(ComparedPlans(plans, basis), census, assumptions, preferences, engine)
     assert member is not None
     study = Study(
         member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
@@ -157,7 +157,7 @@ def _for_member(
     members = Members.of(study.member)
     note_loose_balances(study, members)
     sentences += [
-        each.fact for each in Footing(valuation.given.plans, valuation.basis).note(members)
+        each.fact for each in ComparedPlans(valuation.given.plans, valuation.basis).note(members)
     ]
 
     summary: dict[str, Any] = {"years_to_retirement": retiring_age(study.member) - study.member.age}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.analyses.common.caveats import Footing, member_rate, note_loose_balances
+from pensionsim.analyses.common.caveats import ComparedPlans, member_rate, note_loose_balances
 from pensionsim.base.wording import capital, listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns
@@ -35,7 +35,7 @@ _UNITS: dict[str, Unit] = {
 
 
 def compare_census(
-    footing: Footing,
+    footing: ComparedPlans,
     census: Census,
     assumptions: Assumptions,
     preferences: Mapping[str, Preference],
@@ -58,7 +58,7 @@ class Comparison:
     """The comparison, as a job for any chunk of members."""
 
     request: Request
-    footing: Footing
+    footing: ComparedPlans
     scored: Mapping[str, str]  # for each plan, the name of the plan that stands for it
 
     def questions(self, appraisal: Appraisal) -> dict[str, Figure]:

@@ -16,12 +16,17 @@ from pensionsim.base.notes import Note
 from pensionsim.base.values import given_beyond
 from pensionsim.engines.hedging.pricer import LiabilityPricer
 from pensionsim.engines.retirement_option.barrier import (
-    Solution,
+    BarrierSolution,
     derivative,
     self_consistent_ages,
     solve,
 )
-from pensionsim.engines.retirement_option.choice import PRICES, RETIREMENT_OPTION, Choice, Rule
+from pensionsim.engines.retirement_option.choice import (
+    PRICES,
+    RETIREMENT_OPTION,
+    RetirementChoice,
+    Rule,
+)
 from pensionsim.engines.retirement_option.simulation import AgeLaw, RetirementPaths
 from pensionsim.engines.retirement_option.sure_pay import fixed_age_prices
 from pensionsim.engines.selection.dispatcher import may_simulate, simulation_is_asked_for
@@ -36,10 +41,10 @@ _ROUGH_LAW = 0.01  # the error in a chance beyond which the grid's law gives way
 
 
 @dataclass(frozen=True)
-class _Outlook:
+class _RuleOutcome:
     """What a rule leads to. Prices are in units of today's pay."""
 
-    solution: Solution
+    solution: BarrierSolution
     prices: dict[str, Estimate]
     laws: dict[tuple[str, str], AgeLaw]  # by measure and markets
 
@@ -56,7 +61,7 @@ def choice_findings(
     member_today = Members.of(member.replace(retirement_age=latest_age))
     today = replace(pricer, engine=DEFAULT_ENGINE)(member_today).of_first()
     average = today["vested_value"].value / plan.multiple
-    choice = Choice(
+    choice = RetirementChoice(
         plan=plan,
         member=member.replace(retirement_age=latest_age, average_salary=average),
         risk=pricer.risk,
@@ -121,7 +126,7 @@ def _check_choice(pricer: LiabilityPricer, member: Member) -> WeightedAverage:
     return plan
 
 
-def _has_barrier(choice: Choice, rule: Rule) -> bool:
+def _has_barrier(choice: RetirementChoice, rule: Rule) -> bool:
     """Say whether waiting has a cost, without which only a given barrier has a meaning."""
     least = choice.rates(np.linspace(0, choice.horizon, 1001)).min() + choice.plan.averaging_rate
     if least <= 0 and isinstance(rule, str):
@@ -133,7 +138,7 @@ def _has_barrier(choice: Choice, rule: Rule) -> bool:
     return bool(least > 0)
 
 
-def _outlook(choice: Choice, rule: Rule, engine: Engine) -> _Outlook:
+def _outlook(choice: RetirementChoice, rule: Rule, engine: Engine) -> _RuleOutcome:
     solution = solve(choice, rule)
     prices = {name: solution[name] for name in PRICES}
     laws = {
@@ -147,10 +152,10 @@ def _outlook(choice: Choice, rule: Rule, engine: Engine) -> _Outlook:
         prices = paths.prices() if is_simulated else prices
         laws["real_world", "all"] = paths.real_world(0.0)[0]["all"]
         laws["pricing", "all"] = paths.priced_law()
-    return _Outlook(solution, prices, laws)
+    return _RuleOutcome(solution, prices, laws)
 
 
-def _grid_law(solution: Solution, prefix: str) -> AgeLaw:
+def _grid_law(solution: BarrierSolution, prefix: str) -> AgeLaw:
     chances, errors = (
         each[f"{prefix}working"].tolist() for each in (solution.quantities, solution.errors)
     )
@@ -159,7 +164,9 @@ def _grid_law(solution: Solution, prefix: str) -> AgeLaw:
     return AgeLaw(mean, variance.sqrt(), retired, "grid")
 
 
-def _add_real_world(findings: Findings, choice: Choice, outlook: _Outlook, engine: Engine) -> None:
+def _add_real_world(
+    findings: Findings, choice: RetirementChoice, outlook: _RuleOutcome, engine: Engine
+) -> None:
     """Add the expected payments, and the laws of the retirement age in good and bad markets."""
     salary, years = salary_of(choice.member), outlook.years.value
     if choice.is_sure:
@@ -188,7 +195,7 @@ def _add_real_world(findings: Findings, choice: Choice, outlook: _Outlook, engin
     ]
 
 
-def _add_ages(findings: Findings, choice: Choice, outlook: _Outlook) -> None:
+def _add_ages(findings: Findings, choice: RetirementChoice, outlook: _RuleOutcome) -> None:
     age, laws, barrier = choice.member.age, outlook.laws, outlook.solution["barrier"]
     ages = (age + choice.birthdays()).tolist()
     findings.tables["retirement_ages"] = [
@@ -233,7 +240,10 @@ def _add_ages(findings: Findings, choice: Choice, outlook: _Outlook) -> None:
 
 
 def _add_rules(
-    findings: Findings, choice: Choice, outlooks: dict[Rule, _Outlook], fixed_age: float | None
+    findings: Findings,
+    choice: RetirementChoice,
+    outlooks: dict[Rule, _RuleOutcome],
+    fixed_age: float | None,
 ) -> None:
     age, salary = choice.member.age, salary_of(choice.member)
     cases = {
@@ -271,7 +281,9 @@ def _add_rules(
         )
 
 
-def _by_age(choice: Choice, solution: Solution, myopic: _Outlook | None) -> dict[str, Any]:
+def _by_age(
+    choice: RetirementChoice, solution: BarrierSolution, myopic: _RuleOutcome | None
+) -> dict[str, Any]:
     """Follow a member who is still at work along the expected path of pay."""
     found, errors, salary = solution.quantities, solution.errors, salary_of(choice.member)
     value, pay_linked = found["value"] * salary, found["pay_linked"] * salary
@@ -290,7 +302,7 @@ def _by_age(choice: Choice, solution: Solution, myopic: _Outlook | None) -> dict
 
 
 def _add_self_consistent(
-    findings: Findings, choice: Choice, rule: Rule, pay: ProductivityPay
+    findings: Findings, choice: RetirementChoice, rule: Rule, pay: ProductivityPay
 ) -> None:
     ages = self_consistent_ages(choice, rule)
     nearest = min(ages, key=lambda age: abs(age.value - pay.assumed_retirement_age), default=None)

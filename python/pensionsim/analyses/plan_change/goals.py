@@ -107,7 +107,7 @@ class _Needs:
 
 
 @dataclass(frozen=True)
-class _Band:
+class _AgeBandNeeds:
     """The members of a band of ages, in rising order of the rate that they need."""
 
     needed: Floats
@@ -138,7 +138,7 @@ def rates_for(
         rows = rows[np.argsort(needed[rows])]
         reached = np.cumsum(weights[rows])
         cost = float(np.sum(weights[rows] * costs[rows]))
-        bands.append(_Band(needed[rows], reached / reached[-1:], cost))
+        bands.append(_AgeBandNeeds(needed[rows], reached / reached[-1:], cost))
     if goal.budget is not None:
         return _within_budget(bands, goal.budget)
     assert goal.no_worse_off is not None
@@ -153,7 +153,7 @@ def rates_for(
     return [round(math.ceil(rate / _RATE_STEP) * _RATE_STEP, 6) for rate in rates]
 
 
-def _within_budget(bands: Sequence[_Band], budget: float) -> list[float]:
+def _within_budget(bands: Sequence[_AgeBandNeeds], budget: float) -> list[float]:
     """Leave the same share of every band no worse off, as far as that can be done.
 
     Whatever is then left of the budget is spread evenly over pay.

@@ -23,7 +23,7 @@ from pensionsim.numerics.outcome import Measure
 Figure: TypeAlias = Any
 
 
-class Solution(NamedTuple):
+class TopUp(NamedTuple):
     """Where a score that rises, and may then fall, meets a target. What does not exist is NaN."""
 
     lower: Figure  # the amount at which the score rises through the target
@@ -49,7 +49,7 @@ class Payoff(Protocol):
     def plus(self, unit: Any, amount: Figure) -> Self:
         """Add an amount of another payoff from the same group."""
 
-    def top_up(self, unit: Any, preference: Preference, target: Figure) -> Solution:
+    def top_up(self, unit: Any, preference: Preference, target: Figure) -> TopUp:
         """Find the amount of `unit`, which may be negative, that brings the score to `target`."""
 
     def tails(self, level: Figure | None) -> dict[str, Figure]:
@@ -91,11 +91,11 @@ class ExactPayoff:
     def plus(self, unit: Self, amount: Floats | float) -> Self:
         return replace(self, added=(*self.added, (unit, amount)))
 
-    def top_up(self, unit: Self, preference: Preference, target: Floats) -> Solution:
+    def top_up(self, unit: Self, preference: Preference, target: Floats) -> TopUp:
         penalty = self.moments.penalties(preference)
         slope = unit.mean - 2 * penalty * self._covariance(unit)
         bend = penalty * unit._variance
-        return Solution(*quadratics.solve(self.score(preference), slope, bend, target))
+        return TopUp(*quadratics.solve(self.score(preference), slope, bend, target))
 
     def tails(self, level: Floats | None) -> dict[str, Floats]:
         return {}

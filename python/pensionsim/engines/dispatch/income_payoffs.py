@@ -10,7 +10,7 @@ import numpy as np
 
 from pensionsim.base.notes import add_note
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.dispatch.benefit_distributions import Solution
+from pensionsim.engines.dispatch.benefit_distributions import TopUp
 from pensionsim.engines.dispatch.lifetime import LifetimeAnswer, doubt_about
 from pensionsim.engines.dispatch.sources import hold
 from pensionsim.engines.resolve.shorthands import resolve
@@ -183,7 +183,7 @@ class IncomePayoff:
         size = np.asarray(amount.value if isinstance(amount, Estimate) else amount).item()
         return replace(self, terms=(*self.terms, *((s, each * size) for s, each in unit.terms)))
 
-    def top_up(self, unit: Self, preference: Preference, target: Estimate) -> Solution:
+    def top_up(self, unit: Self, preference: Preference, target: Estimate) -> TopUp:
         @cache
         def excess(amount: float) -> Estimate:
             return self.plus(unit, amount).score(preference) - target
@@ -192,7 +192,7 @@ class IncomePayoff:
         lower = _NOTHING
         if per_unit > 0 and math.isfinite(gap.value):
             lower = _rising_root(excess, gap.value / per_unit) if gap.value else gap * 0.0
-        return Solution(lower, _NOTHING, _NOTHING, _NOTHING)
+        return TopUp(lower, _NOTHING, _NOTHING, _NOTHING)
 
 
 def _rising_root(excess: Callable[[float], Estimate], guess: float) -> Estimate:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pension_core import quadratics
 from pensionsim.base.schedule import Floats, value_at
-from pensionsim.engines.dispatch.benefit_distributions import Figure, Solution
+from pensionsim.engines.dispatch.benefit_distributions import Figure, TopUp
 from pensionsim.engines.simulation.estimates import Estimates
 from pensionsim.engines.simulation.samples import Samples
 from pensionsim.inputs.member import Members
@@ -81,7 +81,7 @@ class SampledPayoff:
         size = amount.value if isinstance(amount, Estimates) else amount
         return replace(self, samples=self.samples.plus(unit.samples, size))
 
-    def top_up(self, unit: Self, preference: Preference, target: Estimates) -> Solution:
+    def top_up(self, unit: Self, preference: Preference, target: Estimates) -> TopUp:
         if isinstance(preference, MeanVariance):
             return self._top_up_quadratic(unit, preference, target)
         gap, nothing = target.value - self.score(preference).value, self._nothing
@@ -96,7 +96,7 @@ class SampledPayoff:
         amount, score, slope = found
         excess: Figure = score - target
         root = excess.through(amount, np.where(slope != 0, -1 / slope, 0.0))
-        return Solution(root.unless(guess == 0, Estimates(0.0)), nothing, nothing, nothing)
+        return TopUp(root.unless(guess == 0, Estimates(0.0)), nothing, nothing, nothing)
 
     def _search(
         self, unit: Self, preference: Preference, target: Floats, floor: Floats, guess: Floats
@@ -137,9 +137,7 @@ class SampledPayoff:
         there = summed(amount := multiple * guess, np.arange(len(guess)))
         return amount, SampledPayoff(there, self.members).score(preference), slope
 
-    def _top_up_quadratic(
-        self, unit: Self, preference: MeanVariance, target: Estimates
-    ) -> Solution:
+    def _top_up_quadratic(self, unit: Self, preference: MeanVariance, target: Estimates) -> TopUp:
         penalty: Any = value_at(preference.variance_penalty, self.members.age, self.members.service)
         start = self.score(preference)
         slope: Figure = unit.mean
@@ -158,7 +156,7 @@ class SampledPayoff:
             return (score(amount) - target).through(amount, np.where(rise != 0, -1 / rise, 0.0))
 
         top = (slope / bend * 0.5).unless(bend.value == 0, self._nothing)
-        return Solution(root(lower), root(upper), top, score(peak))
+        return TopUp(root(lower), root(upper), top, score(peak))
 
 
 def _merit(preference: Preference, samples: Samples, members: Members) -> Floats:

@@ -86,7 +86,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Choice:
+class StayOrLeave:
     """A member's choice between staying and leaving.
 
     Attributes
@@ -128,7 +128,7 @@ def region_of(fundings: Floats, gains: Floats, errors: Floats | None = None) -> 
     return Region(lower, edge(end)) if end < len(gains) else Region(lower, note=NO_UPPER_EDGE)
 
 
-def at_any_time(fine: Choice, middle: Choice, coarse: Choice) -> Choice:
+def at_any_time(fine: StayOrLeave, middle: StayOrLeave, coarse: StayOrLeave) -> StayOrLeave:
     """Extrapolate to no wait between dates, from waits that are each four times the last.
 
     Values approach their limit like the wait, and edges like its square root.
@@ -152,4 +152,4 @@ def at_any_time(fine: Choice, middle: Choice, coarse: Choice) -> Choice:
     stay = extrapolated(middle.stay, fine.stay)
     rough = extrapolated(coarse.stay, middle.stay)
     error = (4 * fine.stay_error + middle.stay_error + np.abs(stay - rough)) / 3
-    return Choice(regions, stay, error, limit(fine.value, middle.value, coarse.value, gain=4))
+    return StayOrLeave(regions, stay, error, limit(fine.value, middle.value, coarse.value, gain=4))

@@ -13,15 +13,15 @@ import numpy as np
 from pension_core.diffusion import Diffusion
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option.choice import (
-    Choice,
     ExitDates,
     Question,
     Region,
+    StayOrLeave,
     places_of,
     region_of,
     step_counts,
 )
-from pensionsim.engines.exit_option.setting import Setting
+from pensionsim.engines.exit_option.setting import SchemeEconomy
 from pensionsim.engines.exit_option.terms import stay_and_leave_values
 from pensionsim.inputs.engine import Engine
 from pensionsim.numerics.estimate import Estimate
@@ -35,7 +35,9 @@ _MOST_WORK = 5_000_000  # nodes x steps between chances to notice Ctrl-C
 class FundingGrid:
     """Funding ratios from 0, densest near the target. `coarseness` 2 halves nodes and steps."""
 
-    def __init__(self, setting: Setting, funding: float, engine: Engine, coarseness: int) -> None:
+    def __init__(
+        self, setting: SchemeEconomy, funding: float, engine: Engine, coarseness: int
+    ) -> None:
         self._setting, self._coarseness = setting, coarseness
         scheme = setting.scheme
         self._per_year = engine.steps_per_year or 16 * max(1, scheme.recovery_speed)
@@ -63,8 +65,8 @@ class FundingGrid:
 
 
 def choose_on_grid(
-    setting: Setting, exits: ExitDates, question: Question, engine: Engine
-) -> Choice:
+    setting: SchemeEconomy, exits: ExitDates, question: Question, engine: Engine
+) -> StayOrLeave:
     """Solve a member's choice."""
     end = setting.scheme.working_years - question.service
     times, may_leave = exits.timeline(end, question.years)
@@ -87,7 +89,7 @@ def choose_on_grid(
     solved = [solve(coarseness) for coarseness in (1, 2, 4)]
     stay, rough, rougher = (values for _, values in solved)
     error = np.maximum(np.abs(stay - rough), np.abs(rough - rougher) / 4)
-    return Choice(
+    return StayOrLeave(
         list(map(_with_errors, *(regions for regions, _ in solved))),
         stay[:, :-1],
         error[:, :-1],

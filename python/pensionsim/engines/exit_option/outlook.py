@@ -11,7 +11,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option.choice import ExitDates, places_of
 from pensionsim.engines.exit_option.grid import FundingGrid
 from pensionsim.engines.exit_option.paths import FundingPaths
-from pensionsim.engines.exit_option.setting import Setting
+from pensionsim.engines.exit_option.setting import SchemeEconomy
 from pensionsim.engines.exit_option.terms import population
 from pensionsim.engines.simulation.shocks import DEFAULT_PATHS
 from pensionsim.engines.threads import in_threads
@@ -26,8 +26,8 @@ _MOST_NUMBERS = 200_000_000
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """Each attribute but `times` has two layers: the numbers, and their errors.
+class FundingOutlook:
+    """The funding ratio over time. Each array but `times` holds numbers, and then their errors.
 
     Attributes
     ----------
@@ -46,13 +46,13 @@ class Outlook:
 
 
 def outlook_on_grid(
-    setting: Setting,
+    setting: SchemeEconomy,
     checks: ExitDates,
     funding: float,
     barrier: Estimate,
     years: Floats,
     engine: Engine,
-) -> Outlook:
+) -> FundingOutlook:
     """Move the law of the funding ratio forward on a grid."""
     times, checked = checks.timeline(years[-1], years)
     lengths, reported = np.diff(times), set(places_of(years, times))
@@ -85,17 +85,17 @@ def outlook_on_grid(
         members.base_contribution - members.funding_relief * opposite[0],
         np.abs(members.funding_relief) * opposite[1],
     ]
-    return Outlook(times, np.array([survival, error]), bands, np.array(contribution))
+    return FundingOutlook(times, np.array([survival, error]), bands, np.array(contribution))
 
 
 def outlook_by_simulation(
-    setting: Setting,
+    setting: SchemeEconomy,
     checks: ExitDates,
     funding: float,
     barrier: Estimate,
     years: Floats,
     engine: Engine,
-) -> Outlook:
+) -> FundingOutlook:
     """Count simulated paths."""
     times, checked = checks.timeline(years[-1], years)
     reported = set(places_of(years, times))
@@ -132,10 +132,10 @@ def outlook_by_simulation(
         for side in (-2, 0, 2)
     )
     bands = np.array([middle, (high - low) / 4])
-    return Outlook(times, np.array([survival, error]), bands[:, ::2], bands[:, 1::2])
+    return FundingOutlook(times, np.array([survival, error]), bands[:, ::2], bands[:, 1::2])
 
 
-def long_run_funding(setting: Setting) -> Floats | None:
+def long_run_funding(setting: SchemeEconomy) -> Floats | None:
     """Give the `BAND` of the funding ratio's stationary law, if it has one in closed form."""
     from scipy.special import gammainccinv
 
@@ -148,7 +148,7 @@ def long_run_funding(setting: Setting) -> Floats | None:
     return np.asarray(2 * pull / variance / gammainccinv(1 + 2 * net_speed / variance, BAND))
 
 
-def watched_barrier(setting: Setting, barrier: Estimate, wait: float) -> Estimate:
+def watched_barrier(setting: SchemeEconomy, barrier: Estimate, wait: float) -> Estimate:
     """Raise a barrier so that checks `wait` apart see what constant watching would.
 
     A random walk overshoots a barrier by 0.5826 of a step's deviation, on average.
@@ -156,7 +156,7 @@ def watched_barrier(setting: Setting, barrier: Estimate, wait: float) -> Estimat
     return barrier * math.exp(0.5826 * setting.volatility * math.sqrt(wait))
 
 
-def _contribution(setting: Setting, walk: FundingPaths, time: float) -> Quantity:
+def _contribution(setting: SchemeEconomy, walk: FundingPaths, time: float) -> Quantity:
     if walk.terms:
         return walk.terms.contribution(walk.place, walk.funding)
     members = population(setting, time)

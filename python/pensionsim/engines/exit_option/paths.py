@@ -8,7 +8,7 @@ from pension_core.paths import exp
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option.choice import step_counts
 from pensionsim.engines.exit_option.moving_rates import MovingTerms
-from pensionsim.engines.exit_option.setting import Setting
+from pensionsim.engines.exit_option.setting import SchemeEconomy
 from pensionsim.engines.exit_option.terms import population
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.engine import Engine
@@ -29,7 +29,7 @@ class FundingPaths:
         Over the last period.
     """
 
-    def __init__(self, setting: Setting, engine: Engine, *, in_wages: bool) -> None:
+    def __init__(self, setting: SchemeEconomy, engine: Engine, *, in_wages: bool) -> None:
         self._setting, self._euler = setting, engine.step == "euler"
         self._drift = 0.0 if in_wages else setting.wage_drift
         self._per_year = engine.steps_per_year or max(10, 8 * setting.scheme.recovery_speed)

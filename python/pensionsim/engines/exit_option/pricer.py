@@ -9,16 +9,22 @@ import numpy as np
 from pensionsim.base.errors import InputError, NotCovered
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option import terms
-from pensionsim.engines.exit_option.choice import Choice, ExitDates, Question, Region, at_any_time
+from pensionsim.engines.exit_option.choice import (
+    ExitDates,
+    Question,
+    Region,
+    StayOrLeave,
+    at_any_time,
+)
 from pensionsim.engines.exit_option.grid import choose_on_grid
 from pensionsim.engines.exit_option.moving_rates import MovingTerms
 from pensionsim.engines.exit_option.outlook import (
-    Outlook,
+    FundingOutlook,
     outlook_by_simulation,
     outlook_on_grid,
     watched_barrier,
 )
-from pensionsim.engines.exit_option.setting import Setting
+from pensionsim.engines.exit_option.setting import SchemeEconomy
 from pensionsim.engines.exit_option.simulation import (
     DEFAULT_PATHS,
     choose_by_simulation,
@@ -85,11 +91,11 @@ class Chain:
         return None
 
 
-class ExitValuation:
+class ExitPricer:
     """Answers questions about one scheme. With no `exits`, members may leave at any time."""
 
     def __init__(
-        self, setting: Setting, exits: ExitDates | None, engine: Engine, *, plain: bool
+        self, setting: SchemeEconomy, exits: ExitDates | None, engine: Engine, *, plain: bool
     ) -> None:
         self.setting, self.exits, self.engine = setting, exits, engine
         self.method = _method(setting, engine, plain)
@@ -125,7 +131,7 @@ class ExitValuation:
         place = self._moving.place(self._moving.expected_rate(years))
         return float(np.array(self._moving.pension_price(service, place), dtype=float))
 
-    def choice(self, question: Question, setting: Setting | None = None) -> Choice:
+    def choice(self, question: Question, setting: SchemeEconomy | None = None) -> StayOrLeave:
         """Solve a member's choice, in this scheme or in a variant of it."""
         setting = setting or self.setting
         if self.exits:
@@ -133,7 +139,7 @@ class ExitValuation:
         waits = [ExitDates(_SHORTEST_WAIT[self.method] * times) for times in (1, 4, 16)]
         return at_any_time(*(self._solve(setting, each, question, self.engine) for each in waits))
 
-    def last_chance(self, question: Question) -> Choice:
+    def last_chance(self, question: Question) -> StayOrLeave:
         """Solve the choice of a member who cannot leave later."""
         solve = self._solve if self._moving else choose_on_grid
         return solve(self.setting, ExitDates(), question, self.engine)
@@ -159,7 +165,7 @@ class ExitValuation:
         engine = self.engine if self.method == "grid" else self.engine.replace(threads=1)
         return in_threads(region, services.tolist(), engine, "cohorts")
 
-    def outlook(self, funding: float, barrier: Estimate, years: Floats) -> Outlook:
+    def outlook(self, funding: float, barrier: Estimate, years: Floats) -> FundingOutlook:
         """Project the fund, checking it against the barrier at each exit date."""
         setting, checks, engine = self.setting, self.exits, self.engine
         if checks is None:
@@ -172,7 +178,7 @@ class ExitValuation:
         return outlook_by_simulation(setting, checks, funding, barrier, years, engine)
 
 
-def _method(setting: Setting, engine: Engine, plain: bool) -> str:
+def _method(setting: SchemeEconomy, engine: Engine, plain: bool) -> str:
     demands = {
         "moving interest rates": setting.moving_rates is not None,
         'engine.step = "euler"': engine.step == "euler",

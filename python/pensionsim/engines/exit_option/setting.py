@@ -27,7 +27,7 @@ _MAX_COMPOUNDING = 20.0  # rate x lifetime; beyond it, values are differences of
 
 
 @dataclass(frozen=True)
-class Setting:
+class SchemeEconomy:
     """What moves the funding ratio F. With a flat rate, dF = speed (target - F) dt + vol F dW.
 
     Values are per unit of wage, so they are taken under the measure that has the wage as its unit.
@@ -65,13 +65,13 @@ class Setting:
             volatility = math.hypot(volatility, self.moving_rates.volatility * duration)
         return max(volatility * math.sqrt(memory), 0.02)
 
-    def with_youngest(self, service: float) -> "Setting":
+    def with_youngest(self, service: float) -> "SchemeEconomy":
         """Let everyone with less service leave."""
         members = (service, self.scheme.members[1])
         return replace(self, scheme=self.scheme.replace(participating=members))
 
 
-def setting_of(scheme: Scheme, assumptions: Assumptions) -> Setting:
+def setting_of(scheme: Scheme, assumptions: Assumptions) -> SchemeEconomy:
     """Resolve the assumptions, refusing those that the model cannot honour."""
     for name in given_beyond(assumptions, "rates", "funds", "pay"):
         raise InputError(
@@ -106,7 +106,7 @@ def setting_of(scheme: Scheme, assumptions: Assumptions) -> Setting:
     wage_drift = wage_volatility * (wage_volatility - wage_loading)
     variance += wage_volatility * (wage_volatility - 2 * wage_loading)
     volatility = math.sqrt(max(variance, 0.0))
-    return Setting(scheme, rate, moving_rates, volatility, rate_loading, wage_drift)
+    return SchemeEconomy(scheme, rate, moving_rates, volatility, rate_loading, wage_drift)
 
 
 def _rates(assumptions: Assumptions, scheme: Scheme) -> tuple[float, Vasicek | None]:

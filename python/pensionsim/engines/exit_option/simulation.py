@@ -18,17 +18,25 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option.choice import (
     NOBODY_LEAVES,
-    Choice,
     ExitDates,
     Question,
     Region,
+    StayOrLeave,
     places_of,
     region_of,
 )
 from pensionsim.engines.exit_option.paths import FundingPaths
-from pensionsim.engines.exit_option.setting import Setting
+from pensionsim.engines.exit_option.setting import SchemeEconomy
 from pensionsim.engines.exit_option.terms import stay_and_leave_values
-from pensionsim.engines.lsmc import Basis, Date, Fit, Paths, fit_rule, follow_rule, mean_of
+from pensionsim.engines.lsmc import (
+    ExerciseDate,
+    Fit,
+    RegressionBasis,
+    StoppingProblem,
+    fit_rule,
+    follow_rule,
+    mean_of,
+)
 from pensionsim.engines.threads import in_threads
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.quantities import Quantity
@@ -36,9 +44,9 @@ from pensionsim.numerics.estimate import Estimate
 
 DEFAULT_PATHS = 20_000
 
-_ONE_FACTOR = Basis(degree=3, knots=40)
-_TWO_FACTORS = Basis(degree=2, knots=24)
-_PLAIN = Basis(degree=2, in_the_money=True)
+_ONE_FACTOR = RegressionBasis(degree=3, knots=40)
+_TWO_FACTORS = RegressionBasis(degree=2, knots=24)
+_PLAIN = RegressionBasis(degree=2, in_the_money=True)
 _START_SPREAD = 3.2  # deviations of log funding on each side of the target
 _CHUNK_NUMBERS = 5_000_000
 _MOST_NUMBERS = 200_000_000  # held at once for a fit
@@ -49,11 +57,17 @@ Ratio = TypeVar("Ratio", Quantity, Floats)
 Stake = tuple[Quantity, Quantity, Quantity]
 
 
-class Career:
+class ExitProblem:
     """One member's stopping problem, recorded once and run on any paths."""
 
     def __init__(
-        self, setting: Setting, exits: ExitDates, question: Question, engine: Engine, *, plain: bool
+        self,
+        setting: SchemeEconomy,
+        exits: ExitDates,
+        question: Question,
+        engine: Engine,
+        *,
+        plain: bool,
     ) -> None:
         self.engine, self.plain, self._service = engine, plain, question.service
         self._is_squeezed = not plain and engine.step != "euler"  # Euler's ratio may be negative
@@ -101,7 +115,7 @@ class Career:
             return [fundings]
         return [fundings, np.full(len(fundings), self._terms.expected_rate(self.times[place]))]
 
-    def paths(self, starts: Floats, first: int = 0) -> Paths:
+    def paths(self, starts: Floats, first: int = 0) -> StoppingProblem:
         """Simulate a path from each funding ratio in `starts`, numbered from `first`."""
         out = np.empty((len(self._outputs), len(starts)))
 
@@ -110,7 +124,7 @@ class Career:
             self._program.run(out[:, part], self.engine.seed, first + done, starts[None, part])
 
         in_threads(fill, range(0, len(starts), self.chunk), self.engine)
-        return Paths([date(out) for date in self._dates], self._final(out), self.least)
+        return StoppingProblem([date(out) for date in self._dates], self._final(out), self.least)
 
     @property
     def chunk(self) -> int:
@@ -130,7 +144,9 @@ class Career:
         self._outputs.append(quantity)
         return lambda out: out[row]
 
-    def _record(self, walk: FundingPaths, place: int, may_leave: bool) -> Callable[[Floats], Date]:
+    def _record(
+        self, walk: FundingPaths, place: int, may_leave: bool
+    ) -> Callable[[Floats], ExerciseDate]:
         factors = (self._squeezed(walk.funding), walk.rate)[: 1 + bool(walk.terms)]
         states = [self._output(each) for each in factors]
         payoffs = None
@@ -147,7 +163,7 @@ class Career:
         flows = self._output(-walk.contributions(start, end)) if self.plain else None
         fixed = walk.discount if isinstance(walk.discount, float) else None
         discount = self._output(walk.discount) if fixed is None else lambda out: fixed
-        return lambda out: Date(
+        return lambda out: ExerciseDate(
             [state(out) for state in states],
             payoffs(out) if payoffs else None,
             [shock(out) for shock in shocks],
@@ -157,10 +173,10 @@ class Career:
 
 
 def choose_by_simulation(
-    setting: Setting, exits: ExitDates, question: Question, engine: Engine
-) -> Choice:
+    setting: SchemeEconomy, exits: ExitDates, question: Question, engine: Engine
+) -> StayOrLeave:
     """Solve a member's choice by the accurate method, with bounds from as many fresh paths."""
-    career = Career(setting, exits, question, engine, plain=False)
+    career = ExitProblem(setting, exits, question, engine, plain=False)
     count = career.count
     low, high = _start_range(setting, question.funding)
     paths = career.paths(low * (high / low) ** np.linspace(0, 1, count))
@@ -183,12 +199,12 @@ def choose_by_simulation(
 
 
 def choose_plainly(
-    setting: Setting, exits: ExitDates, question: Question, engine: Engine
-) -> Choice:
+    setting: SchemeEconomy, exits: ExitDates, question: Question, engine: Engine
+) -> StayOrLeave:
     """Solve a member's choice by the plain method, trying today's ratios on common shocks."""
     from scipy.optimize import brentq
 
-    career = Career(setting, exits, question, engine, plain=True)
+    career = ExitProblem(setting, exits, question, engine, plain=True)
     count = career.count
     rights = float(np.array(career.stay_and_leave_values(0), dtype=float)[0])
 
@@ -211,13 +227,15 @@ def choose_plainly(
     return replace(choice, regions=[today, *choice.regions[1:]], value=mean_of(cash))
 
 
-def _start_range(setting: Setting, funding: float) -> tuple[float, float]:
+def _start_range(setting: SchemeEconomy, funding: float) -> tuple[float, float]:
     reach = math.exp(min(_START_SPREAD * setting.spread, 2))
     target = setting.scheme.target_funding
     return min(min(target, 1) / reach, 0.95 * funding), max(target * reach, 1.05 * funding)
 
 
-def _read_off(career: Career, question: Question, paths: Paths, fits: list[Fit | None]) -> Choice:
+def _read_off(
+    career: ExitProblem, question: Question, paths: StoppingProblem, fits: list[Fit | None]
+) -> StayOrLeave:
     """Read regions and values from the fits, over the funding ratios that the paths cover."""
     regions, stay, stay_error = [], [], []
     for place in places_of(question.years, career.times):
@@ -249,4 +267,4 @@ def _read_off(career: Career, question: Question, paths: Paths, fits: list[Fit |
         regions.append(region)
         stay.append(np.where(known, np.maximum(value, base + career.least), np.nan)[asked])
         stay_error.append(error[asked])
-    return Choice(regions, np.array(stay), np.array(stay_error), None)
+    return StayOrLeave(regions, np.array(stay), np.array(stay_error), None)

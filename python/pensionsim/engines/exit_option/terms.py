@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.exit_option.setting import Setting
+from pensionsim.engines.exit_option.setting import SchemeEconomy
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _RAMP_SERIES = [1 / (math.factorial(n) * (n + 2)) for n in range(6, -1, -1)]
@@ -27,21 +27,21 @@ class Population:
     funding_relief: Floats
 
 
-def pension_price(setting: Setting, service: ArrayLike) -> Floats:
+def pension_price(setting: SchemeEconomy, service: ArrayLike) -> Floats:
     """Give a worker's price of a pension of 1 a year from retirement."""
     scheme = setting.scheme
     wait = scheme.working_years - np.asarray(service, dtype=float)
     return np.asarray(np.exp(-setting.rate * wait) * _grown(-setting.rate, scheme.retired_years))
 
 
-def fair_contribution_rate(setting: Setting) -> float:
+def fair_contribution_rate(setting: SchemeEconomy) -> float:
     """Give the level rate that pays for a member's own pension."""
     scheme = setting.scheme
     pension = scheme.accrual_rate * scheme.working_years
     return float(pension * pension_price(setting, 0) / _grown(-setting.rate, scheme.working_years))
 
 
-def population(setting: Setting, years: ArrayLike) -> Population:
+def population(setting: SchemeEconomy, years: ArrayLike) -> Population:
     """Project the members and the contribution rule.
 
     The rule closes the funding gap at the scheme's speed::
@@ -66,7 +66,7 @@ def population(setting: Setting, years: ArrayLike) -> Population:
     )
 
 
-def stay_and_leave_values(setting: Setting, service: float, times: Floats) -> Floats:
+def stay_and_leave_values(setting: SchemeEconomy, service: float, times: Floats) -> Floats:
     """Give rows of (rights, level, slope) for a member, at rising `times` that end at retirement.
 
     Leaving pays ``min(1, F) * rights``; staying to retirement is worth ``level + slope * F``.
@@ -89,7 +89,7 @@ def stay_and_leave_values(setting: Setting, service: float, times: Floats) -> Fl
     return np.column_stack([price * (service + times), level, slope[at]])
 
 
-def _totals(setting: Setting, service: Floats) -> Floats:
+def _totals(setting: SchemeEconomy, service: Floats) -> Floats:
     """Sum workers, retirees, liabilities and the price of a year's accrual up to `service`."""
     scheme, rate = setting.scheme, setting.rate
     worked = np.minimum(service, scheme.working_years)
@@ -122,7 +122,7 @@ def _annuities(rate: float, years: Floats | float) -> Floats:
     return np.asarray(years * _grown(-rate, years) - _ramp(-rate, years))
 
 
-def _smooth_pieces(setting: Setting, times: Floats) -> Floats:
+def _smooth_pieces(setting: SchemeEconomy, times: Floats) -> Floats:
     """Cut the years to retirement into pieces on which a short quadrature rule is exact."""
     scheme, end = setting.scheme, times[-1]
     longest = min(1.0, 1 / (scheme.recovery_speed + abs(setting.rate)))

@@ -73,7 +73,7 @@ class PaymentPrices:
         return self.pension_price * pension + self.cash_price * lump_sum
 
     def amounts(self, pension: Floats, lump_sum: Floats) -> dict[str, Floats]:
-        """Turn the views of what is due into today's money."""
+        """Give the present value of what is due, and its derivatives in pay and rates."""
         values = self.value(pension, lump_sum)
         rate_linked = values * self._horizon + self.pension_price * pension * self._delay
         return {

@@ -38,7 +38,7 @@ SMALL_BUMP = 1e-6
 
 
 class View(IntEnum):
-    """The ways in which an amount is seen."""
+    """The four figures that are kept of each amount: two means, and two derivatives in pay."""
 
     PRICED = 0  # its mean under the pricing measure
     PAY_LINKED = 1  # the derivative of that in the log of all future pay

@@ -12,7 +12,7 @@ from pension_core.barrier_grid import BarrierGrid
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, caution
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.retirement_option.choice import LEAST_PAY, Choice, Rule
+from pensionsim.engines.retirement_option.choice import LEAST_PAY, RetirementChoice, Rule
 from pensionsim.engines.retirement_option.sure_pay import follow_sure_path
 from pensionsim.inputs.assumptions.pay import ProductivityPay
 from pensionsim.numerics.estimate import Estimate
@@ -31,10 +31,10 @@ _JUST_SHORT = 1 - 1e-12
 
 
 @dataclass(frozen=True)
-class Solution:
+class BarrierSolution:
     """Quantities and their errors by name, in units of today's pay.
 
-    Those by age have an entry for each of `Choice.birthdays`: the `barrier`, the chance of still
+    Those by age have an entry for each of `RetirementChoice.birthdays`: the `barrier`, the chance of still
     `working` (and `priced_working`, under the pricing measure), and on the expected path `pay`,
     its `average`, the `value` and its `pay_linked` part. The others have one entry: the value
     `with_wages`, and the mean and variance of the working `years` (`variance`, `priced_years`,
@@ -50,7 +50,7 @@ class Solution:
         return Estimate(float(self.quantities[name][0]), bound=float(self.errors[name][0]))
 
 
-def solve(choice: Choice, rule: Rule) -> Solution:
+def solve(choice: RetirementChoice, rule: Rule) -> BarrierSolution:
     """Solve on ever finer grids until two agree, then extrapolate; their gap is the error."""
     coarse, fine = _refined(lambda size: _at_size(choice, rule, size), _SIZES[1:], _TOLERANCES)
     if _gap(coarse, fine, "value") > 0.01:
@@ -64,7 +64,7 @@ def solve(choice: Choice, rule: Rule) -> Solution:
     errors = {name: np.abs(fine[name] - coarse[name]) for name in fine}
     if not choice.is_sure:
         _retire(quantities, errors, choice.plan.multiple)
-    return Solution(quantities, errors, lambda at: np.interp(at, times, levels))
+    return BarrierSolution(quantities, errors, lambda at: np.interp(at, times, levels))
 
 
 def _retire(quantities: Quantities, errors: Quantities, multiple: float) -> None:
@@ -122,7 +122,9 @@ def nodes_for(averaging_rate: float, volatility: float, size: int) -> Floats:
     return np.asarray(1 - gaps / gaps[0])
 
 
-def _at_size(choice: Choice, rule: Rule, size: int, only: str | None = None) -> Quantities:
+def _at_size(
+    choice: RetirementChoice, rule: Rule, size: int, only: str | None = None
+) -> Quantities:
     """Solve once. The grid does just enough for `only`, which may be "value" or "years"."""
     if choice.is_sure:
         return follow_sure_path(choice, rule, size * _SURE_STEPS)
@@ -137,7 +139,7 @@ def _at_size(choice: Choice, rule: Rule, size: int, only: str | None = None) -> 
 class _Grid:
     """A rule's barrier on one grid, with the equations of both measures."""
 
-    def __init__(self, choice: Choice, rule: Rule, size: int) -> None:
+    def __init__(self, choice: RetirementChoice, rule: Rule, size: int) -> None:
         self._choice, plan, volatility = choice, choice.plan, choice.risk.volatility
         self._times = times = choice.times(size)
         nodes, rates = nodes_for(plan.averaging_rate, volatility, size), choice.rates(times)
@@ -204,7 +206,7 @@ class _Grid:
         }
 
 
-def derivative(shifted: Callable[[float], Choice], rule: Rule) -> Estimate:
+def derivative(shifted: Callable[[float], RetirementChoice], rule: Rule) -> Estimate:
     """Give the derivative of the value in a shift of the choice; the barrier follows the shift."""
 
     def slope(size: int) -> Quantities:
@@ -214,7 +216,7 @@ def derivative(shifted: Callable[[float], Choice], rule: Rule) -> Estimate:
     return _one_number(slope, "slope")
 
 
-def self_consistent_ages(choice: Choice, rule: Rule) -> list[Estimate]:
+def self_consistent_ages(choice: RetirementChoice, rule: Rule) -> list[Estimate]:
     """Find each age that is the mean retirement age if the firm sets the fair wage by it."""
     assumptions, age = choice.risk.assumptions, choice.member.age
     pay, latest = assumptions.pay, age + choice.horizon

@@ -39,7 +39,7 @@ _LEAST_VOLATILITY = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class RetirementChoice:
     """The retirement problem. Times are years from today, and money is in units of today's pay.
 
     The member has an `average_salary`, and the latest age as `retirement_age`. The two shifts are

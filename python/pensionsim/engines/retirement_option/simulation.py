@@ -14,7 +14,7 @@ from pension_core.paths import exp, log, maximum
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.hedging.promise_paths import DEFAULT_PATHS
 from pensionsim.engines.hedging.tracking import fund_shock
-from pensionsim.engines.retirement_option.choice import PRICES, Choice
+from pensionsim.engines.retirement_option.choice import PRICES, RetirementChoice
 from pensionsim.engines.simulation.projection import markets_for, steps_per_year
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.quantities import Quantity
@@ -37,7 +37,7 @@ class AgeLaw:
 
 
 @dataclass
-class _Career:
+class _RetirementSums:
     """Sums over the times at which one path may retire, each weighed by its chance."""
 
     working: list[Quantity]  # at each birthday
@@ -51,7 +51,9 @@ class _Career:
 class RetirementPaths:
     """Careers that end at a barrier. Money is in units of today's pay."""
 
-    def __init__(self, choice: Choice, barrier: Callable[[Floats], Floats], engine: Engine) -> None:
+    def __init__(
+        self, choice: RetirementChoice, barrier: Callable[[Floats], Floats], engine: Engine
+    ) -> None:
         self._choice, assumptions = choice, choice.risk.assumptions
         periods = periods_of(choice.member, steps_per_year(assumptions, engine))
         self._steps = [step for period in periods for step in period.steps()]
@@ -114,7 +116,7 @@ class RetirementPaths:
     def _brief(estimate: Estimate) -> Estimate:
         return Estimate(estimate.value, bound=estimate.error)
 
-    def _follow(self, log_pay: Floats, first_pay: float = 1.0) -> _Career:
+    def _follow(self, log_pay: Floats, first_pay: float = 1.0) -> _RetirementSums:
         choice, times = self._choice, self._times
         middles = (times[1:] + times[:-1]) / 2
         discount, alive = choice.discount(times).tolist(), choice.alive(middles).tolist()
@@ -125,7 +127,7 @@ class RetirementPaths:
         average: Quantity = choice.ratio
         distance = self._distance(0, pay, average)
         working: Quantity = float(choice.ratio < self._barrier[0] * first_pay)
-        career = _Career([working], [0.0] * (math.floor(times[-1]) + 1))
+        career = _RetirementSums([working], [0.0] * (math.floor(times[-1]) + 1))
         career.pension = career.paid[0] = (1 - working) * multiple * average
         for step in self._steps:
             number, variance = step.number, volatility**2 * step.length

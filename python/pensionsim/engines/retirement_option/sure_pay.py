@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.retirement_option.choice import LEAST_PAY, PRICES, Choice, Rule
+from pensionsim.engines.retirement_option.choice import LEAST_PAY, PRICES, RetirementChoice, Rule
 from pensionsim.model.timeline import INSTANT
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.extrapolation import from_two_grids
@@ -21,7 +21,7 @@ class SurePath:
     For a fixed retirement age these means give the value whatever the risk.
     """
 
-    def __init__(self, choice: Choice, times: Floats) -> None:
+    def __init__(self, choice: RetirementChoice, times: Floats) -> None:
         from scipy.integrate import cumulative_trapezoid
 
         self.choice, self.times = choice, times
@@ -53,7 +53,7 @@ class SurePath:
         return float(ratios.max(initial=myopic))
 
 
-def follow_sure_path(choice: Choice, rule: Rule, steps: int) -> dict[str, Floats]:
+def follow_sure_path(choice: RetirementChoice, rule: Rule, steps: int) -> dict[str, Floats]:
     """Give the quantities of a `Solution`."""
     from scipy.optimize import brentq
 
@@ -102,7 +102,7 @@ def follow_sure_path(choice: Choice, rule: Rule, steps: int) -> dict[str, Floats
     }
 
 
-def fixed_age_prices(choice: Choice, years: float) -> dict[str, Estimate]:
+def fixed_age_prices(choice: RetirementChoice, years: float) -> dict[str, Estimate]:
     """Give the `value`, its `pay_linked` part and the value `with_wages` of retiring in `years`."""
     member, plan = choice.member.replace(retirement_age=choice.member.age + years), choice.plan
     choice, lump_sum = replace(choice, member=member), plan.multiple * choice.ratio

@@ -16,7 +16,7 @@ from pensionsim.engines.selection.coverage import Coverage
 from pensionsim.engines.shortcuts.lattice import (
     DEPTH,
     MOST_NODES,
-    Cells,
+    Histogram,
     Lattice,
     LatticeLaw,
     normal_lattice,
@@ -168,7 +168,7 @@ def _certain_prices(study: Study, years: list[float]) -> list[float]:
     return prices
 
 
-def _cells(growths: list[_Growth], last_deposit: float, fineness: int) -> Cells:
+def _cells(growths: list[_Growth], last_deposit: float, fineness: int) -> Histogram:
     from scipy.special import ndtr
 
     risky = [each for each in growths if each.is_random]
@@ -200,4 +200,4 @@ def _cells(growths: list[_Growth], last_deposit: float, fineness: int) -> Cells:
             logs = np.concatenate([[0.0, 0.0], logs[1:]])
             masses = np.concatenate([[atom, masses[0] - atom], masses[1:]])
     slope = math.sqrt(sum(each.spread**2 for each in risky))
-    return Cells.of(anchor * exposed * np.exp(logs) + sure, masses, slope, least)
+    return Histogram.of(anchor * exposed * np.exp(logs) + sure, masses, slope, least)

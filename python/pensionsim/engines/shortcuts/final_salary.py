@@ -11,7 +11,7 @@ from pension_core import series
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, accumulated, changes_at, value_at
 from pensionsim.engines.selection.coverage import LOGNORMAL_CAREER, MEMBER_IN_SERVICE, Coverage
-from pensionsim.engines.shortcuts.lattice import Cells, Lattice, LatticeLaw, normal_lattice
+from pensionsim.engines.shortcuts.lattice import Histogram, Lattice, LatticeLaw, normal_lattice
 from pensionsim.engines.shortcuts.law import ExactLaw
 from pensionsim.inputs.member import Member, years_to_retirement
 from pensionsim.inputs.plans.defined_benefit import FinalSalary
@@ -129,15 +129,15 @@ class JumpLaw(ExactLaw):
             return LatticeLaw(lambda _: atoms)
         return LatticeLaw(lambda fineness: self._cells(cuts, fineness))
 
-    def _atoms(self, cuts: list[tuple[Floats, Floats]]) -> Cells:
+    def _atoms(self, cuts: list[tuple[Floats, Floats]]) -> Histogram:
         logs, masses = np.array([self.centre]), np.ones(1)
         for more, chances in cuts:
             logs, masses = np.add.outer(logs, more).ravel(), np.outer(masses, chances).ravel()
         order = np.argsort(logs)
         between = np.column_stack([masses[order], np.zeros(len(order))]).ravel()[:-1]
-        return Cells.of(np.repeat(np.exp(logs[order]), 2), between, 0.0)
+        return Histogram.of(np.repeat(np.exp(logs[order]), 2), between, 0.0)
 
-    def _cells(self, cuts: list[tuple[Floats, Floats]], fineness: int) -> Cells:
+    def _cells(self, cuts: list[tuple[Floats, Floats]], fineness: int) -> Histogram:
         reach = min(max((-logs[-1] for logs, _ in cuts), default=0.0), _DEEPEST_CUT)
         nodes = _MOST_NODES / math.sqrt(1 + len(cuts))
         spacing = max(min(self.spread, 1.0) / 32, reach / nodes) / fineness
@@ -145,7 +145,7 @@ class JumpLaw(ExactLaw):
         for logs, chances in cuts:
             law = Lattice.spread(logs / spacing, chances).plus(law)
             law = law.held_above(-math.ceil((_DEEPEST_CUT + 40 * self.spread) / spacing))
-        return Cells.of(np.exp(self.centre + law.edges(spacing)), law.masses, self.spread)
+        return Histogram.of(np.exp(self.centre + law.edges(spacing)), law.masses, self.spread)
 
 
 def _cut_law(moves: float, retained: float) -> tuple[Floats, Floats]:

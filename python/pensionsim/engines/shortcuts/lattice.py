@@ -75,7 +75,7 @@ def normal_lattice(spread: float) -> Lattice:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Histogram:
     """A positive amount that is spread evenly within cells; one without width is an atom.
 
     Attributes
@@ -94,7 +94,7 @@ class Cells:
     _known_weights: dict[tuple[int, str, float], Floats] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, edges: Floats, masses: Floats, far_slope: float, least: float = 0.0) -> "Cells":
+    def of(cls, edges: Floats, masses: Floats, far_slope: float, least: float = 0.0) -> "Histogram":
         """Lump the rarest part of each tail into an atom, and measure the upper tail's slope."""
         from scipy.special import ndtri
 
@@ -160,7 +160,7 @@ class LatticeLaw(Outcome):
         Lays the law out at a fineness of 1, 2 or 4.
     """
 
-    def __init__(self, cells: Callable[[int], Cells]) -> None:
+    def __init__(self, cells: Callable[[int], Histogram]) -> None:
         with np.errstate(over="ignore"):  # beyond the least chance, or else refused
             self._levels = [cells(fineness) for fineness in (1, 2, 4)]
         self._tails: dict[WeightedTail, Estimate] = {}

@@ -126,7 +126,7 @@ def _contributions(study: Study, plan: Account, pay: Pay | None) -> Floats:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class FixedPortfolio:
     """A time over which a portfolio of lognormal funds stays the same."""
 
     start: float
@@ -136,7 +136,7 @@ class Stretch:
     rate_loading: float  # the yearly volatility that comes from the short rate's shock
 
 
-def stretches(study: Study, plan: Account, period: Period, engine: str) -> list[Stretch]:
+def stretches(study: Study, plan: Account, period: Period, engine: str) -> list[FixedPortfolio]:
     """Cut a period as a simulation does, or leave it whole if the shares never change."""
     member, funds = study.member, study.assumptions.funds
     if any(funds[name].is_yearly for name in plan.invest):
@@ -145,7 +145,7 @@ def stretches(study: Study, plan: Account, period: Period, engine: str) -> list[
     count = steps_per_year(study.assumptions, study.engine) if glides else 1
     loadings = fund_loadings(funds)
 
-    def stretch(step: Step) -> Stretch:
+    def stretch(step: Step) -> FixedPortfolio:
         time = step.start + step.length / 2
         portfolio = tuple(
             (name, value_for(share, member.age + time, member.service + time))
@@ -157,6 +157,6 @@ def stretches(study: Study, plan: Account, period: Period, engine: str) -> list[
                 risk = share * (funds[name].volatility or 0.0) * load
                 exposure[factor] = exposure.get(factor, 0.0) + risk
         variance = step.length * math.fsum(load**2 for load in exposure.values())
-        return Stretch(step.start, step.end, portfolio, variance, exposure.get("rates", 0.0))
+        return FixedPortfolio(step.start, step.end, portfolio, variance, exposure.get("rates", 0.0))
 
     return [stretch(step) for step in period._replace(step_count=count).steps()]

@@ -36,7 +36,7 @@ _MOST_TERMS = 20_000_000
 
 
 @dataclass(frozen=True)
-class _Transition:
+class _RateStep:
     """A period, with a row for each rate at its start and a column for each one reached."""
 
     period: Period
@@ -121,7 +121,7 @@ class RateGrid:
 
     def _transition(
         self, period: Period, grid: Floats, following: Floats, risks: tuple[float, float]
-    ) -> _Transition:
+    ) -> _RateStep:
         tied, own = risks
         reached, scores = np.zeros((len(grid), 1), np.intp), np.zeros((len(grid), 1))
         if len(following) > 1:
@@ -134,7 +134,7 @@ class RateGrid:
         start, end = self._prices[period.number : period.number + 2]
         bonds = self._bonds(period.start, period.length, end / start, grid)[:, None]
         today = (grid + self._pull(period.start)) / (self._shock(period.start) or 1.0)
-        return _Transition(
+        return _RateStep(
             period,
             grid,
             start * _normal_weights(today),
@@ -157,7 +157,7 @@ class RateGrid:
             total += self._deposits[step.period.number] * (step.state_prices * worth).sum()
         return float(total)
 
-    def _growth(self, plan: Account, step: _Transition) -> Floats | float:
+    def _growth(self, plan: Account, step: _RateStep) -> Floats | float:
         """Give the expected growth that is credited, given the rates at both ends."""
         length = step.period.length
         if isinstance(plan, Participating):

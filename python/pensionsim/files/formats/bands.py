@@ -41,7 +41,7 @@ class BandedRates:
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _BandEntry:
     age: Band
     service: Band
     rate: float
@@ -98,7 +98,9 @@ def _bands(table: Table, name: str, labels: list[str] | None = None) -> list[Ban
     return [bands[label] for label in labels]
 
 
-def _grid(source: DataFile, table: Table, names: list[str], labels: dict[str, str]) -> list[_Entry]:
+def _grid(
+    source: DataFile, table: Table, names: list[str], labels: dict[str, str]
+) -> list[_BandEntry]:
     bands = _by_label(list(dict.fromkeys(labels.values())))
     across = {name: bands[label] for name, label in labels.items() if label in bands}
     in_grids = table.labelled(_if_band, names)
@@ -113,7 +115,7 @@ def _grid(source: DataFile, table: Table, names: list[str], labels: dict[str, st
     ages_down = _axis_down(source, table, others[0], down, list(across.values())) == "age"
     rates = table.rates(list(across), allow_blank=True).T
     return [
-        _Entry(*((row, column) if ages_down else (column, row)), rate, line)
+        _BandEntry(*((row, column) if ages_down else (column, row)), rate, line)
         for column, cells in zip(across.values(), rates, strict=True)
         for row, rate, line in zip(down, cells.tolist(), table.lines.tolist(), strict=True)
     ]
@@ -137,7 +139,7 @@ def _axis_down(
     return named[0]
 
 
-def _list(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
+def _list(source: DataFile, table: Table, names: list[str]) -> list[_BandEntry]:
     rate = table.find("rate")
     bands, rest = {}, [name for name in names if name != rate]
     for axis in _AXES:
@@ -156,7 +158,7 @@ def _list(source: DataFile, table: Table, names: list[str]) -> list[_Entry]:
     table.chose("rate", [rate or rest[0]], rest)
     rates = table.rates([rate or rest[0]])[:, 0].tolist()
     ages, services = (bands.get(axis, [_EVERYONE] * len(table)) for axis in _AXES)
-    return list(map(_Entry, ages, services, rates, table.lines.tolist()))
+    return list(map(_BandEntry, ages, services, rates, table.lines.tolist()))
 
 
 def _axis_of(table: Table, name: str) -> str | None:
@@ -182,7 +184,7 @@ def _labels(table: Table, names: list[str]) -> list[str]:
     ]
 
 
-def _arranged(entries: list[_Entry], between: str | None) -> BandedRates:
+def _arranged(entries: list[_BandEntry], between: str | None) -> BandedRates:
     """Cut both axes at every edge, so that bands of service may differ from age to age."""
     ages = np.unique([(each.age.low, each.age.high) for each in entries])
     services = np.unique([(each.service.low, each.service.high) for each in entries])

@@ -49,7 +49,7 @@ _CURRENCIES = {
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _YieldLayout:
     name: str
     tenors: dict[str, float]  # by column, if a curve is a row
     term: str | None = None  # the column of terms, if a curve is a column
@@ -108,7 +108,7 @@ def describe_yields(source: DataFile) -> dict[str, Any]:
     return facts | {"terms": len(years), "longest_term": max(years), "curves": curves}
 
 
-def _opened(source: DataFile) -> tuple[Table, _Layout]:
+def _opened(source: DataFile) -> tuple[Table, _YieldLayout]:
     for name in source.columns.keys() - {"years", "rate", "date"}:
         raise InputError(unknown("column", name, ["years", "rate", "date"]), "columns")
     table = read_table(source, _HINTS)
@@ -123,7 +123,7 @@ def _opened(source: DataFile) -> tuple[Table, _Layout]:
     return table.below_remarks(labels) if labels else table, layout
 
 
-def _layout_of(table: Table) -> _Layout:
+def _layout_of(table: Table) -> _YieldLayout:
     names, date = table.with_figures() or table.names, table.find("date")
     term = next((each for each in table.matching(*_TERM_NAMES) if each in names), None)
     if table.reader.is_mapped("years"):
@@ -131,17 +131,19 @@ def _layout_of(table: Table) -> _Layout:
     if date is None and _holds_dates(table, names[0]):
         date, term = names[0], None if term == names[0] else term
     if all(map(table.matching, _EIOPA_COLUMNS)):
-        return _Layout("EIOPA zero rates", {}, term or names[0], None, "fraction", "zero", "annual")
+        return _YieldLayout(
+            "EIOPA zero rates", {}, term or names[0], None, "fraction", "zero", "annual"
+        )
     if term is not None:
-        return _Layout("a row for each term", {}, term, date)
+        return _YieldLayout("a row for each term", {}, term, date)
     if tenors := _tenors(table, date):
         is_spelt_out = all(re.search("mo|yr|year", name.lower()) for name in tenors)
         is_as_published = all(map(_TREASURY_HEADING.fullmatch, tenors)) and len(tenors) > 4
         has_usual_terms = set(tenors.values()) >= _TREASURY_TENORS
         if date and is_spelt_out and (has_usual_terms or is_as_published):
             name = "US Treasury par yields"
-            return _Layout(name, tenors, None, date, "percent", "par", "semiannual")
-        return _Layout("a column for each term", tenors, None, date)
+            return _YieldLayout(name, tenors, None, date, "percent", "par", "semiannual")
+        return _YieldLayout("a column for each term", tenors, None, date)
     raise InputError(
         f"{table.place} has no column of terms; call it years, or name it as in "
         f'columns = {{ years = "{names[0]}" }}. {table.layout.ways_in}'
@@ -245,11 +247,11 @@ def _years(table: Table, column: str) -> list[float]:
     return years
 
 
-def _curve_columns(table: Table, layout: _Layout) -> list[str]:
+def _curve_columns(table: Table, layout: _YieldLayout) -> list[str]:
     return [name for name in table.with_figures() if name not in (layout.term, layout.date)]
 
 
-def _dated_columns(table: Table, layout: _Layout) -> dict[str, np.datetime64]:
+def _dated_columns(table: Table, layout: _YieldLayout) -> dict[str, np.datetime64]:
     """Give the date of each column, if a curve is a column and its heading is a date."""
     if layout.term is None or table.reader.is_mapped("rate"):
         return {}
@@ -267,7 +269,7 @@ def _dated_columns(table: Table, layout: _Layout) -> dict[str, np.datetime64]:
 
 def _rate_column(
     table: Table,
-    layout: _Layout,
+    layout: _YieldLayout,
     currency: str | None,
     dated: dict[str, np.datetime64],
     date: datetime.date | None,

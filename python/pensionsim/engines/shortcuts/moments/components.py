@@ -67,7 +67,7 @@ Parts: TypeAlias = list[tuple[BenefitComponent, Amount]]
 
 
 class Pieces:
-    """Takes the sources of a request apart for some cohorts, declining rules it does not know."""
+    """Expresses benefits as the components that the moments kernel can follow, or declines."""
 
     def __init__(self, request: Request, cohorts: Cohorts, pay_is_random: bool) -> None:
         self._plans, self._assumptions = request.plans, request.assumptions
@@ -79,7 +79,7 @@ class Pieces:
         self.sure = self._holding(None)
 
     def of(self, source: Source) -> Parts:
-        """Take one source apart."""
+        """Express a payout or a deposit as a sum of components."""
         if isinstance(source, Deposit):
             return self._deposit(source)
         parts = list(self._savings) if source.with_savings else []
