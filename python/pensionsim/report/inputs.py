@@ -57,6 +57,8 @@ def _funding(keys: Mapping[str, Any], varied: set[str]) -> Iterator[Section]:
     policies = keys.get("policies", {})
     for name, own in [(None, keys), *policies.items()]:
         shown = {key: part for key, part in own.items() if key not in ("policies", "members")}
+        if not any("future_plan" in each for each in (keys, *policies.values())):
+            shown.pop("past_service", None)
         if isinstance(entrants := shown.get("entrants"), Mapping):
             own_keys = {key: part for key, part in entrants.items() if key not in _OF_A_CENSUS}
             shown["entrants"] = _with_rows_counted(own_keys)
