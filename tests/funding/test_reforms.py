@@ -12,6 +12,8 @@ TWIN = {
     "accrual_rate": 0.018,
     "average_years": 3,
     "indexation": 0.02,
+    "refund_interest": 0.03,
+    "on_death": {"refund_multiple": 2},
     "member_contribution_rate": 0.06,
 }
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.base.wording import capital, printable
+from pensionsim.report.both_sides import policies_side_by_side
 from pensionsim.report.cells import MISSING, Column, Row, column, is_error, text
 from pensionsim.report.notes import in_words
 from pensionsim.report.selection import by_plan, chosen_rows
@@ -62,7 +63,9 @@ def exhibits(result: ResultRecord, *, brief: bool = False) -> Iterator[Exhibit]:
     for name in sorted(keys, key=lambda name: order.get(keys[name], len(order))):
         layout = layouts.get(keys[name], {"brief": "all"})
         is_long = name == "members" and "census" in result.inputs
-        if not brief or ("brief" in layout and not is_long):
+        if name == "both_sides":
+            yield Exhibit(name, layout["title"], layout["caption"], *policies_side_by_side(result))
+        elif not brief or ("brief" in layout and not is_long):
             yield _exhibit(result, name, layout, brief)
 
 

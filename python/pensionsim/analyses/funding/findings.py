@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pensionsim.analyses.common.valuation_notes import basis_notes
 from pensionsim.analyses.funding.outlook import Cells, PolicyOutlook
 from pensionsim.analyses.funding.study import FundingStudy
 from pensionsim.base.notes import Note
@@ -33,8 +34,8 @@ def conclusion(
     elif end["p05"] == end["p95"]:
         sentences.append(f"{opening} it is {end['median']:.0%} funded.")
     else:
-        spread = f"nine times in ten between {end['p05']:.0%} and {end['p95']:.0%}"
-        sentences.append(f"{opening} the median is {end['median']:.0%}, and it is {spread}.")
+        spread = f"with nine outcomes in ten between {end['p05']:.0%} and {end['p95']:.0%}"
+        sentences.append(f"{opening} the median is {end['median']:.0%}, {spread}.")
     cost = f"the employer's cost is {money(first.risks.cost.value)} in value today"
     if study.paths == 1:
         sentences.append(f"On this one path {cost}.")
@@ -80,21 +81,18 @@ def _reform(
     first: PolicyOutlook,
     scores: Sequence[Cells],
 ) -> str:
-    risks, level = outlook.risks, study.policies[name].funded_below
-    cost = f"the cost is {_against(risks.cost.value, first.risks.cost.value)}"
+    """Give a policy's cost against the first's, and the member who fares worst under it."""
+    words = f"Under {name} it is {_against(outlook.risks.cost.value, first.risks.cost.value)}"
     if study.paths > 1:
-        bad_case = _against(risks.cost_p95.value, first.risks.cost_p95.value)
-        chance = _chance(risks.chance_ever_below.value)
-        cost += f" on average and {bad_case} in a bad case, and the chance of falling below "
-        cost += f"{level:.0%} is {chance}"
-    moved = [
-        f"{row['member']} {'gains' if gain > 0 else 'loses'} {abs(gain):.1%}"
-        for row in scores
-        if row["preference"] == scores[0]["preference"]
-        and abs(gain := row["gain_share"] or 0.0) >= _UNSEEN
-    ]
-    members = f" Of the sample members, {listed(moved) or 'none gains or loses'}." * bool(scores)
-    return f"Under {name}, {cost}.{members}"
+        bad_case = _against(outlook.risks.cost_p95.value, first.risks.cost_p95.value)
+        words += f" ({bad_case} in a bad case)"
+    gains = [(row["gain_share"], row["member"]) for row in scores if row["gain_share"] is not None]
+    if not gains:
+        return f"{words}."
+    gain, member = min(gains)
+    if gain > -_UNSEEN:
+        return f"{words}, and no sample member loses."
+    return f"{words}, and the largest loss to a sample member is {-gain:.1%} ({member})."
 
 
 def path_conclusion(statements: Mapping[str, Mapping[str, Any]], path: int) -> str:
@@ -118,17 +116,19 @@ def notes(
     def under(names: Sequence[str]) -> str:
         return f"Under {listed(names)}, the" if len(study.policies) > 1 else "The"
 
-    yield from study.group.notes
+    group = study.group
+    used = {name: group.plans[name] for name in sorted({*group.plan_names.tolist()})}
+    has_actives = any(each.payroll.any() for each in flows.values())
+    yield from (*group.notes, *basis_notes(used, group.assumptions, has_actives=has_actives))
     yield Note(
         "Only returns are random: membership, pay and increases are as expected, and the "
-        f"liability is always valued at {study.interest:.2%}.",
-        topic="method",
+        f"liability is always valued at {study.interest:.2%}."
     )
     if outlooks:
         yield Note(
-            f"The employer's cost is the value today, at that rate, of {study.years} years of "
-            "contributions and top-ups and of any deficit that is left. It is no market value: "
-            "riskier investments lower it on average, so read it with its bad case."
+            f"The employer's cost is the value today, at {study.interest:.2%}, of "
+            f"{counted(study.years, 'year')} of contributions and top-ups and of any deficit that "
+            "is left. It is no market value: a higher expected return lowers it whatever the risk."
         )
     if names := [name for name, each in outlooks.items() if each.is_ever_refunded]:
         fact = f"{under(names)} employer takes money out of a surplus on some paths."
@@ -165,7 +165,9 @@ def _notes_on_members(study: FundingStudy, both_sides: Sequence[Cells]) -> Itera
     if is_income and study.markets.assumptions.inflation is None:
         yield Note("No inflation is assumed, so later money counts in full.", "Give [inflation].")
     if outrun := sorted(study.markets.outrun):
-        yield Note(f"After the last year of its scenarios, {listed(outrun)} earns that rate.")
+        yield Note(
+            f"After the last year of its scenarios, {listed(outrun)} earns the valuation rate."
+        )
     scores = [row["certainty_equivalent"] for row in both_sides]
     if None in scores:
         yield Note(

@@ -34,7 +34,7 @@ def _like(members: Members, row: int, status: Any, **own: Any) -> SampleMember:
 
 
 def typical_members(group: OpenGroup, first: FundingPolicy) -> Iterator[tuple[str, SampleMember]]:
-    """Choose an entrant and a pensioner of median age, and the active member nearest the average."""
+    """Choose an entrant and a pensioner of median age, and the most average active member."""
     if first.entrants:
         joining = group.profile(first.entrants)
         row = _middle(joining.age, joining.weight)

@@ -37,7 +37,7 @@ _RATES = (
 _UNITS: dict[str, Unit] = {
     **dict.fromkeys(_MONEY, "money"),
     **dict.fromkeys(_RATES, "rate"),
-    **dict.fromkeys(("actives", "entrants", "paths"), "count"),
+    **dict.fromkeys(("members", "actives", "entrants", "paths"), "count"),
     **dict.fromkeys(("year", "years", "age", "service", "retirement_age"), "years"),
     "certainty_equivalent": "measure",
 }
@@ -85,7 +85,9 @@ def all_paths(study: FundingStudy) -> Result:
     summary = {name: first.laws[name][0]["median"] for name in today}
     return Result(
         conclusion=conclusion(study, outlooks, rows["both_sides"], targets),
-        summary=summary | {"years": study.years, "paths": study.paths},
+        summary={"members": float(study.group.members.weight.sum())}
+        | summary
+        | {"years": study.years, "paths": study.paths},
         tables=_tables(study, rows),
         units=_UNITS,
         method=_method(study),

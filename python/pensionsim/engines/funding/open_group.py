@@ -39,7 +39,7 @@ class OpenGroup:
     def __init__(
         self, plans: Mapping[str, Plan], census: Census, assumptions: Assumptions, engine: Engine
     ) -> None:
-        self.plans, self.census, self._assumptions = plans, census, assumptions
+        self.plans, self.census, self.assumptions = plans, census, assumptions
         self._interest, self._engine = valuation_rate(assumptions), engine
         read = census.of_whole_plan(tuple(plans)).read()
         self.members, self.rejected, self.notes = read.members, read.rejected, [*read.notes]
@@ -123,7 +123,7 @@ class OpenGroup:
     def _today(self, policy: FundingPolicy) -> Iterator[GroupFlows]:
         for place in np.unique(self._places).tolist():
             name, rows = list(self.plans)[place], self._places == place
-            valued_plan(name, self.plans[name], self._assumptions)
+            valued_plan(name, self.plans[name], self.assumptions)
             future = None if policy.future_plan == name else policy.future_plan
             key = name, policy.method, policy.pay_timing, future, future and policy.past_service
             if key not in self._tiers:
@@ -167,7 +167,7 @@ class OpenGroup:
 
     def _valuers_for(self, policy: FundingPolicy) -> PartValuers:
         if policy.pay_timing not in self._valuers:
-            terms = self.plans, self._assumptions, PAY_TIMINGS[policy.pay_timing]
+            terms = self.plans, self.assumptions, PAY_TIMINGS[policy.pay_timing]
             self._valuers[policy.pay_timing] = PartValuers(*terms)
         return self._valuers[policy.pay_timing]
 

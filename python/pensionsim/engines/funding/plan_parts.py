@@ -83,7 +83,7 @@ class ValuedPart:
         lives = Lives.of(today).distinct()
         generations = (lives.generation - np.array(years)[:, None]).ravel()
         cohorts = Lives(np.tile(lives.sex, len(years)), generations).distinct()
-        check_members(self.valuer.careers, Status.ACTIVE, today)
+        check_members(self.valuer.careers, Status.ACTIVE, today, Lives.of(today))
         self.valuer.tables.fill(0, cohorts, int(today.age.min()), int(today.retirement_age.max()))
         return [
             self.flows(replace(today, salary=today.salary * (1 + pay_growth) ** year), year)

@@ -91,7 +91,9 @@ def draw(chart: Chart, ax: Axes, *, titled: bool = True) -> None:
             case Heat():
                 _heat(ax, mark, chart.currency)
     if chart.y.from_zero and ax.dataLim.ymin >= 0:
-        ax.set_ylim(0, 1.05 * max(ax.dataLim.ymax, chart.y.reaches) or 1)
+        ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1)
+    if chart.y.reaches:
+        ax.set_ylim(top=1.05 * max(ax.dataLim.ymax, chart.y.reaches))
     rows, columns = _legend_shape(_labels(chart))
     if rows:
         ax.legend(

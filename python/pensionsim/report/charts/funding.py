@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from pensionsim.report.charts.marks import (
     Bars,
     Chart,
     Level,
+    Line,
     by_preference,
     fan,
     line,
@@ -28,7 +30,7 @@ _THIN_PAYROLL = 0.05  # of its peak: a rate on less than this would dwarf the re
 _CHANGES = (("cost_change", 1), ("cost_p95_change", 1), ("gain_share", None))  # and their rows
 _FAN = "The line is the median, the darker band holds half of outcomes and the lighter nine in ten."
 _FUNDED = Axis("Assets over liability", "rate", from_zero=True)
-_RATE = Axis("Employer's contributions (% of payroll)", "rate", from_zero=True)
+_RATE = Axis("Employer pays (% of payroll)", "rate", from_zero=True)
 
 
 def funding(result: ResultRecord) -> Iterator[Chart]:
@@ -43,36 +45,20 @@ def funding(result: ResultRecord) -> Iterator[Chart]:
         yield from _both_sides(tables["both_sides"])
     figures = dict(split(tables["projection"], "figure"))
     ratios, rates = figures["funded_ratio"], _with_payroll(figures["employer_rate"], result)
-    for name, title, axis, rows in (
-        ("funded_ratio", "Funded ratio", _FUNDED, ratios),
-        ("employer_rate", "The employer's rate", _RATE, rates),
-    ):
-        policies = split(rows, "policy")
-        for place, (policy, own) in enumerate(policies[:_MOST_FANS]):
-            marks = fan(own, "year", "", place) + [Level("", y=1.0)] * (axis is _FUNDED)
-            ending = f": {printable(policy, 30)}" * is_choice
-            scale = replace(
-                axis, reaches=float(np.nan_to_num(values(rows, "p95").value).max(initial=0))
-            )
-            own_name = f"{name}_{policy}" if place else name
-            yield Chart(own_name, title + ending, _FAN, YEARS_AHEAD, scale, marks)
-    if is_choice:
-        yield Chart(
-            "low_funding",
-            "Funded ratio in a bad case",
-            "In each year, one outcome in twenty is below the line.",
-            YEARS_AHEAD,
-            _FUNDED,
-            lines(ratios, "year", "p05", "policy"),
-        )
-        yield Chart(
-            "high_rate",
-            "The employer's rate in a bad case",
-            "In each year, one outcome in twenty is above the line.",
-            YEARS_AHEAD,
-            _RATE,
-            lines(rates, "year", "p95", "policy"),
-        )
+    fans = zip(
+        _fans("funded_ratio", "Funded ratio", _FUNDED, ratios),
+        _fans("employer_rate", "The employer's rate", _RATE, rates),
+        strict=False,
+    )
+    yield from next(fans, ())
+    for name, what, axis, rows, point, side in (
+        ("low_funding", "Funded ratio", _FUNDED, ratios, "p05", "below"),
+        ("high_rate", "The employer's rate", _RATE, rates, "p95", "above"),
+    )[: 2 * is_choice]:
+        caption = f"In each year, one outcome in twenty is {side} the line."
+        marks = _by_policy(rows, point)
+        yield Chart(name, f"{what} in a bad case", caption, YEARS_AHEAD, axis, marks)
+    yield from chain.from_iterable(fans)
     if tables["outlook"]["chance_exhausted"].any():
         yield Chart(
             "exhausted",
@@ -80,7 +66,7 @@ def funding(result: ResultRecord) -> Iterator[Chart]:
             "The chance that the fund has run out by each year, and the employer has topped it up.",
             YEARS_AHEAD,
             Axis("Chance", "rate", from_zero=True),
-            lines(tables["outlook"], "year", "chance_exhausted", "policy" * is_choice),
+            _by_policy(tables["outlook"], "chance_exhausted"),
         )
     first = str(tables["risks"]["policy"].iloc[0])
     flows = {name: rows[rows["policy"] == first] for name, rows in figures.items()}
@@ -99,6 +85,22 @@ def funding(result: ResultRecord) -> Iterator[Chart]:
     )
 
 
+def _fans(name: str, title: str, axis: Axis, rows: pd.DataFrame) -> Iterator[Chart]:
+    """Give each of the first few policies a chart of its own, on a scale that they share."""
+    policies = split(rows, "policy")
+    scale = replace(axis, reaches=float(np.nan_to_num(values(rows, "p95").value).max(initial=0)))
+    for place, (policy, own) in enumerate(policies[:_MOST_FANS]):
+        marks = fan(own, "year", "", place) + [Level("", y=1.0)] * (axis is _FUNDED)
+        words = title + f": {printable(policy, 30)}" * (len(policies) > 1)
+        yield Chart(f"{name}_{policy}" if place else name, words, _FAN, YEARS_AHEAD, scale, marks)
+
+
+def _by_policy(rows: pd.DataFrame, name: str) -> list[Line]:
+    """Draw a line for each policy, dashed so that those which coincide can be seen."""
+    drawn = lines(rows, "year", name, "policy" * (rows["policy"].nunique() > 1))
+    return [replace(each, dashes=place) for place, each in enumerate(drawn)]
+
+
 def _with_payroll(rows: pd.DataFrame, result: ResultRecord) -> pd.DataFrame:
     payroll = result.tables["membership"].groupby("year")["payroll"].min()
     return rows[rows["year"].isin(payroll.index[payroll >= _THIN_PAYROLL * payroll.max()])]
@@ -108,7 +110,7 @@ def _both_sides(table: pd.DataFrame) -> Iterator[Chart]:
     for _, ending, rows in by_preference(table):
         (first, own), *others = split(rows, "policy")
         names = ["Employer's cost, on average", "Employer's cost, in a bad case"]
-        names += [f"Worth to the member: {member}" for member in own["member"]]
+        names += [f"Worth to {member}" for member in own["member"]]
         series = [(first, values(own.iloc[:0].reindex(range(len(names))), "gain_share"))]
         for policy, part in others:
             changes = [
@@ -130,7 +132,7 @@ def _both_sides(table: pd.DataFrame) -> Iterator[Chart]:
 def _one_path(rows: pd.DataFrame) -> Iterator[Chart]:
     for name, axis in (("funded_ratio", _FUNDED), ("employer_rate", _RATE)):
         title = capital(name.replace("_", " ").replace("employer", "the employer's"))
-        marks = lines(rows, "year", name, "policy")
+        marks = _by_policy(rows, name)
         yield Chart(name, title, "Each policy on this one path.", YEARS_AHEAD, axis, marks)
     own = rows[rows["policy"] == rows["policy"].iloc[0]]
     yield Chart(
