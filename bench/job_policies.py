@@ -9,6 +9,8 @@ from scipy.optimize import minimize
 
 import pensionsim as ps
 from harness import Row, race
+from pensionsim.engines.policies.glide_paths import solved_glide_paths
+from pensionsim.inputs.study import Study
 
 CASH, DRIFT, VOLATILITY, AVERSION, IMPATIENCE = 0.01, 0.05, 0.18, 4, 0.02
 CONSTANT, LEVEL, AGEING = 0.00022, 2.7e-6, 1.124  # the Standard Ultimate Life Table
@@ -97,16 +99,28 @@ def hark_drawdown() -> tuple[float, float]:
     return STATE_PENSION * float(first.cFuncAdj(resources)), float(first.ShareFuncAdj(resources))
 
 
+SAVER = ps.Member(age=65 - YEARS, retirement_age=65, salary=SALARY)
+PLAN = ps.DefinedContribution(
+    contribution_rate=CONTRIBUTION,
+    timing="year_start",
+    invest={"equity": 0.4},
+    payout={"kind": "annuity", "indexation": "inflation", "load": LOAD},
+)
+
+
 def best_glide_paths() -> np.ndarray:
-    plan = ps.DefinedContribution(
-        contribution_rate=CONTRIBUTION,
-        timing="year_start",
-        invest={"equity": 0.4},
-        payout={"kind": "annuity", "indexation": "inflation", "load": LOAD},
-    )
+    """Go from the inputs to the three paths and their scores, as the peer does."""
+    study = Study(member=SAVER, assumptions=WORLD, plans={"dc": PLAN})
+    best = solved_glide_paths(study, "dc", LIFE["life"], "equity", 1.0)
+    scores = best.constant_score, best.by_age_score, best.by_balance.score
+    return np.array([score.value for score in scores])
+
+
+def whole_comparison() -> np.ndarray:
+    """Do the same through `compare`, which also gives the plan's costs and other tables."""
     result = ps.compare(
-        {"dc": plan},
-        member=ps.Member(age=65 - YEARS, retirement_age=65, salary=SALARY),
+        {"dc": PLAN},
+        member=SAVER,
         assumptions=WORLD,
         preferences=LIFE,
         best_glide_path=ps.BestGlidePath(plan="dc", fund="equity"),
@@ -165,17 +179,18 @@ def numpy_search() -> np.ndarray:
 
 
 def measure() -> Iterator[Row]:
-    best_glide_paths()
-    ours, theirs = race(best_glide_paths, numpy_search)
-    errors = (np.abs(each.answer / BEST_SCORES - 1).max() for each in (ours, theirs))
-    yield Row(
-        job="Three best glide paths over 40 years",
-        peer="NumPy search by simulation",
-        ours=ours.seconds,
-        theirs=theirs.seconds,
-        target=100,
-        accuracy="scores within {:.4%} and {:.2%}".format(*errors),
-    )
+    whole_comparison()
+    solver, whole, theirs = race(best_glide_paths, whole_comparison, numpy_search)
+    for ours, scope in ((solver, "the solver alone"), (whole, "with all of compare's tables")):
+        errors = (np.abs(each.answer / BEST_SCORES - 1).max() for each in (ours, theirs))
+        yield Row(
+            job=f"Three best glide paths over 40 years, {scope}",
+            peer="NumPy search by simulation",
+            ours=ours.seconds,
+            theirs=theirs.seconds,
+            target=100,
+            accuracy="scores within {:.4%} and {:.2%}".format(*errors),
+        )
     try:
         hark_drawdown()
     except ImportError:

@@ -18,6 +18,7 @@ PART = {"annuity": {"share": 0.4, "indexation": "inflation", "load": 0.05}}
 CAPPED = {"floor": 0, "cap": 0.03}
 OLDER = NEW_HIRE.replace(age=50.4, service=10)
 WITH_STATE = OLDER.replace(state_pension=6000)
+IN_PLAN = {"balance": 80_000, "balance_plan": "plan"}
 DB = ps.FinalSalary(accrual_rate=0.015)
 NOMINAL = WORLD.replace(
     inflation=ps.Inflation(drift=0.02, persistence=0.7, last_year=0.06),
@@ -58,6 +59,7 @@ CASES = {
     ),
     "best after saving": (SAVER.replace(payout=BEST), WITH_STATE, LIFE, WORLD),
     "best, nominal": (pot(BEST), RETIREE.replace(other_income=5000), LIFE, NOMINAL),
+    "balance in the plan": (GLIDING, WITH_STATE.replace(**IN_PLAN), LIFE, WORLD),
     "balance alone": (pot(DIVISOR), RETIREE.replace(age=58), LIFE, WORLD),
     "two funds, nominal": (
         SAVER.replace(invest={"equity": 0.5, "bonds": 0.3}, timing="year_end", payout=FIXED),

@@ -198,7 +198,9 @@ void PC_KERNEL(pc_read_drawdown)(const double *invested, const pc_drawdown_point
         const reading at = read_at(policy, resources[i], piece);
         const pc_drawdown_point *left = points + at.piece;
         spending[i] = at.spending;
-        share[i] = left->share + at.part * (left[1].share - left->share);
+        /* The amount in the fund is far nearer to a straight line than the share is. */
+        const double low = (1 - at.part) * invested[at.piece], high = at.part * invested[at.piece + 1];
+        share[i] = left->share + (high > 0 ? high / (low + high) : 0) * (left[1].share - left->share);
         later[i] = at.later;
     }
 }

@@ -55,7 +55,9 @@ def _add_best(
         survival = survival_in_retirement(study.assumptions, study.member, preference.mortality)
         ages = retiring_age(study.member) + np.arange(len(survival))
         names = ("age", "survival", "balance", "income", "share")
-        years = np.column_stack([ages, survival, *course.path]).tolist()
+        balance, income, share = course.path
+        share = np.where((balance >= 0.5) & (ages < ages[-1]), share, np.nan)  # of nothing
+        years = np.column_stack([ages, survival, balance, income, share]).tolist()
         found.add("drawdown", (labels | dict(zip(names, year, strict=True)) for year in years))
         if annuity_share == "best":
             annuity_share = course.annuity_share
@@ -74,9 +76,9 @@ def _add_best(
         row |= {"annuity_share": annuity_share if rival == name else None}
         found.add("best_drawdown", [row | columns(loss=loss(score, best.estimate))])
     losses = [
-        f"{row['plan']} {'loses' if row['loss'] > 0 else 'gains'} {abs(row['loss']):.1%}"
+        f"{row['plan']} loses {row['loss']:.1%}"
         for row in found.tables["best_drawdown"]
-        if (row["preference"], row["against"]) == (under, name) and row["loss"]
+        if (row["preference"], row["against"]) == (under, name) and (row["loss"] or 0) > 0
         if isinstance(getattr(study.plans[row["plan"]], "payout", None), DrawdownRule)
     ]
     if losses:

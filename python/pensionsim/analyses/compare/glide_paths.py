@@ -157,5 +157,3 @@ def _search_notes(study: Study) -> Iterator[Note]:
         f"none looks at the balance. {scored_on}",
         topic="method",
     )
-    if study.member.balance:
-        yield Note("The member's balance stays in its own fund, whatever the glide path.")

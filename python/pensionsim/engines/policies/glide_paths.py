@@ -9,6 +9,7 @@ import numpy as np
 from pensionsim.base.schedule import Floats, value_for
 from pensionsim.base.values import given_beyond
 from pensionsim.engines.policies.real_returns import METHOD, declined
+from pensionsim.engines.policies.saving_grid import WIDEST_MULTIPLE
 from pensionsim.engines.policies.savings import Goal, Savings, refined
 from pensionsim.engines.policies.scores import AccountForLife
 from pensionsim.inputs.preferences.base import Preference
@@ -19,7 +20,9 @@ from pensionsim.model.life.annuities import annuity_factor
 from pensionsim.model.salary import final_pay
 from pensionsim.numerics.estimate import Estimate
 
-_MULTIPLES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])  # of the usual balance, at which shares are read
+_MULTIPLES = WIDEST_MULTIPLE ** np.linspace(
+    -1, 1, 5
+)  # of the usual balance, at which shares are read
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,6 @@ def solved_glide_paths(
     study: Study, name: str, preference: Preference, fund: str, top: float
 ) -> GlidePaths:
     """Solve a plan of a resolved study, or raise `NotCovered`."""
-    if study.member.balance:
-        raise declined("a balance that is invested apart from the contributions")
     score_of: Callable[[Estimate], Estimate] = Estimate.exp
     if isinstance(preference, Lifetime):
         account = AccountForLife(study, name, preference)
@@ -63,6 +64,8 @@ def solved_glide_paths(
     else:
         savings = Savings(study, name)
         goals = [_power_goal(study, preference)] * 2
+    if not savings.is_one_account:
+        raise declined("a balance that is invested apart from the contributions")
     returns, cash = savings.working.portfolio({fund: 1.0}), savings.working.cash()
     fine, coarse = (
         savings.solver(goal, returns, cash, top, coarse=goal_is_coarse)

@@ -42,7 +42,7 @@ COVERAGE = Coverage(
         Pay: ("drift", "growth", "volatility", "real"),
         Career: ("job_moves",),
         Annuity: tuple(name for name in COMMON[Annuity] if name != "start_age"),
-        Member: (*MEMBER_WITH_SAVINGS, "state_pension"),
+        Member: (*MEMBER_WITH_SAVINGS, "state_pension", "balance_plan"),
         DefinedContribution: (*ACCOUNTS_BY_PERIOD[DefinedContribution], "payout"),
         payouts.AnnuityPayout: ("indexation", "load"),
         payouts.PartAnnuity: ("indexation", "load", "share"),

@@ -12,6 +12,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.numerics.normal_nodes import normal_nodes
 from pensionsim.numerics.roots import find_peak
 
+WIDEST_MULTIPLE = 4.0  # the grid reaches at least this many times the expected balance
 _MOST_SWEEPS = 60
 _SETTLED = 2e-3  # the largest move of a share in the last sweep
 
@@ -145,11 +146,12 @@ def _log_range(problem: SavingProblem, deviations: float) -> tuple[Floats, Float
     deposits = problem.deposits.copy()
     deposits[0] = max(deposits[0], 1e-10 * deposits.sum())
     bounds = []
-    for growth in (np.minimum(premium, 0) - slump, np.maximum(premium, 0) + reach):
+    hoped_for = np.maximum(top * problem.excess, 0)
+    for growth in (np.minimum(premium, 0) - slump, np.maximum(premium, 0) + reach, hoped_for):
         grown = np.append(0.0, np.cumsum(problem.cash + pay / 2 + growth))
         bounds.append(grown + np.log(np.cumsum(deposits * np.exp(-grown))))
-    lowest, highest = bounds
-    return lowest, np.maximum(highest, lowest + math.log(2))
+    lowest, highest, most_expected = bounds
+    return lowest, np.maximum(highest, most_expected + math.log(WIDEST_MULTIPLE))
 
 
 def _pay_blends(spread: Floats, deviation: Floats, levels: int, shocks: int) -> Floats:

@@ -20,10 +20,11 @@ from pensionsim.engines.shortcuts.premiums import deposits
 from pensionsim.engines.simulation.projection import steps_per_year
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.engine import Engine
+from pensionsim.inputs.member import salary_of
 from pensionsim.inputs.plans.accounts import DefinedContribution
 from pensionsim.inputs.study import Study
 from pensionsim.model.inflation.process import as_stated
-from pensionsim.model.salary import moves_continuously
+from pensionsim.model.salary import moves_continuously, pay_index
 from pensionsim.numerics.estimate import Estimate
 
 _MOST_ERROR = 2e-3  # of the log of a score; a grid that errs by more is not to be trusted
@@ -54,6 +55,8 @@ class Savings:
     deposits : array
         In today's money, what is expected to be paid in at the start of each period and, last, at
         retirement. The first includes the member's balance.
+    is_one_account : bool
+        Whether any balance is in the plan, and so follows its investments.
     """
 
     def __init__(self, study: Study, name: str) -> None:
@@ -68,7 +71,10 @@ class Savings:
             raise declined("a single premium on the day of retirement")
         self.deposits = np.zeros(1) if self.retires_today else self._real_deposits()
         self._invest, self._fee = plan.invest, plan.fee
-        if member.balance and not self.retires_today:
+        self.is_one_account = not member.balance or member.balance_plan == name
+        if not (self.is_one_account or self.retires_today):
+            if member.balance_plan:
+                raise declined("a balance in another plan")
             held = {balance_fund(study.assumptions.funds, member.balance_fund): 1.0}
             if self.deposits.any() and (dict(plan.invest) != held or plan.fee):
                 raise declined("a balance that is invested apart from the contributions")
@@ -88,16 +94,29 @@ class Savings:
                 raise declined("contributions from random pay, except at the start of the year")
         if plan.annual_premium or plan.max_pay or (self.follows_pay and plan.timing == "year_end"):
             working.require_certain(False, "contributions")
-        is_real = getattr(pay, "real", False) and plan.timing == "year_start"
+        is_real = getattr(pay, "real", False) or assumptions.inflation is None
+        is_plain = not (plan.annual_premium or plan.max_pay or plan.vesting_years)
+        if self.follows_pay and is_real and is_plain and plan.timing == "year_start":
+            return self._shares_of_real_pay()
         prices = np.exp(np.append(0.0, working.mean_inflation().cumsum()))
-        if is_real and not (plan.annual_premium or plan.max_pay):  # inflation plays no part
-            assumptions, prices = as_stated(assumptions), np.ones(1)
-        elif assumptions.inflation:
+        if assumptions.inflation:
             certain = assumptions.inflation.replace(volatility=0.0, correlations={})
             assumptions = assumptions.model_copy(update={"inflation": certain})
         engine = Engine(steps_per_year=1) if plan.timing == "year_start" else study.engine
-        certain_study = study.model_copy(update={"assumptions": assumptions, "engine": engine})
+        member = study.member.model_copy(update={"balance_plan": None})
+        certain_study = study.model_copy(
+            update={"assumptions": assumptions, "engine": engine, "member": member}
+        )
         return deposits(certain_study, plan, COVERAGE, expected=True) / prices
+
+    def _shares_of_real_pay(self) -> Floats:
+        """Give the same deposits for the usual plan, without stepping through the ledger."""
+        plan, member, starts = self.plan, self.study.member, self.working.edges[:-1]
+        pay = salary_of(member) * pay_index(as_stated(self.study.assumptions), member, starts)
+        rates = [plan.share_of_pay(member.age + each, member.service + each) for each in starts]
+        amounts = np.append(pay * rates * self.working.lengths, 0.0)
+        amounts[0] += plan.single_premium or 0.0
+        return amounts
 
     def held(self) -> GrowthMoments:
         """Give the returns of the investments as they are."""
