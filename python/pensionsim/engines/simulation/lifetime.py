@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pensionsim.base.notes import caution
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.drawdown_grid import MedianPath
 from pensionsim.engines.simulation.best_drawdown import FollowedDrawdown
@@ -16,6 +15,7 @@ from pensionsim.engines.simulation.projection import (
     project,
     steps_per_year,
 )
+from pensionsim.engines.simulation.rare_paths import rests_on_rare_paths, warn_of_rare_paths
 from pensionsim.engines.simulation.recorded import for_scenarios
 from pensionsim.engines.simulation.retirement import Income, Retirement, means_of
 from pensionsim.engines.simulation.shocks import Shocks
@@ -28,7 +28,6 @@ from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.outcome import Certain, Outcome
 
 _FAN_PATHS = 20_000  # every year's income is held for each
-_FEWEST_PATHS = 10  # times the largest term, below which a sum is not trusted
 
 
 @dataclass(frozen=True)
@@ -96,12 +95,8 @@ def certainty_equivalent(
     felt = felt * (units / unit) ** score.order if score.order else felt + np.log(units / unit)
     if len(felt) == 1:
         return score.certainty_equivalent(Estimate(float(felt[0])), unit)
-    is_thin = score.order < 0 and 0 < felt.sum() < _FEWEST_PATHS * felt.max()
-    if is_checked and is_thin and len(felt) >= 1000:
-        caution(
-            f"At risk aversion {1 - score.order:g} a few extreme paths decide a score, so it may "
-            "be off by more than its stated error."
-        )
+    if is_checked and score.order < 0 and rests_on_rare_paths(felt):
+        warn_of_rare_paths(1 - score.order)
     return score.certainty_equivalent(shocks.sample(felt).mean(), unit)
 
 
