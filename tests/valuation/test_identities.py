@@ -124,7 +124,9 @@ def test_the_fixed_age_pricer_agrees_where_both_apply(rates, age, tolerance, pay
         mortality={"gompertz_makeham": {"level": 3e-6, "ageing": 1.12}},
         annuity={"payments_per_year": 12, "survivor": {"share": 0.5}, "start_age": 63},
     )
-    census = ps.Census(pd.DataFrame({"age": [age], "service": 3.5, "salary": 5e4}), retirement_age=62)
+    census = ps.Census(
+        pd.DataFrame({"age": [age], "service": 3.5, "salary": 5e4}), retirement_age=62
+    )
     priced = ps.liability({"db": plan}, census=census, assumptions=world).summary["value"]
     valued = ps.valuation({"db": plan}, census=census, assumptions=world, sensitivities=False)
     assert valued.summary["pvfb"] == pytest.approx(priced, rel=tolerance)
@@ -134,7 +136,10 @@ def test_the_fixed_age_pricer_agrees_where_both_apply(rates, age, tolerance, pay
 def test_compare_puts_every_exit_but_death_on_the_footing_of_the_retirement_age(case, seed):
     drawn = case(seed)
     plans = {"db": drawn.plan.replace(on_death=None)}
-    keys = {"member": drawn.census.read().members.member(seed % 4), "assumptions": drawn.assumptions}
+    keys = {
+        "member": drawn.census.read().members.member(seed % 4),
+        "assumptions": drawn.assumptions,
+    }
     valued = ps.valuation(plans, sensitivities=False, **keys)
     assert valued.exits.chance.sum() == pytest.approx(1, rel=1e-12)
     assert valued.exits.value.sum() == pytest.approx(valued.summary["pvfb"], rel=1e-12)

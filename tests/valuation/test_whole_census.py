@@ -76,7 +76,10 @@ def test_columns_called_status_and_plan_keep_their_meaning_elsewhere():
     marked = staff.assign(Status=["Full time", "R"], Plan=["Gold", "new"], Pension=["Y", "N"])
     values = [
         ps.liability(
-            PLANS, plan="old", census=ps.Census(each, retirement_age=65, sex="male"), assumptions=WORLD
+            PLANS,
+            plan="old",
+            census=ps.Census(each, retirement_age=65, sex="male"),
+            assumptions=WORLD,
         ).summary["value"]
         for each in (staff, marked)
     ]

@@ -71,7 +71,11 @@ def looks_numeric(cell: str) -> bool:
 
 def decimal_marks(column: Column) -> set[str]:
     """Give the decimal marks that the cells of a column leave no doubt about."""
-    if len(column) > 256 and ord(",") not in (raw := text_bytes(column)[0]) and raw.max(initial=0) < 128:
+    if (
+        len(column) > 256
+        and ord(",") not in (raw := text_bytes(column)[0])
+        and raw.max(initial=0) < 128
+    ):
         shown_first = decimal_marks(column[:256])
         if "." in shown_first and not matches(column, r".*\..*\..*").any():
             return shown_first  # only a comma, a euro sign or a second point shows the other
@@ -117,7 +121,9 @@ def read_numbers(
     return Numbers(values[which], missing(bare)[which] & ~percent[which], percent[which])
 
 
-def _plain_numbers(column: Column, stated: str | None, settle: Callable[[int], str]) -> Numbers | None:
+def _plain_numbers(
+    column: Column, stated: str | None, settle: Callable[[int], str]
+) -> Numbers | None:
     """Read a typed column, or text that needs no cleaning, at full speed."""
     kind = column.type
     if is_text(column):
