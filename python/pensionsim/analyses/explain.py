@@ -1,24 +1,29 @@
 """One member's projection year by year, for whoever has to check it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Annotated, Any
 
 import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
-from pensionsim.base.notes import Note
+from pensionsim.base.notes import Note, add_note
 from pensionsim.base.wording import money
 from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.hedging.whole_plan import early_benefit_rule
 from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.engines.simulation.statements import Key, Lines, expected_lines, path_lines
+from pensionsim.engines.valuation.cost_methods import PAY_TIMINGS
+from pensionsim.engines.valuation.exit_statement import exit_lines
+from pensionsim.engines.valuation.tiers import Tiers
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.engine import DEFAULT_ENGINE, Engine
 from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans import Plans
+from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.inputs.study import Study
 from pensionsim.model.life.mortality import survival
 from pensionsim.model.timeline import INSTANT, Period, periods_of
@@ -39,8 +44,9 @@ _MONEY = (
 _TOTALS = ("benefit", "other_resources", "lump_sum", "compared", "difference")
 _UNITS: dict[str, Unit] = {
     **dict.fromkeys((*_MONEY, *_TOTALS), "money"),
-    **dict.fromkeys(("in_service", "survival"), "rate"),
-    **dict.fromkeys(("age", "service", "length"), "years"),
+    **dict.fromkeys(("pension", "value"), "money"),
+    **dict.fromkeys(("in_service", "survival", "chance"), "rate"),
+    **dict.fromkeys(("age", "service", "length", "start_age"), "years"),
 }
 
 
@@ -69,6 +75,8 @@ def explain(
     Result
         `projection` has a row for each plan and year, with the age and the amounts at the year's
         end. `reconciliation` sets the lump sum that follows beside the one that `compare` uses.
+        Where a pension can start before the retirement age, `exits` has each year's ways of
+        leaving, as `valuation` prices them.
     """
     if path is not None:
         require_simulation(engine, "one path", "it needs simulation", "explain.path")
@@ -103,16 +111,36 @@ def explain(
         for period in periods
     ]
     totals = [_reconciled(valuation, name, amounts, path) for name in plans]
+    exits = list(_exits(valuation.study)) if path is None else []
     basis = "On average" if path is None else f"On path {path}"
     sums = "; ".join(f"{row['plan']} pays {money(row['lump_sum'])}" for row in totals)
     return Result(
         conclusion=f"{basis}, as a lump sum at age {member.retirement_age:g}: {sums}.",
         summary={},
-        tables={"projection": table(projection), "reconciliation": table(totals)},
+        tables={"projection": table(projection), "reconciliation": table(totals)}
+        | ({"exits": table(exits)} if exits else {}),
         units=_UNITS,
         method=method,
         notes=tuple(_notes(assumptions, periods, path)),
     )
+
+
+def _exits(study: Study) -> Iterator[dict[str, Any]]:
+    for name, plan in study.plans.items():
+        if isinstance(plan, DefinedBenefit) and early_benefit_rule(plan, study.assumptions):
+            try:
+                tiers = Tiers(
+                    plans=study.plans,
+                    assumptions=study.assumptions,
+                    default=name,
+                    pay_timing=PAY_TIMINGS["mid_year"],
+                    method="entry_age",
+                )
+                lines = list(exit_lines(tiers.valuer(name), study.member))
+            except InputError as error:
+                add_note(Note(f"The exits of {name} are not priced.", f"For that, {error}."))
+            else:
+                yield from ({"plan": name, **asdict(line)} for line in lines)
 
 
 def _notes(assumptions: Assumptions, periods: list[Period], path: int | None) -> Iterator[Note]:

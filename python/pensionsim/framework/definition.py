@@ -24,6 +24,7 @@ from pensionsim.framework.input_cautions import input_cautions
 from pensionsim.framework.result import Result
 from pensionsim.inputs.census.rows import SetAsideNote
 from pensionsim.inputs.census.settings import as_one_census
+from pensionsim.model.salary import latest_raise
 from pensionsim.results.record import FORMAT
 
 P = ParamSpec("P")
@@ -46,7 +47,7 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
                 for doubt in input_cautions(inputs):
                     caution(doubt)
                 of_files = file_notes(inputs)
-                result = call(**inputs)
+                result = call(**_with_pay_scale(inputs))
         cautions = sorted(note for note in added if isinstance(note, Caution))
         notes = tuple(dict.fromkeys((*cautions, *result.notes, *sorted(added), *of_files)))
         set_aside = (note.fact for note in notes if isinstance(note, SetAsideNote))
@@ -54,6 +55,15 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
         return replace(result, conclusion=conclusion, notes=notes, **audit)
 
     return run
+
+
+def _with_pay_scale(inputs: dict[str, Any]) -> dict[str, Any]:
+    """Let a census that holds last year's pay bring it up to date."""
+    census, assumptions = inputs.get("census"), inputs.get("assumptions")
+    if census is None or all(part.salary_year == "this" for part in census.parts()):
+        return inputs
+    scale = functools.partial(latest_raise, assumptions)
+    return inputs | {"census": census.with_latest_raise(scale)}
 
 
 def record(run: Analysis, inputs: Mapping[str, Any]) -> dict[str, Any]:

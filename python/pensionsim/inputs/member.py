@@ -130,7 +130,6 @@ class Members:
     paid_in: Floats | None = None
     status: NDArray[np.int8] | None = None  # each one's `Status`; None if all are active
     plan: NDArray[Any] | None = None  # the name of each one's plan
-    hire_date: Floats | None = None  # in days since 1970
     pension: Floats | None = None  # a year, for one who is not active
     survivor_share: Floats | None = None  # of that pension, that goes on to a spouse
     groups: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the group_by columns

@@ -182,6 +182,19 @@ def pay_index(
     return np.asarray(levels[reached - first] / levels[-first])
 
 
+def latest_raise(assumptions: Assumptions, age: Floats, service: Floats) -> Floats:
+    """Give each member's expected pay today over that of a year ago."""
+    if assumptions.pay is None:
+        return np.ones_like(age)
+    if moves_continuously(assumptions):
+        return np.exp(-log_pay_growth(assumptions, None, age, service, np.full(age.shape, -1.0)))
+    whole_age = np.floor(age + INSTANT)
+    rise = PayScale(assumptions).rise(
+        column(whole_age), column(service + whole_age - age), -1.0, column(whole_age - age)
+    )
+    return as_array(rise, age.shape)
+
+
 def final_pay(assumptions: Assumptions, member: Member, plan: Plan | None = None) -> float:
     """Give expected pay just before retirement."""
     end = years_to_retirement(member) - (0.0 if moves_continuously(assumptions) else 3 * INSTANT)

@@ -156,7 +156,7 @@ def plan_change(
     new = dict.fromkeys(change.scored for change in changes.values())
     request = Request(
         groups=((old,), *((each, *with_extra, *deposits) for each in new)),
-        plans=Named({**plans, **added}),
+        plans=Named({before: plans[before], after: new_plan, **plans, **added}),
         assumptions=assumptions,
         preferences=preferences or {"mean": risk_neutral("replacement_ratio")},
         engine=engine if target is None else engine.replace(method="simulation"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans import Plan, plan_named
 from pensionsim.inputs.plans.accounts import DefinedContribution
 from pensionsim.model.ledgers.combinations import memberships_at_change
+from pensionsim.model.salary import latest_raise
 
 _CHUNK = 65_536  # members
 
@@ -80,7 +82,8 @@ class OpenGroup:
         shared = {key: getattr(self.census, key) for key in ("retirement_age", "sex")}
         given = {key: part for key, part in shared.items() if getattr(entrants, key) is None}
         try:
-            read = entrants.model_copy(update=given | {"plan": None}).as_census().read()
+            census = entrants.model_copy(update=given | {"plan": None}).as_census()
+            read = census.with_latest_raise(partial(latest_raise, self._assumptions)).read()
         except InputError as error:
             key = error.key.replace("census", "funding.entrants", 1)
             raise InputError(error.problem, key) from None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from pension_core.paths import below, exp, log, maximum, minimum, poisson
+from pensionsim.base.notes import Note, add_note
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.values import Named
 from pensionsim.engines.simulation.shocks import Shocks
@@ -78,6 +79,13 @@ class CareerPath:
         name = plan_that_times_exits(plans)
         plan = plans.get(name, FinalSalary())
         self._decrements = Decrements(assumptions, plan, name, self._member.is_female)
+        if self._decrements.eligibility.clauses:
+            fact = (
+                f"Under every plan the member stops work on the same date, which the eligibility "
+                f"of {name} decides. A pension that starts at another age counts as one of equal "
+                "value from the retirement age."
+            )
+            add_note(Note(fact))
         retiring = self._decrements.retiring(self._at_start(0), self._member.birthday(1))
         self._staying: list[Quantity] = [1 - retiring]  # the chance of working each period
         self._flags: dict[Quantity, Quantity] = {0.0: 0.0, 1.0: 1.0}  # by that chance

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from pensionsim.base.notes import Note, add_note
 from pensionsim.engines.simulation.career_paths import DrawnStep
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.model.career import Cause
@@ -13,6 +14,8 @@ from pensionsim.model.ledgers.investments import Investments
 from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.prices.footing import Footing
 from pensionsim.model.quantities import Quantity, below, never
+
+_LIVES_TO_RETIRE = "Benefits on death in service are left out, since the member lives to retire."
 
 
 class Follower(Protocol):
@@ -45,6 +48,8 @@ class FollowedPlan:
         self._footing = None
         if isinstance(ledger, PensionLedger):
             self._footing = Footing(assumptions, ledger.rules.indexation, employee, sex)
+            if ledger.rules.on_death:
+                add_note(Note(_LIVES_TO_RETIRE, "A valuation counts them."))
 
     def advance(self, career: DrawnStep) -> None:
         if not never(career.retired_today):

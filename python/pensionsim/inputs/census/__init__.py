@@ -38,6 +38,10 @@ class Census(CensusSettings):
         Keep only the rows whose column has this value, or one of these values.
     salary_per : {"year", "month", "half_month", "fortnight", "week"}, optional
         The period of the pay in the file. By default a year, unless the column's name says.
+    salary_year : {"this", "last"}, default "this"
+        An analysis adds one expected raise to last year's pay.
+    amounts_for : {"member", "row"}, default "member"
+        Whether pay, pensions and balances are one member's, or the total for the row's `weight`.
     retirement_age : float, optional
         For the members who have none in the file.
     balance_fund, balance_plan : str, optional

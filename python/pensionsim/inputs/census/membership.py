@@ -113,12 +113,15 @@ class MembershipColumns:
     def read(self, table: Table, faults: Faults) -> MemberStatuses:
         """Read some rows, flagging an unknown status, and a pensioner with no pension."""
         status = self._statuses(table, faults)
-        is_active = np.asarray(status <= Status.ACTIVE)
+        is_active = np.asarray(status == Status.ACTIVE)
+        has_left = np.asarray(status > Status.ACTIVE)
+        if not self.is_strict:
+            is_active = ~has_left
         columns: dict[str, Any] = {"paid_in": self._number(table, "paid_in", is_active, faults)}
-        if is_active.all():
+        if not has_left.any():
             return MemberStatuses(is_active, columns)
         ignored = faults if self.is_strict else table.faults()
-        pension = self._number(table, "pension", ~is_active, ignored)
+        pension = self._number(table, "pension", has_left, ignored)
         if pension is None:
             raise InputError(
                 f"{self._table.layout.place} has members who are not active, and no column that is "
@@ -129,12 +132,12 @@ class MembershipColumns:
         if not self.is_strict:
             is_active |= ~(pension > 0)
         elif name:
-            lacking = ~is_active & blanks(table.cells(name)) & np.isnan(pension)
+            lacking = has_left & blanks(table.cells(name)) & np.isnan(pension)
             table.flag(name, lacking, "is blank, but the member is not active", faults)
         columns |= {
             "status": np.where(is_active, Status.ACTIVE, status).astype(np.int8),
             "pension": np.where(is_active, np.nan, pension),
-            "survivor_share": self._number(table, "survivor_share", ~is_active, ignored),
+            "survivor_share": self._number(table, "survivor_share", has_left, ignored),
         }
         return MemberStatuses(is_active, columns)
 

@@ -237,7 +237,7 @@ class CensusReader:
         if too_long.any():
             problem = "gives more years of service than of age"
             table.flag(service or next(iter(columns.values())), too_long, problem, faults)
-        numbers["salary"] = numbers["salary"] * PERIODS_A_YEAR[self._period]
+        numbers |= self._yearly_amounts_each(numbers)
         groups = {name: np.full(len(table), "", object) for name in self._census.group_by}
         groups |= {
             name: self._spellings[name].labels(table.cells(own))
@@ -250,6 +250,22 @@ class CensusReader:
         table.check_lengths(faults)
         self.rows_read += len(table)
         return replace(members, sex=self._sexes(table))
+
+    def _yearly_amounts_each(self, numbers: dict[str, Any]) -> dict[str, Floats]:
+        """Give one member's amounts, with pay at this year's yearly rate."""
+        census, weight = self._census, numbers["weight"]
+        amounts = {}
+        if census.amounts_for == "row":
+            heads = np.where(weight > 0, weight, 1.0)
+            totals = (*_MONEY, "pension", "paid_in")
+            amounts = {
+                role: numbers[role] / heads
+                for role in totals
+                if role in self.columns and numbers.get(role) is not None
+            }
+        salary = amounts.get("salary", numbers["salary"]) * PERIODS_A_YEAR[self._period]
+        age, service = (np.nan_to_num(numbers[role]) for role in ("age", "service"))
+        return amounts | {"salary": census.this_years_pay(salary, age, service)}
 
     def _numbers(
         self, table: Table, is_active: NDArray[np.bool_], faults: Faults
@@ -357,6 +373,11 @@ class CensusReader:
                 "The census has no column of service or hire dates, so no one has past service."
             )
         yield from self._choices
+        totals = (columns.get(role, "") for role in ("salary", "pension"))
+        if "weight" in columns and "amounts_for" not in census.model_fields_set:
+            for name in (name for name in totals if "total" in name.casefold()):
+                advice = 'If it is the total for the row, set amounts_for = "row".'
+                yield Note(f"{name} is read as one member's.", advice)
         if self._low_pay:
             rows = counted(self._low_pay, "row")
             fact = f"Yearly pay is under {_LOWEST_LIKELY_PAY:,} in {rows}."

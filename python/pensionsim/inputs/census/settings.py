@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from itertools import pairwise
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import AGE, Age, by_name, check, pairs, section
+from pensionsim.base.schedule import Floats
 from pensionsim.base.values import Named
 from pensionsim.files.source import DataFile, FilePath, FileSettings
 from pensionsim.inputs.census.columns import (
@@ -25,6 +26,9 @@ from pensionsim.inputs.member import Status
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# From ages and years of service, the factor by which those members' pay rose in the last year.
+LatestRaise = Callable[[Floats, Floats], Floats]
 
 
 def _frame(given: object) -> pd.DataFrame:
@@ -117,6 +121,8 @@ class CensusSettings(FileSettings):
     file: FilePath | None = None
     data: Annotated[Any, check(_frame)] | None = None
     salary_per: Literal["year", "month", "half_month", "fortnight", "week"] | None = None
+    salary_year: Literal["this", "last"] = "this"
+    amounts_for: Literal["member", "row"] = "member"
     retirement_age: Age | None = None
     balance_fund: str | None = None
     balance_plan: str | None = None
@@ -134,6 +140,7 @@ class CensusSettings(FileSettings):
     also: Annotated[tuple[Any, ...], check(_other_parts)] = ()
     _plan_names: tuple[str, ...] = ()
     _needs_statuses: bool = False
+    _latest_raise: LatestRaise | None = None
 
     @property
     def plan_names(self) -> tuple[str, ...]:
@@ -151,11 +158,25 @@ class CensusSettings(FileSettings):
         census._plan_names, census._needs_statuses = plan_names, needs_statuses
         return census
 
+    def with_latest_raise(self, latest_raise: LatestRaise | None) -> Self:
+        """Give the same census, able to bring last year's pay up to date."""
+        census = self.model_copy()
+        census._latest_raise = latest_raise
+        return census
+
+    def this_years_pay(self, salary: Floats, age: Floats, service: Floats) -> Floats:
+        """Add the latest raise to pay, if it is last year's and an analysis has given the scale."""
+        if self.salary_year == "this" or self._latest_raise is None:
+            return salary
+        return salary * self._latest_raise(age, service)
+
     def parts(self) -> list[CensusSettings]:
         """Give the settings of each file in turn."""
         shared = {key: part for key, part in self._given().items() if key in _SHARED}
         others = (
-            each.model_copy(update=shared | each._given() | {"group_by": self.group_by})
+            each.model_copy(
+                update=shared | each._given() | {"group_by": self.group_by}
+            ).with_latest_raise(self._latest_raise)
             for part in self.also
             for each in part.parts()
         )
