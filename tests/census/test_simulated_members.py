@@ -78,6 +78,28 @@ CASES = {
     ),
     "a life annuity": (LIFE, {"indexation": 0.02}, {}, {}),
     "a life annuity under random rates": (LIFE | {"rates": VASICEK}, {}, {}, {}),
+    "exits by cause": (
+        LIFE | {"career": {"withdrawal": 0.04, "retirement": 0.2, "disability": 0.01}},
+        {"eligibility": [{"age": 60, "service": 5}], "on_disability": {}, "vesting_years": 5},
+        {},
+        {},
+    ),
+    "random inflation": (
+        LIFE
+        | {"inflation": {"drift": 0.025, "volatility": 0.01, "persistence": 0.6}}
+        | {"pay": {"growth": 0.01, "real": True}},
+        {"revaluation": {"cap": 0.03}, "max_pay": 6e4, "max_pay_indexation": "inflation"},
+        {},
+        {},
+    ),
+    "sure inflation, with real rates and pay": (
+        LIFE
+        | {"inflation": {"drift": 0.02, "persistence": 0.7, "last_year": 0.06}}
+        | {"rates": {"interest_rate": 0.01, "real": True}, "pay": {"drift": 0.01, "real": True}},
+        {"indexation": {"cap": 0.03}, "revaluation": "inflation"},
+        {},
+        {"steps_per_year": 2},
+    ),
     "Euler steps": ({}, {}, {"invest": {"stock": 0.6}}, {"step": "euler", "steps_per_year": 2}),
 }
 

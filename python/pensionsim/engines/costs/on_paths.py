@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from pension_core.paths import Excerpt
+from pension_core.paths import Excerpt, Recorder
 from pension_core.templates import fit, parameter_table
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.costs.records import EmployerCosts, YearlyAmounts
@@ -25,7 +26,7 @@ from pensionsim.engines.simulation.stand_ins import by_kind, columns_of, stand_i
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.assumptions.rates import HullWhite, Vasicek
 from pensionsim.inputs.benefit_requests import Payout, Request
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans.combined import GreaterOf
 from pensionsim.inputs.study import Study
 from pensionsim.model.career import Cause
@@ -60,12 +61,13 @@ def _simulated(
 ) -> Iterator[tuple[int, "_CostFollower", Floats]]:
     """Give each member's results on every path, from one recording for those who are alike."""
     counts = period_counts(employee_columns(members))
-    for _, rows in by_kind(members, counts * (request.engine.sampling == "sobol")):
+    for kind, rows in by_kind(members, request):
         alike, study = members.take(rows), _resolved(request, members, int(rows[0]))
         templates: dict[int, Excerpt] = {}
-        if len(rows) > 1 and study.plans == request.plans:
+        if study.plans == request.plans:
             with suppress(NotRecordable, TypeError):  # a rule branches on a member's number
-                follower = _CostFollower(study, payouts, int(counts[rows].max()), alike)
+                stand_in = partial(stand_in_for, kind, alike)
+                follower = _CostFollower(study, payouts, int(counts[rows].max()), stand_in)
                 templates = follower.templates(set(counts[rows].tolist()))
         if not templates:
             for row in rows.tolist():
@@ -135,13 +137,17 @@ class _CostFollower:
     """
 
     def __init__(
-        self, study: Study, payouts: Sequence[Payout], periods: int, alike: Members | None = None
+        self,
+        study: Study,
+        payouts: Sequence[Payout],
+        periods: int,
+        stand_in: Callable[[Recorder], Member] | None = None,
     ) -> None:
         self._moves = (study.assumptions.career or Career()).job_moves
         pricing, study = bool(prices_floors(study)), _with_one_employer(study)
         markets = markets_for(study.assumptions, study.engine, int(periods), pricing=pricing)
         self.shocks = markets.shocks
-        member = study.member if alike is None else stand_in_for(alike, self.shocks.recorder)
+        member = stand_in(self.shocks.recorder) if stand_in else study.member
         steps = steps_per_year(study.assumptions, study.engine)
         projection = self._projection = Projection(member, study.plans, markets, steps)
         pay = projection.pay(study.plans[payouts[0].frozen or payouts[0].plan or ""])

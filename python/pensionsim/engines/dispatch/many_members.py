@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cache, partial
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -234,18 +235,23 @@ def _for_life(
 def _own_preferences(request: Request, members: Members, names: list[str]) -> dict[str, Preference]:
     """Give preferences, with a reference for each member where that is a plan's contribution."""
     preferences = {name: request.preferences[name] for name in names}
-    for name, preference in preferences.items():
-        if isinstance(getattr(preference, "reference", None), ContributionReference):
-            own = {"reference": _own_references(request, members, name)}
-            preferences[name] = preference.model_copy(update=own)
+
+    def resolved(row: int) -> Any:
+        study = Study(
+            member=members.member(row),
+            assumptions=request.assumptions,
+            plans=request.plans,
+            preferences=preferences,
+        )
+        return resolve(study).preferences
+
+    references = [getattr(each, "reference", None) for each in preferences.values()]
+    is_own = [isinstance(each, ContributionReference) for each in references]
+    own = list(map(resolved, range(len(members) if any(is_own) else 1)))  # which also checks them
+    for name in compress(names, is_own):
+        amounts = np.array([each[name].reference for each in own])
+        preferences[name] = preferences[name].model_copy(update={"reference": amounts})
     return preferences
-
-
-def _own_references(request: Request, members: Members, name: str) -> Floats:
-    preferences = {name: request.preferences[name]}
-    given: Any = dict(assumptions=request.assumptions, plans=request.plans, preferences=preferences)
-    resolved: Any = (resolve(Study(member=members.member(n), **given)) for n in range(len(members)))
-    return np.array([study.preferences[name].reference for study in resolved])
 
 
 def _full_pensions(request: Request, members: Members, measure: Measure) -> Floats:

@@ -25,7 +25,7 @@ from pensionsim.engines.simulation.projection import (
 )
 from pensionsim.engines.simulation.samples import Samples, Workspace
 from pensionsim.engines.simulation.shocks import Shocks, check_finite, check_room
-from pensionsim.engines.simulation.stand_ins import by_kind, columns_of, stand_in_for
+from pensionsim.engines.simulation.stand_ins import Kind, by_kind, columns_of, stand_in_for
 from pensionsim.inputs.benefit_requests import Request, Source
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.study import Study
@@ -52,12 +52,13 @@ class Recording:
     There are none from the first period that cannot be recorded for everyone at once.
     """
 
-    def __init__(self, request: Request, measure: Measure, example: Members, periods: int) -> None:
+    def __init__(self, request: Request, measure: Measure, kind: Kind, alike: Members) -> None:
+        periods = int(period_counts(employee_columns(alike)).max())
         markets = markets_for(request.assumptions, request.engine, periods)
         self.shocks = markets.shocks
         self._templates: list[Excerpt] = []
         # A copy of the request, so that the recording does not keep the original alive.
-        self._more = _record(replace(request), measure, example, markets)
+        self._more = _record(replace(request), measure, kind, alike, markets)
 
     def templates(self, periods: int) -> list[Excerpt]:
         """Give the templates for careers of one period, of two, and so on up to this many."""
@@ -67,13 +68,13 @@ class Recording:
 
 
 def _record(
-    request: Request, measure: Measure, example: Members, markets: Markets
+    request: Request, measure: Measure, kind: Kind, alike: Members, markets: Markets
 ) -> Iterator[Excerpt]:
-    if _resolved(request, example, 0).plans != request.plans:
+    if _resolved(request, alike, 0).plans != request.plans:
         return  # each member has terms of their own
     # A rule that branches on a member's number raises a TypeError.
     with suppress(NotRecordable, TypeError):
-        member = stand_in_for(example, markets.shocks.recorder)
+        member = stand_in_for(kind, alike, markets.shocks.recorder)
         steps = steps_per_year(request.assumptions, request.engine)
         projection = Projection(member, request.plans, markets, steps)
         readers = follow(projection, request, measure).values()
@@ -89,7 +90,7 @@ class MemberPaths:
 
     def __init__(self, request: Request) -> None:
         self._lock = threading.Lock()
-        self._recordings: dict[tuple[object, ...], Recording] = {}
+        self._recordings: dict[tuple[Measure, Kind], Recording] = {}
         self.paths = markets_for(request.assumptions, request.engine, 1).shocks.paths
         sources = len(_sources(request))
         check_room(sources, self.paths, "engine.paths")
@@ -105,12 +106,10 @@ class MemberPaths:
     def batches(self, request: Request, members: Members, measure: Measure) -> list[Batch]:
         """Cut members into batches, with the longest careers first."""
         counts = period_counts(employee_columns(members))
-        # The layout of Sobol points follows the length of the career.
-        layouts = counts * (request.engine.sampling == "sobol")
         with self._lock:
             return [
                 batch
-                for kind, rows in by_kind(members, layouts)
+                for kind, rows in by_kind(members, request)
                 for batch in self._alike(request, members, measure, kind, rows, counts)
             ]
 
@@ -119,7 +118,7 @@ class MemberPaths:
         request: Request,
         members: Members,
         measure: Measure,
-        kind: tuple[object, ...],
+        kind: Kind,
         rows: NDArray[np.intp],
         counts: NDArray[np.intp],
     ) -> Iterator[Batch]:
@@ -127,10 +126,10 @@ class MemberPaths:
         longest = int(counts[rows[0]])
         markets_for(request.assumptions, request.engine, longest)  # refuses too many steps
         # It is taken out while it grows, so that one which an error has cut short is not kept.
-        recording = self._recordings.pop((measure, *kind), None)
-        recording = recording or Recording(request, measure, members.take(rows[:1]), longest)
+        recording = self._recordings.pop((measure, kind), None)
+        recording = recording or Recording(request, measure, kind, members.take(rows[:1]))
         templates = recording.templates(longest)
-        self._recordings[measure, *kind] = recording
+        self._recordings[measure, kind] = recording
 
         is_recorded = counts[rows] <= len(templates)
         for some in self._cut(rows[~is_recorded]):

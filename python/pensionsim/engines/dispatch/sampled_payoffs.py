@@ -113,7 +113,7 @@ class SampledPayoff:
         def excess(multiple: Floats, rows: NDArray[np.intp]) -> Floats:
             """Give what rises through 0 as the multiple of the guess does."""
             above = merit(summed(multiple * guess[rows], rows), rows) - wanted[rows]
-            return above * np.sign(guess[rows])
+            return np.asarray(above * np.sign(guess[rows]))
 
         near, far = np.zeros(len(guess)), np.ones(len(guess))
         wanted, multiple, slope = np.full((3, len(guess)), math.nan)

@@ -3,20 +3,26 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from functools import partial
 
+import numpy as np
+
+from pension_core.paths import PathValue
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.rate_paths import RatePaths
 from pensionsim.engines.simulation.recorded import scenario_growth
 from pensionsim.engines.simulation.shocks import Shocks
+from pensionsim.engines.simulation.stand_ins import StandIn, for_each, rows_for_each
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, InflationLink
-from pensionsim.inputs.member import Member
+from pensionsim.inputs.member import Member, Members
 from pensionsim.model.inflation.increases import within_limits, yearly_factor
 from pensionsim.model.inflation.prices import ExpectedPrices
 from pensionsim.model.inflation.process import SCENARIOS, InflationProcess, rates_are_real
 from pensionsim.model.interest.curves import rates_are_random
-from pensionsim.model.life.annuities import annuity_factor
-from pensionsim.model.quantities import Quantity, exp, log, maximum, minimum
-from pensionsim.model.retirement.annuity_prices import AnnuityPrice
+from pensionsim.model.life.annuities import annuity_factor, annuity_factors, annuity_terms
+from pensionsim.model.quantities import NotRecordable, Quantity, exp, log, maximum, minimum
+from pensionsim.model.retirement.annuity_prices import CURVE_TERMS, AnnuityPrice, price_at
 from pensionsim.model.timeline import INSTANT, Period, Step, Time
 
 
@@ -83,24 +89,39 @@ class PricePath:
         return self.growth(FULL_LINK, 0.0, self._periods[-1].end)
 
     def _log_level(self, link: InflationLink, time: Quantity) -> Quantity:
+        is_for_anyone = bool(self._periods) and isinstance(self._periods[0].end, PathValue)
+        if is_for_anyone and isinstance(time, PathValue) and time.by_member:
+            return self._log_level_of_any(link, time)
         number = self.period
         if isinstance(time, float):
             if time <= INSTANT or not self._periods:
                 return self._past.log_level(link, time)
             number = bisect_right(self._periods, time - INSTANT, key=lambda each: each.start) - 1
-        years = self._years.setdefault(link, [])  # the level at each period's start, and its rate
+        level, rate = self._year(link, number)
+        period = self._periods[number]
+        if not isinstance(time, float):
+            time = minimum(maximum(time, period.start), period.end)
+        passed: Quantity = time - period.start
+        return level + rate * passed
+
+    def _log_level_of_any(self, link: InflationLink, time: Quantity) -> Quantity:
+        """Add up every period that a stand-in's time may have reached, for as long as it has."""
+        level = self._past.log_level(link, minimum(time, 0.0))
+        for period in self._periods[:-1]:
+            passed = minimum(maximum(time, period.start), period.end) - period.start
+            level += self._year(link, period.number)[1] * passed
+        return level
+
+    def _year(self, link: InflationLink, number: int) -> tuple[Quantity, Quantity]:
+        """Give the log of the level at the start of a period, and its rate of growth."""
+        years = self._years.setdefault(link, [])
         while len(years) <= number:
             level: Quantity = 0.0
             if years:
                 level = years[-1][0] + years[-1][1] * self._periods[len(years) - 1].length
             rate = self._inflation.rate(self._periods[len(years)])
             years.append((level, rate if link == FULL_LINK else log(yearly_factor(link, rate))))
-        level, rate = years[number]
-        period = self._periods[number]
-        if not isinstance(time, float):
-            time = minimum(maximum(time, period.start), period.end)
-        passed: Quantity = time - period.start
-        return level + rate * passed
+        return years[number]
 
 
 class RatesWithInflation(RatePaths):
@@ -110,6 +131,7 @@ class RatesWithInflation(RatePaths):
         super().__init__(inflation.assumptions)
         self._stated, self._inflation = stated, inflation
         self._are_real, self._steps_per_year = rates_are_real(self.assumptions), 1
+        self._curves: dict[Increase | None, list[Quantity]] = {}  # of a stand-in's annuities
 
     def advance(self, step: Step) -> None:
         self._stated.advance(step)
@@ -142,6 +164,10 @@ class RatesWithInflation(RatePaths):
 
     def annuity(self, member: Member, last: Period, indexation: Increase | None = None) -> Quantity:
         """Multiply the price on forward rates by what the path's own rates do to a like pension."""
+        if isinstance(member, StandIn):
+            if indexation not in self._curves:
+                self._curves[indexation] = self._curve_of_any(member, indexation)
+            return price_at(self._inflation.rate(last), *self._curves[indexation])
         price = AnnuityPrice(self.assumptions, member, indexation)
         value = price.at(self._inflation.rate(last))
         if rates_are_random(self.assumptions):
@@ -149,3 +175,20 @@ class RatesWithInflation(RatePaths):
             value *= stated.annuity(member, last, increase)
             value /= annuity_factor(stated.assumptions, member, increase)
         return value
+
+    def _curve_of_any(self, member: StandIn, indexation: Increase | None) -> list[Quantity]:
+        assumptions = self.assumptions
+        is_stated = annuity_terms(assumptions, indexation).factor is not None
+        if rates_are_random(assumptions) and not is_stated:
+            raise NotRecordable
+        process = self._inflation.process
+        moves = SCENARIOS in assumptions.scenario_sets or process.volatility or process.persistence
+        if is_stated or not moves:
+            factors = partial(annuity_factors, assumptions, indexation=indexation)
+            return [0.0, 0.0, log(for_each(member, factors))]
+
+        def curves(members: Members) -> Floats:
+            each = map(members.member, range(len(members)))
+            return np.array([AnnuityPrice(assumptions, one, indexation).curve() for one in each]).T
+
+        return rows_for_each(member, curves, CURVE_TERMS)

@@ -12,6 +12,7 @@ from pensionsim.engines.expected.pay import ExpectedSalary
 from pensionsim.engines.simulation.markets import Markets
 from pensionsim.engines.simulation.recorded import scenario_growth
 from pensionsim.engines.simulation.stand_ins import StandIn, employee_of
+from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.pay import Pay
 from pensionsim.inputs.member import Member, salary_of
 from pensionsim.inputs.plans import Plan
@@ -55,7 +56,7 @@ class PayPath:
         self.is_continuous = moves_continuously(markets.assumptions)
         self.opening: Quantity = salary_of(member)
         self.closing: Quantity = self.opening
-        stated = as_stated(markets.assumptions)
+        stated = self._stated = as_stated(markets.assumptions)
         self._scale, self._log_means_at = PayScale(stated), partial(log_pay_growth, stated, plan)
         self._is_real = "pay" in markets.assumptions.real_parts
         self._period: Period | None = None
@@ -90,11 +91,11 @@ class PayPath:
         if not self.is_continuous:
             yield from reversed(list(salary.pensionable(cap).past(start, end, most_years)))
             return
-        earlier = start
+        earlier, log_mean = start, partial(self._log_mean, self._markets.assumptions)
         for month in range(-12 * most_years, 12):
             later = minimum(maximum(employee.birthday(0) + (month + 1) / 12, start), end)
             middle, reach = (earlier + later) / 2, (later - earlier) / math.sqrt(12)
-            both = exp(self._log_mean(middle - reach)) + exp(self._log_mean(middle + reach))
+            both = exp(log_mean(middle - reach)) + exp(log_mean(middle + reach))
             level = within_cap(employee.salary * both / 2, cap, month // 12)
             yield PastPay(earlier, later, employee.birthday(month // 12 + 1), level)
             earlier = later
@@ -128,18 +129,20 @@ class PayPath:
 
     def _log_growth(self, times: list[Time]) -> list[Quantity]:
         if isinstance(self.member, StandIn):
-            logs = list(map(self._log_mean, times))
+            logs = [self._log_mean(self._stated, time) for time in times]
         else:
             member = self.member
             logs = self._log_means_at(member.age, member.service, np.array(times)).tolist()
         return [later - earlier for earlier, later in pairwise(logs)]
 
-    def _log_mean(self, time: Quantity) -> Quantity:
+    def _log_mean(self, assumptions: Assumptions, time: Quantity) -> Quantity:
         """Give the log of expected pay over today's, for pay that moves continuously."""
-        pay = self._markets.assumptions.pay
-        if isinstance(pay, Pay) and isinstance(pay.drift, float):
+        pay, employee = assumptions.pay, self._employee
+        is_nominal = "pay" not in assumptions.real_parts
+        if isinstance(pay, Pay) and isinstance(pay.drift, float) and is_nominal:
             return time * pay.drift
-        return apply(self._log_means_at, self._employee.age, self._employee.service, time)
+        log_means = partial(log_pay_growth, assumptions, self._plan)
+        return apply(log_means, employee.age, employee.service, time)
 
     def _raise(self, pay: Pay, period: Period) -> Quantity:
         """Give the factor by which pay rises at the end of a period."""

@@ -92,8 +92,6 @@ class Projection:
     def __init__(
         self, member: Member, plans: Mapping[str, Plan], markets: Markets, steps_per_year: int
     ) -> None:
-        if markets.assumptions.inflation and isinstance(member, StandIn):
-            raise NotRecordable
         self.member, self.plans, self.markets = member, plans, markets
         self.periods = self._periods = periods_for(member, steps_per_year)
         self.employee, self.prices = employee_of(member), PricePath(markets.inflation, self.periods)

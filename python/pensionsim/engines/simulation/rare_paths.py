@@ -30,7 +30,7 @@ def rests_on_rare_paths(terms: Floats) -> bool:
 def rest_on_rare_paths(terms: Floats, widest: Floats, squares: Floats) -> NDArray[np.bool_]:
     """Say so for each row, given its greatest gap above its mean and the sum of squared gaps."""
     paths = terms.shape[1]
-    found = (widest**2 > _SMALL_SHARE * squares) & (paths >= _FEWEST_PATHS)
+    found: NDArray[np.bool_] = (widest**2 > _SMALL_SHARE * squares) & (paths >= _FEWEST_PATHS)
     if not found.any():
         return found
     from scipy.special import ndtr, ndtri

@@ -3,21 +3,23 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.paths import PathValue, Recorder
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import employee_columns, employee_on
+from pensionsim.engines.expected.lanes import employee_columns, employee_on, period_counts
+from pensionsim.inputs.benefit_requests import Request
 from pensionsim.inputs.member import Member, Members, retires_today
 from pensionsim.model.career import Employee
+from pensionsim.model.inflation.process import SCENARIOS
 from pensionsim.model.quantities import Quantity, apply, minimum
 from pensionsim.model.timeline import Period, periods_of
 
 _OLDEST = 130
-_USUAL_SERVICE = 50  # years; looking back further has a cost
+_USUAL_SERVICE = 50  # years; looking further back or ahead has a cost
 # A member for whom one of these is 0 can do without the assumptions that it needs.
 _EXTRAS = {name for name, field in Member.model_fields.items() if field.default == 0} - {"service"}
 
@@ -27,26 +29,37 @@ class StandIn(Member):
 
     employee: Any
     example: Member
+    most_periods: int
 
 
-def by_kind(
-    members: Members, *marks: NDArray[Any]
-) -> Iterator[tuple[tuple[object, ...], NDArray[np.intp]]]:
-    """Give each kind of member that needs its own stand-in, and its rows. `marks` divide them."""
-    columns = [*(mark.tolist() for mark in marks), (members.service > _USUAL_SERVICE).tolist()]
+class Kind(NamedTuple):
+    """What members have in common who can have the same stand-in."""
+
+    most_periods: int
+    marks: tuple[object, ...]
+
+
+def by_kind(members: Members, request: Request) -> Iterator[tuple[Kind, NDArray[np.intp]]]:
+    """Give each kind of member that needs its own stand-in, and its rows."""
+    periods = period_counts(employee_columns(members))
+    # Sobol points are laid out over the career, and scenarios of inflation may end with it.
+    if request.engine.sampling != "sobol" and SCENARIOS not in request.assumptions.scenario_sets:
+        periods = np.where(periods > _USUAL_SERVICE, _OLDEST + 1, _USUAL_SERVICE)
+    columns = [periods.tolist(), (members.service > _USUAL_SERVICE).tolist()]
     for name in Member.model_fields:
         if (column := getattr(members, name)) is None:
             column = np.full(len(members), None)
         elif column.dtype == float:
             column = column == 0 if name in _EXTRAS else np.isnan(column)
         columns.append(np.where(column == column, column, np.array(None)).tolist())
-    kinds: dict[tuple[object, ...], int] = {}
+    kinds: dict[tuple[Any, ...], int] = {}
     codes = np.array(list(map(kinds.setdefault, zip(*columns, strict=True), count())))
-    return ((kind, np.flatnonzero(codes == code)) for kind, code in kinds.items())
+    for kind, code in kinds.items():
+        yield Kind(kind[0], kind[1:]), np.flatnonzero(codes == code)
 
 
-def stand_in_for(alike: Members, recorder: Recorder) -> StandIn:
-    """Make the stand-in for all members of the same kind as the first of these."""
+def stand_in_for(kind: Kind, alike: Members, recorder: Recorder) -> StandIn:
+    """Make the stand-in for a kind of member, of which these are some."""
     example = alike.member(0)
     parameters = {name: recorder.parameter(name) for name in columns_of(alike)}
     fields: dict[str, Any] = {
@@ -56,7 +69,9 @@ def stand_in_for(alike: Members, recorder: Recorder) -> StandIn:
     }
     most_service = _OLDEST if example.service > _USUAL_SERVICE else _USUAL_SERVICE
     employee = employee_on(parameters, most_service)
-    return StandIn.model_construct(**fields, employee=employee, example=example)
+    return StandIn.model_construct(
+        **fields, employee=employee, example=example, most_periods=kind.most_periods
+    )
 
 
 def columns_of(members: Members) -> dict[str, Floats]:
@@ -73,11 +88,11 @@ def employee_of(member: Member) -> Employee:
 
 
 def periods_for(member: Member, steps_per_year: int) -> list[Period]:
-    """List the periods to retirement. A stand-in's go on beyond it, with no length."""
+    """List the periods to retirement. A stand-in's go on, with no length, to one that is spare."""
     if not isinstance(member, StandIn):
         return [] if retires_today(member) else periods_of(member, steps_per_year)
     employee = member.employee
-    birthdays = map(employee.birthday, range(1, _OLDEST + 2))
+    birthdays = map(employee.birthday, range(1, member.most_periods + 2))
     edges = [0.0, *(minimum(birthday, employee.horizon) for birthday in birthdays)]
     return [Period(number, *ends, steps_per_year) for number, ends in enumerate(pairwise(edges))]
 

@@ -30,6 +30,16 @@ from pensionsim.model.timeline import INSTANT, whole_years
 
 _DEGREE = 12  # of the polynomial in the latest inflation that gives the log of the price
 _REACH = 6.0  # standard deviations of that inflation, beyond which the price is held
+CURVE_TERMS = _DEGREE + 3
+
+
+def price_at(latest: Quantity, centre: Quantity, scale: Quantity, *logs: Quantity) -> Quantity:
+    """Read the curve of an `AnnuityPrice` at the latest inflation."""
+    place = minimum(maximum((latest - centre) * scale, -1.0), 1.0)
+    total: Quantity = 0.0
+    for coefficient in reversed(logs):
+        total = total * place + coefficient
+    return exp(total)
 
 
 class AnnuityPrice:
@@ -71,13 +81,12 @@ class AnnuityPrice:
 
     def at(self, latest: Quantity) -> Quantity:
         """Give the price, after a last working year with this inflation."""
-        if not self._spread:
-            return math.exp(self._logs[0])
-        place = minimum(maximum((latest - self._centre) / self._spread, -1.0), 1.0)
-        total: Quantity = 0.0
-        for coefficient in reversed(self._logs):
-            total = total * place + coefficient
-        return exp(total)
+        return price_at(latest, *self.curve())
+
+    def curve(self) -> list[float]:
+        """Give the `CURVE_TERMS` numbers that `price_at` takes."""
+        logs = self._logs + [0.0] * (_DEGREE + 1 - len(self._logs))
+        return [self._centre, 1 / self._spread if self._spread else 0.0, *logs]
 
     def mean(self) -> float:
         """Give the price that is expected today."""
