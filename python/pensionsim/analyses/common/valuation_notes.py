@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-from pensionsim.analyses.common.inflation import inflation_notes
 from pensionsim.base.notes import Note
 from pensionsim.base.wording import listed
 from pensionsim.engines.expected.linearity import nonlinear_rule
@@ -10,7 +9,6 @@ from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
-from pensionsim.model.interest.curves import rates_are_random
 from pensionsim.model.salary import pay_is_random
 
 
@@ -38,6 +36,3 @@ def basis_notes(
         rules |= {"refund_share"} if career and career.refund_share == "better" else set()
         which = f", so what {listed(sorted(rules))} gains from pay risk is left out" * bool(rules)
         yield Note(f"Pay is taken as expected{which}.")
-    yield from inflation_notes(assumptions, *plans.values())
-    if rates_are_random(assumptions):
-        yield Note("Rates are taken to follow today's curve.")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pensionsim.analyses.common.inflation import inflation_notes
 from pensionsim.analyses.common.valuation_notes import basis_notes
 from pensionsim.analyses.funding.outlook import Cells, PolicyOutlook
 from pensionsim.analyses.funding.study import FundingStudy
@@ -82,7 +83,7 @@ def _reform(
     scores: Sequence[Cells],
 ) -> str:
     """Give a policy's cost against the first's, and the member who fares worst under it."""
-    words = f"Under {name} it is {_against(outlook.risks.cost.value, first.risks.cost.value)}"
+    words = f"Under {name} the cost is {_against(outlook.risks.cost.value, first.risks.cost.value)}"
     if study.paths > 1:
         bad_case = _against(outlook.risks.cost_p95.value, first.risks.cost_p95.value)
         words += f" ({bad_case} in a bad case)"
@@ -120,6 +121,10 @@ def notes(
     used = {name: group.plans[name] for name in sorted({*group.plan_names.tolist()})}
     has_actives = any(each.payroll.any() for each in flows.values())
     yield from (*group.notes, *basis_notes(used, group.assumptions, has_actives=has_actives))
+    if not both_sides:  # to which inflation always matters
+        yield from inflation_notes(group.assumptions, *used.values())
+    if group.census.group_by:
+        yield Note("The plan has one fund, so census.group_by changes nothing.", topic="running")
     yield Note(
         "Only returns are random: membership, pay and increases are as expected, and the "
         f"liability is always valued at {study.interest:.2%}."

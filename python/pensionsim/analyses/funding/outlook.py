@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -139,7 +139,9 @@ def _risks(
 
     policy = projection.policy
     deficit = np.maximum(paths.last_deficit, 0.0) / (1 + projection.flows.interest) ** years
-    paid, cost = sample(paths.contributions_value), sample(paths.contributions_value + deficit)
+    paid = sample(paths.contributions_value)
+    # With weights a quantile keeps each path's share of its error, which policies have in common.
+    cost = replace(sample(paths.contributions_value + deficit), weights=np.ones(len(deficit)))
     return SponsorRisks(
         chance_ever_below=chance(paths.lowest_funded < policy.funded_below),
         chance_exhausted=chance(paths.top_ups_value > 0),

@@ -3,16 +3,13 @@
 from collections.abc import Iterator, Mapping
 
 from pensionsim.analyses.common.inflation import inflation_notes
+from pensionsim.analyses.common.valuation_notes import basis_notes
 from pensionsim.base.notes import Note
-from pensionsim.base.wording import listed, money
-from pensionsim.engines.expected.linearity import nonlinear_rule
+from pensionsim.base.wording import money
 from pensionsim.framework.result import Result
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.plans import Plan
-from pensionsim.inputs.plans.accounts import CashBalance
-from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.model.interest.curves import rates_are_random
-from pensionsim.model.salary import pay_is_random
 
 _METHODS = {
     "entry_age": "entry age normal",
@@ -50,28 +47,9 @@ def conventions(
     plans: Mapping[str, Plan], assumptions: Assumptions, result: Result
 ) -> Iterator[Note]:
     """Say what bears on the figures; `plans` are those that have members."""
-    career, has_actives = assumptions.career, result.summary["payroll"] > 0
-    pensions = {name: plan for name, plan in plans.items() if isinstance(plan, DefinedBenefit)}
     if result.summary["normal_cost_rate"] is None:
         yield Note("Nobody works this year, so there is no normal cost rate.")
-    names = [name for name, plan in pensions.items() if plan.on_death is None]
-    if names and has_actives and assumptions.mortality:
-        fact = f"Nothing is paid on death in service under {listed(names)}."
-        yield Note(fact, "To value a benefit, give on_death.")
-    names = [name for name, plan in pensions.items() if plan.on_disability is None]
-    if names and has_actives and career and career.disability:
-        fact = f"Under {listed(names)}, a member who becomes disabled is an ordinary leaver."
-        yield Note(fact, "To value a disability pension, give on_disability.")
-    if any(isinstance(plan, CashBalance) for plan in plans.values()):
-        yield Note(
-            "A cash balance is paid at once on retirement, disability or death. A leaver's earns "
-            "its interest until the retirement age."
-        )
-    if pay_is_random(assumptions):
-        rules = {rule for plan in plans.values() if (rule := nonlinear_rule(plan, "max_pay"))}
-        rules |= {"refund_share"} if career and career.refund_share == "better" else set()
-        which = f", so what {listed(sorted(rules))} gains from pay risk is left out" * bool(rules)
-        yield Note(f"Pay is taken as expected{which}.")
+    yield from basis_notes(plans, assumptions, has_actives=result.summary["payroll"] > 0)
     yield from inflation_notes(assumptions, *plans.values())
     if rates_are_random(assumptions):
         yield Note("Rates are taken to follow today's curve.")

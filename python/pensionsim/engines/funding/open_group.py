@@ -83,7 +83,7 @@ class OpenGroup:
         given = {key: part for key, part in shared.items() if getattr(entrants, key) is None}
         try:
             census = entrants.model_copy(update=given | {"plan": None}).as_census()
-            read = census.with_latest_raise(partial(latest_raise, self._assumptions)).read()
+            read = census.with_latest_raise(partial(latest_raise, self.assumptions)).read()
         except InputError as error:
             key = error.key.replace("census", "funding.entrants", 1)
             raise InputError(error.problem, key) from None
