@@ -56,6 +56,11 @@ from .inputs.preferences.utility import (
     Shortfall as Shortfall,
     Utility as Utility,
 )
+from .inputs.transition import (
+    ContributionGoal as ContributionGoal,
+    Grandfathering as Grandfathering,
+    Transition as Transition,
+)
 from .running.scenario import Scenario as Scenario, load as load, sweep as sweep
 
 __version__: str

@@ -6,7 +6,13 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pensionsim.analyses.common.caveats import ComparedPlans, member_rate, note_loose_balances
+from pensionsim.analyses.common.caveats import (
+    ComparedPlans,
+    member_rate,
+    note_loose_balances,
+    risk_caveat,
+    savings_caveat,
+)
 from pensionsim.analyses.common.designs import Design, designs_of, normal_cost, stated_plans
 from pensionsim.analyses.common.score_curves import frontier_rows, rate_curve
 from pensionsim.base.errors import InputError
@@ -252,7 +258,7 @@ class Adequacy:
             f"{join([clause(row) for row in rows if row['preference'] == preference])}."
             for preference in self.request.preferences
         ]
-        return " ".join([*sentences, *self.footing.sentences(notes)])
+        return " ".join([*sentences, *risk_caveat(self.request), *self.footing.sentences(notes)])
 
 
 def _figures(
@@ -318,13 +324,14 @@ def _for_member(
             [float(sd[0]) for key, sd in numbers.items() if key.endswith("sd")],
         )
     ]
+    conclusion = job.conclusion(records, _member_clause, listed, job.footing.note(members))
     tables = {
         "adequacy": rows,
         "rate_curve": table(rate_curve(request, members, job.designs, records)),
         "frontier": table(frontier),
     }
     return Result(
-        conclusion=job.conclusion(records, _member_clause, listed, job.footing.note(members)),
+        conclusion=" ".join([conclusion, *savings_caveat(member)]),
         summary={"paths": answers.paths} if answers.paths else {},
         tables={name: each for name, each in tables.items() if len(each)},
         units=_UNITS,

@@ -342,7 +342,8 @@ def _add_outlook(
         for year, place in zip(years.tolist(), places_of(years, outlook.times), strict=True)
     ]
     found.sentences.append(
-        f"The chance that funding is at least {barrier.value:.1%} at every exit date for ten years "
+        "If the fund earns no more than the interest rate on average, the chance that funding is "
+        f"at least {barrier.value:.1%} at every exit date for ten years "
         f"is {found.tables['survival'][10]['probability']:.0%}."
     )
     if found.summary["safe_years"] is None:

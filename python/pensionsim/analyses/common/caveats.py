@@ -13,7 +13,7 @@ from pensionsim.engines.resolve.like_with_like import (
     own_rate,
 )
 from pensionsim.inputs.benefit_requests import Request
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans import Plan
 from pensionsim.inputs.plans.accounts import Account, DefinedContribution
 from pensionsim.inputs.plans.combined import GreaterOf
@@ -84,6 +84,19 @@ class ComparedPlans:
         """Give the facts of the caveats that are among the notes."""
         caveats = take_home_caveat(self.plans, [*self.plans], self.basis), self._past_service()
         return [each.fact for each in caveats if each in notes and each]
+
+
+def risk_caveat(request: Request) -> list[str]:
+    """Say so if no preference minds risk, as when none is given."""
+    penalties = [getattr(each, "variance_penalty", None) for each in request.preferences.values()]
+    return ["This goes by averages, and takes no account of risk."] * all(p == 0 for p in penalties)
+
+
+def savings_caveat(member: Member) -> list[str]:
+    """Say so if a member's figures are of more than the plans pay."""
+    own = {"balance": member.balance, "other income": member.other_income}
+    held = [name for name, amount in own.items() if amount]
+    return [f"The member's {listed(held)} {'are' if held[1:] else 'is'} included."] * bool(held)
 
 
 def note_loose_balances(request: Request | Study, members: Members) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from pensionsim.analyses.common.caveats import ComparedPlans, note_loose_balances
+from pensionsim.analyses.common.caveats import ComparedPlans, note_loose_balances, savings_caveat
 from pensionsim.analyses.compare.census import compare_census
 from pensionsim.analyses.compare.drawdown import drawdown_findings
 from pensionsim.analyses.compare.glide_paths import BestGlidePath, glide_path_findings
@@ -154,6 +154,7 @@ def _for_member(
     for found in (*policies, drawdown_findings(valuation)):
         rows |= found.tables
         sentences += found.sentences
+    sentences += savings_caveat(study.member)
     members = Members.of(study.member)
     note_loose_balances(study, members)
     sentences += [

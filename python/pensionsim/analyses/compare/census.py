@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pensionsim.analyses.common.caveats import ComparedPlans, member_rate, note_loose_balances
+from pensionsim.analyses.common.caveats import (
+    ComparedPlans,
+    member_rate,
+    note_loose_balances,
+    risk_caveat,
+)
 from pensionsim.base.wording import capital, listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns
@@ -109,7 +114,9 @@ class Comparison:
             for preference, rows in totals.groupby("preference", sort=False)
         ]
         return Result(
-            conclusion=" ".join([*sentences, *self.footing.sentences(found.notes)]),
+            conclusion=" ".join(
+                [*sentences, *risk_caveat(self.request), *self.footing.sentences(found.notes)]
+            ),
             summary=summary,
             tables={**tables, "members": found.rows},
             units=_UNITS,

@@ -89,6 +89,8 @@ class PlanChange:
             average_certainty_equivalent_before="certainty_equivalent_before",
             average_certainty_equivalent_after="certainty_equivalent_after",
         )
+        if "gain_error" in numbers:
+            terms["too_close"] = np.abs(numbers["gain"]) < 2 * numbers["gain_error"]
         if "value_before" in numbers:
             value = np.where(numbers["value_before"] > 0, numbers["value_before"], np.nan)
             shares = workforce.summed(numbers, makeup_share="makeup")

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pensionsim.analyses.common.accrual import break_even_ages, by_age_table, staying_means
-from pensionsim.analyses.common.caveats import take_home_caveat, what_members_pay
+from pensionsim.analyses.common.caveats import risk_caveat, take_home_caveat, what_members_pay
 from pensionsim.analyses.common.score_curves import frontier_rows
 from pensionsim.analyses.plan_change import sentences
 from pensionsim.analyses.plan_change.changes import EXTRA, PROPOSED
@@ -51,6 +53,7 @@ _UNITS: dict[str, Unit] = {
     **dict.fromkeys(_MONEY, "money"),
     **dict.fromkeys(_RATES, "rate"),
     **dict.fromkeys(("winners", "losers", "stayers", "losers_without_makeup"), "count"),
+    "too_close": "count",
     **dict.fromkeys(("break_even_age", "traditional_break_even_age", "year"), "years"),
 }
 
@@ -138,6 +141,7 @@ class ReportedChange(PlanChange):
         self, tables: Mapping[str, pd.DataFrame], *, is_census: bool
     ) -> Iterator[str]:
         """Give the rest of the conclusion under the first preference."""
+        yield from risk_caveat(self.request)
         if PROPOSED in self.solved:
             rate = sentences.rate_words(self._solved_rate(PROPOSED))
             yield f"That is with the extra contributions that meet the goal: {rate}."
@@ -171,6 +175,12 @@ class ReportedChange(PlanChange):
                 "The employer's cost is discounted at the assumed interest rates, with no credit "
                 "for returns on a pension fund. It covers today's members until they leave, and "
                 "no new hires, expenses or existing deficit."
+            )
+        if self.request.assumptions.funds and (totals.get("net_saving", np.zeros(1)) > 0).any():
+            yield Note(
+                "A saving that is left after make-ups is not free money. Members are credited with "
+                "the funds' expected returns, above the interest rate, for bearing their risk, "
+                "and may value a benefit at less than it costs."
             )
         if "employer_saving_error" in totals:
             yield Note("The employer's cost is simulated.", topic="method")

@@ -42,6 +42,8 @@ def census_sentence(row: Row) -> str:
     if row.get("stayers"):
         counts.append(f"{row['stayers']:,.0f} stay in the old plan")
     sentence = f"{capital(under([row['preference']]))}, {listed(counts)}."
+    if close := row.get("too_close"):
+        sentence += f" For {close:,.0f} of them it is too close to call."
     beyond = row["losers_without_makeup"]
     if beyond:
         sentence += f" For {beyond:,.0f} no make-up is enough."
