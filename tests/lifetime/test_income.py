@@ -148,10 +148,10 @@ def test_the_correlations_of_inflation_are_those_of_its_shock():
         assumptions=WORLD.replace(inflation=inflation),
         engine=ps.Engine(paths=20_000),
     )
-    prices = np.log(paths.cash_growth[:, 0])  # the real rate is certain
+    prices = np.log(paths.price_growth[:, 0])
     real = [np.log(each[:, 0]) - prices for each in (paths.pay, paths.growth["equity"])]
     assert np.corrcoef([prices, *real])[0, 1:] == pytest.approx([0.3, -0.5], abs=0.025)
-    assert [prices.mean() - 0.01, prices.std()] == pytest.approx([0.034, 0.015], abs=4e-4)
+    assert [prices.mean(), prices.std()] == pytest.approx([0.034, 0.015], abs=4e-4)
 
 
 def test_amounts_in_today_s_money_are_deflated_on_each_path():

@@ -164,3 +164,34 @@ def test_the_entry_age_cost_of_a_wholly_real_promise_is_free_of_inflation():
     )
     for name in ("pvfb", "accrued_liability", "normal_cost_rate"):
         assert real[name] == pytest.approx(expected[name], rel=1e-3)
+
+
+def test_a_fund_under_fixed_inflation_is_the_same_in_real_figures_as_in_nominal():
+    def projection(increase, inflation, **parts):
+        members = [
+            {"status": "active", "age": 55, "service": 20, "salary": 60_000},
+            {"status": "retired", "age": 75, "pension": 20_000},
+        ]
+        return ps.funding(
+            {"db": PENSION.replace(indexation=increase)},
+            census=ps.Census(data=members, retirement_age=65),
+            assumptions=WORLD.replace(inflation=inflation, **parts),
+            years=5,
+            assets=500_000,
+            engine=ps.Engine(paths=64),
+        ).projection.select_dtypes("number")
+
+    real = projection(
+        "inflation",
+        {"rate": 0.03},
+        pay={"growth": 0.0, "real": True},
+        rates={"interest_rate": 0.02, "real": True},
+    )
+    nominal = projection(
+        0.03,
+        None,
+        pay={"growth": 0.03},
+        rates={"interest_rate": 1.02 * 1.03 - 1},
+        funds={"equity": {"drift": 0.05 + np.log(1.03), "volatility": 0.18}},
+    )
+    assert_allclose(real.to_numpy(float), nominal.to_numpy(float), rtol=1e-8, atol=1e-6)

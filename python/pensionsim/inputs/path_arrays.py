@@ -45,6 +45,8 @@ class Paths:
     annuity_factor : array or None
         For each path, the value at retirement of a level pension of 1 a year. None without an
         annuity.
+    price_growth : array or None
+        What prices grow by over the interval, as a factor. None without inflation.
     """
 
     member: Member
@@ -58,6 +60,7 @@ class Paths:
     in_service: NDArray[np.bool_]
     moves: Floats
     annuity_factor: Floats | None
+    price_growth: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.in_service)

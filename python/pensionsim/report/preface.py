@@ -65,7 +65,8 @@ def terms(result: ResultRecord) -> Iterator[str]:
     meanings = glossary()["terms"]
     if result.analysis not in ("exit_option", "annuity"):
         currency = printable(report_of(result.inputs).currency or "the currency of the assumptions")
-        yield f"Amounts are in {currency}, and in the money of the date they refer to."
+        unless = ", unless they are said to be in today's money" * ("inflation" in result.inputs)
+        yield f"Amounts are in {currency}, and in the money of the date they refer to{unless}."
     for name in (result.analysis, *result.summary):
         if name in meanings and result.summary.get(name, True) is not None:
             yield meanings[name]

@@ -108,7 +108,9 @@ def _left_out_of_leavers(valuation: Dispatcher) -> list[str]:
     reasons = {
         "job moves before leaving": True,
         "the chance of leaving sooner": career.withdrawal,
-        "the member's other savings and income": member.balance or member.other_income,
+        "the member's other savings and income": (
+            member.balance or member.other_income or member.state_pension
+        ),
         "the adjustments that put the plans on a level": valuation.basis != Basis(),
     }
     return [reason for reason, applies in reasons.items() if applies]

@@ -12,6 +12,7 @@ from pensionsim.analyses.funding.study import FundingStudy
 from pensionsim.base.notes import Note
 from pensionsim.base.wording import counted, listed, money
 from pensionsim.engines.funding.flows import PlanFlows
+from pensionsim.model.inflation.process import inflation_is_random
 
 _MOST_NAMED = 4  # policies
 _UNSEEN = 0.0005  # a change that would be shown as 0.0%
@@ -121,10 +122,15 @@ def notes(
     used = {name: group.plans[name] for name in sorted({*group.plan_names.tolist()})}
     has_actives = any(each.payroll.any() for each in flows.values())
     yield from (*group.notes, *basis_notes(used, group.assumptions, has_actives=has_actives))
-    if not both_sides:  # to which inflation always matters
+    if inflation_is_random(group.assumptions) or not both_sides:  # members always feel inflation
         yield from inflation_notes(group.assumptions, *used.values())
     if group.census.group_by:
         yield Note("The plan has one fund, so census.group_by changes nothing.", topic="running")
+    if inflation_is_random(group.assumptions):
+        yield Note(
+            "Pay and pensions that follow prices rise alike on every path, so the risk of "
+            "inflation reaches the fund only through the returns of real funds."
+        )
     yield Note(
         "Only returns are random: membership, pay and increases are as expected, and the "
         f"liability is always valued at {study.interest:.2%}."

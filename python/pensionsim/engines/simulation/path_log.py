@@ -44,6 +44,8 @@ class PathLog:
             )
         if markets.assumptions.rates:
             self._totals["log_cash"] += markets.rates.log_growth(step)
+        if markets.assumptions.inflation:
+            self._totals["log_prices"] += markets.inflation.rate(step.period) * step.length
         if career.moves:
             self._totals["moves"] += career.moves.count() * career.in_service
         if step.ends_period or self._every == "step":
@@ -57,6 +59,8 @@ class PathLog:
         if markets.assumptions.rates:
             line["cash_growth"] = exp(self._totals["log_cash"])
             line["short_rate"] = markets.rates.short_rate(step.number + 1, step.end)
+        if markets.assumptions.inflation:
+            line["price_growth"] = exp(self._totals["log_prices"])
         for name in markets.assumptions.funds:
             fund = ((name, 1.0),)
             line[f"fund {name}"] = (
@@ -97,6 +101,7 @@ class PathLog:
             earnings=lines.get("earnings"),
             growth={name: lines[f"fund {name}"] for name in assumptions.funds},
             cash_growth=lines.get("cash_growth"),
+            price_growth=lines.get("price_growth"),
             short_rate=lines.get("short_rate"),
             in_service=lines["in_service"] > 0
             if "in_service" in lines

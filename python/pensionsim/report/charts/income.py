@@ -8,7 +8,7 @@ from pensionsim.base.wording import printable
 from pensionsim.report.charts.marks import AGE, Axis, Chart, fan, lines, split
 from pensionsim.results.record import ResultRecord
 
-_MOST_FANS = 3  # that can overlap and still be read
+_MOST_FANS = 2  # that can overlap and still be read
 _LEAST_SURVIVAL = 0.02  # later ages would take much of the chart, and few live to see them
 _INCOME = Axis("Yearly income, in today's money", "money", from_zero=True)
 
