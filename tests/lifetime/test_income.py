@@ -278,11 +278,11 @@ def test_what_has_no_income_for_life_is_refused(make, message):
         make()
 
 
-def test_the_scenario_on_indexation_holds():
+def test_the_scenarios_of_lifetime_hold():
     check = [
         sys.executable,
         shared("scenarios/check"),
-        shared("scenarios/lifetime/indexation.toml"),
+        shared("scenarios/lifetime"),
     ]
     run = subprocess.run(check, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout

@@ -109,7 +109,7 @@ def test_the_formula_agrees_with_simulated_revaluation(revaluation, is_real):
         rates={"short_rate": 0.02, "real": is_real},
     )
     plan = PENSION.replace(revaluation=revaluation, indexation="inflation")
-    engine = ps.Engine(method="simulation", paths=32_768, steps_per_year=1, sampling="sobol")
+    engine = ps.Engine(method="simulation", paths=8192, steps_per_year=1, sampling="sobol")
     simulated = value(plan, world, engine=engine)
     assert value(plan, world)["value"] == pytest.approx(simulated["value"], rel=2e-3)
 

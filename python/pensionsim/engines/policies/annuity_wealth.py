@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pensionsim.engines.policies.best_payout import Market, best_payout
+from pensionsim.engines.policies.best_payout import LEAST_AVERSION, Market, best_payout
 from pensionsim.engines.policies.real_returns import declined
 from pensionsim.engines.policies.retiree import Retiree
 from pensionsim.engines.policies.savings import refined
@@ -24,6 +24,8 @@ def annuity_equivalent_wealth(retiree: Retiree, balance: float) -> Estimate:
     The annuity is fair and follows prices. It may raise `NotCovered`.
     """
     score, other = retiree.score, retiree.other_income
+    if 1 - score.order < LEAST_AVERSION:
+        raise declined(f"a risk_aversion below {LEAST_AVERSION:g}")
     incomes = other + balance * retiree.sure_annuity(FAIR_ANNUITY)
     heir = score.bequest.income if score.bequest else 1.0
     weights = np.append(score.weights, retiree.heir_weight(bequeaths=True))

@@ -14,7 +14,7 @@ from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.model.retirement.score import LifetimeScore
 from pensionsim.numerics.roots import find_peak
 
-_LEAST_AVERSION = 0.1  # nearer to neutral, spending jumps between nothing and everything
+LEAST_AVERSION = 0.1  # nearer to neutral, spending jumps between nothing and everything
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ def best_payout(
 
     `annuity_income` is each year's real payment that 1 buys, if the payout has an annuity.
     """
-    if 1 - score.order < _LEAST_AVERSION:
-        problem = f'needs a risk_aversion of at least {_LEAST_AVERSION:g} to find what is "best"'
+    if 1 - score.order < LEAST_AVERSION:
+        problem = f'needs a risk_aversion of at least {LEAST_AVERSION:g} to find what is "best"'
         raise InputError(problem, "preferences")
     bequest = preference.bequest
     whole = DrawdownProblem(
