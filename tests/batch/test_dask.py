@@ -45,6 +45,17 @@ def test_the_command_gives_the_same_bits_on_a_scheduler(client, study, more):
     assert len(tasks.data) == (3 if more else 6)
 
 
+def test_a_valuation_is_the_same_whole_streamed_and_on_workers(client, liability, request):
+    data = dict(liability.data) | {"analysis": "valuation", "valuation": {"plan": "db"}}
+    scenario = ps.Scenario(data, liability.path)
+    whole = scenario.run()
+    request.getfixturevalue("small_chunks")
+    streamed = scenario.run()
+    assert streamed.members.equals(whole.members)
+    assert streamed.summary == pytest.approx(whole.summary, rel=1e-12)
+    assert scenario.run(executor=client).to_dict() == streamed.to_dict()
+
+
 def test_a_worker_that_is_killed_mid_run_loses_nothing(client, study, monkeypatch):
     monkeypatch.setattr(census_runs, "ROWS_READ", 10)
     monkeypatch.setattr(census_runs, "_UNDER_WAY", 8 * census_runs.ChunkTask.size)

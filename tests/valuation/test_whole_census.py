@@ -197,3 +197,41 @@ def test_the_order_and_the_company_of_members_change_no_bit(case):
     part = value(drawn.census.replace(data=rows.iloc[[3, 0]]), **keys).members
     for name in ("pvfb", "accrued_liability", "normal_cost"):
         assert list(part[name]) == list(whole[name][[3, 0]])
+
+
+@pytest.mark.parametrize(
+    ("pay", "rises"),
+    [
+        ({"growth": {"from_service": [[0, 0.1], [5, 0.02]]}}, [1.1, 1.1, 1.02]),
+        ({"drift": 0.03}, [np.exp(0.03)] * 3),
+    ],
+)
+def test_last_years_pay_gets_the_latest_raise(pay, rises):
+    rows = pd.DataFrame({"age": [30, 40.5, 50], "service": [1, 5.5, 6], "salary": 50_000.0})
+    world = WORLD.replace(pay=pay)
+    found = value(rows, world=world, salary_year="last", sex="male", plan="old")
+    stated = value(rows.assign(salary=rows.salary * rises), world=world, sex="male", plan="old")
+    assert found.summary == pytest.approx(stated.summary, rel=1e-12)
+
+
+def test_amounts_may_be_the_totals_of_a_row():
+    each = PEOPLE.assign(Count=[3, 2, 5, 0, 7])
+    totals = each.assign(
+        **{name: each[name] * each.Count for name in ("Salary", "Monthly Benefit")}
+    )
+    totals.loc[3, "Monthly Benefit"] = 0
+    assert value(totals, amounts_for="row").summary == pytest.approx(value(each).summary)
+    named = totals.rename(columns={"Salary": "Total Pay"})
+    notes = value(named, columns={"salary": "Total Pay"}).notes
+    assert any("amounts_for" in note for note in notes)
+
+
+def test_explain_shows_the_exits_that_a_valuation_prices(case):
+    made = case(3)
+    member = ps.Member(age=52.3, service=20, retirement_age=65, salary=70_000, sex="male")
+    plans = {"db": made.plan.replace(eligibility=[{"age": 55, "factor": 0.7}, {"age": 62}])}
+    inputs = {"member": member, "assumptions": made.assumptions}
+    shown = ps.explain(plans, engine={"paths": 200}, **inputs)
+    assert shown.exits.value.sum() == pytest.approx(ps.valuation(plans, **inputs).summary["pvfb"])
+    assert shown.exits.chance.sum() == pytest.approx(1)
+    assert any("the same date" in note for note in shown.notes)

@@ -59,10 +59,10 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
 
 def _with_pay_scale(inputs: dict[str, Any]) -> dict[str, Any]:
     """Let a census that holds last year's pay bring it up to date."""
-    census, assumptions = inputs.get("census"), inputs.get("assumptions")
+    census = inputs.get("census")
     if census is None or all(part.salary_year == "this" for part in census.parts()):
         return inputs
-    scale = functools.partial(latest_raise, assumptions)
+    scale = functools.partial(latest_raise, inputs["assumptions"])
     return inputs | {"census": census.with_latest_raise(scale)}
 
 

@@ -278,7 +278,7 @@ class CensusReader:
         }
         if numbers["salary"] is None:
             numbers["salary"] = np.full(len(table), np.nan)
-            problem = "is that of an active member, but there is no column of pay"
+            problem = 'is active, but no column is known as pay (columns = { salary = "..." })'
             table.flag(
                 self.columns.get("status") or self.columns["pension"], is_active, problem, faults
             )
