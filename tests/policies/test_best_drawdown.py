@@ -77,6 +77,14 @@ def test_annuity_equivalent_wealth(member, multiple):
     assert_allclose(found["multiple"], multiple, atol=1e-4 if member.state_pension else 2e-6)
 
 
+def test_annuity_equivalent_wealth_needs_no_inflation_and_ignores_the_annuitys_terms():
+    world = ps.Assumptions(
+        rates=ps.Rates(short_rate=0.01), mortality=WORLD.mortality, annuity=ps.Annuity(factor=12)
+    )
+    found = compared(pot(None), ALONE, world=world).annuity_equivalent_wealth
+    assert_allclose(found["multiple"], 1.541281, atol=2e-6)
+
+
 def test_annuity_equivalent_wealth_is_near_root_e_under_log_utility():
     """Milevsky and Huang (2018), whose time is continuous; yearly, the value is a geometric sum."""
     force = 0.1
@@ -147,6 +155,8 @@ def test_in_any_economy_the_best_beats_a_good_rule(changes):
     assert any("might do a little better" in note for note in result.notes)
 
 
-def test_a_member_who_is_neutral_to_risk_is_refused():
+def test_a_member_who_is_neutral_to_risk_is_scored_but_has_no_best_drawdown():
+    neutral = score(pot(INDEXED), preference=LIFE.replace(risk_aversion=0))
+    assert_allclose(neutral, score(pot(INDEXED)), rtol=1e-12)
     with pytest.raises(ps.InputError, match="risk_aversion of at least"):
         compared(pot(BEST), preference=LIFE.replace(risk_aversion=0))

@@ -63,7 +63,7 @@ def test_a_single_premium_is_held_in_mertons_share(measure):
 def test_the_pasted_path_has_its_score_and_no_nearby_path_beats_it(seed):
     generator = np.random.default_rng(seed)
     member = OLDER.replace(age=generator.uniform(45, 60), state_pension=seed % 2 * 8000)
-    member = member.replace(balance=30_000 * seed, balance_plan="plan")
+    member = member.replace(balance=1 + 30_000 * seed, balance_plan="plan")
     preference = (HEIRS if seed > 1 else LIFE).replace(risk_aversion=generator.uniform(4, 9))
     plan = SAVER.replace(payout={"kind": "best", "fund": "equity"}) if seed > 1 else SAVER
     result, rules = best(plan, member, preference)

@@ -110,7 +110,7 @@ def note_loose_balances(request: Request | Study, members: Members) -> None:
     )
     if not accounts or (is_plain and not any(isinstance(plan, GreaterOf) for plan in plans)):
         return
-    is_loose = members.balance > 0
+    is_loose = (members.balance > 0) & (members.retirement_age != members.age)
     if members.balance_plan is not None:
         is_loose &= ~members.balance_plan.astype(bool)
     if is_loose.any():

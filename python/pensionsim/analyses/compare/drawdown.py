@@ -15,6 +15,8 @@ from pensionsim.engines.dispatch.one_member import Dispatcher
 from pensionsim.engines.policies.annuity_wealth import FAIR_ANNUITY, annuity_equivalent_wealth
 from pensionsim.engines.policies.retiree import Retiree
 from pensionsim.engines.selection.dispatcher import NoExactAnswer, simulation_is_asked_for
+from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.inputs.assumptions.inflation import Inflation
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.payouts import BestDrawdown, DrawdownRule
 from pensionsim.inputs.preferences.lifetime import Lifetime
@@ -98,9 +100,11 @@ def _annuity_wealth(valuation: Dispatcher, under: str) -> Iterator[Row]:
     study, member = valuation.study, valuation.study.member
     preference, balance = study.preferences[under], member.balance
     assert isinstance(preference, Lifetime)
-    if study.assumptions.annuity is None or study.assumptions.rates is None:
+    if study.assumptions.rates is None:
         return
-    retiree = Retiree(study.assumptions, member, preference)
+    # The fair annuity is a plain one for life, whatever terms the plans' annuities have.
+    plain = {"annuity": Annuity(), "inflation": study.assumptions.inflation or Inflation(rate=0)}
+    retiree = Retiree(study.assumptions.model_copy(update=plain), member, preference)
     if retiring_age(member) > member.age:
         score, weights = valuation.score(next(iter(study.plans)), under), retiree.score.weights
         own = score.estimate.value - float(weights @ retiree.other_income)

@@ -75,7 +75,7 @@ def _searched(
     ).value
     # The first corner is the best constant share, so the search can only improve on it.
     level = constant / top
-    shifts = [[0, 0, 0], [-0.12, 0.05, 0.3], [-0.15, 0.2, 0], [-0.05, -0.05, -0.3]]
+    shifts = [[0.0, 0.0, 0.0], [-0.12, 0.05, 0.3], [-0.15, 0.2, 0.0], [-0.05, -0.05, -0.3]]
     corners = np.add([level, level, 0.5], shifts)
     search = minimize(
         shortfall,

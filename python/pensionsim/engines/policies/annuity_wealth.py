@@ -24,7 +24,7 @@ def annuity_equivalent_wealth(retiree: Retiree, balance: float) -> Estimate:
     The annuity is fair and follows prices. It may raise `NotCovered`.
     """
     score, other = retiree.score, retiree.other_income
-    if 1 - score.order < LEAST_AVERSION:
+    if score.order > 1 - LEAST_AVERSION:
         raise declined(f"a risk_aversion below {LEAST_AVERSION:g}")
     incomes = other + balance * retiree.sure_annuity(FAIR_ANNUITY)
     heir = score.bequest.income if score.bequest else 1.0

@@ -70,7 +70,7 @@ def best_payout(
 
     `annuity_income` is each year's real payment that 1 buys, if the payout has an annuity.
     """
-    if 1 - score.order < LEAST_AVERSION:
+    if score.order > 1 - LEAST_AVERSION:
         problem = f'needs a risk_aversion of at least {LEAST_AVERSION:g} to find what is "best"'
         raise InputError(problem, "preferences")
     bequest = preference.bequest

@@ -107,7 +107,7 @@ class Savings:
         certain_study = study.model_copy(
             update={"assumptions": assumptions, "engine": engine, "member": member}
         )
-        return deposits(certain_study, plan, COVERAGE, expected=True) / prices
+        return np.asarray(deposits(certain_study, plan, COVERAGE, expected=True) / prices)
 
     def _shares_of_real_pay(self) -> Floats:
         """Give the same deposits for the usual plan, without stepping through the ledger."""
