@@ -105,9 +105,11 @@ class AnnuityPrice:
             increases = np.floor(payments.periods[0] - delay + INSTANT)
         values = payments.amounts[0] * discount(stated, wait + years) / discount(stated, wait)
         # Between one increase and the next, and before the first, a pension is level.
-        level = self._log_growth(0.0, latest, years)
-        level -= self._log_growth(0.0, latest, delay + increases)
-        level += self._log_growth(0.0, latest, np.array([delay]))
+        times = np.concatenate([years, delay + increases, [delay]])
+        until_paid, until_raised, until_start = np.split(
+            self._log_growth(0.0, latest, times), [len(years), 2 * len(years)], axis=1
+        )
+        level = until_paid - until_raised + until_start
         rising = self._log_growth(self._increase, latest, increases, delay)
         return np.asarray((values * np.exp(level + rising - increases * math.log1p(net))).sum(1))
 
