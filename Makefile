@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := -m pip install --quiet --disable-pip-version-check
 INSTALL := $(BIN)/python $(PIP) --no-build-isolation --editable
 
-.PHONY: run test lint bench sanitize clean
+.PHONY: run test lint docs docs-refresh bench sanitize clean
 
 run: $(VENV)/installed
 	$(BIN)/pensionsim run python/pensionsim/examples/db_vs_dc.toml
@@ -22,6 +22,14 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $(wildcard src/*/*.pyx src/*/*.pxd examples/*/*.pyx)
 	$(BIN)/mypy --strict
+
+docs: $(VENV)/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Open build/manual/index.html"
+
+# Rewrites the output that the manual's examples show, and redraws their charts.
+docs-refresh: $(VENV)/installed-test
+	$(BIN)/python tests/worked_examples.py $(PAGES)
 
 bench: $(VENV)/installed-test $(VENV)/installed-bench
 	$(BIN)/python bench/run.py $(JOBS)

@@ -1,39 +1,55 @@
 """The manual's examples run, its links lead somewhere, and it names every key."""
 
 import re
-import shlex
-import shutil
-import tomllib
 
 import pytest
-from click.testing import CliRunner
 
 import pensionsim as ps
 from pensionsim.base.values import Value
-from pensionsim.cli import main
 from support import ROOT
+from worked_examples import PAGES, agrees, refresh, run_page
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @each_page
-def test_examples_run(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples" / "public_sector", tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), names)
-        elif language == "toml" and "format" in (data := tomllib.loads(code)):
-            assert ps.Scenario(data).run().conclusion
-        elif language == "sh" and page.name in ("README.md", "tutorial.md"):
-            for line in re.findall(r"^pensionsim (.*)", code, re.M):
-                words, _, file = line.partition("#")[0].partition(">")
-                run = CliRunner().invoke(main, shlex.split(words))
-                assert run.exit_code == 0, run.output
-                if file:
-                    (tmp_path / file.strip()).write_text(run.stdout)
+def test_examples_run_and_print_what_is_shown(page, tmp_path):
+    for example in run_page(page, tmp_path):
+        if example.shown is not None and not agrees(example.shown, example.printed):
+            assert example.shown == example.printed, "make docs-refresh rewrites it"
+        assert example.chart or not example.image
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("at 65: 1,999 or 4.20%", True),
+        ("at 65: 2,000 or 4.19%", True),
+        ("at 65: 2,001 or 4.20%", False),
+        ("at 65: 1,999 or 4.22%", False),
+        ("at 65: 1,999 or 4.2%", False),
+        ("at 65: -1,999 or 4.20%", False),
+        ("at 66: 1,999 or 4.20%", False),
+        ("at 65: 1,999 and 4.20%", False),
+        ("at 65: 1,999 or 4.20% 1.0", False),
+    ],
+)
+def test_only_a_last_digit_may_differ(printed, same):
+    assert agrees("at 65: 1,999 or 4.20%", printed) == same
+
+
+def test_a_page_is_refreshed(tmp_path):
+    page = tmp_path / "page.md"
+    text = (
+        '```toml title="a.toml"\na = 1\nb = 2\n```\n\n'
+        "```sh\ncat a.toml | tail -n 1\n```\n\n```text\n{}```\n\n"
+        "```python\nimport matplotlib.pyplot as plt\nplt.plot([1, 2])\nprint(6 * 7)\n```\n\n"
+        "```text\n{}```\n\n![A line](line.svg)\n"
+    )
+    page.write_text(text.format("", "41\n"))
+    refresh(page)
+    assert page.read_text() == text.format("b = 2\n", "42\n")
+    assert "<svg" in (tmp_path / "line.svg").read_text()
 
 
 @each_page
@@ -44,6 +60,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_every_page_is_in_the_site():
+    listed = set(re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text()))
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in (ROOT / "docs").rglob("*.md")}
+    assert pages - listed == set()
 
 
 def test_every_public_name_and_key_is_in_the_manual():
