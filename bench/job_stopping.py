@@ -39,6 +39,10 @@ def our_put(paths=PATHS, fresh_share=0):
     for row in payoffs:  # which serve as states too
         prices *= row
         np.subtract(STRIKE, prices, out=row)
+    return our_fit(payoffs, fresh_share)
+
+
+def our_fit(payoffs, fresh_share=0):
     discounts = np.exp(-RATE * np.arange(1, DATES + 1) / DATES)
     return ps.optimal_stopping(
         payoffs, payoffs, discounts=discounts, fresh_share=fresh_share, threads=1
@@ -54,12 +58,17 @@ def polynomial_fit(states, targets, degree):
     return np.linalg.solve(powers @ powers.T, powers @ targets) @ powers
 
 
-def numpy_put():
+def numpy_prices():
     prices = np.random.default_rng(0).standard_normal((DATES, PATHS))
     last = SPOT
     for row in prices:
         last = row[:] = last * np.exp(row * DEVIATION + TREND)
-    cash = np.maximum(STRIKE - last, 0)
+    return prices
+
+
+def numpy_put(prices=None):
+    prices = numpy_prices() if prices is None else prices
+    cash = np.maximum(STRIKE - prices[-1], 0)
     for row in prices[-2::-1]:
         cash *= math.exp(-RATE / DATES)
         in_money = np.flatnonzero(row < STRIKE)
@@ -146,6 +155,10 @@ def put_row(job, name, ours, peer, target):
 def measure():
     our_put(100)
     yield put_row(f"{PATHS:,} paths", "NumPy", *race(our_put, numpy_put, rounds=15), target=6)
+    prices = numpy_prices()
+    payoffs = STRIKE - prices
+    both = race(lambda: our_fit(payoffs), lambda: numpy_put(prices), rounds=15)
+    yield put_row(f"{PATHS:,} paths that are given", "NumPy", *both, target=6)
     both = race(lambda: our_put(2 * QUANTLIB_PATHS, fresh_share=0.5), quantlib_put)
     job = f"{QUANTLIB_PATHS:,} paths to fit and as many to value"
     yield put_row(job, "QuantLib", *both, target=30)

@@ -52,7 +52,7 @@ def test_a_tilted_run_agrees_with_the_series_and_the_grid_without_a_warning():
 @pytest.mark.parametrize("aversion", [5, 10])
 @pytest.mark.parametrize(("plan", "exact"), [(DB, series_outcome), (DC, grid_outcome)])
 def test_errors_cover_the_truth_over_many_independent_runs(plan, exact, aversion):
-    runs, order = 200, 1 - aversion
+    runs, order = 400, 1 - aversion
     engine = ps.Engine(paths=runs * 512, threads=1)
     study = resolve(Study(member=MEMBER, assumptions=ECONOMY, plans={"p": plan}, engine=engine))
     truth = exact(study, "p", "lump_sum").power_mean(order).value
