@@ -12,6 +12,7 @@ from scipy.integrate import quad
 import pensionsim as ps
 from pensionsim.engines.costs import CostFinder
 from pensionsim.engines.costs.on_paths import simulated_costs
+from pensionsim.framework.census_runs import ROWS_READ
 from pensionsim.inputs.benefit_requests import Payout, Request
 from support import row
 
@@ -152,6 +153,14 @@ def test_a_census_adds_up_by_member_by_group_and_by_year():
     # The first year has pay at today's rate until each birthday, and 3% more after it.
     first = 50e3 * (0.7 + 0.3 * 1.03) + 3 * 65e3 * (0.2 + 0.8 * 1.03)
     assert row(cash, site="a", year=0).payroll == pytest.approx(first)
+
+
+def test_the_cash_of_every_chunk_is_added():
+    copies = ROWS_READ // 2  # so that the census takes two chunks
+    many = ps.Census(STAFF.loc[STAFF.index.repeat(copies)], retirement_age=65, group_by=["site"])
+    few, whole = (change(census=each).employer_cash for each in (CENSUS, many))
+    figures = ["payroll", "cash_before", "cash_after"]
+    assert_allclose(whole[figures], few[figures] * copies)
 
 
 def test_without_rates_there_is_no_cost():

@@ -71,12 +71,14 @@ class ChunkResult:
         """Add up everything but the rows."""
         parts = (self, *later)
         by_year = [each.by_year for each in parts if each.by_year is not None]
+        yearly = [each.yearly for each in parts if each.yearly is not None]
         return replace(
             self,
             totals=Totals.of([each.totals for each in parts]),
             count=sum(each.count for each in parts),
             horizon=max(each.horizon for each in parts),
             by_year=reduce(added_by_year, by_year) if by_year else None,
+            yearly=Totals.of(yearly) if yearly else None,
             notes=tuple(sorted({note for each in parts for note in each.notes})),
         )
 

@@ -6,7 +6,7 @@ totals that merge. The result is made from the merged totals alone, with the row
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -65,18 +65,25 @@ class CategoryColumn:
 
 
 @dataclass(frozen=True)
+class YearlySums:
+    """Weighted sums by name, as tables of groups by years. `rows` has a member of each group."""
+
+    rows: NDArray[np.intp]
+    tables: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
 class Block:
     """One row for every member, under some labels such as a preference, and what to add up.
 
-    `by_year` takes each member's group and the number of groups, and gives weighted sums as tables
-    of groups by years.
+    Only the first block's `by_year` is read.
     """
 
     labels: Mapping[str, str]
     numbers: Columns
     words: Mapping[str, CategoryColumn]
     terms: Mapping[str, NDArray[Any]]
-    by_year: Callable[[NDArray[np.int64], int], Mapping[str, Floats]] | None = None
+    by_year: YearlySums | None = None
 
 
 class Job(Protocol):
@@ -224,21 +231,24 @@ def tabulated(
     rows = rows_of(blocks, {"id": members.id, **groups, **known})
     horizon = float(np.fmax.reduce(members.retirement_age - members.age, initial=0.0))
     found = ChunkResult(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)
-    return replace(found, yearly=_yearly_totals(blocks[0], groups, len(members)))
+    sums = blocks[0].by_year
+    return replace(found, yearly=_yearly_totals(sums, groups) if sums else None)
 
 
-def _yearly_totals(block: Block, groups: Mapping[str, NDArray[Any]], size: int) -> Totals | None:
-    if block.by_year is None:
-        return None
-    index = number_rows(list(groups.values())) if groups else np.zeros(size, np.int64)
-    chosen = np.empty(index.max() + 1, dtype=int)  # any one member of each group
-    chosen[index] = np.arange(size)
-    sums = block.by_year(index, len(chosen))
-    years = next(iter(sums.values())).shape[1]
-    keys = {name: column[chosen].repeat(years) for name, column in groups.items()}
-    keys["year"] = np.tile(np.arange(years), len(chosen))
+def group_numbers(members: Members) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+    """Number each member's group, and give the row of one member of each group."""
+    index = number_rows([*members.groups.values()] or [np.zeros(len(members))])
+    chosen = np.empty(index.max() + 1, dtype=np.intp)
+    chosen[index] = np.arange(len(members))
+    return index, chosen
+
+
+def _yearly_totals(sums: YearlySums, groups: Mapping[str, NDArray[Any]]) -> Totals:
+    years = next(iter(sums.tables.values())).shape[1]
+    keys = {name: column[sums.rows].repeat(years) for name, column in groups.items()}
+    keys["year"] = np.tile(np.arange(years), len(sums.rows))
     cells = Cells(keys, np.ones(len(keys["year"])))
-    return cells.totals({}, {name: table.ravel() for name, table in sums.items()})
+    return cells.totals({}, {name: table.ravel() for name, table in sums.tables.items()})
 
 
 def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.DataFrame:

@@ -55,6 +55,16 @@ class Change:
         assert not isinstance(rate, ContributionGoal)
         return value_at(rate, members.age, members.service)
 
+    def amounts(self, members: Members, stays: NDArray[np.bool_]) -> dict[Payout, Floats | float]:
+        """Give how much of each payout the employer pays for, for each member, after the change."""
+        amounts: dict[Payout, Floats | float] = {self.costed: 1.0}
+        if self.lets_some_stay:
+            old = Payout(self.costed.frozen)
+            amounts = {self.costed: (~stays).astype(float), old: stays.astype(float)}
+        if self.has_extra:
+            amounts[EXTRA] = self.extra_rates(members) * amounts[self.costed]
+        return amounts
+
     def grandfathered(self, members: Members) -> NDArray[np.bool_]:
         """Flag the members whom a rule keeps in the old plan."""
         age, service = members.age + INSTANT, members.service + INSTANT

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from pensionsim.analyses.plan_change.changes import EXTRA, Change
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.costs import CostFinder
-from pensionsim.engines.costs.records import EmployerCosts
+from pensionsim.engines.costs.records import CashTally, EmployerCosts
 from pensionsim.engines.dispatch.many_members import Columns
 from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.framework import workforce
-from pensionsim.framework.workforce import ChunkResult
+from pensionsim.framework.workforce import ChunkResult, YearlySums
 from pensionsim.inputs.benefit_requests import Deposit, Payout, Request
 from pensionsim.inputs.member import Members
 from pensionsim.model.interest.curves import discount
@@ -44,26 +44,40 @@ class EmployerSide:
     old: Payout
     costs: EmployerCosts
     makeup_price: Floats | float  # today, of a make-up of 1
+    cash: YearlySums
 
     @classmethod
-    def of(cls, find_costs: CostFinder, members: Members, makeup: Deposit) -> EmployerSide | None:
-        """Cost the plans; None without rates, or if only simulation could and is ruled out."""
-        request, old, is_active = (
-            find_costs.request,
-            find_costs.payouts[0],
-            ~workforce.is_retired(members),
-        )
+    def of(
+        cls,
+        find_costs: CostFinder,
+        members: Members,
+        makeup: Deposit,
+        after: Mapping[Payout, Floats | float],
+    ) -> EmployerSide | None:
+        """Cost the plans, and the cash for the payouts that members have `after` the change.
+
+        There is none without rates, or if only simulation could give it and is ruled out.
+        """
+        request, old = find_costs.request, find_costs.payouts[0]
         if request.assumptions.rates is None:
             return None
+        is_active = ~workforce.is_retired(members)
+        active = slice(None) if is_active.all() else is_active
+        rows = active if is_active.any() else slice(1)  # as `working` picks them
+        groups, chosen = workforce.group_numbers(members.take(rows))
+        held = {payout: np.broadcast_to(n, len(members))[rows] for payout, n in after.items()}
+        tally = CashTally((members.weight * is_active)[rows], groups, [{old: 1.0}, held])
         try:
-            costs = find_costs(workforce.working(members))
+            costs = find_costs(workforce.working(members), tally)
         except NoExactAnswer:
             return None
+        sums = dict(zip(_CASH, tally.tables(), strict=True))
+        cash = YearlySums(np.arange(len(members))[rows][chosen], sums)
         price: Floats | float = 1.0
         if makeup.waits:
             paid_at = np.minimum(np.floor(members.age + INSTANT) + 1, members.retirement_age)
             price = discount(request.assumptions, np.maximum(paid_at - members.age, 0.0))
-        return cls(members, slice(None) if is_active.all() else is_active, old, costs, price)
+        return cls(members, active, old, costs, price, cash)
 
     def _spread(self, column: Floats) -> Floats:
         """Give every member a number, which is NaN for those who are not valued."""
@@ -73,15 +87,6 @@ class EmployerSide:
         whole[self.active] = column
         return whole
 
-    def _amounts(self, change: Change, stays: NDArray[np.bool_]) -> dict[Payout, Floats | float]:
-        """Give how much of each payout each member has after the change."""
-        amounts: dict[Payout, Floats | float] = {change.costed: 1.0}
-        if change.lets_some_stay:
-            amounts = {change.costed: (~stays).astype(float), self.old: stays.astype(float)}
-        if change.has_extra:
-            amounts[EXTRA] = change.extra_rates(self.members) * amounts[change.costed]
-        return amounts
-
     @property
     def pay_value(self) -> Floats:
         """The value today of each member's future pay."""
@@ -89,7 +94,7 @@ class EmployerSide:
 
     def columns(self, change: Change, stays: NDArray[np.bool_], owed: Columns) -> Columns:
         """Give each member's costs and saving; `owed` has the make-ups that are to be paid."""
-        amounts, found = self._amounts(change, stays), {}
+        amounts, found = change.amounts(self.members, stays), {}
         for suffix, values in (("", self.costs.values), ("_error", self.costs.errors)):
             if values:
                 before = self._spread(values[self.old])
@@ -104,21 +109,6 @@ class EmployerSide:
         if errors := [each for each in errors if each is not None]:
             found["net_saving_error"] = np.sum(errors, axis=0)
         return found
-
-    def cash(
-        self, change: Change, stays: NDArray[np.bool_], groups: NDArray[np.int64], count: int
-    ) -> dict[str, Floats]:
-        """Give payroll, and the employer's cash before and after, as groups by years."""
-        active = self.active
-        weights = self.members.weight[active]
-        if not len(weights):
-            return dict.fromkeys(_CASH, np.zeros((count, 1)))
-        after = {
-            payout: amount if isinstance(amount, float) else amount[active]
-            for payout, amount in self._amounts(change, stays).items()
-        }
-        cash = self.costs.cash(weights, {self.old: 1.0}, after, groups[active], count)
-        return dict(zip(_CASH, cash, strict=True))
 
 
 def with_shares(totals: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """A plan change as a job for any chunk of members."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -71,15 +70,27 @@ class PlanChange:
     def blocks(self, members: Members, answers: Answers) -> list[Block]:
         """Give the rows of each preference. The cash is for the first."""
         note_loose_balances(self.request, members)
-        employer = EmployerSide.of(self.find_costs, members, self.makeup)
-        first, *rest = (self._block(members, employer, *each) for each in answers.columns.items())
-        return [first, *(replace(block, by_year=None) for block in rest)]
+        change = self.changes[PROPOSED]
+        verdicts = {
+            name: _Verdicts.of(change, members, workforce.of_plan(found, ""), found)
+            for name, found in answers.columns.items()
+        }
+        after = change.amounts(members, next(iter(verdicts.values())).stays)
+        employer = EmployerSide.of(self.find_costs, members, self.makeup, after)
+        return [
+            self._block(members, employer, name, found, verdicts[name])
+            for name, found in answers.columns.items()
+        ]
 
     def _block(
-        self, members: Members, employer: EmployerSide | None, preference: str, found: Columns
+        self,
+        members: Members,
+        employer: EmployerSide | None,
+        preference: str,
+        found: Columns,
+        verdicts: "_Verdicts",
     ) -> Block:
         change = self.changes[PROPOSED]
-        verdicts = _Verdicts.of(change, members, workforce.of_plan(found, ""), found)
         numbers, terms = verdicts.numbers, verdicts.terms()
         terms |= workforce.summed(numbers, verdicts.loses, total_bond_makeup="bond_makeup")
         gains = workforce.summed(numbers, verdicts.wins, total_bond_gain="bond_makeup")
@@ -110,7 +121,7 @@ class PlanChange:
             numbers,
             verdicts.words(members),
             terms,
-            partial(employer.cash, change, verdicts.stays) if employer else None,
+            employer.cash if employer else None,
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pensionsim.engines.costs.on_lanes import ExpectedCosts
 from pensionsim.engines.costs.on_paths import simulated_costs
-from pensionsim.engines.costs.records import EmployerCosts
+from pensionsim.engines.costs.records import CashTally, EmployerCosts
 from pensionsim.engines.selection.dispatcher import exact_or_simulated, preferring_exact
 from pensionsim.inputs.benefit_requests import Payout, Request
 from pensionsim.inputs.member import Members
@@ -21,11 +21,11 @@ class CostFinder:
     def __reduce__(self) -> tuple[Any, ...]:  # a worker records the programs again
         return type(self), (self.request, self.payouts)
 
-    def __call__(self, members: Members) -> EmployerCosts:
-        """Give the costs, or raise `NoExactAnswer`."""
+    def __call__(self, members: Members, cash: CashTally | None = None) -> EmployerCosts:
+        """Give the costs and add up any cash, or raise `NoExactAnswer`."""
         return exact_or_simulated(
             preferring_exact(self.request.engine),
             "the employer's cost",
-            lambda: self._expected(members),
-            lambda _reason: simulated_costs(self.request, members, self.payouts),
+            lambda: self._expected(members, cash),
+            lambda _reason: simulated_costs(self.request, members, self.payouts, cash),
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Schedule
-from pensionsim.engines.costs.records import EmployerCosts
+from pensionsim.engines.costs.records import CashTally, EmployerCosts
 from pensionsim.engines.costs.watch import CostWatch, WatchedPlan, expected_moves
 from pensionsim.engines.expected.careers import CareerYear, career_years
 from pensionsim.engines.expected.lanes import (
@@ -20,7 +20,6 @@ from pensionsim.engines.expected.lanes import (
 )
 from pensionsim.engines.expected.linearity import check_covered
 from pensionsim.engines.expected.pay import ExpectedSalary
-from pensionsim.engines.shortcuts.moments.cohorts import number_rows
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.career import Career
 from pensionsim.inputs.benefit_requests import Payout, Request
@@ -63,7 +62,7 @@ class ExpectedCosts:
         self._request, self._payouts = request, payouts
         self._runners: dict[int, tuple[_CostWalk, LaneRunner]] = {}
 
-    def __call__(self, members: Members) -> EmployerCosts:
+    def __call__(self, members: Members, cash: CashTally | None) -> EmployerCosts:
         payouts, most_service = self._payouts, 50 * math.ceil(members.service.max() / 50 or 1)
         if most_service not in self._runners:
             walk = _CostWalk(self._request, payouts, most_service)
@@ -72,20 +71,14 @@ class ExpectedCosts:
         columns = employee_columns(members) | {"salary": np.nan_to_num(members.salary)}
         for each in walk.indexations:
             columns[f"annuity {each}"] = annuity_factors(self._request.assumptions, members, each)
+        values = np.empty((1 + len(payouts), len(members)))
         # With each group's members together, cash is added up in a few long stretches.
-        groups = number_rows(list(members.groups.values())) if members.groups else None
-        values, yearly = np.empty((1 + 2 * len(payouts), len(members))), []
-        alike = None if groups is None else groups.astype(float)
+        alike = cash.groups.astype(float) if cash and cash.groups.any() else None
         for rows, results, _ in runner.blocks(columns, period_counts(columns), alike):
             values[:, rows] = results[: len(values)]
-            yearly.append(walk.watch.yearly_amounts(rows, results))
-        return EmployerCosts(
-            pay_value=values[0],
-            values=dict(zip(payouts, values[1:], strict=False)),
-            deposited=dict(zip(payouts, values[1 + len(payouts) :], strict=True)),
-            errors={},
-            yearly=yearly,
-        )
+            if cash:
+                cash.add(rows, walk.watch.table_of(results))
+        return EmployerCosts(values[0], dict(zip(payouts, values[1:], strict=True)), {})
 
 
 class _NoMarkets:

@@ -10,7 +10,7 @@ import numpy as np
 from pension_core.paths import Excerpt, Recorder
 from pension_core.templates import fit, parameter_table
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.costs.records import EmployerCosts, YearlyAmounts
+from pensionsim.engines.costs.records import CashTally, EmployerCosts
 from pensionsim.engines.costs.watch import CostWatch, WatchedPlan, expected_moves
 from pensionsim.engines.expected.lanes import employee_columns, period_counts
 from pensionsim.engines.resolve.shorthands import resolve
@@ -37,22 +37,19 @@ from pensionsim.model.quantities import NotRecordable, Quantity, below, exp
 _MOST_PATHS = 50_000
 
 
-def simulated_costs(request: Request, members: Members, payouts: Sequence[Payout]) -> EmployerCosts:
+def simulated_costs(
+    request: Request, members: Members, payouts: Sequence[Payout], cash: CashTally | None = None
+) -> EmployerCosts:
     """Cost payouts along paths. Rates, and the funds behind a floor, are at market prices."""
-    count = len(payouts)
-    values, errors = np.empty((2, 1 + 2 * count, len(members)))
-    yearly: list[YearlyAmounts] = []
+    values, errors = np.empty((2, 1 + len(payouts), len(members)))
     for row, follower, paths in _simulated(request, members, payouts):
         means = paths.mean(axis=1)
         values[:, row] = means[: len(values)]
-        errors[1 : 1 + count, row] = [follower.error_of(each) for each in paths[1 : 1 + count]]
-        yearly.append(follower.watch.yearly_amounts(np.array([row]), means[:, None]))
+        errors[1:, row] = [follower.error_of(each) for each in paths[1 : len(errors)]]
+        if cash:
+            cash.add(np.array([row]), follower.watch.table_of(means[:, None]))
     return EmployerCosts(
-        pay_value=values[0],
-        values=dict(zip(payouts, values[1:], strict=False)),
-        deposited=dict(zip(payouts, values[1 + count :], strict=True)),
-        errors=dict(zip(payouts, errors[1:], strict=False)),
-        yearly=yearly,
+        values[0], *(dict(zip(payouts, each[1:], strict=True)) for each in (values, errors))
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,34 +11,10 @@ from pension_core.columns import add_to_cells
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.benefit_requests import Payout
 
+_MOST_YEARS = 132
+
 
 @dataclass(frozen=True)
-class YearlyAmounts:
-    """Expected amounts in each year from today, for some members.
-
-    The `table` has a column for each member. Its first row is spare. Then comes pay, with a row
-    for each year, and likewise the employer's deposits under each payout that is `funded`.
-    """
-
-    rows: NDArray[np.intp]
-    table: Floats
-    funded: Sequence[Payout]
-
-    @property
-    def years(self) -> int:
-        """The number of years."""
-        return (len(self.table) - 1) // (1 + len(self.funded))
-
-
-class Cash(NamedTuple):
-    """Tables of groups by years."""
-
-    payroll: Floats
-    before: Floats
-    after: Floats
-
-
-@dataclass(frozen=True, kw_only=True)
 class EmployerCosts:
     """Values today, with one for each member.
 
@@ -46,49 +22,75 @@ class EmployerCosts:
     ----------
     pay_value : array
         Of the pay that the present employer expects to pay.
-    deposited : dict
-        The part of each value that is paid into accounts as it is earned.
     errors : dict
         Of the values, if they are simulated.
     """
 
     pay_value: Floats
     values: Mapping[Payout, Floats]
-    deposited: Mapping[Payout, Floats]
     errors: Mapping[Payout, Floats]
-    yearly: Sequence[YearlyAmounts]
 
-    def cash(
+
+class CostTable(NamedTuple):
+    """What is found for some members, with a column for each.
+
+    Attributes
+    ----------
+    deposited : dict
+        The part of each value that is paid into accounts as it is earned.
+    yearly : array
+        The first row is spare. Then comes expected pay, with a row for each year from today, and
+        likewise the employer's deposits under each payout that is `funded`.
+    """
+
+    pay_value: Floats
+    values: Mapping[Payout, Floats]
+    deposited: Mapping[Payout, Floats]
+    yearly: Floats
+    funded: Sequence[Payout]
+
+
+class CashTally:
+    """Adds up the employer's cash by group and year, as the members are costed.
+
+    `sides` are the amounts of some payouts that each member has, before and after a change. What
+    is not deposited as it is earned, such as the cost of a pension, is paid as a level share of
+    the member's pay.
+    """
+
+    def __init__(
         self,
         weights: Floats,
-        before: Mapping[Payout, Floats | float],
-        after: Mapping[Payout, Floats | float],
         groups: NDArray[np.int64],
-        count: int,
-    ) -> Cash:
-        """Add up the cash for the amounts of some payouts that each member has on two sides.
+        sides: Sequence[Mapping[Payout, Floats | float]],
+    ) -> None:
+        self.groups, self._count, self._years = groups, int(groups.max()) + 1, 0
+        self._weights = weights
+        self._sides = [{payout: weights * n for payout, n in side.items()} for side in sides]
+        self._payroll, self._cash = np.zeros((2, _MOST_YEARS * self._count, 2))
 
-        What is not deposited as it is earned, such as the cost of a pension, is paid as a level
-        share of the member's pay.
-        """
-        per_pay = weights / np.where(self.pay_value > 0, self.pay_value, np.inf)
-        level = [
-            per_pay * sum(n * (self.values[p] - self.deposited[p]) for p, n in side.items())
-            for side in (before, after)
-        ]
-        most = max(each.years for each in self.yearly)
-        payroll, cash = np.zeros((2, most * count, 2))  # by year and group, and then by side
-        # For each series of a table: its place, where it is added up, and the two weights.
-        series: list[Any] = [(0, payroll, weights, weights), (0, cash, *level)]
-        for place, payout in enumerate(self.yearly[0].funded, 1):
-            if payout in before or payout in after:
-                held = (weights * side.get(payout, 0.0) for side in (before, after))
-                series.append((place, cash, *held))
-        years = np.arange(most)
-        for each in self.yearly:
-            each.table[0] = groups[each.rows]
-            entries = np.column_stack([years, 0 * years, count * years])[: each.years]
-            for place, sums, one, other in series:
-                entries[:, 0] = years[: each.years] + (1 + place * each.years)
-                add_to_cells(each.table, entries, one[each.rows], other[each.rows], sums)
-        return Cash(*(each.reshape(most, count).T for each in (payroll[:, 0], *cash.T)))
+    def add(self, rows: NDArray[np.intp], found: CostTable) -> None:
+        """Take in some members."""
+        table, years = found.yearly, (len(found.yearly) - 1) // (1 + len(found.funded))
+        table[0], self._years = self.groups[rows], max(self._years, years)
+        entries = np.zeros((years, 3), np.int64)
+        entries[:, 0], entries[:, 2] = 1 + np.arange(years), self._count * np.arange(years)
+        sides = [{payout: n[rows] for payout, n in side.items()} for side in self._sides]
+        pay = np.where(found.pay_value > 0, found.pay_value, np.inf)
+        before, after = (
+            sum(n * (found.values[p] - found.deposited[p]) for p, n in side.items()) / pay
+            for side in sides
+        )
+        weights, nothing = self._weights[rows], np.zeros(len(rows))
+        add_to_cells(table, entries, weights, nothing, self._payroll)
+        add_to_cells(table, entries, before, after, self._cash)
+        for payout in found.funded:
+            entries[:, 0] += years
+            if any(payout in side for side in sides):
+                before, after = (side.get(payout, nothing) for side in sides)
+                add_to_cells(table, entries, before, after, self._cash)
+
+    def tables(self) -> list[Floats]:
+        """Give payroll, and the cash on each side, as tables of groups by years."""
+        sums = (self._payroll[:, 0], *self._cash.T)
+        return [each.reshape(_MOST_YEARS, self._count)[: self._years].T for each in sums]

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pensionsim.base.schedule import Floats, Schedule
-from pensionsim.engines.costs.records import YearlyAmounts
+from pensionsim.engines.costs.records import CostTable
 from pensionsim.inputs.benefit_requests import Payout
 from pensionsim.model.career import Cause, Employee
 from pensionsim.model.employer_cost import CostTally, StepPrices, Worth
@@ -104,7 +101,7 @@ class CostWatch:
     def results(
         self, worth: Worth, last_exits: Sequence[tuple[Cause, Quantity]] = ()
     ) -> list[Quantity]:
-        """Give the value of pay, each payout's cost, each one's deposits, and then the years.
+        """Give the value of pay, each payout's cost, each one's deposits, and the years.
 
         Whoever is still in service stops work now, by the `last_exits` with their weights.
 
@@ -130,6 +127,10 @@ class CostWatch:
         yearly = [amount for series in zip(*self._years, strict=True) for amount in series]
         return [self._pay_value, *costs, *deposited, 0.0, *yearly]
 
-    def yearly_amounts(self, rows: NDArray[np.intp], results: Floats) -> YearlyAmounts:
-        """Read the years from a table of `results` by members."""
-        return YearlyAmounts(rows, results[1 + 2 * len(self._payouts) :], self._funded)
+    def table_of(self, results: Floats) -> CostTable:
+        """Name the rows of a table of `results` by members."""
+        count = len(self._payouts)
+        values, deposited = (
+            dict(zip(self._payouts, results[first:], strict=False)) for first in (1, 1 + count)
+        )
+        return CostTable(results[0], values, deposited, results[1 + 2 * count :], self._funded)
