@@ -164,11 +164,18 @@ def test_every_analysis_gives_the_figure_that_is_found_by_hand(seed):
     frozen = {"kind": "switch", "between": ["db", "dc"], "age": case["member"]["age"]}
     after = by_hand.expected_lump_sum(case | {"plans": case["plans"] | {"new": frozen}}, "new")
     change = {"before": "db", "after": "dc", "preferences": MEAN, "equal_take_home": False}
+    pension, world = case["plans"]["db"], case["assumptions"]
     value = by_hand.market_value(case, "db")
     for inputs in (case, of_one):
         changed = ps.plan_change(**inputs, **change)
         assert_close(changed.members.iloc[0], "mean_before", means["db"])
-        if "eligibility" not in case["plans"]["db"]:  # by hand, only a plain plan can be frozen
+        if "eligibility" not in pension:  # by hand, only a plain plan can be frozen
             assert_close(changed.members.iloc[0], "mean_after", after)
-        unhedged = inputs | {"assumptions": case["assumptions"] | {"funds": {}}}
-        assert_close(ps.liability(**unhedged, rebalances_per_year=[]).summary, "value", value)
+        priced = inputs | {"assumptions": world | {"funds": {}}, "rebalances_per_year": []}
+        if "eligibility" in pension:  # only the formula prices every way out
+            priced["engine"] = {}
+            if "raises" in world["pay"] and pension.keys() & {"max_pay", "min_pension"}:
+                with pytest.raises(ps.InputError, match="only the formula covers"):
+                    ps.liability(**priced)
+                continue
+        assert_close(ps.liability(**priced).summary, "value", value)
