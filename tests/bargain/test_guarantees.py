@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import pensionsim as ps
 from pensionsim.analyses.common.market_values import market_columns, term_estimate
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.resolve.fair_terms import NoFairTerm, market_value
 from pensionsim.inputs.study import Study
 
@@ -27,7 +27,7 @@ OF_PAY = {"single_premium": None, "contribution_rate": 0.1}
 def valuation(plan=PLAN, *, age=50, rates=RATES, fund=FUND, engine=None, **world):
     member = ps.Member(age=age, retirement_age=65, salary=10)
     assumptions = ps.Assumptions(rates=rates, funds={"general": fund}, **world)
-    return Dispatcher(
+    return PlanOutcomes(
         Study(member=member, assumptions=assumptions, plans={"plan": plan}, engine=engine or {})
     )
 

@@ -13,7 +13,7 @@ import pensionsim as ps
 from pension_core import quadratics
 from pensionsim.analyses.common.caveats import ComparedPlans
 from pensionsim.analyses.compare.census import Comparison
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.framework.workforce import value_chunk
 from pensionsim.inputs.benefit_requests import Payout, Request
 from support import row
@@ -128,7 +128,9 @@ def test_chunks_give_the_same_bits_as_the_whole(withdrawal):
         engine=ps.Engine(),
     )
     job = pickle.loads(
-        pickle.dumps(Comparison(request, ComparedPlans(PLANS, Basis()), {"db": "db", "dc": "dc"}))
+        pickle.dumps(
+            Comparison(request, ComparedPlans(PLANS, ComparisonBasis()), {"db": "db", "dc": "dc"})
+        )
     )
     members = census_of(staff(2_500)).read().members
     whole = value_chunk(job, members, (40.0,))

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import pensionsim as ps
 from pension_core import weighting
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.shortcuts.lattice import Histogram, LatticeLaw
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.inputs.study import Study
@@ -34,7 +34,7 @@ def prospect(curvature=0.2, prelec_exponent=0.5, **others):
 def valuation(plan, preference, world=None, member=MEMBER, **engine):
     plans = plan if isinstance(plan, dict) else {"plan": plan}
     assumptions = WORLD | (world or {})
-    return Dispatcher(
+    return PlanOutcomes(
         Study(
             member=member,
             assumptions=assumptions,

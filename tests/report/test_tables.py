@@ -1,7 +1,7 @@
 import pytest
 
 import pensionsim as ps
-from pensionsim.report.cells import Column, fitted
+from pensionsim.report.cells import PrintedColumn, fitted
 from pensionsim.report.charts import charts
 from pensionsim.report.exhibits import exhibits
 
@@ -49,7 +49,7 @@ def test_a_members_results_come_first_and_a_negative_makeup_is_explained(workfor
 
 
 def test_a_wide_table_is_split_evenly():
-    columns = [Column(f"c{at}", [f"{row:08}" for row in range(12)], True) for at in range(8)]
+    columns = [PrintedColumn(f"c{at}", [f"{row:08}" for row in range(12)], True) for at in range(8)]
     assert [len(part) for part in fitted(columns, 80)] == [5, 4]
 
 

@@ -22,7 +22,7 @@ from pensionsim.base.values import Named
 from pensionsim.base.wording import listed, under
 from pensionsim.engines.dispatch.benefit_distributions import Figure, highest, risk_neutral
 from pensionsim.engines.dispatch.many_members import Answers, Appraisal, Columns, appraise
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.framework import workforce
 from pensionsim.framework.definition import analysis
@@ -128,7 +128,7 @@ def adequacy(
     if member is not None and stated:
         saver = member.replace(balance_plan=None)  # whose plan may have no rate yet
         stated = resolve(Study(member=saver, assumptions=assumptions, plans=stated)).plans
-    footing = ComparedPlans(plans, Basis(equal_take_home, future_service_only))
+    footing = ComparedPlans(plans, ComparisonBasis(equal_take_home, future_service_only))
     designs, derived = designs_of({**plans, **stated}, assumptions, footing.basis)
     request = Request(
         groups=tuple(group for design in designs for group in design.groups),

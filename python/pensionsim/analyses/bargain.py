@@ -12,7 +12,7 @@ from pensionsim.base.fields import SHARE, Rate, check
 from pensionsim.base.notes import Note
 from pensionsim.base.values import given_beyond
 from pensionsim.base.wording import listed
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.dispatch.positions import Position, Split, member_position, sponsor_position
 from pensionsim.engines.resolve.fair_terms import NoFairTerm, fair_term
 from pensionsim.framework.definition import analysis
@@ -124,18 +124,18 @@ def bargain(
 
     summary: dict[str, Any] = {"years_to_retirement": years_to_retirement(member)}
     try:
-        valuation = Dispatcher(study)
+        outcomes = PlanOutcomes(study)
     except NoFairTerm as none:
         alone = {name: _plan_alone(study, name, parties_to) for name in between}
         return _no_bargain(study, alone, employer_weights, summary, none)
 
-    parties = parties_to(valuation.study, between)
+    parties = parties_to(outcomes.study, between)
     mix = cache(lambda rule, weight: _mix_row(parties, rule, weight))
     for rule in _RULES:
         summary |= {f"{rule}_{key}": mix(rule, 0.5)[key] for key in ("share", "share_error")}
     if paths := max(party.split.paths for party in parties):
         summary["paths"] = paths
-    plan_rows = [_plan_row(valuation, name) for name in between]
+    plan_rows = [_plan_row(outcomes, name) for name in between]
     return Result(
         conclusion=" ".join(_sentences(mix, *between)),
         summary=summary,
@@ -273,27 +273,27 @@ def _doubt(objective: Callable[[float], Estimate], best: float) -> float:
     return (max(abs(share - best) for share in rivals) + _SCANNED[1]) / 2
 
 
-def _plan_row(valuation: Dispatcher, name: str) -> dict[str, Any]:
-    terms = {term: term_estimate(valuation, name, term) for term in _TERMS}
-    kind = valuation.study.plans[name].kind
-    return {"plan": name, "kind": kind, **columns(**terms), **market_columns(valuation, name)}
+def _plan_row(outcomes: PlanOutcomes, name: str) -> dict[str, Any]:
+    terms = {term: term_estimate(outcomes, name, term) for term in _TERMS}
+    kind = outcomes.study.plans[name].kind
+    return {"plan": name, "kind": kind, **columns(**terms), **market_columns(outcomes, name)}
 
 
 def _plan_alone(
     study: Study, name: str, parties_to: Callable[[Study, Sequence[str]], _Parties]
-) -> tuple[Dispatcher, _Parties] | None:
+) -> tuple[PlanOutcomes, _Parties] | None:
     """Value all the premiums in one plan, unless it is the one that cannot be made fair."""
     plans = {each: study.plans[each] for each in _needed(study.plans, [name])}
     try:
-        valuation = Dispatcher(study.replace(plans=plans))
+        outcomes = PlanOutcomes(study.replace(plans=plans))
     except NoFairTerm:
         return None
-    return valuation, parties_to(valuation.study, [name])
+    return outcomes, parties_to(outcomes.study, [name])
 
 
 def _no_bargain(
     study: Study,
-    alone: Mapping[str, tuple[Dispatcher, _Parties] | None],
+    alone: Mapping[str, tuple[PlanOutcomes, _Parties] | None],
     weights: tuple[float, ...],
     summary: dict[str, Any],
     none: NoFairTerm,

@@ -10,7 +10,7 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
 from pensionsim.base.notes import Note, add_note
 from pensionsim.base.wording import money
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.hedging.whole_plan import early_benefit_rule
 from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.engines.simulation.statements import Key, Lines, expected_lines, path_lines
@@ -82,13 +82,13 @@ def explain(
         require_simulation(engine, "one path", "it needs simulation", "explain.path")
         if engine.sampling != "random":
             raise InputError("needs a simulation with random sampling", "explain.path")
-    valuation = Dispatcher(
+    outcomes = PlanOutcomes(
         Study(member=member, assumptions=assumptions, plans=plans, engine=engine)
     )
     amounts, method = (
-        expected_lines(valuation.study, _yearly)
+        expected_lines(outcomes.study, _yearly)
         if path is None
-        else (path_lines(valuation.study, _yearly, path), "simulation")
+        else (path_lines(outcomes.study, _yearly, path), "simulation")
     )
 
     periods = periods_of(member)
@@ -110,8 +110,8 @@ def explain(
         for name in plans
         for period in periods
     ]
-    totals = [_reconciled(valuation, name, amounts, path) for name in plans]
-    exits = list(_exits(valuation.study)) if path is None else []
+    totals = [_reconciled(outcomes, name, amounts, path) for name in plans]
+    exits = list(_exits(outcomes.study)) if path is None else []
     basis = "On average" if path is None else f"On path {path}"
     sums = "; ".join(f"{row['plan']} pays {money(row['lump_sum'])}" for row in totals)
     return Result(
@@ -185,14 +185,14 @@ def _yearly(lines: Lines) -> Lines:
 
 
 def _reconciled(
-    valuation: Dispatcher, name: str, amounts: dict[Key, Estimate], path: int | None
+    outcomes: PlanOutcomes, name: str, amounts: dict[Key, Estimate], path: int | None
 ) -> dict[str, Any]:
-    last = len(periods_of(valuation.study.member)) - 1
+    last = len(periods_of(outcomes.study.member)) - 1
     lump_sum = amounts[name, last, "outcome"]
     if path is None:
-        compared = valuation.ask(name, "lump_sum", lambda outcome: outcome.mean()).estimate
+        compared = outcomes.ask(name, "lump_sum", lambda outcome: outcome.mean()).estimate
     else:
-        values = valuation.sample(name, "lump_sum").values
+        values = outcomes.sample(name, "lump_sum").values
         if path >= len(values):
             raise InputError(f"must be below the {len(values):,} paths, got {path}", "explain.path")
         compared = Estimate(float(values[path]))

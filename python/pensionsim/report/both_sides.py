@@ -1,7 +1,7 @@
 """The table of both sides of each policy, turned so that the policies stand side by side."""
 
 from pensionsim.base.wording import capital, printable
-from pensionsim.report.cells import Column, column
+from pensionsim.report.cells import PrintedColumn, column
 from pensionsim.report.words import choice, label
 from pensionsim.results.record import ResultRecord, plain_rows
 
@@ -9,7 +9,7 @@ _TABLE = "both_sides"
 _OF_THE_EMPLOYER = ("cost", "cost_change", "cost_p95", "cost_p95_change", "chance_ever_below")
 
 
-def policies_side_by_side(result: ResultRecord) -> tuple[dict[str, Column], list[str]]:
+def policies_side_by_side(result: ResultRecord) -> tuple[dict[str, PrintedColumn], list[str]]:
     """Give a column for each policy, the employer's rows before the members', and remarks."""
     rows = list(plain_rows(result.tables[_TABLE]))
     policies = list(dict.fromkeys(row["policy"] for row in rows))
@@ -23,10 +23,10 @@ def policies_side_by_side(result: ResultRecord) -> tuple[dict[str, Column], list
         for name, words in names.items():
             if len(policies) > 1 or not name.endswith(("change", "share")):
                 lines.append((capital(words), column(result, _TABLE, own, name).cells))
-    columns = {"figure": Column("Policy", [words for words, _ in lines], False)}
+    columns = {"figure": PrintedColumn("Policy", [words for words, _ in lines], False)}
     for place, policy in enumerate(policies):
         cells = [each[place] for _, each in lines]
-        columns[f"policy {policy}"] = Column(printable(policy, 30), cells, True)
+        columns[f"policy {policy}"] = PrintedColumn(printable(policy, 30), cells, True)
     remarks = [
         f"Under the {printable(name, 24)} preference, worth is a {choice(measure)}."
         for name, measure in measures.items()

@@ -24,7 +24,7 @@ _GAP = 3
 
 
 @dataclass(frozen=True)
-class Column:
+class PrintedColumn:
     """One column of a table, ready to print."""
 
     heading: str
@@ -105,7 +105,7 @@ def is_error(name: str, names: Any) -> bool:
     return name.endswith("_error") and name.removesuffix("_error") in names
 
 
-def column(result: ResultRecord, table: str, rows: Sequence[Row], name: str) -> Column:
+def column(result: ResultRecord, table: str, rows: Sequence[Row], name: str) -> PrintedColumn:
     """Write one column of some rows, with its errors merged in."""
     units = [cell_unit(result, table, name, row) for row in rows]
     values = [None if name == "id" else number(row[name]) for row in rows]
@@ -124,7 +124,7 @@ def column(result: ResultRecord, table: str, rows: Sequence[Row], name: str) -> 
         if error and (shown := figure(error, unit, decimals[unit])).strip("0.%"):
             cell += f" ± {shown}"
         cells.append(cell)
-    return Column(heading(result, table, name), cells, any(v is not None for v in values))
+    return PrintedColumn(heading(result, table, name), cells, any(v is not None for v in values))
 
 
 def text(value: object, name: str) -> str:
@@ -142,11 +142,14 @@ def text(value: object, name: str) -> str:
     return printable(value, None if name in ("note", "problem", "reason", "error") else _LONGEST)
 
 
-def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
+def fitted(columns: list[PrintedColumn], width: int) -> Iterator[list[PrintedColumn]]:
     """Lay columns out as one table, turned on its side or split if it is too wide."""
     rows = list(zip(*(each.cells for each in columns), strict=True))
     if len(rows) == 1 and len(columns) > 6:
-        yield [Column("", [each.heading for each in columns], False), Column("", [*rows[0]], True)]
+        yield [
+            PrintedColumn("", [each.heading for each in columns], False),
+            PrintedColumn("", [*rows[0]], True),
+        ]
         return
     if span(columns) <= width:
         yield columns
@@ -154,10 +157,12 @@ def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
     # The leading columns that tell the rows apart head the turned table, or each part.
     counts = (n for n in range(1, 6) if n <= 3 or span(columns[:n]) <= 0.6 * width)
     count = next((n for n in counts if len({row[:n] for row in rows}) == len(rows)), 2)
-    turned = [Column(columns[0].heading, [each.heading for each in columns[count:]], False)]
+    turned = [PrintedColumn(columns[0].heading, [each.heading for each in columns[count:]], False)]
     for row in rows:
         cells = [*row[count:]]
-        turned.append(Column(", ".join(row[:count]), cells, all(len(c) <= _WRAP for c in cells)))
+        turned.append(
+            PrintedColumn(", ".join(row[:count]), cells, all(len(c) <= _WRAP for c in cells))
+        )
     if len(rows) < len(columns) - count and span(turned) <= width:
         yield turned
         return
@@ -167,7 +172,7 @@ def fitted(columns: list[Column], width: int) -> Iterator[list[Column]]:
     yield from _parts(columns, count, width)
 
 
-def _parts(columns: list[Column], count: int, width: int) -> Iterator[list[Column]]:
+def _parts(columns: list[PrintedColumn], count: int, width: int) -> Iterator[list[PrintedColumn]]:
     part = columns[:count]
     for each in columns[count:]:
         if len(part) > count and span([*part, each]) > width:
@@ -177,6 +182,6 @@ def _parts(columns: list[Column], count: int, width: int) -> Iterator[list[Colum
     yield part
 
 
-def span(columns: list[Column]) -> int:
+def span(columns: list[PrintedColumn]) -> int:
     """Count the characters across some columns."""
     return sum(each.width + _GAP for each in columns) - _GAP

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pensionsim.base.wording import capital, printable
 from pensionsim.report.both_sides import policies_side_by_side
-from pensionsim.report.cells import MISSING, Column, Row, column, is_error, text
+from pensionsim.report.cells import MISSING, PrintedColumn, Row, column, is_error, text
 from pensionsim.report.notes import in_words
 from pensionsim.report.selection import by_plan, chosen_rows
 from pensionsim.report.words import label, table_layouts
@@ -31,7 +31,7 @@ class Exhibit:
     name: str
     title: str
     caption: str
-    columns: dict[str, Column]
+    columns: dict[str, PrintedColumn]
     remarks: list[str]
 
 
@@ -155,7 +155,7 @@ def _exhibit(result: ResultRecord, name: str, layout: Mapping[str, Any], brief: 
 
 def _side_by_side(
     result: ResultRecord, table: str, plans: Mapping[str, Sequence[Row]], names: list[str]
-) -> Iterator[tuple[str, Column]]:
+) -> Iterator[tuple[str, PrintedColumn]]:
     """Give each plan its own column of the main figures, and keep what the plans share."""
     layouts = table_layouts()
     for name in names:
@@ -177,7 +177,9 @@ def _notes_of_plans(plans: Mapping[str, Sequence[Row]]) -> list[str | None]:
     return notes
 
 
-def _footnotes(columns: dict[str, Column], cells: list[str], *, in_blanks: bool) -> list[str]:
+def _footnotes(
+    columns: dict[str, PrintedColumn], cells: list[str], *, in_blanks: bool
+) -> list[str]:
     """Number the rows' notes, and mark them in `columns`: in a last one, or in place of dashes."""
     notes = [note for note in dict.fromkeys(cells) if note != MISSING]
     if notes and (len({*cells}) > 1 or in_blanks):
@@ -191,7 +193,7 @@ def _footnotes(columns: dict[str, Column], cells: list[str], *, in_blanks: bool)
             for row, mark in enumerate(marks)
         )
         if any(unmarked):
-            columns["note"] = Column("Note", marks, True)
+            columns["note"] = PrintedColumn("Note", marks, True)
         notes = [f"Note {place}: {note}" for place, note in enumerate(notes, 1)]
     return [capital(note).rstrip(".") + "." for note in notes]
 

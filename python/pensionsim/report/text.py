@@ -6,7 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pensionsim.base.wording import printable
-from pensionsim.report.cells import Column, fitted, span
+from pensionsim.report.cells import PrintedColumn, fitted, span
 from pensionsim.report.exhibits import exhibits, key_figures
 from pensionsim.results.record import ResultRecord
 
@@ -16,7 +16,7 @@ def print_result(result: ResultRecord, console: Console) -> None:
     if figures := key_figures(result, brief=True):
         names, values = map(list, zip(*figures, strict=True))
         console.print(Text("Key figures", style="bold"))
-        pairs = [Column("", names, False), Column("", values, True)]
+        pairs = [PrintedColumn("", names, False), PrintedColumn("", values, True)]
         console.print(_table(pairs, console.width), "")
     shown = list(exhibits(result, brief=True))
     for exhibit in shown:
@@ -37,7 +37,7 @@ def print_result(result: ResultRecord, console: Console) -> None:
     console.print(Text(printable(result.conclusion), style="bold"))
 
 
-def _table(columns: list[Column], width: int) -> Table:
+def _table(columns: list[PrintedColumn], width: int) -> Table:
     is_headed = any(column.heading for column in columns)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=is_headed)
     spare = max(width - span(columns), 0)

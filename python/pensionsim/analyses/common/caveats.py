@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pensionsim.base.notes import Note, add_note
 from pensionsim.base.wording import listed
 from pensionsim.engines.resolve.like_with_like import (
-    Basis,
+    ComparisonBasis,
     ages_of_change,
     counts_past_service,
     own_contributions,
@@ -40,7 +40,9 @@ def what_members_pay(plans: Mapping[str, Plan], names: Sequence[str]) -> str | N
     return listed([f"{words} in {' or '.join(own)}" for words, own in by_share.items()])
 
 
-def take_home_caveat(plans: Mapping[str, Plan], names: Sequence[str], basis: Basis) -> Note | None:
+def take_home_caveat(
+    plans: Mapping[str, Plan], names: Sequence[str], basis: ComparisonBasis
+) -> Note | None:
     """Say what members pay, if that differs between the plans."""
     if (paid := what_members_pay(plans, names)) is None:
         return None
@@ -58,7 +60,7 @@ class ComparedPlans:
     """
 
     plans: Mapping[str, Plan]
-    basis: Basis
+    basis: ComparisonBasis
 
     def _past_service(self) -> Note | None:
         with_past = [name for name in self.plans if counts_past_service(self.plans, name)]

@@ -10,7 +10,7 @@ from pensionsim.analyses.common.accrual import at_ages, paid_only_by
 from pensionsim.base.errors import InputError
 from pensionsim.engines.dispatch.benefit_distributions import Figure, risk_neutral
 from pensionsim.engines.dispatch.many_members import Appraisal, Columns, appraise
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.engines.shortcuts.moments.growth import mean_of
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import fund_named
@@ -46,7 +46,7 @@ def stated_plans(plans: Mapping[str, Plan]) -> Mapping[str, Plan]:
 
 
 def designs_of(
-    plans: Mapping[str, Plan], assumptions: Assumptions, basis: Basis
+    plans: Mapping[str, Plan], assumptions: Assumptions, basis: ComparisonBasis
 ) -> tuple[tuple[Design, ...], dict[str, Plan]]:
     """Split every plan, and give the further plans that the parts name."""
     designs = []
@@ -92,7 +92,7 @@ def _restated(
     designs: list[Design],
     plans: Mapping[str, Plan],
     assumptions: Assumptions,
-    basis: Basis,
+    basis: ComparisonBasis,
     derived: dict[str, Plan],
 ) -> tuple[tuple[Design, ...], dict[str, Plan]]:
     """Put designs on a basis. What the member saves goes with the base, and not with the unit."""
@@ -162,7 +162,7 @@ def normal_cost(
     design: Design,
     valuation_rate: float | None,
     timing: Timing,
-    basis: Basis,
+    basis: ComparisonBasis,
 ) -> Cost | None:
     """Give a design's level cost while the member is in service, allowing for leavers.
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pensionsim.base.errors import InputError
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.dispatch.positions import position_outcome, sponsor_position
 from pensionsim.engines.resolve.fair_terms import fair_term, fair_value, market_value
 from pensionsim.engines.selection.dispatcher import NoExactAnswer
@@ -17,14 +17,14 @@ MARKET_UNITS: dict[str, Unit] = {
 }
 
 
-def market_columns(valuation: Dispatcher, name: str) -> dict[str, Any]:
+def market_columns(outcomes: PlanOutcomes, name: str) -> dict[str, Any]:
     """Give the cells of `MARKET_UNITS` with their errors, and a `note` on any that cannot be had.
 
     `market_value` and `premium_value` are today's prices. For a cash balance plan,
     `sponsor_surplus` is the real-world mean of the assets less the benefit at retirement, and
     `deficit_chance` the chance that this is negative.
     """
-    study, plan = valuation.study, valuation.study.plans[name]
+    study, plan = outcomes.study, outcomes.study.plans[name]
     cells: dict[str, Estimate | None] = dict.fromkeys(MARKET_UNITS)
     notes = []
     try:
@@ -49,10 +49,10 @@ def _reason(refusal: InputError) -> str:
     return refusal.reason if isinstance(refusal, NoExactAnswer) else str(refusal)
 
 
-def term_estimate(valuation: Dispatcher, name: str, term: str) -> Estimate | None:
+def term_estimate(outcomes: PlanOutcomes, name: str, term: str) -> Estimate | None:
     """Give a plan's term as resolved, with its error if it was "fair"; None if it is no number."""
-    study, plan = valuation.study, valuation.study.plans[name]
-    if isinstance(plan, Participating) and fair_term(valuation.given.plans[name]) == term:
+    study, plan = outcomes.study, outcomes.study.plans[name]
+    if isinstance(plan, Participating) and fair_term(outcomes.given.plans[name]) == term:
         unsolved = plan.model_copy(update={term: "fair"})
         return fair_value(name, unsolved, study.member, study.assumptions)
     value = getattr(plan, term, None)

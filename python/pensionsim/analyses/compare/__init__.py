@@ -23,9 +23,9 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, add_note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import capital, listed, money, under
-from pensionsim.engines.dispatch.one_member import Answer, Dispatcher
+from pensionsim.engines.dispatch.one_member import Answer, PlanOutcomes
 from pensionsim.engines.resolve.fair_terms import NoFairTerm
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.framework.definition import analysis
 from pensionsim.framework.result import Result
 from pensionsim.framework.workforce import member_or_census
@@ -109,7 +109,7 @@ def compare(
     An Chen and Filip Uzelac (2015), "Portability, salary and asset price risk", Risks 3, 77-102.
     """
     member_or_census(member, census)
-    basis = Basis(equal_take_home, future_service_only)
+    basis = ComparisonBasis(equal_take_home, future_service_only)
     if census is not None:
         searches = {"indifference": indifference, "best_mix": best_mix}
         for name, search in (searches | {"best_glide_path": best_glide_path}).items():
@@ -121,7 +121,9 @@ def compare(
         member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
     )
     try:
-        return _for_member(Dispatcher(study, basis=basis), indifference, best_mix, best_glide_path)
+        return _for_member(
+            PlanOutcomes(study, basis=basis), indifference, best_mix, best_glide_path
+        )
     except NoFairTerm as none:
         name, term = none.key.removeprefix("plans.").rsplit(".", 1)
         row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}
@@ -132,55 +134,55 @@ def compare(
 
 
 def _for_member(
-    valuation: Dispatcher,
+    outcomes: PlanOutcomes,
     indifference: Indifference | None,
     best_mix: BestMix | None,
     best_glide_path: BestGlidePath | None,
 ) -> Result:
-    study, units = valuation.study, dict(_UNITS)
-    rows = plan_tables(valuation)
-    scores = [row for name in study.preferences for row in _score_rows(valuation, name)]
-    rows = {"plans": rows.pop("plans"), "scores": scores, "income": income_rows(valuation), **rows}
+    study, units = outcomes.study, dict(_UNITS)
+    rows = plan_tables(outcomes)
+    scores = [row for name in study.preferences for row in _score_rows(outcomes, name)]
+    rows = {"plans": rows.pop("plans"), "scores": scores, "income": income_rows(outcomes), **rows}
     sentences = list(_verdict(rows["plans"], scores))
     if indifference:
-        rows |= indifference_tables(valuation, indifference)
+        rows |= indifference_tables(outcomes, indifference)
         sentences += indifference_sentences(indifference, rows["indifference"])
         units |= {"value": unit} if (unit := input_unit(indifference.vary)) else {}
     if best_mix:
-        rows["best_mix"] = best_mix_rows(valuation, best_mix)
+        rows["best_mix"] = best_mix_rows(outcomes, best_mix)
         shares = [f"{row['share']:.0%} under {row['preference']}" for row in rows["best_mix"]]
         sentences.append(f"The best share in {best_mix.between[0]} is {listed(shares)}.")
-    policies = [glide_path_findings(valuation, best_glide_path)] if best_glide_path else []
-    for found in (*policies, drawdown_findings(valuation)):
+    policies = [glide_path_findings(outcomes, best_glide_path)] if best_glide_path else []
+    for found in (*policies, drawdown_findings(outcomes)):
         rows |= found.tables
         sentences += found.sentences
     sentences += savings_caveat(study.member)
     members = Members.of(study.member)
     note_loose_balances(study, members)
     sentences += [
-        each.fact for each in ComparedPlans(valuation.given.plans, valuation.basis).note(members)
+        each.fact for each in ComparedPlans(outcomes.given.plans, outcomes.basis).note(members)
     ]
 
     summary: dict[str, Any] = {"years_to_retirement": retiring_age(study.member) - study.member.age}
     if study.assumptions.annuity:
         summary["annuity_factor"] = annuity_factor(study.assumptions, study.member)
-    if valuation.paths:
-        summary["paths"] = valuation.paths
-        rows["fan"] = fan_rows(valuation) if summary["years_to_retirement"] else []
+    if outcomes.paths:
+        summary["paths"] = outcomes.paths
+        rows["fan"] = fan_rows(outcomes) if summary["years_to_retirement"] else []
     return Result(
         conclusion=" ".join(sentences),
         summary=summary,
         tables={name: table(each) for name, each in rows.items() if each},
         units=units,
-        method=", ".join(valuation.methods),
-        notes=(*_notes(valuation, scores), *lifetime_notes(valuation.given)),
+        method=", ".join(outcomes.methods),
+        notes=(*_notes(outcomes, scores), *lifetime_notes(outcomes.given)),
     )
 
 
-def _score_rows(valuation: Dispatcher, name: str) -> Iterator[Row]:
+def _score_rows(outcomes: PlanOutcomes, name: str) -> Iterator[Row]:
     """Score every plan under one preference; `ratio` is the first plan's score over this one's."""
-    preference = valuation.study.preferences[name]
-    answers = {plan: valuation.score(plan, name) for plan in valuation.given.plans}
+    preference = outcomes.study.preferences[name]
+    answers = {plan: outcomes.score(plan, name) for plan in outcomes.given.plans}
     scores = [_finite(answer) for answer in answers.values()]
     # Beside a score that is infinite, no gap exists.
     best = max(filter(None, scores), key=lambda each: each.value) if all(scores) else None
@@ -264,10 +266,10 @@ def _ranking(rows: list[Row]) -> str:
     return f"{verdict}: it is as good as a sure {amount}, against {next_sure} for {second['plan']}"
 
 
-def _notes(valuation: Dispatcher, scores: list[Row]) -> Iterator[Note]:
+def _notes(outcomes: PlanOutcomes, scores: list[Row]) -> Iterator[Note]:
     for method in ("simulation", "importance sampling"):
-        if valuation.methods.get(method):
-            fact = f"Some values come from {method}, because {valuation.methods[method]}."
+        if outcomes.methods.get(method):
+            fact = f"Some values come from {method}, because {outcomes.methods[method]}."
             yield Note(fact, topic="method")
     if any(row["note"] == _WORTHLESS for row in scores):
         yield Note(

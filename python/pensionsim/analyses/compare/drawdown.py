@@ -11,7 +11,7 @@ from pensionsim.base.errors import NotCovered
 from pensionsim.base.notes import Note, add_note
 from pensionsim.base.wording import listed
 from pensionsim.engines.dispatch.best_drawdown import best_course
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.policies.annuity_wealth import FAIR_ANNUITY, annuity_equivalent_wealth
 from pensionsim.engines.policies.retiree import Retiree
 from pensionsim.engines.selection.dispatcher import NoExactAnswer, simulation_is_asked_for
@@ -24,15 +24,15 @@ from pensionsim.model.retirement.years import retiring_age, survival_in_retireme
 from pensionsim.numerics.estimate import columns
 
 
-def drawdown_findings(valuation: Dispatcher) -> PolicyFindings:
+def drawdown_findings(outcomes: PlanOutcomes) -> PolicyFindings:
     """Give the tables `best_drawdown`, `drawdown` and `annuity_equivalent_wealth`."""
-    study, found = valuation.given, PolicyFindings()
+    study, found = outcomes.given, PolicyFindings()
     for preference in lifetime_preferences(study):
         for name, plan in study.plans.items():
             if isinstance(plan, Account) and isinstance(plan.payout, BestDrawdown):
-                _add_best(found, valuation, name, plan.payout, preference)
+                _add_best(found, outcomes, name, plan.payout, preference)
         try:
-            found.add("annuity_equivalent_wealth", _annuity_wealth(valuation, preference))
+            found.add("annuity_equivalent_wealth", _annuity_wealth(outcomes, preference))
         except NotCovered as reason:
             fact = f"Annuity equivalent wealth is left out, because {reason}."
             add_note(Note(fact, topic="method"))
@@ -40,17 +40,17 @@ def drawdown_findings(valuation: Dispatcher) -> PolicyFindings:
 
 
 def _add_best(
-    found: PolicyFindings, valuation: Dispatcher, name: str, payout: BestDrawdown, under: str
+    found: PolicyFindings, outcomes: PlanOutcomes, name: str, payout: BestDrawdown, under: str
 ) -> None:
-    study, labels = valuation.study, {"preference": under, "plan": name}
-    preference, best = study.preferences[under], valuation.score(name, under)
+    study, labels = outcomes.study, {"preference": under, "plan": name}
+    preference, best = study.preferences[under], outcomes.score(name, under)
     assert isinstance(preference, Lifetime)
-    if not isinstance(study.plans[valuation.scored_as(name)], Account):
+    if not isinstance(study.plans[outcomes.scored_as(name)], Account):
         add_note(Note(f"The drawdown of {name} is not shown, since the plan is restated."))
         return
     annuity_share = payout.annuity.share if payout.annuity else 0.0
     try:
-        course = best_course(study, valuation.scored_as(name), preference)
+        course = best_course(study, outcomes.scored_as(name), preference)
     except NoExactAnswer:
         add_note(Note("Drawdown by age is left out, since it is simulated.", "", "method"))
     else:
@@ -72,8 +72,8 @@ def _add_best(
             "It is scored as it fares on each path, so another policy might do a little better."
         )
         add_note(Note(fact, topic="method"))
-    for rival in (name, *_same_but_for_payout(valuation, name)):
-        score = best.estimate if rival == name else valuation.score(rival, under).estimate
+    for rival in (name, *_same_but_for_payout(outcomes, name)):
+        score = best.estimate if rival == name else outcomes.score(rival, under).estimate
         row: Row = {"preference": under, "plan": rival, "against": name}
         row |= {"annuity_share": annuity_share if rival == name else None}
         found.add("best_drawdown", [row | columns(loss=loss(score, best.estimate))])
@@ -87,17 +87,17 @@ def _add_best(
         found.sentences.append(f"Against {name} under {under}, {listed(losses)}.")
 
 
-def _same_but_for_payout(valuation: Dispatcher, name: str) -> Iterator[str]:
-    plans = valuation.given.plans
+def _same_but_for_payout(outcomes: PlanOutcomes, name: str) -> Iterator[str]:
+    plans = outcomes.given.plans
     saving = plans[name].replace(payout=None)
     for other, plan in plans.items():
         if other != name and isinstance(plan, Account) and plan.replace(payout=None) == saving:
             yield other
 
 
-def _annuity_wealth(valuation: Dispatcher, under: str) -> Iterator[Row]:
+def _annuity_wealth(outcomes: PlanOutcomes, under: str) -> Iterator[Row]:
     """Take the balance of one who retires today, or else the sum that the first plan is worth."""
-    study, member = valuation.study, valuation.study.member
+    study, member = outcomes.study, outcomes.study.member
     preference, balance = study.preferences[under], member.balance
     assert isinstance(preference, Lifetime)
     if study.assumptions.rates is None:
@@ -106,7 +106,7 @@ def _annuity_wealth(valuation: Dispatcher, under: str) -> Iterator[Row]:
     plain = {"annuity": Annuity(), "inflation": study.assumptions.inflation or Inflation(rate=0)}
     retiree = Retiree(study.assumptions.model_copy(update=plain), member, preference)
     if retiring_age(member) > member.age:
-        score, weights = valuation.score(next(iter(study.plans)), under), retiree.score.weights
+        score, weights = outcomes.score(next(iter(study.plans)), under), retiree.score.weights
         own = score.estimate.value - float(weights @ retiree.other_income)
         balance = own / float(weights @ retiree.sure_annuity(FAIR_ANNUITY))
     if 0 < balance < math.inf:

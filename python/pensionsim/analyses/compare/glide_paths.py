@@ -14,7 +14,7 @@ from pensionsim.base.notes import Note, add_note
 from pensionsim.base.schedule import value_at
 from pensionsim.base.values import Value
 from pensionsim.engines.dispatch.glide_paths import as_schedule, best_glide_paths
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.policies.glide_paths import GlidePaths
 from pensionsim.inputs.assumptions.funds import fund_named
 from pensionsim.inputs.member import years_to_retirement
@@ -46,15 +46,15 @@ class BestGlidePath(Value):
     max_share: Annotated[float, check(Number(0, 3, exclude=(0,), percent=True))] = 1.0
 
 
-def glide_path_findings(valuation: Dispatcher, search: BestGlidePath) -> PolicyFindings:
+def glide_path_findings(outcomes: PlanOutcomes, search: BestGlidePath) -> PolicyFindings:
     """Give the tables `best_glide_path`, `glide_path` and `glide_path_by_balance`."""
-    study, found = valuation.given, PolicyFindings()
+    study, found = outcomes.given, PolicyFindings()
     _check_search(study, search)
     for name in study.preferences:
-        own = valuation.score(search.plan, name)
+        own = outcomes.score(search.plan, name)
         if not math.isfinite(own.estimate.value):
             raise InputError(f"has no finite score under {name}", "best_glide_path.plan")
-        best = best_glide_paths(valuation, search.plan, name, search.fund, search.max_share)
+        best = best_glide_paths(outcomes, search.plan, name, search.fund, search.max_share)
         if not best.by_age_score.value:
             fact = f"Under {name}, {search.plan} is worth 0 however it invests, so no path is best."
             add_note(Note(fact))

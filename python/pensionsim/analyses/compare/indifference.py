@@ -11,7 +11,7 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, check
 from pensionsim.base.values import Value
 from pensionsim.base.wording import listed
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.resolve.fair_terms import NoFairTerm
 from pensionsim.inputs.member import years_to_retirement
 from pensionsim.inputs.plans import plan_named
@@ -59,15 +59,15 @@ class BestMix(Value):
 
 
 def indifference_tables(
-    valuation: Dispatcher, search: Indifference
+    outcomes: PlanOutcomes, search: Indifference
 ) -> dict[str, list[dict[str, Any]]]:
     """Give the roots under each preference, and the scores over the range."""
-    _check_search(valuation, search.between, "indifference")
+    _check_search(outcomes, search.between, "indifference")
 
     @cache
-    def varied(value: float) -> Dispatcher:
+    def varied(value: float) -> PlanOutcomes:
         try:
-            return valuation.varied(search.vary, value)
+            return outcomes.varied(search.vary, value)
         except NoFairTerm as error:
             problem = f"must leave out {value:g}. {error.problem}"
             raise InputError(problem, "indifference.range") from None
@@ -81,7 +81,7 @@ def indifference_tables(
             ) from None
 
     roots, curve = [], []
-    for name, preference in valuation.study.preferences.items():
+    for name, preference in outcomes.study.preferences.items():
         roots += _root_rows(varied, search, name)
         curve += [
             {"preference": name, "plan": plan, "measure": preference.measure, "value": value}
@@ -93,7 +93,7 @@ def indifference_tables(
 
 
 def _root_rows(
-    varied: Callable[[float], Dispatcher], search: Indifference, preference: str
+    varied: Callable[[float], PlanOutcomes], search: Indifference, preference: str
 ) -> list[dict[str, Any]]:
     first, second = search.between
 
@@ -151,15 +151,15 @@ def indifference_sentences(search: Indifference, rows: list[dict[str, Any]]) -> 
     return [f"{opening} {listed(endings)}." for opening, endings in clauses.items()]
 
 
-def best_mix_rows(valuation: Dispatcher, search: BestMix) -> list[dict[str, Any]]:
+def best_mix_rows(outcomes: PlanOutcomes, search: BestMix) -> list[dict[str, Any]]:
     """Give the best share in the first plan under each preference."""
-    _check_search(valuation, search.between, "best_mix")
-    name = "+".join(valuation.given.plans)  # longer than any plan's own name
+    _check_search(outcomes, search.between, "best_mix")
+    name = "+".join(outcomes.given.plans)  # longer than any plan's own name
 
     @cache
-    def mixed(share: float) -> Dispatcher:
-        plans = {**valuation.given.plans, name: Mix(between=search.between, share=share)}
-        return Dispatcher(valuation.given.replace(plans=plans), valuation)
+    def mixed(share: float) -> PlanOutcomes:
+        plans = {**outcomes.given.plans, name: Mix(between=search.between, share=share)}
+        return PlanOutcomes(outcomes.given.replace(plans=plans), outcomes)
 
     def row(preference: str) -> dict[str, Any]:
         def score(share: float) -> Estimate:
@@ -168,17 +168,17 @@ def best_mix_rows(valuation: Dispatcher, search: BestMix) -> list[dict[str, Any]
         peak = find_peak(lambda share: score(share).value, 0, 1, tolerance=1e-4)
         return {
             "preference": preference,
-            "measure": valuation.study.preferences[preference].measure,
+            "measure": outcomes.study.preferences[preference].measure,
             **columns(
                 share=peak_estimate(score, peak.value, 0, 1), certainty_equivalent=score(peak.value)
             ),
         }
 
-    return [row(preference) for preference in valuation.study.preferences]
+    return [row(preference) for preference in outcomes.study.preferences]
 
 
-def _check_search(valuation: Dispatcher, between: tuple[str, str], section: str) -> None:
+def _check_search(outcomes: PlanOutcomes, between: tuple[str, str], section: str) -> None:
     for plan in between:
-        plan_named(valuation.study.plans, plan, f"{section}.between")
-    if not valuation.study.preferences:
+        plan_named(outcomes.study.plans, plan, f"{section}.between")
+    if not outcomes.study.preferences:
         raise InputError(f"at least one is required with [{section}]", "preferences")

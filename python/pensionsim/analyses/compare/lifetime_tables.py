@@ -6,9 +6,9 @@ from typing import Any
 from pensionsim.base.notes import Note
 from pensionsim.base.wording import listed
 from pensionsim.engines.dispatch.lifetime import chance_of_ruin
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
+from pensionsim.engines.retirement_income.scores import income_by_age
 from pensionsim.engines.selection.dispatcher import NoExactAnswer, may_simulate
-from pensionsim.engines.simulation.lifetime import income_by_age
 from pensionsim.inputs.plans import Plan, parts_within
 from pensionsim.inputs.plans.accounts import Account
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
@@ -39,16 +39,16 @@ def lifetime_preferences(study: Study) -> dict[str, Lifetime]:
     return {name: each for name, each in study.preferences.items() if isinstance(each, Lifetime)}
 
 
-def payout_columns(valuation: Dispatcher, name: str) -> dict[str, Any]:
+def payout_columns(outcomes: PlanOutcomes, name: str) -> dict[str, Any]:
     """Give a plan's `annuity_price` and `chance_of_ruin`, where it has them."""
-    study = valuation.study
+    study = outcomes.study
     payouts, preference = _payouts(study, name), _first_preference(study)
     if not (payouts or lifetime_preferences(study)):
         return {}
     row: dict[str, Any] = {"annuity_price": _annuity_price(study, study.plans[name])}
     if any(isinstance(each, FixedDrawdown) for each in payouts):
         try:
-            ruin = valuation.recorded(chance_of_ruin(study, valuation.scored_as(name), preference))
+            ruin = outcomes.recorded(chance_of_ruin(study, outcomes.scored_as(name), preference))
         except NoExactAnswer:
             return row
         row |= columns(chance_of_ruin=ruin.estimate)
@@ -78,9 +78,9 @@ def _annuity_price(study: Study, plan: Plan) -> float | None:
     return AnnuityPrice(study.assumptions, study.member, indexation).mean()
 
 
-def income_rows(valuation: Dispatcher) -> list[dict[str, Any]]:
+def income_rows(outcomes: PlanOutcomes) -> list[dict[str, Any]]:
     """Give the spread of real income at each age that the member has some chance of reaching."""
-    study = valuation.study
+    study = outcomes.study
     if not (lifetime_preferences(study) and may_simulate(study.engine)):
         return []
     preference, age = _first_preference(study), retiring_age(study.member)
@@ -89,9 +89,9 @@ def income_rows(valuation: Dispatcher) -> list[dict[str, Any]]:
     return [
         {"plan": name, "age": age + year, "survival": alive[year]}
         | columns(mean=law.mean(), **{key: law.quantile(p) for key, p in QUANTILES.items()})
-        for name in valuation.given.plans
+        for name in outcomes.given.plans
         for year, law in enumerate(
-            income_by_age(study, valuation.scored_as(name), preference, len(alive))
+            income_by_age(study, outcomes.scored_as(name), preference, len(alive))
         )
     ]
 

@@ -13,7 +13,7 @@ from pensionsim.analyses.compare.lifetime_tables import (
 )
 from pensionsim.analyses.compare.sponsor import Row, as_given, cost_columns, leaver_rows, row_at
 from pensionsim.base.notes import Note, add_note
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
 from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.engines.simulation.leavers import leaver_outcomes
@@ -52,37 +52,37 @@ PLAN_UNITS: dict[str, Unit] = {
 }
 
 
-def plan_tables(valuation: Dispatcher) -> dict[str, list[Row]]:
+def plan_tables(outcomes: PlanOutcomes) -> dict[str, list[Row]]:
     """Give the tables `plans`, `distribution`, `quantiles` and `leavers`."""
-    study = valuation.given
+    study = outcomes.given
     measures: list[Measure] = ["lump_sum"]
     measures += ["real_lump_sum"] if study.assumptions.inflation else []
     measures += [p.measure for p in study.preferences.values() if not isinstance(p, Lifetime)]
     plans = {
-        name: _plan_row(valuation, name) | payout_columns(valuation, name) for name in study.plans
+        name: _plan_row(outcomes, name) | payout_columns(outcomes, name) for name in study.plans
     }
     if retires_today(study.member):  # so nothing is uncertain, and nothing is left to pay for
         return {"plans": _aligned(list(plans.values()))}
     distribution = [
-        _distribution_row(valuation, name, measure)
+        _distribution_row(outcomes, name, measure)
         for measure in dict.fromkeys(measures)
         for name in study.plans
     ]
-    leavers, costs = leaver_rows(valuation, plans), cost_columns(valuation)
+    leavers, costs = leaver_rows(outcomes, plans), cost_columns(outcomes)
     return {
         "plans": _aligned([row | costs.get(name, {}) for name, row in plans.items()]),
         "distribution": distribution,
-        "quantiles": [point for row in distribution for point in _curve(valuation, row)],
+        "quantiles": [point for row in distribution for point in _curve(outcomes, row)],
         "leavers": leavers,
     }
 
 
-def fan_rows(valuation: Dispatcher) -> list[Row]:
+def fan_rows(outcomes: PlanOutcomes) -> list[Row]:
     """Give the quantiles of the lump sum at retirement that has been earned by each age."""
     return [
-        row_at(valuation.study, name, years)
+        row_at(outcomes.study, name, years)
         | columns(**{label: law.quantile(chance) for label, chance in QUANTILES.items()})
-        for (name, years), law in leaver_outcomes(as_given(valuation)).items()
+        for (name, years), law in leaver_outcomes(as_given(outcomes)).items()
     ]
 
 
@@ -101,65 +101,67 @@ def _deviation(outcome: Outcome) -> Estimate:
     return outcome.variance().sqrt()
 
 
-def _plan_row(valuation: Dispatcher, name: str) -> Row:
-    plan = valuation.study.plans[name]
-    row = {"plan": name, "kind": plan.kind, **_terms(valuation, name)}
+def _plan_row(outcomes: PlanOutcomes, name: str) -> Row:
+    plan = outcomes.study.plans[name]
+    row = {"plan": name, "kind": plan.kind, **_terms(outcomes, name)}
     try:
-        mean = valuation.ask(name, "lump_sum", lambda outcome: outcome.mean())
-        deviation = valuation.ask(name, "lump_sum", _deviation)
+        mean = outcomes.ask(name, "lump_sum", lambda outcome: outcome.mean())
+        deviation = outcomes.ask(name, "lump_sum", _deviation)
         row |= {**columns(mean=mean.estimate, sd=deviation.estimate), "method": mean.method}
     except NoExactAnswer:
-        if not lifetime_preferences(valuation.study):  # whose scores need no value at retirement
+        if not lifetime_preferences(outcomes.study):  # whose scores need no value at retirement
             raise
         add_note(Note("Values at retirement are left out where they are simulated.", "", "method"))
         row |= {**columns(mean=None, sd=None), "method": None}
-    if isinstance(plan, Participating | CashBalance) and not retires_today(valuation.study.member):
-        row |= market_columns(valuation, name)
+    if isinstance(plan, Participating | CashBalance) and not retires_today(outcomes.study.member):
+        row |= market_columns(outcomes, name)
     return row
 
 
-def _terms(valuation: Dispatcher, name: str) -> Row:
+def _terms(outcomes: PlanOutcomes, name: str) -> Row:
     """Give a plan's rates as resolved, where they are single numbers."""
-    plan, given = valuation.study.plans[name], valuation.given.plans[name]
+    plan, given = outcomes.study.plans[name], outcomes.given.plans[name]
     terms = {term: getattr(plan, term, None) for term in _TERMS}
-    study = valuation.study
+    study = outcomes.study
     terms["member_contribution_rate"] = member_rate(study.plans, name, study.member.age)
     if isinstance(plan, DefinedBenefit):
-        terms["replacement_rate"] = replacement_rate(valuation.study, name, plan)
+        terms["replacement_rate"] = replacement_rate(outcomes.study, name, plan)
     if isinstance(given, Account) and isinstance(given.contribution_rate, EquivalentContribution):
-        terms["fair_member_rate"] = fair_member_rate(valuation.given, name, given.contribution_rate)
+        terms["fair_member_rate"] = fair_member_rate(outcomes.given, name, given.contribution_rate)
     for term in _TERMS:
         if getattr(given, term, None) == "fair":
-            terms |= columns(**{term: term_estimate(valuation, name, term)})
+            terms |= columns(**{term: term_estimate(outcomes, name, term)})
     return {term: value for term, value in terms.items() if isinstance(value, float)}
 
 
-def _quantile(valuation: Dispatcher, name: str, measure: Measure, chance: float) -> Estimate | None:
-    return valuation.ask_if_able(name, measure, lambda outcome: outcome.quantile(chance))
+def _quantile(
+    outcomes: PlanOutcomes, name: str, measure: Measure, chance: float
+) -> Estimate | None:
+    return outcomes.ask_if_able(name, measure, lambda outcome: outcome.quantile(chance))
 
 
-def _distribution_row(valuation: Dispatcher, name: str, measure: Measure) -> Row:
+def _distribution_row(outcomes: PlanOutcomes, name: str, measure: Measure) -> Row:
     estimates = {
-        "mean": valuation.ask_if_able(name, measure, lambda outcome: outcome.mean()),
-        "sd": valuation.ask_if_able(name, measure, _deviation),
-        **{label: _quantile(valuation, name, measure, p) for label, p in QUANTILES.items()},
+        "mean": outcomes.ask_if_able(name, measure, lambda outcome: outcome.mean()),
+        "sd": outcomes.ask_if_able(name, measure, _deviation),
+        **{label: _quantile(outcomes, name, measure, p) for label, p in QUANTILES.items()},
     }
     return {"plan": name, "measure": measure, **columns(**estimates)}
 
 
-def _curve(valuation: Dispatcher, row: Row) -> Iterator[Row]:
+def _curve(outcomes: PlanOutcomes, row: Row) -> Iterator[Row]:
     """Give points on the distribution function behind a row of `distribution`."""
     name, measure = row["plan"], row["measure"]
     for score in _CURVE_SCORES if row["median"] is not None else ():
         chance = NormalDist().cdf(score)
         value: Estimate | None
         probability: Estimate | None
-        if valuation.paths or not 0 < row["p05"] < row["median"] < row["p95"]:
-            value, probability = _quantile(valuation, name, measure, chance), Estimate(chance)
+        if outcomes.paths or not 0 < row["p05"] < row["median"] < row["p95"]:
+            value, probability = _quantile(outcomes, name, measure, chance), Estimate(chance)
         else:  # an exact law gives the chance of an amount far sooner than the reverse
             spread = math.log(row["p95" if score > 0 else "p05"] / row["median"])
             level = row["median"] * math.exp(spread * abs(score) / NormalDist().inv_cdf(0.95))
-            value, probability = Estimate(level), _chance_below(valuation, name, measure, level)
+            value, probability = Estimate(level), _chance_below(outcomes, name, measure, level)
         if value and probability:
             yield {
                 "plan": name,
@@ -169,6 +171,6 @@ def _curve(valuation: Dispatcher, row: Row) -> Iterator[Row]:
 
 
 def _chance_below(
-    valuation: Dispatcher, name: str, measure: Measure, level: float
+    outcomes: PlanOutcomes, name: str, measure: Measure, level: float
 ) -> Estimate | None:
-    return valuation.ask_if_able(name, measure, lambda outcome: outcome.shortfall(level, 0))
+    return outcomes.ask_if_able(name, measure, lambda outcome: outcome.shortfall(level, 0))

@@ -8,8 +8,8 @@ from pensionsim.base.values import Named
 from pensionsim.base.wording import listed, money
 from pensionsim.engines.costs import CostFinder
 from pensionsim.engines.costs.on_paths import prices_floors
-from pensionsim.engines.dispatch.one_member import Dispatcher
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.engines.simulation.leavers import leaver_means
 from pensionsim.inputs.benefit_requests import Payout, Request
@@ -22,15 +22,15 @@ Row: TypeAlias = dict[str, Any]
 _LEFT_OUT = '{} are left out: method = "exact" cannot give them here.'
 
 
-def as_given(valuation: Dispatcher) -> Study:
+def as_given(outcomes: PlanOutcomes) -> Study:
     """Give the resolved study without the plans that restate others."""
-    plans = {name: valuation.study.plans[name] for name in valuation.given.plans}
-    return valuation.study.model_copy(update={"plans": Named(plans)})
+    plans = {name: outcomes.study.plans[name] for name in outcomes.given.plans}
+    return outcomes.study.model_copy(update={"plans": Named(plans)})
 
 
-def cost_columns(valuation: Dispatcher) -> dict[str, Row]:
+def cost_columns(outcomes: PlanOutcomes) -> dict[str, Row]:
     """Give each plan's costs: as if the member made no job move, and until the first."""
-    study = as_given(valuation)
+    study = as_given(outcomes)
     if custom := [name for name in study.plans if is_custom(study.plans, name)]:
         add_note(Note(f"A custom plan has no costs or leavers, so none for {listed(custom)}."))
     names = [name for name in study.plans if name not in custom]
@@ -45,8 +45,8 @@ def cost_columns(valuation: Dispatcher) -> dict[str, Row]:
     found = {}
     for name in names:
         try:
-            value, pay = _cost(valuation, unmoved, name)
-            until_moving = _cost(valuation, study, name)[0] if has_moves else value
+            value, pay = _cost(outcomes, unmoved, name)
+            until_moving = _cost(outcomes, study, name)[0] if has_moves else value
         except NoExactAnswer:
             add_note(Note(_LEFT_OUT.format(f"The costs of {name}")))
         else:
@@ -55,7 +55,7 @@ def cost_columns(valuation: Dispatcher) -> dict[str, Row]:
     return found
 
 
-def _cost(valuation: Dispatcher, study: Study, name: str) -> tuple[Estimate, float]:
+def _cost(outcomes: PlanOutcomes, study: Study, name: str) -> tuple[Estimate, float]:
     """Give a plan's cost, and the value of the pay that it goes with."""
     request = Request(
         groups=(),
@@ -65,23 +65,23 @@ def _cost(valuation: Dispatcher, study: Study, name: str) -> tuple[Estimate, flo
         engine=study.engine,
     )
     costs = CostFinder(request, [Payout(name)])(Members.of(study.member))
-    valuation.methods.setdefault("simulation" if costs.errors else "formula", "")
+    outcomes.methods.setdefault("simulation" if costs.errors else "formula", "")
     error = costs.errors[Payout(name)].item() if costs.errors else 0.0
     return Estimate(costs.values[Payout(name)].item(), bound=error), costs.pay_value.item()
 
 
-def leaver_rows(valuation: Dispatcher, plans: Mapping[str, Row]) -> list[Row]:
+def leaver_rows(outcomes: PlanOutcomes, plans: Mapping[str, Row]) -> list[Row]:
     """Give what a leaver keeps at each age, and say why that is not each plan's average."""
-    study = as_given(valuation)
+    study = as_given(outcomes)
     try:
         means, method = leaver_means(study)
     except NoExactAnswer:
         add_note(Note(_LEFT_OUT.format("Leavers")))
         return []
-    valuation.methods.setdefault(method, "")
+    outcomes.methods.setdefault(method, "")
     last = max((years for _, years in means), default=years_to_retirement(study.member))
     at_retirement = {name: mean for (name, years), mean in means.items() if years == last}
-    if reasons := _left_out_of_leavers(valuation):
+    if reasons := _left_out_of_leavers(outcomes):
         name = max(at_retirement, key=lambda n: _gap(at_retirement[n], plans[n]), default=None)
         if name and _gap(at_retirement[name], plans[name]) > 0.005 * abs(plans[name]["mean"]):
             add_note(
@@ -100,9 +100,9 @@ def _gap(leaver: Estimate, plan: Row) -> float:
     return float(abs(leaver.value - plan["mean"]))
 
 
-def _left_out_of_leavers(valuation: Dispatcher) -> list[str]:
+def _left_out_of_leavers(outcomes: PlanOutcomes) -> list[str]:
     """List the reasons for a gap, if job moves are among them. The others go without saying."""
-    member, career = valuation.study.member, valuation.study.assumptions.career
+    member, career = outcomes.study.member, outcomes.study.assumptions.career
     if not (career and career.job_moves):
         return []
     reasons = {
@@ -111,7 +111,7 @@ def _left_out_of_leavers(valuation: Dispatcher) -> list[str]:
         "the member's other savings and income": (
             member.balance or member.other_income or member.state_pension
         ),
-        "the adjustments that put the plans on a level": valuation.basis != Basis(),
+        "the adjustments that put the plans on a level": outcomes.basis != ComparisonBasis(),
     }
     return [reason for reason, applies in reasons.items() if applies]
 

@@ -20,7 +20,7 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, by_name, check, section
 from pensionsim.base.values import Named
 from pensionsim.engines.dispatch.benefit_distributions import risk_neutral
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.selection.dispatcher import require_simulation
 from pensionsim.framework import workforce
@@ -146,7 +146,7 @@ def plan_change(
         plans = resolve(Study(member=member, assumptions=assumptions, plans=plans)).plans
 
     makeup = _makeup(new_plan, assumptions, makeup_fund, makeup_timing == "year_end")
-    basis = Basis(equal_take_home=equal_take_home, saved_in=makeup)
+    basis = ComparisonBasis(equal_take_home=equal_take_home, saved_in=makeup)
     scored, added = basis.restate(plans, (before, after), assumptions)
     changes = _changes(plans, (before, after), scored[after], proposed, transitions)
     with_extra: list[Source] = [EXTRA] * any(change.has_extra for change in changes.values())

@@ -18,7 +18,7 @@ from pensionsim.analyses.plan_change.job import PlanChange
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.wording import listed
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.framework import workforce
 from pensionsim.framework.result import Result
 from pensionsim.framework.workforce import ChunkResult
@@ -64,7 +64,7 @@ class ReportedChange(PlanChange):
 
     plans: Mapping[str, Plan]
     between: tuple[str, str]
-    basis: Basis
+    basis: ComparisonBasis
     solved: tuple[str, ...]  # the transitions whose extra contributions met a goal
 
     def result(self, found: ChunkResult) -> Result:

@@ -6,8 +6,8 @@ from pensionsim.engines.policies.best_payout import BestPayout
 from pensionsim.engines.policies.drawdown_grid import MedianPath
 from pensionsim.engines.policies.real_returns import declined
 from pensionsim.engines.policies.scores import AccountForLife
+from pensionsim.engines.retirement_income.scores import simulated_best_drawdown
 from pensionsim.engines.selection.dispatcher import exact_or_simulated
-from pensionsim.engines.simulation.lifetime import simulated_best_drawdown
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.study import Study
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pensionsim.base.schedule import Floats, Schedule
-from pensionsim.engines.dispatch.one_member import Dispatcher
+from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.policies.glide_paths import GlidePaths, solved_glide_paths
 from pensionsim.engines.selection.dispatcher import exact_or_simulated
 from pensionsim.inputs.engine import Engine
@@ -17,21 +17,21 @@ _MOST_TRIALS = 70
 
 
 def best_glide_paths(
-    valuation: Dispatcher, plan: str, preference: str, fund: str, top: float
+    outcomes: PlanOutcomes, plan: str, preference: str, fund: str, top: float
 ) -> GlidePaths:
     """Give the best shares, from 0 to `top`, for a plan to hold in a fund beside cash."""
-    study = valuation.study
+    study = outcomes.study
 
     def solved() -> GlidePaths:
         found = solved_glide_paths(
-            study, valuation.scored_as(plan), study.preferences[preference], fund, top
+            study, outcomes.scored_as(plan), study.preferences[preference], fund, top
         )
-        valuation.methods.setdefault(found.method, "")
+        outcomes.methods.setdefault(found.method, "")
         return found
 
     def searched(reason: str) -> GlidePaths:
-        valuation.methods.setdefault("simulation", reason)
-        return _searched(valuation, plan, preference, fund, top)
+        outcomes.methods.setdefault("simulation", reason)
+        return _searched(outcomes, plan, preference, fund, top)
 
     return exact_or_simulated(study.engine, f"the best glide path of {plan!r}", solved, searched)
 
@@ -43,7 +43,7 @@ def as_schedule(ages: Floats, shares: Floats) -> Schedule:
 
 
 def _searched(
-    valuation: Dispatcher, plan: str, preference: str, fund: str, top: float
+    outcomes: PlanOutcomes, plan: str, preference: str, fund: str, top: float
 ) -> GlidePaths:
     """Search among paths that bend one way, between the limits on the share.
 
@@ -51,15 +51,15 @@ def _searched(
     """
     from scipy.optimize import minimize
 
-    given, member = valuation.given, valuation.given.member
+    given, member = outcomes.given, outcomes.given.member
     ages = np.array([member.age + period.start for period in periods_of(member)])
     to_go = np.linspace(1.0, 0.0, len(ages))
     trials = given.model_copy(update={"engine": _for_search(given, plan)})
 
     def score(study: Study, share: float | Schedule) -> Estimate:
         plans = {**study.plans, plan: study.plans[plan].replace(invest={fund: share})}
-        relative = valuation if study is given else None
-        changed = Dispatcher(study.replace(plans=plans), relative, basis=valuation.basis)
+        relative = outcomes if study is given else None
+        changed = PlanOutcomes(study.replace(plans=plans), relative, basis=outcomes.basis)
         return changed.score(plan, preference).estimate
 
     def path(terms: Floats) -> Floats:

@@ -14,10 +14,10 @@ from pensionsim.engines.dispatch.benefit_distributions import TopUp
 from pensionsim.engines.dispatch.lifetime import LifetimeAnswer, doubt_about
 from pensionsim.engines.dispatch.sources import hold
 from pensionsim.engines.resolve.shorthands import resolve
-from pensionsim.engines.simulation.lifetime import certainty_equivalent, lifetime_projection
+from pensionsim.engines.retirement_income.income import ASSUMED_ANNUITY, Means, Retirement, means_of
+from pensionsim.engines.retirement_income.scores import certainty_equivalent, lifetime_projection
 from pensionsim.engines.simulation.projection import project
 from pensionsim.engines.simulation.recorded import for_scenarios
-from pensionsim.engines.simulation.retirement import ASSUMED_ANNUITY, Means, Retirement, means_of
 from pensionsim.engines.simulation.sample import Sample
 from pensionsim.inputs.benefit_requests import Deposit, Payout, Request, Source
 from pensionsim.inputs.member import Member, salary_of

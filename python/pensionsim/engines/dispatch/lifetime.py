@@ -10,8 +10,8 @@ from pensionsim.base.errors import NotCovered
 from pensionsim.base.notes import Note
 from pensionsim.engines.policies.real_returns import METHOD
 from pensionsim.engines.policies.scores import AccountForLife, exact_score
+from pensionsim.engines.retirement_income.scores import simulated_ruin, simulated_score
 from pensionsim.engines.selection.dispatcher import exact_or_simulated
-from pensionsim.engines.simulation.lifetime import simulated_ruin, simulated_score
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.study import Study
 from pensionsim.model.retirement.score import GREAT_AGE, LifetimeScore

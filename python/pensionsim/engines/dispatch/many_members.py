@@ -19,7 +19,7 @@ from pensionsim.engines.dispatch.benefit_distributions import (
     Payoff,
 )
 from pensionsim.engines.dispatch.income_payoffs import MemberIncomes
-from pensionsim.engines.dispatch.member_paths import Batch, member_paths
+from pensionsim.engines.dispatch.member_paths import MemberBatch, member_paths
 from pensionsim.engines.dispatch.sampled_payoffs import SampledPayoff, for_rows
 from pensionsim.engines.expected.careers import career_steps
 from pensionsim.engines.expected.lanes import (
@@ -56,7 +56,7 @@ _CENSUS_PATHS = 5_000
 
 @dataclass(frozen=True, kw_only=True)
 class Appraisal:
-    """What an analysis may use to work out its figures for some members under one preference."""
+    """Some members' benefits at retirement and one preference, from which to work out figures."""
 
     members: Members
     preference: Preference
@@ -179,7 +179,7 @@ def _by_simulation(
     simulator, preferences = member_paths(request), _own_preferences(request, members, names)
     full_pensions = cache(partial(_full_pensions, request, members, measure))
 
-    def answers(batch: Batch) -> dict[str, Mapping[str, Figure]]:
+    def answers(batch: MemberBatch) -> dict[str, Mapping[str, Figure]]:
         some = members.take(batch.rows)
         payoffs = {source: SampledPayoff(each, some) for source, each in batch.simulate().items()}
         cells: dict[str, Mapping[str, Figure]] = {}

@@ -39,7 +39,7 @@ _STEPS_AT_ONCE = 20_000  # members x steps
 
 
 @dataclass(frozen=True)
-class Batch:
+class MemberBatch:
     """Some rows of the members, and the way to simulate them. Batches may run side by side."""
 
     rows: NDArray[np.intp]
@@ -103,7 +103,7 @@ class MemberPaths:
         self._outputs = Workspace(self._size * self.paths * sources)
         self._workspace = Workspace(self._size * self.paths)
 
-    def batches(self, request: Request, members: Members, measure: Measure) -> list[Batch]:
+    def batches(self, request: Request, members: Members, measure: Measure) -> list[MemberBatch]:
         """Cut members into batches, with the longest careers first."""
         counts = period_counts(employee_columns(members))
         with self._lock:
@@ -121,7 +121,7 @@ class MemberPaths:
         kind: Kind,
         rows: NDArray[np.intp],
         counts: NDArray[np.intp],
-    ) -> Iterator[Batch]:
+    ) -> Iterator[MemberBatch]:
         rows = rows[np.argsort(-counts[rows], kind="stable")]
         longest = int(counts[rows[0]])
         markets_for(request.assumptions, request.engine, longest)  # refuses too many steps
@@ -133,7 +133,7 @@ class MemberPaths:
 
         is_recorded = counts[rows] <= len(templates)
         for some in self._cut(rows[~is_recorded]):
-            yield Batch(some, partial(self._one_by_one, request, members.take(some), measure))
+            yield MemberBatch(some, partial(self._one_by_one, request, members.take(some), measure))
         if not len(rows := rows[is_recorded]):
             return
         with np.errstate(all="ignore"):  # periods after a member's last have no length
@@ -142,7 +142,7 @@ class MemberPaths:
         for places in self._cut(np.arange(len(rows))):
             own = [templates[count - 1] for count in counts[rows[places]].tolist()]
             run = partial(self._together, request, recording.shocks, own, table[places])
-            yield Batch(rows[places], run)
+            yield MemberBatch(rows[places], run)
 
     def _cut(self, rows: NDArray[np.intp]) -> list[NDArray[np.intp]]:
         return np.array_split(rows, -(-len(rows) // self._size)) if len(rows) else []

@@ -12,7 +12,7 @@ from pensionsim.base.values import Named, given_beyond
 from pensionsim.engines.dispatch.lifetime import LifetimeAnswer, doubt_about, lifetime_score
 from pensionsim.engines.dispatch.power_means import PowerMeans, mixed
 from pensionsim.engines.resolve.fair_terms import fair_term
-from pensionsim.engines.resolve.like_with_like import Basis
+from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.engines.selection.dispatcher import (
     NoExactAnswer,
@@ -44,7 +44,7 @@ _EXACT_ENGINES = (series_outcome, grid_outcome, moment_outcome, certain_outcome)
 _EXACT_TAIL_ENGINES = (series_outcome, convolved_outcome, certain_outcome)
 _REMEMBERED_PATHS = 20_000_000
 _CARRIED_OVER = 64  # outcomes, from one case of a sweep to the next
-_AS_GIVEN = Basis()
+_AS_GIVEN = ComparisonBasis()
 _Known = dict[Hashable, Outcome | NotCovered]
 
 
@@ -60,7 +60,7 @@ class Answer:
 _Scores = dict[Hashable, tuple[Answer, object]]
 
 
-class Dispatcher:
+class PlanOutcomes:
     """A study's outcomes, each computed when first needed.
 
     Attributes
@@ -68,7 +68,7 @@ class Dispatcher:
     given : Study
     study : Study
         The same, resolved, and with any further plans that the `basis` needs.
-    basis : Basis
+    basis : ComparisonBasis
         How each plan is restated before it is scored.
     methods : dict
         The methods used so far, as keys in order; for simulation under "auto", the reason.
@@ -77,12 +77,12 @@ class Dispatcher:
     def __init__(
         self,
         study: Study,
-        relative: "Dispatcher | None" = None,
+        relative: "PlanOutcomes | None" = None,
         resolved: Study | None = None,
-        basis: Basis = _AS_GIVEN,
+        basis: ComparisonBasis = _AS_GIVEN,
     ) -> None:
         self.given, self.study = study, resolved or resolve(study)
-        self.basis: Basis = relative.basis if relative else basis
+        self.basis: ComparisonBasis = relative.basis if relative else basis
         self._restated: dict[str, str] = {}
         if self.basis != _AS_GIVEN:
             plans = self.study.plans
@@ -102,13 +102,13 @@ class Dispatcher:
         """The number of paths simulated so far for each outcome, or 0."""
         return next(iter(self._paths), 0)
 
-    def varied(self, key: str, value: object) -> "Dispatcher":
+    def varied(self, key: str, value: object) -> "PlanOutcomes":
         """Change one input. The paths stay the same, and what is unaffected is not redone."""
         given, resolved = self.given.varied(key, value), None
         # Only a fair term depends on the career.
         if key.startswith("career.") and not any(map(fair_term, given.plans.values())):
             resolved = self.study.model_copy(update={"assumptions": given.assumptions})
-        return Dispatcher(given, self, resolved)
+        return PlanOutcomes(given, self, resolved)
 
     def score(self, plan: str, preference: str) -> Answer:
         """Give a plan's certainty equivalent."""

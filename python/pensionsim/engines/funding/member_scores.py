@@ -16,10 +16,10 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.funding.fund_paths import Figure, FundProjection, kept_by_cut
 from pensionsim.engines.funding.returns import FundMarkets, yearly_increase
 from pensionsim.engines.resolve.shorthands import resolve
+from pensionsim.engines.retirement_income.income import Means, Retirement, means_of
+from pensionsim.engines.retirement_income.scores import score_of
 from pensionsim.engines.simulation.career_paths import DrawnStep
-from pensionsim.engines.simulation.lifetime import score_of
 from pensionsim.engines.simulation.projection import Benefit, Projection, project
-from pensionsim.engines.simulation.retirement import Means, Retirement, means_of
 from pensionsim.inputs.assumptions.inflation import Increase
 from pensionsim.inputs.member import Member
 from pensionsim.inputs.plans import Plan

@@ -90,7 +90,7 @@ def counts_past_service(plans: Mapping[str, Plan], name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Basis:
+class ComparisonBasis:
     """How plans are put on a level before they are scored.
 
     Attributes

@@ -34,7 +34,7 @@ _JUST_SHORT = 1 - 1e-12
 class BarrierSolution:
     """Quantities and their errors by name, in units of today's pay.
 
-    Those by age have an entry for each of `RetirementChoice.birthdays`: the `barrier`, the chance of still
+    Those by age have an entry for each of the `birthdays`: the `barrier`, the chance of still
     `working` (and `priced_working`, under the pricing measure), and on the expected path `pay`,
     its `average`, the `value` and its `pay_linked` part. The others have one entry: the value
     `with_wages`, and the mean and variance of the working `years` (`variance`, `priced_years`,

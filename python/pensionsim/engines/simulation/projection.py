@@ -126,7 +126,7 @@ class Projection:
         return holding
 
     def log(self, every: Interval) -> PathLog:
-        """Follow pay, the markets and the career themselves."""
+        """Record pay, fund returns, rates and the career on each path, for `Paths`."""
         if isinstance(self.member, StandIn):
             raise NotRecordable
         log = PathLog(self.member, self.markets, self.pay(None), self.annuity, every)

@@ -29,7 +29,7 @@ from pensionsim.files.parsed import keeping_file_notes, note
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
     Band,
-    Cells,
+    CellGrid,
     Table,
     TableReader,
     parse_band,
@@ -146,7 +146,10 @@ def _in_year(block: RateBlock, year: object) -> RateBlock:
 
 
 def _block(
-    cells: Cells | Table, lines: Sequence[int], places: Sequence[Place], rates: NDArray[np.float64]
+    cells: CellGrid | Table,
+    lines: Sequence[int],
+    places: Sequence[Place],
+    rates: NDArray[np.float64],
 ) -> RateBlock:
     """Gather the rates that are not blank, by age or by age and year."""
     found: dict[Place, float] = {}
@@ -168,7 +171,7 @@ def _opens_rates(row: list[str]) -> bool:
     return simplified(next(filter(None, row), "")) == "rowcolumn"
 
 
-def _export(cells: Cells) -> Export:
+def _export(cells: CellGrid) -> Export:
     """Read the Society of Actuaries' export: "Key:, value" lines, then rates, for each table."""
     keys: dict[str, list[str]] = {}
     blocks, rows = [], cells.rows
@@ -203,7 +206,7 @@ def _export(cells: Cells) -> Export:
     return Export(keys.get("tablename", [""])[0], keys.get("contenttype", [""])[0], tuple(blocks))
 
 
-def _label(cells: Cells, row: int, column: int) -> int:
+def _label(cells: CellGrid, row: int, column: int) -> int:
     text = cells.rows[row][column]
     if (years := _whole_years(text)) is None:
         where = f"{cells.place}, {cells.line_word} {cells.lines[row]}"

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 from pensionsim.files.parsed import note
 from pensionsim.files.source import DataFile
-from pensionsim.files.tables.cells import Cells, parse_numbers, read_cells
+from pensionsim.files.tables.cells import CellGrid, parse_numbers, read_cells
 from pensionsim.files.tables.faults import Faults
 from pensionsim.files.tables.labels import Band, parse_band, parse_bands
 from pensionsim.files.tables.reader import TableReader
@@ -21,7 +21,7 @@ from pensionsim.files.tables.workbook import sheet_names
 
 __all__ = [
     "Band",
-    "Cells",
+    "CellGrid",
     "Faults",
     "Table",
     "TableReader",

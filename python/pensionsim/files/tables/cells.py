@@ -27,7 +27,7 @@ MAX_ROWS = 1_100_000  # a little more than a worksheet has
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellGrid:
     """The decoded and trimmed cells of a text file or a sheet.
 
     Attributes
@@ -104,7 +104,7 @@ def parse_numbers(
     Parameters
     ----------
     decimal : {".", ","}, optional
-        The mark to assume if the cells do not show it, such as `Cells.decimal`.
+        The mark to assume if the cells do not show it, such as `CellGrid.decimal`.
     unit : str, optional
         Of the cells that have no percent sign.
     """
@@ -116,7 +116,7 @@ def parse_numbers(
     return read_numbers(column, None, settle, places=PLACES[unit or "fraction"]).values
 
 
-def read_cells(source: DataFile, hints: Sequence[str] = ()) -> Cells:
+def read_cells(source: DataFile, hints: Sequence[str] = ()) -> CellGrid:
     """Read the source's range of a text file or a sheet. `where` and `columns` are not applied.
 
     Unless the source names a sheet, it is the first with figures and the most `hints` in one row.
@@ -134,7 +134,7 @@ def read_cells(source: DataFile, hints: Sequence[str] = ()) -> Cells:
     return replace(_cells(source, rows), text=text, notes=encoding_notes(source, text))
 
 
-def all_sheets(source: DataFile) -> Iterator[Cells]:
+def all_sheets(source: DataFile) -> Iterator[CellGrid]:
     """Read the sheets that the source names, or else each visible one that is not empty."""
     check_settings(source, kind_of(source.file))
     named = (source.sheet,) if isinstance(source.sheet, str) else source.sheet
@@ -183,7 +183,7 @@ def _filled_rows(source: DataFile, rows: Iterable[Row]) -> Iterator[Row]:
             yield Row(row.line, cells)
 
 
-def _cells(source: DataFile, rows: list[Row], sheet: str | None = None) -> Cells:
+def _cells(source: DataFile, rows: list[Row], sheet: str | None = None) -> CellGrid:
     if not rows:
         place = f" in {source.cells}" * bool(source.cells) + f" on sheet {sheet!r}" * bool(sheet)
         raise InputError(f"{source.file} is empty{place}")
@@ -195,10 +195,10 @@ def _cells(source: DataFile, rows: list[Row], sheet: str | None = None) -> Cells
         )
     for _, cells in rows:
         cells.extend([""] * (width - len(cells)))
-    return Cells(source, [row.cells for row in rows], [row.line for row in rows], sheet)
+    return CellGrid(source, [row.cells for row in rows], [row.line for row in rows], sheet)
 
 
-def _best_sheet(source: DataFile, hints: Sequence[str]) -> Cells:
+def _best_sheet(source: DataFile, hints: Sequence[str]) -> CellGrid:
     if isinstance(source.sheet, tuple):
         raise InputError(f"must be one sheet for this table, got {list(source.sheet)}", "sheet")
     best, best_fit = None, (False, -1)

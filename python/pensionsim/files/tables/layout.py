@@ -23,7 +23,7 @@ from pensionsim.files.ranges import NO_END, CellRange, column_letters, column_po
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables.arrays import Column, flat, text_column
 from pensionsim.files.tables.cells import (
-    Cells,
+    CellGrid,
     check_settings,
     encoding_notes,
     range_of,
@@ -185,7 +185,7 @@ def frame_layout(frame: pd.DataFrame) -> Layout:
     )
 
 
-def _cells_layout(cells: Cells, split: Callable[[list[Row]], Top]) -> Layout:
+def _cells_layout(cells: CellGrid, split: Callable[[list[Row]], Top]) -> Layout:
     """Find the table among cells that have been read."""
     rows = list(map(Row, cells.lines, cells.rows))
     top = split(rows[:HEAD_ROWS])
@@ -221,11 +221,13 @@ def _text_layout(source: DataFile, split: Callable[[list[Row]], Top]) -> Layout:
             yield from text.batches(top.data[0].line, positions, len(top.headings))
 
     return _layout(
-        Cells(source, [], [], text=text, notes=encoding_notes(source, text)), top, batches
+        CellGrid(source, [], [], text=text, notes=encoding_notes(source, text)), top, batches
     )
 
 
-def _layout(cells: Cells, top: Top, batches: Callable[[Sequence[int]], Iterator[Batch]]) -> Layout:
+def _layout(
+    cells: CellGrid, top: Top, batches: Callable[[Sequence[int]], Iterator[Batch]]
+) -> Layout:
     description, delimiter = f"sheet {cells.sheet!r} of a workbook", None
     if cells.text:
         delimiter = cells.text.delimiter

@@ -20,7 +20,7 @@ from pensionsim.files.ranges import column_position
 from pensionsim.files.source import DataFile
 from pensionsim.files.tables import (
     Band,
-    Cells,
+    CellGrid,
     parse_band,
     parse_bands,
     parse_numbers,
@@ -118,9 +118,9 @@ def grid_layout(source: DataFile) -> Layout:
     )
 
 
-def _counts_and_pay(sheets: list[Cells]) -> list[tuple[Cells, _Entries]]:
+def _counts_and_pay(sheets: list[CellGrid]) -> list[tuple[CellGrid, _Entries]]:
     """Take the first sheet that has both figures, or the first two that have one each."""
-    grids: list[tuple[Cells, _Entries]] = []
+    grids: list[tuple[CellGrid, _Entries]] = []
     faults: list[InputError] = []
     for cells in sheets:
         try:
@@ -155,13 +155,13 @@ def _counts_and_pay(sheets: list[Cells]) -> list[tuple[Cells, _Entries]]:
     return grids
 
 
-def _values(cells: Cells, texts: list[str]) -> Floats:
+def _values(cells: CellGrid, texts: list[str]) -> Floats:
     """Read the figures. Unless the file shows otherwise, neither kind has three decimals."""
     likely = "," if any(re.search(r"\.\d{3}\b", text) for text in texts) else "."
     return parse_numbers(texts, decimal=cells.source.decimal or cells.decimal or likely)
 
 
-def _usual_figure(grid: tuple[Cells, _Entries]) -> float:
+def _usual_figure(grid: tuple[CellGrid, _Entries]) -> float:
     cells, entries = grid
     texts = [entry.text for found in entries.values() for entry in found]
     values = _values(cells, texts)
@@ -201,7 +201,7 @@ def _list_columns(header: Sequence[str], mapped: Mapping[str, str]) -> list[int]
     return [] if -1 in found else found
 
 
-def _entries(cells: Cells) -> _Entries:
+def _entries(cells: CellGrid) -> _Entries:
     entries: _Entries = defaultdict(list)
     for at, header in enumerate(cells.rows[:20]):
         if columns := _list_columns(header, cells.source.columns):
@@ -221,7 +221,7 @@ def _entries(cells: Cells) -> _Entries:
     return entries
 
 
-def _is_row_of_bands(cells: Cells, line: int, age: str, service: str, count: str) -> bool:
+def _is_row_of_bands(cells: CellGrid, line: int, age: str, service: str, count: str) -> bool:
     if is_total(age) or is_total(service) or not (count or service):
         return False
     for label in (age, service):
@@ -230,14 +230,14 @@ def _is_row_of_bands(cells: Cells, line: int, age: str, service: str, count: str
     return True
 
 
-def _no_band(cells: Cells, line: int, label: str) -> InputError:
+def _no_band(cells: CellGrid, line: int, label: str) -> InputError:
     return InputError(
         f"{cells.place}, {cells.line_word} {line}: {label!r} must be a band, such as '25-29', "
         "'Under 25' or '65+', or a total"
     )
 
 
-def _blocks(cells: Cells) -> list[list[_BandRows]]:
+def _blocks(cells: CellGrid) -> list[list[_BandRows]]:
     """Walk down the file, giving each figure the band of its row and of its column."""
     blocks: list[list[_BandRows]] = []
     across: dict[int, str] = {}
@@ -291,7 +291,7 @@ def _is_pay_of_band(label: str) -> bool:
     return bool(_PAY.search(label) or re.fullmatch(r"count|avg\.?|average", label, re.IGNORECASE))
 
 
-def _spread(cells: Cells, line: int, header: list[str], bands: dict[int, str]) -> dict[int, str]:
+def _spread(cells: CellGrid, line: int, header: list[str], bands: dict[int, str]) -> dict[int, str]:
     """Give a band the unnamed column after it too, where counts and pay stand side by side."""
     for at, label in enumerate(header):
         if at > min(bands) and at not in bands and re.search(r"\d", label) and not is_total(label):
@@ -302,7 +302,7 @@ def _spread(cells: Cells, line: int, header: list[str], bands: dict[int, str]) -
     return dict(sorted({**bands, **{at + 1: bands[at] for at in in_use}}.items()))
 
 
-def _rows(cells: Cells, entries: _Entries) -> Iterator[Row]:
+def _rows(cells: CellGrid, entries: _Entries) -> Iterator[Row]:
     down, across = (_middles([key[axis] for key in entries]) for axis in (0, 1))
     age_is_down = min(down.values()) >= min(across.values())
     if max(min(down.values()), min(across.values())) < _LOWEST_AGE - 5:

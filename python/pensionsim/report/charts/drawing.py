@@ -19,13 +19,13 @@ from pensionsim.report.cells import decimals_for, figure
 from pensionsim.report.charts.marks import (
     GREY,
     Axis,
-    Band,
     Bars,
     Chart,
     Heat,
     Level,
     Line,
     Points,
+    ShadedRange,
     Values,
 )
 from pensionsim.results.record import Unit
@@ -80,7 +80,7 @@ def draw(chart: Chart, ax: Axes, *, titled: bool = True) -> None:
         match mark:
             case Line():
                 _line(ax, mark)
-            case Band():
+            case ShadedRange():
                 _band(ax, mark)
             case Points():
                 _points(ax, mark, chart.x.unit)
@@ -199,7 +199,7 @@ def _line(ax: Axes, line: Line) -> None:
         )
 
 
-def _band(ax: Axes, band: Band) -> None:
+def _band(ax: Axes, band: ShadedRange) -> None:
     if band.y.exist:
         ax.fill_between(
             *(band.x.value, band.low.value, band.y.value),

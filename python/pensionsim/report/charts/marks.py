@@ -54,7 +54,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Band:
+class ShadedRange:
     """A shaded range; bands that overlap are darker."""
 
     x: Values
@@ -103,7 +103,7 @@ class Heat:
     is_signed: bool = False
 
 
-Mark = Line | Band | Points | Level | Bars | Heat
+Mark = Line | ShadedRange | Points | Level | Bars | Heat
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,9 @@ def lines(rows: pd.DataFrame, x: str, y: str, by: str) -> list[Line]:
 def fan(rows: pd.DataFrame, x: str, label: str, colour: int = 0, prefix: str = "") -> list[Mark]:
     """Draw a median within its quartiles and its 5% and 95% points."""
     bands: list[Mark] = [
-        Band(values(rows, x), values(rows, prefix + low), values(rows, prefix + high), "", colour)
+        ShadedRange(
+            values(rows, x), values(rows, prefix + low), values(rows, prefix + high), "", colour
+        )
         for low, high in (("p05", "p95"), ("p25", "p75"))
     ]
     return [*bands, line(rows, x, f"{prefix}median", label, colour)]

@@ -9,10 +9,10 @@ from pensionsim.report.charts.marks import (
     AGE,
     GREY,
     Axis,
-    Band,
     Chart,
     Line,
     Mark,
+    ShadedRange,
     by_preference,
     exact,
     line,
@@ -40,7 +40,7 @@ def glide_path_charts(result: ResultRecord) -> Iterator[Chart]:
             shares = rows[rows["preference"] == name].groupby("age")["share"]
             if len(shares):
                 low, high = shares.min(), shares.max()
-                marks.insert(0, Band(exact(low.index), exact(low), exact(high)))
+                marks.insert(0, ShadedRange(exact(low.index), exact(low), exact(high)))
                 caption += (
                     " The band is the best share for balances from a quarter of the expected one "
                     "to four times it."

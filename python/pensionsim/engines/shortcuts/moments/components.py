@@ -66,7 +66,7 @@ Amount: TypeAlias = tuple[Floats | float, ...]
 Parts: TypeAlias = list[tuple[BenefitComponent, Amount]]
 
 
-class Pieces:
+class ComponentBuilder:
     """Expresses benefits as the components that the moments kernel can follow, or declines."""
 
     def __init__(self, request: Request, cohorts: Cohorts, pay_is_random: bool) -> None:

@@ -31,7 +31,7 @@ class _Asset:
     basket: Mapping[str, Floats] = field(default_factory=dict)  # shares, at the nodes
 
 
-class GrowthMoments:
+class YearlyGrowth:
     """Moments of a whole year's growth, with the shares of each cohort's periods."""
 
     def __init__(self, cohorts: Cohorts) -> None:

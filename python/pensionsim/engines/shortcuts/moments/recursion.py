@@ -13,10 +13,15 @@ from pension_core.moments import benefit_moments
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, value_at
 from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, cohorts_of
-from pensionsim.engines.shortcuts.moments.components import Amount, BenefitComponent, Parts, Pieces
+from pensionsim.engines.shortcuts.moments.components import (
+    Amount,
+    BenefitComponent,
+    ComponentBuilder,
+    Parts,
+)
 from pensionsim.engines.shortcuts.moments.coverage import MOMENTS
 from pensionsim.engines.shortcuts.moments.growth import (
-    GrowthMoments,
+    YearlyGrowth,
     check_funds,
     mean_of,
     table_covariance,
@@ -66,8 +71,8 @@ class _Recursion:
     def __init__(self, request: Request, cohorts: Cohorts, measure: Measure) -> None:
         self._groups, self._cohorts, self._measure = request.groups, cohorts, measure
         self._pay_is_random = _pay_is_random(request.assumptions)
-        self._growth = GrowthMoments(cohorts)
-        self._pieces = Pieces(request, cohorts, self._pay_is_random)
+        self._growth = YearlyGrowth(cohorts)
+        self._pieces = ComponentBuilder(request, cohorts, self._pay_is_random)
         self._pairs: dict[frozenset[BenefitComponent], Pair] = {}
 
     def slices(self) -> Iterator[Moments]:

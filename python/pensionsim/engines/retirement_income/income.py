@@ -6,7 +6,11 @@ from functools import cached_property
 from typing import TypeVar
 
 from pensionsim.base.schedule import Schedule
-from pensionsim.engines.simulation.best_drawdown import FollowedDrawdown, RealGrowth, follow_best
+from pensionsim.engines.retirement_income.best_drawdown import (
+    FollowedDrawdown,
+    RealGrowth,
+    follow_best,
+)
 from pensionsim.engines.simulation.projection import Benefit, Projection
 from pensionsim.inputs.assumptions.funds import fund_named
 from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase

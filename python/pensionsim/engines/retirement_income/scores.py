@@ -8,7 +8,8 @@ import numpy as np
 
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.drawdown_grid import MedianPath
-from pensionsim.engines.simulation.best_drawdown import FollowedDrawdown
+from pensionsim.engines.retirement_income.best_drawdown import FollowedDrawdown
+from pensionsim.engines.retirement_income.income import Income, Retirement, means_of
 from pensionsim.engines.simulation.projection import (
     Projection,
     markets_for,
@@ -17,7 +18,6 @@ from pensionsim.engines.simulation.projection import (
 )
 from pensionsim.engines.simulation.rare_paths import rests_on_rare_paths, warn_of_rare_paths
 from pensionsim.engines.simulation.recorded import for_scenarios
-from pensionsim.engines.simulation.retirement import Income, Retirement, means_of
 from pensionsim.engines.simulation.shocks import Shocks
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.study import Study

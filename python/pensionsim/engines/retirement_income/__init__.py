@@ -1,0 +1,1 @@
+"""Income for life along simulated paths, under a stated payout or the best one."""
