@@ -17,8 +17,8 @@ CONSTANT, LEVEL, AGEING = 0.00022, 2.7e-6, 1.124  # the Standard Ultimate Life T
 BALANCE, STATE_PENSION = 300_000, 10_000
 YEARS, SALARY, CONTRIBUTION, LOAD = 40, 40_000, 0.12, 0.08
 PAY_DRIFT, PAY_VOLATILITY, PAY_CORRELATION = 0.01, 0.05, 0.2
-# From grids five times as fine as the default.
-BEST_INCOME, BEST_SHARE = 24_863.6, 0.6068
+# From grids that are several times as fine as the default.
+BEST_INCOME, BEST_SHARE = 24_864.4, 0.60675
 BEST_SCORES = np.array([14_403.01, 14_739.60, 14_764.60])
 FITTING_PATHS, SCORING_PATHS = 20_000, 400_000
 

@@ -116,7 +116,7 @@ class DrawdownPolicy:
         """Follow the policy from the problem's balance, and give each year's median retiree.
 
         A lattice of retirees is sorted by balance each year and paired with evenly spread returns,
-        which places the median to a few parts in a thousand.
+        which places the median to about 1%.
         """
         problem, shocks = self.problem, _lattice_shocks()
         balances = np.full(len(shocks), problem.balance)
