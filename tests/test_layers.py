@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from collections import Counter
 
 import pytest
 
@@ -35,7 +36,14 @@ def module_of(path):
 IMPORTS = {module_of(path): set(imports(path)) for path in PACKAGE.rglob("*.py")}
 
 
-@pytest.mark.parametrize(("package", "heading"), [("pensionsim.", "## Layers")])
+@pytest.mark.parametrize(
+    ("package", "heading"),
+    [
+        ("pensionsim.", "## Layers"),
+        ("pensionsim.engines.", "### Inside `engines/`"),
+        ("pensionsim.model.", "### Inside `model/`"),
+    ],
+)
 def test_imports_point_down(package, heading):
     def part(name):
         return name.removeprefix(package).partition(".")[0] if name.startswith(package) else "__"
@@ -54,6 +62,13 @@ def test_no_modules_import_each_other():
 
     graph = {module: set(filter(None, map(owner, names))) for module, names in IMPORTS.items()}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(IMPORTS)
+
+
+def test_no_class_name_is_used_twice():
+    sources = [*PACKAGE.rglob("*.py"), *(ROOT / "src").rglob("*.pyx")]
+    pattern = re.compile(r"^ *(?:cdef )?class _?(\w+)[(:]", re.M)
+    counts = Counter(name for path in sources for name in pattern.findall(path.read_text()))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_only_the_model_and_the_engines_call_the_core():
