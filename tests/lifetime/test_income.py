@@ -211,6 +211,20 @@ def test_a_census_gives_each_member_their_own_score():
     assert own.tolist() == pytest.approx(alone.certainty_equivalent.tolist(), rel=1e-9)
 
 
+def test_a_census_may_have_members_who_retire_today():
+    people = pd.DataFrame({"age": [65, 70], "salary": 1, "balance": 300_000})
+    result = ps.compare(
+        {"indexed": pot(**INDEXED)},
+        census=ps.Census(data=people, retirement_age=65),
+        assumptions=WORLD,
+        preferences={"life": LIFE},
+        engine=FEW,
+    )
+    scores = result.members.certainty_equivalent.astype(float).tolist()
+    assert scores == pytest.approx([300_000 / INDEXED_PRICE, np.nan], rel=1e-6, nan_ok=True)
+    assert result.summary["valued"] == 1
+
+
 @pytest.mark.parametrize("payout", [INDEXED, {"kind": "percentage", "rate": 0.05}])
 def test_the_adequate_rate_gives_the_target_income(payout):
     plan, member = DC.replace(payout=payout), SAVER.replace(age=45, balance=20_000)

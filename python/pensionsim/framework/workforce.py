@@ -144,9 +144,10 @@ def check_retirement_ages(members: Members) -> None:
 def _answers(job: Job, members: Members) -> Answers:
     """Answer the questions for every member, with NaN for those who are too old to project."""
     check_retirement_ages(members)
-    request, is_active = job.request, ~is_retired(members)
-    active = working(members)
-    resolve(Study(member=active.member(0), assumptions=request.assumptions, plans=request.plans))
+    request, is_active = job.request, is_valued(job, members)
+    first = working(members).member(0)
+    resolve(Study(member=first, assumptions=request.assumptions, plans=request.plans))
+    active = working(members, is_active)
     answers = appraise(request, active, job.questions)
     for cells in answers.columns.values() if active is not members else ():
         for name, column in cells.items():
@@ -155,12 +156,12 @@ def _answers(job: Job, members: Members) -> Answers:
     return answers
 
 
-def working(members: Members) -> Members:
-    """Pick the members who have yet to retire.
+def working(members: Members, is_active: NDArray[np.bool_] | None = None) -> Members:
+    """Pick the members who have yet to retire, or else those who are flagged.
 
     If there are none, give a stand-in, so that the columns are the same as in any other chunk.
     """
-    is_active = ~is_retired(members)
+    is_active = ~is_retired(members) if is_active is None else is_active
     if is_active.any():
         return members if is_active.all() else members.take(is_active)
     first = members.take(slice(1))
@@ -168,6 +169,16 @@ def working(members: Members) -> Members:
     pay = np.nan_to_num(first.salary, nan=1.0)
     age, service = np.maximum(ends - 1, 0), np.zeros(1)
     return replace(first, age=age, retirement_age=ends, service=service, salary=pay, status=None)
+
+
+def is_valued(job: Job, members: Members) -> NDArray[np.bool_]:
+    """Flag those who have yet to retire and, for a job that `pays_out_today`, who retire today."""
+    if not getattr(job, "pays_out_today", False):
+        return ~is_retired(members)
+    is_due = members.age == members.retirement_age
+    if members.status is not None:
+        is_due &= members.status == Status.ACTIVE
+    return np.asarray(is_due | ~is_retired(members))
 
 
 def is_retired(members: Members) -> NDArray[np.bool_]:
@@ -198,7 +209,7 @@ def of_plan(numbers: Columns, plan: str) -> Columns:
 def value_chunk(job: Job, members: Members, age_bands: tuple[float, ...] = ()) -> ChunkResult:
     """Give the rows of some members, and their totals by group, age band and service band."""
     answers = _answers(job, members)
-    found = tabulated(members, job.blocks(members, answers), age_bands, ~is_retired(members))
+    found = tabulated(members, job.blocks(members, answers), age_bands, is_valued(job, members))
     return replace(found, methods=answers.methods, paths=answers.paths)
 
 

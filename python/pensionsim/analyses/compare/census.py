@@ -25,6 +25,7 @@ from pensionsim.inputs.census import Census
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.preferences.base import Preference
+from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.results.record import Unit
 
 _LABELS = ("preference", "plan", "measure")
@@ -66,6 +67,11 @@ class Comparison:
     footing: ComparedPlans
     scored: Mapping[str, str]  # for each plan, the name of the plan that stands for it
 
+    @property
+    def pays_out_today(self) -> bool:
+        """Whether every preference can score a member who retires today."""
+        return all(isinstance(each, Lifetime) for each in self.request.preferences.values())
+
     def questions(self, appraisal: Appraisal) -> dict[str, Figure]:
         """Work out each member's figures for every plan."""
         figures: dict[str, Figure] = {}
@@ -84,7 +90,7 @@ class Comparison:
         """Give the rows of each preference and plan."""
         self.footing.note(members)
         note_loose_balances(self.request, members)
-        note = CategoryColumn.first_true({workforce.RETIRED: workforce.is_retired(members)})
+        note = CategoryColumn.first_true({workforce.RETIRED: ~workforce.is_valued(self, members)})
         return [block for each in answers.columns.items() for block in self._blocks(*each, note)]
 
     def _blocks(self, preference: str, numbers: Columns, note: CategoryColumn) -> Iterator[Block]:

@@ -47,7 +47,7 @@ class MemberIncomes:
         paths = for_scenarios(request.engine, request.assumptions).paths or _PATHS
         engine, plans = request.engine.replace(paths=paths), request.plans
         study = Study(member=member, assumptions=request.assumptions, plans=plans, engine=engine)
-        study = self._study = resolve(study)
+        study = self._study = resolve(study.replace(preferences={name: preference}))
         sources = dict.fromkeys(source for group in request.groups for source in group)
         self.member, self.preference = member, preference
         self.scorer = LifetimeScore.of(preference, study.assumptions, study.member)

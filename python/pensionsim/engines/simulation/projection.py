@@ -258,7 +258,11 @@ class Projection:
         if not never(self.member.other_income):
             total += self.annuity() * self.member.other_income
         if not never(self.member.state_pension):
-            indexed = self.annuity(FULL_LINK if self.markets.assumptions.inflation else 0.0)
+            terms, inflation = self.markets.assumptions.annuity, self.markets.assumptions.inflation
+            if inflation and terms and terms.factor is not None:
+                problem = "cannot value a state pension, which follows inflation; give mortality"
+                raise InputError(f"{problem} and the annuity's terms instead", "annuity.factor")
+            indexed = self.annuity(FULL_LINK if inflation else 0.0)
             total += indexed * self.prices.at_retirement() * self.member.state_pension
         return self.measured(total, benefit, measure)
 
@@ -341,7 +345,7 @@ def simulate(study: Study, names: Iterable[str], measure: Measure) -> dict[str, 
 def certain_outcome(study: Study, name: str, measure: Measure) -> Outcome:
     """Give the outcome of a plan that no risk touches, with the error of its time step."""
     amounts = []
-    for steps in (24, 12):
+    for steps in (1, 24, 12):  # the first finds most risks at little cost
         projection = projection_of(study.replace(engine=Engine(steps_per_year=steps)))
         benefit = projection.open(study.plans[name])
         project([projection])
@@ -349,6 +353,6 @@ def certain_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         if not isinstance(amount, float):
             raise NotCovered("the benefit is random")
         amounts.append(amount)
-    fine, coarse = amounts
+    _, fine, coarse = amounts
     best = extrapolated(coarse, fine)
     return Certain(Estimate(best, bound=abs(best - fine)))
