@@ -352,6 +352,8 @@ def certain_outcome(study: Study, name: str, measure: Measure) -> Outcome:
         amount = projection.outcome(benefit, measure)
         if not isinstance(amount, float):
             raise NotCovered("the benefit is random")
+        if not projection.periods:  # one who retires today takes no step
+            return Certain(Estimate(amount))
         amounts.append(amount)
     _, fine, coarse = amounts
     best = extrapolated(coarse, fine)
