@@ -175,3 +175,19 @@ def test_each_member_of_a_census_may_name_a_plan_or_a_fund():
     assert_allclose(found["mean"], 1e5 * np.array([1.03, 1.06, 1.06 * 0.99]) ** 10)
     with pytest.raises(ps.InputError, match="cannot be given with a balance_fund"):
         ps.Census(staff.assign(balance_fund="e"), retirement_age=65).read()
+
+
+def test_the_difference_is_saved_along_a_yield_curve_without_simulation():
+    rates = ps.Vasicek(short_rate=0.01, long_run_rate=0.05, mean_reversion=0.2, volatility=0)
+    result = ps.plan_change(
+        {"old": DB, "new": DB.replace(member_contribution_rate=0.02)},
+        before="old",
+        after="new",
+        past_service="linked",
+        member=MEMBER.replace(age=55.25),
+        assumptions=WORLD.replace(rates=rates),
+        engine={"method": "exact"},
+    )
+    times = np.arange(10) + 0.75
+    prices = np.exp(-0.05 * times + 0.04 * (1 - np.exp(-0.2 * times)) / 0.2)
+    assert result.members.makeup[0] == pytest.approx(0.02 * (PAY * np.minimum(times, 1)) @ prices)

@@ -24,7 +24,7 @@ def with_settings(*settings):
     return command("run", MAIN_EXAMPLE, "--json", *(f"--set={each}" for each in settings))
 
 
-@pytest.mark.parametrize("folder", ["", "rules"])
+@pytest.mark.parametrize("folder", ["", "rules", "decisions"])
 def test_the_acceptance_scenarios_hold(folder):
     command = [sys.executable, shared("scenarios/check")]
     command += [shared(f"scenarios/{folder}")] if folder else []

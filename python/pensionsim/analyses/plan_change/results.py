@@ -141,10 +141,10 @@ class ReportedChange(PlanChange):
         self, tables: Mapping[str, pd.DataFrame], *, is_census: bool
     ) -> Iterator[str]:
         """Give the rest of the conclusion under the first preference."""
-        yield from risk_caveat(self.request)
         if PROPOSED in self.solved:
             rate = sentences.rate_words(self._solved_rate(PROPOSED))
             yield f"That is with the extra contributions that meet the goal: {rate}."
+        yield from risk_caveat(self.request)
         first = tables["totals"].to_dict("records")[0]
         yield from sentences.employer_sentence(first, is_census=is_census)
         if caveat := take_home_caveat(self.plans, self.between, self.basis):

@@ -14,9 +14,10 @@ from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.banded import BandedTable
 from pensionsim.inputs.member import Member, Members
 from pensionsim.inputs.plans import Plan
-from pensionsim.inputs.plans.accounts import Account
+from pensionsim.inputs.plans.accounts import Account, DefinedContribution
 from pensionsim.inputs.plans.defined_benefit import CareerAverage
 from pensionsim.model.decrements import Decrements
+from pensionsim.model.interest.curves import flat_rate
 from pensionsim.model.quantities import as_array, column
 from pensionsim.model.salary import PayScale
 from pensionsim.model.timeline import INSTANT
@@ -43,13 +44,16 @@ class Cohorts:
     ----------
     members : Members
         Cohort by cohort, with `sizes` in each. Each one's `id` is their row in the census.
+    shares_age : bool
+        Whether the members of a cohort have the same age to the day.
     years, starts, ends, services : array
         The whole age in each period, the ages at its two ends, and the service at its start.
     """
 
     def __init__(
-        self, assumptions: Assumptions, members: Members, sizes: _Ints, knows_service: bool
+        self, assumptions: Assumptions, members: Members, sizes: _Ints, detail: _Detail
     ) -> None:
+        knows_service, self.shares_age = detail > _Detail.AGE, detail == _Detail.EXACT
         self.assumptions, self.members, self.sizes = assumptions, members, sizes
         chosen = (np.cumsum(sizes) - 1)[:, None]  # any one member of each cohort
         self._birthday, self._salary = (
@@ -144,7 +148,7 @@ def cohorts_of(
         for start in range(0, len(sizes), _COHORTS_AT_ONCE):
             few = edges[start : start + _COHORTS_AT_ONCE + 1]
             rows = slice(few[0], few[-1])
-            yield Cohorts(assumptions, some.take(rows), np.diff(few), detail > _Detail.AGE)
+            yield Cohorts(assumptions, some.take(rows), np.diff(few), detail)
 
 
 def _keys(members: Members, detail: _Detail) -> list[Floats]:
@@ -203,6 +207,9 @@ def steps_on_birthdays(value: object) -> bool:
 def _detail_needed(assumptions: Assumptions, plans: list[Plan]) -> _Detail:
     if any(isinstance(plan, CareerAverage) and plan.max_service is not None for plan in plans):
         return _Detail.EXACT
+    is_in_cash = any(isinstance(plan, DefinedContribution) and not plan.invest for plan in plans)
+    if is_in_cash and assumptions.rates and flat_rate(assumptions) is None:
+        return _Detail.EXACT  # a curve is read by the time from today
     rates = getattr(assumptions.pay, "growth", 0), getattr(assumptions.career, "withdrawal", 0)
     accounts = [plan for plan in plans if isinstance(plan, Account)]
     rules = [rule for plan in accounts for rule in (plan.contribution_rate, *plan.invest.values())]

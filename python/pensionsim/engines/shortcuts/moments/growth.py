@@ -15,8 +15,9 @@ from pensionsim.engines.simulation.markets import fund_loadings
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.funds import Fund, correlation, drift_of
 from pensionsim.inputs.benefit_requests import Invest
-from pensionsim.model.interest.curves import flat_rate
+from pensionsim.model.interest.curves import discount, flat_rate
 from pensionsim.model.ledgers.base import DiscreteLaw
+from pensionsim.model.timeline import INSTANT
 
 # Gauss's two points, as shares of a period: exact for the variance of a straight glide path.
 _NODES = 0.5 + np.array([-1, 1]).reshape(2, 1, 1) / math.sqrt(12)
@@ -64,6 +65,10 @@ class YearlyGrowth:
         if not all(map(steps_on_birthdays, invest.values())):
             raise NotCovered("the moments method needs glide paths that turn on birthdays")
         cohorts = self._cohorts
+        if not invest and cohorts.shares_age and flat_rate(cohorts.assumptions) is None:
+            times = np.stack([cohorts.starts, cohorts.ends]) - cohorts.starts[:, :1]
+            opening, closing = np.log(discount(cohorts.assumptions, times))
+            return [_Asset(np.exp((opening - closing) / np.maximum(times[1] - times[0], INSTANT)))]
         ages = cohorts.starts + _NODES * (cohorts.ends - cohorts.starts)
         basket = {name: value_at(share, ages, 0.0) for name, share in invest.items()}
         log_mean = np.zeros_like(ages)
@@ -92,7 +97,7 @@ class YearlyGrowth:
     def _short_rate(self) -> float:
         rate = flat_rate(self._cohorts.assumptions)
         if rate is None:
-            raise NotCovered("the moments method covers cash only at a flat rate")
+            raise NotCovered("the moments method covers cash beside funds only at a flat rate")
         return rate
 
     def _relative_covariance(self, one: _Asset, other: _Asset) -> Floats | float:
