@@ -225,3 +225,19 @@ def test_texas_is_within_a_point_of_both_published_paths():
     result = texas(funds, years=4, policies={name: {"invest": {name: 1}} for name in funds}).run()
     for rate, ratios in published.items():
         assert_allclose(100 * figure(result, "funded_ratio", str(rate))[1:], ratios, atol=1)
+
+
+def test_a_sweep_is_charted_by_policy_and_tables_are_saved_as_csv(small_plan, tmp_path):
+    inputs = small_plan(years=3, policies={"a": {}, "b": {"fixed_rate": 0.1}}).inputs
+    ps.Scenario(inputs).run(out=tmp_path / "out.csv")
+    assert "chance_ever_below" in (tmp_path / "out.csv").read_text()
+    swept = ps.sweep(ps.Scenario(inputs), {"funding.assets": [2e7, 3e7]})
+    assert "cost_p95" in swept.charts
+
+
+def test_the_example_for_a_board():
+    path = ROOT / "examples" / "public_sector" / "reforms.toml"
+    result = ps.load(path, {"engine.paths": 300}).run()
+    assert len(result.both_sides) == 4 * 3
+    assert (result.risks.cost_p95_change[1:] < 0).all()
+    assert (result.both_sides.groupby("policy", sort=False).gain_share.min()[1:] < 0).all()

@@ -26,9 +26,7 @@ def test_a_linked_move_to_the_same_terms_changes_nothing(small_plan, method):
     # Refunds are left out, since projected unit credit spreads one plan's evenly over service.
     changes = {"plans.twin": TWIN, "plans.db.vesting_years": 0, "plans.db.on_death": None}
     policies = {"same": {}, "moved": {"future_plan": "twin", "past_service": "linked"}}
-    same, moved = statements(
-        small_plan, changes, policies, method=method
-    )
+    same, moved = statements(small_plan, changes, policies, method=method)
     for name in ("accrued_liability", "normal_cost", "pensions", "payroll", "employer_rate"):
         assert_allclose(moved[name], same[name], rtol=1e-9, err_msg=name)
 

@@ -109,7 +109,10 @@ def explain(
     outputs: tuple[Path, ...],
     settings: tuple[str, ...],
 ) -> None:
-    """Project one member of a scenario year by year, under each of its plans."""
+    """Project one member of a scenario year by year, under each of its plans.
+
+    For a funding projection without --member, show one path of the fund: by default path 0.
+    """
     from pensionsim.cli.auditing import explaining
     from pensionsim.running.scenario import load
 

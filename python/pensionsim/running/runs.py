@@ -74,6 +74,8 @@ def run_batch(
             result = _as_run(_with_report(run(**arguments), data), runner, streamed)
         for writer in runner.writers:
             writer.metadata["pensionsim"] = json.dumps(replace(result, tables={}).to_dict())
+        if not runner.writers:  # the analysis has no rows for single members
+            drafts, streamed = [], []
         runner.close()
         written = [
             path

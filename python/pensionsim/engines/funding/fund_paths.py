@@ -16,7 +16,7 @@ from pensionsim.inputs.funding import FundingPolicy
 from pensionsim.model.amortisation import amortisation_factor
 
 _CHUNK = 64 * LANES  # paths
-_MOST_HELD = 25_000_000  # numbers; more figures than fit take another pass over the paths
+_MOST_HELD = 13_000_000  # numbers; more figures than fit take another pass over the paths
 
 
 class Figure(IntEnum):

@@ -104,12 +104,11 @@ class StartingPensions:
         totals = np.zeros((years, years + width))
         for point, share in enumerate(starts.shares):
             sums = np.bincount(cells, amounts * share, years * months).reshape(years, months)
-            for first in np.flatnonzero(sums.any(axis=1)).tolist():
-                paid = np.flatnonzero(sums[first])
-                patterns = self._amounts[starts.rows[paid, point], :width]
-                totals[first, first : first + width] += np.einsum(
-                    "m,my->y", sums[first, paid], patterns
-                )
+            begun, month = np.nonzero(sums)
+            paid = self._amounts[starts.rows[month, point], :width] * sums[begun, month, None]
+            first, edges = np.unique(begun, return_index=True)
+            dates = first[:, None] + np.arange(width)
+            totals[first[:, None], dates] += np.add.reduceat(paid, edges) if len(edges) else 0.0
         return totals
 
     def _rows_of(self, keys: NDArray[np.int64]) -> NDArray[np.intp]:

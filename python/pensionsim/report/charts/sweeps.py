@@ -21,7 +21,18 @@ from pensionsim.report.inputs import value_text
 from pensionsim.results.input_words import input_label
 from pensionsim.results.record import ResultRecord, plain_rows
 
-_LABELS = ("plan", "preference", "rule", "floor", "sex", "age", "age_band", "employer_weight")
+_LABELS = (
+    "policy",
+    "member",
+    "plan",
+    "preference",
+    "rule",
+    "floor",
+    "sex",
+    "age",
+    "age_band",
+    "employer_weight",
+)
 _MOST_FIGURES = 3
 _MOST_LINES = 8
 _MOST_MAPS = 4
