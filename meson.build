@@ -35,3 +35,4 @@ add_project_arguments(
 
 subdir('src/pension_core')
 install_subdir('python/pensionsim', install_dir: py.get_install_dir())
+install_subdir('examples/public_sector', install_dir: py.get_install_dir() / 'pensionsim/examples')

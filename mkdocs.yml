@@ -62,6 +62,7 @@ nav:
           - compare.md
           - adequacy.md
           - plan-change.md
+          - valuation.md
           - liability.md
           - funding.md
           - lifetime.md
@@ -89,6 +90,7 @@ nav:
       - performance.md
       - Validation:
           - Overview: validation/README.md
+          - A published valuation: validation/texas.md
           - DB against DC: validation/db-vs-dc.md
           - Adequacy and plan changes: validation/plan-change.md
           - Participating DC or cash balance: validation/bargain.md

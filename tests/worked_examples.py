@@ -54,9 +54,10 @@ class Example:
 def run_page(page, folder):
     """Run the blocks of a page in `folder`, and return an `Example` for each."""
     plt.switch_backend("agg")
-    if page.parent.name != "jobs":
+    teaches = page.name == "tutorial.md" or page.parent.name == "jobs"
+    if not teaches:
         shutil.copytree(ROOT / "examples" / "public_sector", folder, dirs_exist_ok=True)
-    runs_commands = page.name in ("README.md", "tutorial.md") or page.parent.name == "jobs"
+    runs_commands = teaches or page.name == "README.md"
     names, examples = {"__name__": "example"}, []
     with contextlib.chdir(folder):
         for block in BLOCK.finditer(page.read_text(encoding="utf-8")):

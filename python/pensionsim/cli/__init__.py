@@ -3,18 +3,18 @@
 import functools
 import io
 import json
+import shlex
 import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pensionsim.base.errors import InputError, unknown
+from pensionsim.base.errors import InputError
 
 if TYPE_CHECKING:
     from pensionsim.framework.result import Result
@@ -224,21 +224,33 @@ def report(file: Path, output: Path | None) -> None:
 
 @main.command()
 @click.argument("name", required=False)
-def example(name: str | None) -> None:
-    """List the starter scenarios, or print one."""
-    texts = {
-        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
-        for file in (resources.files("pensionsim") / "examples").iterdir()
-        if file.name.endswith(".toml")
-    }
-    if name is None:
-        for each, text in sorted(texts.items()):
-            click.echo(f"{each:<16}{text.splitlines()[0].removeprefix('# ')}")
-        return
+@click.option(
+    "--out",
+    "folder",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="Write NAME.toml and its data files here. No file of yours is replaced.",
+)
+def example(name: str | None, folder: Path | None) -> None:
+    """List the starter scenarios, print one, or write one with its data files."""
+    from pensionsim.cli.starters import starter_named, starters
+
     with _reporting_faults():
-        if name not in texts:
-            raise InputError(unknown("example", name, sorted(texts)))
-    click.echo(texts[name], nl=False)
+        if name is None and folder:
+            raise InputError(f"--out needs the name of a starter: {', '.join(starters())}")
+        if name is None:
+            for each in starters().values():
+                click.echo(f"{each.name:<16}{each.question}")
+        elif folder:
+            for path in starter_named(name).write(folder):
+                click.echo(f"Wrote {path}", err=True)
+            scenario = shlex.quote((folder / f"{name}.toml").as_posix())
+            click.echo(f"To run it: pensionsim run {scenario}", err=True)
+        else:
+            starter = starter_named(name)
+            click.echo(starter.standing_alone(), nl=False)
+            if starter.data_files():
+                click.echo("This reads installed data files; --out FOLDER copies them.", err=True)
 
 
 def _setting(text: str) -> tuple[str, Any]:
