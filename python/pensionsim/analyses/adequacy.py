@@ -17,6 +17,7 @@ from pensionsim.analyses.common.designs import Design, designs_of, normal_cost, 
 from pensionsim.analyses.common.score_curves import frontier_rows, rate_curve
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Rate, check
+from pensionsim.base.forms import accepts
 from pensionsim.base.notes import Note
 from pensionsim.base.values import Named
 from pensionsim.base.wording import listed, under
@@ -58,10 +59,14 @@ _UNITS: dict[str, Unit] = {
 }
 
 
+_TARGET_RATIO = Number(0, 2, exclude=(0,), percent=True)
+
+
+@accepts(_TARGET_RATIO, str)
 def _ratio_or_plan(given: object) -> float | str:
     if isinstance(given, str) and not given.strip().endswith("%"):
         return given
-    return Number(0, 2, exclude=(0,), percent=True)(given)
+    return _TARGET_RATIO(given)
 
 
 @analysis

@@ -8,6 +8,7 @@ import numpy as np
 from pensionsim.analyses.common.inflation import inflation_notes
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, check
+from pensionsim.base.forms import accepts, one_or_list
 from pensionsim.base.notes import Note
 from pensionsim.base.wording import counted, listed
 from pensionsim.framework.definition import analysis
@@ -30,6 +31,7 @@ _UNITS: dict[str, Unit] = {
 }
 
 
+@accepts(*one_or_list(AGE))
 def _ages(given: Any) -> tuple[float, ...]:
     is_list = np.iterable(given) and not isinstance(given, str | Mapping)
     ages = tuple(dict.fromkeys(map(AGE, given if is_list else [given])))

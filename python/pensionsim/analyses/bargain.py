@@ -9,6 +9,7 @@ from pensionsim.analyses.common.inflation import refuse_inflation
 from pensionsim.analyses.common.market_values import MARKET_UNITS, market_columns, term_estimate
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import SHARE, Rate, check
+from pensionsim.base.forms import ListOf, accepts
 from pensionsim.base.notes import Note
 from pensionsim.base.values import given_beyond
 from pensionsim.base.wording import listed
@@ -46,6 +47,7 @@ _UNITS: dict[str, Unit] = {
 }
 
 
+@accepts(ListOf(SHARE, 1))
 def _weights(given: Any) -> tuple[float, ...]:
     is_list = hasattr(given, "__len__") and not isinstance(given, str | Mapping)
     if not is_list or not 0 < len(given) <= 1001:

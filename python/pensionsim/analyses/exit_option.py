@@ -10,6 +10,7 @@ import numpy as np
 from pensionsim.analyses.common.inflation import refuse_inflation
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Years, check, or_word
+from pensionsim.base.forms import ListOf, accepts
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.exit_option.choice import (
@@ -53,6 +54,7 @@ _UNITS: dict[str, Unit] = {
 Row = dict[str, Any]
 
 
+@accepts(ListOf(_DATE, most=_MOST_DATES))
 def _dates(given: Any) -> tuple[float, ...]:
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"must be a list of years from now, got {given!r}")

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from pensionsim.base.errors import InputError, unknown
+from pensionsim.base.forms import KindOf, ListOf, PairOf, TableOf, accepts
 from pensionsim.base.values import Named, Value
 
 Parser = Callable[[Any], Any]
@@ -17,7 +18,7 @@ _NEGLIGIBLE = 1e-50  # anything smaller is read as 0, since its powers and inver
 
 def check(parser: Parser) -> PlainValidator:
     """Make `parser` the whole check of a field."""
-    return PlainValidator(lambda given: parser(given))
+    return PlainValidator(accepts(parser)(lambda given: parser(given)))
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Whole:
 def pairs(first: Parser, second: Parser, meaning: str) -> Parser:
     """Check a list of two-item lists; `meaning` names the items, as in "[age, value]"."""
 
+    @accepts(ListOf(PairOf(first, second), 1))
     def parse(given: Any) -> tuple[tuple[Any, Any], ...]:
         try:
             rows = [(left, right) for left, right in given]
@@ -101,6 +103,7 @@ def chances(outcome: Parser, meaning: str) -> Parser:
     """Check a discrete law, written as [outcome, probability] pairs, and sort it upwards."""
     parse_pairs = pairs(outcome, SHARE, f"[{meaning}, probability]")
 
+    @accepts(parse_pairs)
     def parse(given: Any) -> tuple[tuple[float, float], ...]:
         law = parse_pairs(given)
         total = math.fsum(chance for _, chance in law)
@@ -114,6 +117,7 @@ def chances(outcome: Parser, meaning: str) -> Parser:
 def by_name(parser: Parser) -> Parser:
     """Check a table whose keys are the user's own names."""
 
+    @accepts(TableOf(parser))
     def parse(given: Any) -> Named[Any]:
         if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
             raise InputError(f"must be a table by name, got {given!r}")
@@ -131,6 +135,7 @@ def by_name(parser: Parser) -> Parser:
 def section(cls: type[Value]) -> Parser:
     """Accept a `cls`, or a table of its keys."""
 
+    @accepts(cls)
     def parse(given: Any) -> Value:
         if isinstance(given, cls):
             return given
@@ -145,6 +150,7 @@ def by_kind(*classes: type[Value], default: type[Value] | None = None) -> Parser
     """Accept one of `classes`, or a table whose `kind` key says which."""
     kinds = {cls.model_fields["kind"].default: cls for cls in classes}
 
+    @accepts(*(cls if cls is default else KindOf(cls) for cls in classes))
     def parse(given: Any) -> Any:
         if isinstance(given, classes):
             return given
@@ -163,12 +169,18 @@ def by_kind(*classes: type[Value], default: type[Value] | None = None) -> Parser
 
 def or_table(plain: Parser, cls: type[Value]) -> Parser:
     """Accept a `cls` or a table of its keys, and leave anything else to `plain`."""
-    return lambda given: (section(cls) if isinstance(given, cls | Mapping) else plain)(given)
+
+    @accepts(plain, cls)
+    def parse(given: Any) -> Any:
+        return (section(cls) if isinstance(given, cls | Mapping) else plain)(given)
+
+    return parse
 
 
 def or_word(plain: Parser, *words: str) -> Parser:
     """Accept one of `words`, and leave anything else to `plain`."""
 
+    @accepts(plain, *words)
     def parse(given: Any) -> Any:
         if isinstance(given, str) and given in words:
             return given

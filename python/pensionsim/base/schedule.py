@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import YEARS, Number, Parser, check, pairs, section
+from pensionsim.base.forms import accepts
 from pensionsim.base.values import Value
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -66,6 +67,7 @@ class Schedule(Value):
 def varying(number: Number) -> Parser:
     """Check a number, or a `Schedule` of such numbers."""
 
+    @accepts(number, Schedule)
     def parse(given: Any) -> float | Schedule:
         if not isinstance(given, Schedule | Mapping):
             return number(given)

@@ -253,6 +253,17 @@ def example(name: str | None, folder: Path | None) -> None:
                 click.echo("This reads installed data files; --out FOLDER copies them.", err=True)
 
 
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, with which an editor completes and checks keys.
+
+    Save it as schema.json, and start a scenario with the line: #:schema ./schema.json
+    """
+    from pensionsim.running.schema import scenario_schema
+
+    click.echo(json.dumps(scenario_schema(), indent=1))
+
+
 def _setting(text: str) -> tuple[str, Any]:
     """Read KEY=VALUE, where the value is TOML or else a bare word."""
     from pensionsim.running.scenario import parse_toml

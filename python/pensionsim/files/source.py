@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Parser, Whole, by_name, check, section
+from pensionsim.base.forms import accepts, one_or_list
 from pensionsim.base.values import Named, Value
 from pensionsim.files.ranges import CellRange
 from pensionsim.files.versions import edition
@@ -33,6 +34,7 @@ def relative_to(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
+@accepts(str)
 def _existing_file(given: object) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"must be the path of a file, got {given!r}")
@@ -49,12 +51,14 @@ def _wanted(given: object) -> object:
     return values if isinstance(given, list | tuple) else given
 
 
+@accepts(str)
 def _delimiter(given: object) -> str:
     if not isinstance(given, str) or len(given) != 1 or given not in ",;\t|:~^ ":
         raise InputError(f"must be a tab, a space or one of , ; | : ~ ^, got {given!r}")
     return given
 
 
+@accepts(str)
 def _encoding(given: Any) -> str:
     try:
         "".encode(given)
@@ -63,6 +67,7 @@ def _encoding(given: Any) -> str:
     return str(given)
 
 
+@accepts(*one_or_list(str), *one_or_list(int))
 def _sheets(given: object) -> str | tuple[str, ...]:
     names = tuple(given) if isinstance(given, list | tuple) else (given,)
     if not names or not all(type(name) is int or isinstance(name, str) for name in names):
@@ -131,8 +136,12 @@ class HistoryFile(DataFile):
 
 def data_file(cls: type[Value] = DataFile) -> Parser:
     """Accept a `cls`, a table of its keys, or just a path."""
-    parse = section(cls)
-    return lambda given: parse({"file": given} if isinstance(given, str | os.PathLike) else given)
+
+    @accepts(str, cls)
+    def parse(given: Any) -> Any:
+        return section(cls)({"file": given} if isinstance(given, str | os.PathLike) else given)
+
+    return parse
 
 
 def fingerprints(inputs: object) -> dict[str, str]:

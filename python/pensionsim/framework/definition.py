@@ -86,7 +86,7 @@ def checked_inputs(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any
     if "census" in arguments:
         arguments = {**arguments, "census": as_one_census(arguments["census"])}
     try:
-        return dict(_inputs_model(run)(**arguments))
+        return dict(inputs_model(run)(**arguments))
     except InputError as error:
         if error.key.partition(".")[0] in own_keys(run):
             raise error.under(run.__name__) from None
@@ -95,7 +95,7 @@ def checked_inputs(run: Analysis, arguments: Mapping[str, Any]) -> dict[str, Any
 
 def parameters(run: Analysis) -> list[str]:
     """List the parameters of an analysis."""
-    return list(_inputs_model(run).model_fields)
+    return list(inputs_model(run).model_fields)
 
 
 @functools.cache
@@ -115,7 +115,8 @@ def _is_section(hint: Any) -> bool:
 
 
 @functools.cache
-def _inputs_model(run: Analysis) -> type[Value]:
+def inputs_model(run: Analysis) -> type[Value]:
+    """Make a class whose fields are the parameters of an analysis."""
     hints = get_type_hints(inspect.unwrap(run), include_extras=True)
     fields: dict[str, Any] = {
         name: (hints[name], ... if each.default is each.empty else each.default)

@@ -21,6 +21,7 @@ from pensionsim.base.fields import (
     pairs,
     section,
 )
+from pensionsim.base.forms import ListOf, PairOf, TableOf, accepts
 from pensionsim.base.values import Named, Value, given_beyond
 from pensionsim.inputs.census import Census
 
@@ -173,29 +174,38 @@ class SampleMember(Value):
 
 
 def _or_none(parse: Parser) -> Parser:
-    return lambda given: None if isinstance(given, str) and given == NONE else parse(given)
+    return accepts(parse, NONE)(
+        lambda given: None if isinstance(given, str) and given == NONE else parse(given)
+    )
 
 
+_CORRIDOR_TOP = Number(1, 5, percent=True)
+
+
+@accepts(PairOf(SHARE, _CORRIDOR_TOP))
 def _corridor(given: Any) -> tuple[float, float]:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise InputError(f"must be [lowest, highest] shares of market value, got {given!r}")
-    return SHARE(given[0]), Number(1, 5, percent=True)(given[1])
+    return SHARE(given[0]), _CORRIDOR_TOP(given[1])
 
 
 def _is_empty(given: object) -> bool:
     return isinstance(given, list | tuple) and not given
 
 
+@accepts(ListOf(_AMOUNT))
 def _gains(given: Any) -> tuple[float, ...]:
     if not isinstance(given, list | tuple) or len(given) > 100:
         raise InputError(f"must be a list of at most 100 amounts, the latest first, got {given!r}")
     return tuple(map(_AMOUNT, given))
 
 
+@accepts(ListOf(PairOf(_AMOUNT, _PERIOD)))
 def _layers(given: Any) -> tuple[tuple[float, int], ...]:
     return () if _is_empty(given) else pairs(_AMOUNT, _PERIOD, "[balance, payments left]")(given)
 
 
+@accepts(Entrants, str)
 def _entrants(given: Any) -> Any:
     return section(Entrants)({"file": given} if isinstance(given, str) else given)
 
@@ -308,3 +318,6 @@ def _policies(given: Any) -> Named[Any]:
 
 
 Policies = Annotated[Mapping[str, Mapping[str, Any]], check(_policies)]
+
+
+accepts(TableOf(FundingPolicy))(_policies)

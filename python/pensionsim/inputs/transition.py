@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, SHARE, Age, Money, Number, Share, Years, check, section
+from pensionsim.base.forms import ListOf, accepts, one_or_list
 from pensionsim.base.schedule import Schedule, varying
 from pensionsim.base.values import Value
 
@@ -34,6 +35,7 @@ class Grandfathering(Value):
             raise InputError("needs an age, a service or an age_plus_service")
 
 
+@accepts(ListOf(AGE))
 def _rising_ages(given: object) -> tuple[float, ...]:
     if not isinstance(given, list | tuple):
         raise InputError(f"must be a list of ages, got {given!r}")
@@ -69,12 +71,14 @@ class ContributionGoal(Value):
         self._one_of("no_worse_off", "budget")
 
 
+@accepts(*one_or_list(Grandfathering))
 def _rules(given: Any) -> tuple[Grandfathering, ...]:
     return tuple(
         map(section(Grandfathering), given if isinstance(given, list | tuple) else [given])
     )
 
 
+@accepts(varying(SHARE), ContributionGoal)
 def _extra(given: Any) -> Any:
     is_table = isinstance(given, Mapping) and not given.keys() & Schedule.model_fields.keys()
     is_goal = is_table or isinstance(given, ContributionGoal)

@@ -7,10 +7,12 @@ from pydantic import StrictBool
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Parser, check, section
+from pensionsim.base.forms import accepts
 from pensionsim.base.values import Value
 
 
 def _line(most: int) -> Parser:
+    @accepts(str)
     def parse(given: object) -> str:
         if not isinstance(given, str) or not 0 < len(given.strip()) <= most:
             raise InputError(f"must be text of 1 to {most} characters, got {given!r}")

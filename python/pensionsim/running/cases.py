@@ -15,6 +15,7 @@ import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Whole, by_name, check, section
+from pensionsim.base.forms import ListOf, TableOf, accepts
 from pensionsim.base.values import Value, parts_of
 from pensionsim.files.source import DataFile, data_file, data_folder
 from pensionsim.framework.definition import Analysis
@@ -62,12 +63,14 @@ def _values(given: Any) -> list[Any]:
     )
 
 
+@accepts(TableOf(Any))
 def _grid(given: Any) -> dict[str, list[Any]]:
     if not isinstance(given, Mapping):
         raise InputError(f"must be a table of inputs, each with its values, got {given!r}")
     return dict(by_name(_values)(dict(_flattened(given))))
 
 
+@accepts(data_file(), ListOf(TableOf(Any), 1))
 def _rows(given: Any) -> list[Changes] | Value:
     if isinstance(given, str | os.PathLike | Mapping | DataFile):
         source: Value = data_file()(given)

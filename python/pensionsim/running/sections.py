@@ -38,7 +38,7 @@ def call_of(data: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
     """Give the analysis that a scenario names, and its checked arguments."""
     sections = dict(data)
     _check_format(sections.pop("format", None))
-    run = _analysis_named(sections.pop("analysis", None))
+    run = analysis_named(sections.pop("analysis", None))
     report_of(sections)
     sections.pop("report", None)
     return run, checked_inputs(run, _arguments(run, sections))
@@ -82,7 +82,8 @@ def _check_format(given: object) -> None:
         raise InputError(f"this version reads format {FORMAT}, got {given!r}", "format")
 
 
-def _analysis_named(name: object) -> Analysis:
+def analysis_named(name: object) -> Analysis:
+    """Give the function for the `analysis` of a scenario."""
     if name is None:
         raise InputError(f"is required; choose from {', '.join(ANALYSES)}", "analysis")
     if name not in ANALYSES:

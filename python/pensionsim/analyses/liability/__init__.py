@@ -13,6 +13,7 @@ from pensionsim.analyses.liability.surplus import Floor, Funding, add_allocation
 from pensionsim.analyses.liability.voluntary import choice_findings
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import SHARE, Age, Money, Number, Whole, check, or_word, section
+from pensionsim.base.forms import accepts, one_or_list
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Schedule, value_for
 from pensionsim.base.values import Named, Value
@@ -76,11 +77,15 @@ class Barrier(Value):
     average_to_salary_barrier: Annotated[float, check(Number(1e-6, 1e6, percent=True))]
 
 
+_TIMES_A_YEAR = Whole(1, 365)
+
+
+@accepts(*one_or_list(_TIMES_A_YEAR))
 def _rebalances(given: Any) -> tuple[int, ...]:
     counts = given if isinstance(given, list | tuple) else [given]
     if len(counts) > 12:
         raise InputError(f"must be at most 12 numbers, got {len(counts)}")
-    return tuple(map(Whole(1, 365), counts))
+    return tuple(map(_TIMES_A_YEAR, counts))
 
 
 _Retirement = Annotated[

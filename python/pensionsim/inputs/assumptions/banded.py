@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Parser
+from pensionsim.base.forms import accepts
 from pensionsim.base.schedule import Floats, Schedule, value_at, varying
 from pensionsim.files.parsed import parsed_once
 from pensionsim.files.source import DataFile, data_file
@@ -68,6 +69,7 @@ def _read(table: BandedTable) -> BandedRates:
 def by_age_and_service(number: Number) -> Parser:
     """Check a number, a `Schedule` or a `BandedTable` of such numbers."""
 
+    @accepts(varying(number), data_file(BandedTable))
     def parse(given: Any) -> Any:
         is_path = isinstance(given, str | os.PathLike) and not str(given).strip().endswith("%")
         if isinstance(given, DataFile):

@@ -11,6 +11,7 @@ from pydantic import PrivateAttr
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import RATE, Number, Parser, Rate, by_kind, check, pairs
+from pensionsim.base.forms import ListOf, accepts
 from pensionsim.base.notes import Note
 from pensionsim.base.values import Value
 from pensionsim.files.formats.quotes import Compounding, Quotes, Yields
@@ -19,6 +20,7 @@ from pensionsim.files.source import DataFile
 
 
 def _list_of(parser: Parser, least: int, most: int) -> Parser:
+    @accepts(ListOf(parser, least, most))
     def parse(given: Any) -> tuple[float, ...]:
         is_list = hasattr(given, "__len__") and not isinstance(given, str | Mapping)
         if not is_list or not least <= len(given) <= most:
@@ -156,6 +158,7 @@ class TableCurve(QuotedCurve):
         self._settle(Yields(years, rates))
 
 
+@accepts(datetime.date)
 def _day(given: Any) -> datetime.date:
     if isinstance(given, datetime.date):
         return datetime.date(given.year, given.month, given.day)
@@ -206,6 +209,7 @@ class FileCurve(QuotedCurve, DataFile):
 Curve: TypeAlias = FlatCurve | ExponentialCurve | SvenssonCurve | TableCurve | FileCurve
 
 
+@accepts(str, *Curve.__args__)
 def _curve(given: object) -> object:
     if isinstance(given, str | os.PathLike):
         given = {"file": given}

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, TypeAlias
 
 from pensionsim.base.errors import InputError
-from pensionsim.base.fields import SHARE, Years, by_name, check, section
+from pensionsim.base.fields import SHARE, YEARS, Years, by_name, check, section
+from pensionsim.base.forms import ListOf, PairOf, TableOf, accepts
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.values import Value, parts_of
 from pensionsim.inputs.assumptions.banded import BandedTable, by_age_and_service
@@ -25,6 +26,7 @@ def exit_rate(given: Any) -> Any:
     return by_sex(exit_rate)(given) if is_by_sex else _plain(given)
 
 
+@accepts(exit_rate)
 def leaving_rate(given: Any) -> Any:
     """Check an `exit_rate` that is not of retirement."""
     rate = exit_rate(given)
@@ -33,6 +35,7 @@ def leaving_rate(given: Any) -> Any:
     return rate
 
 
+@accepts(_plain, ListOf(PairOf(YEARS, SHARE), 1))
 def _by_years(given: Any) -> Any:
     """Check rates by a number of years, which are held as if those were years of service."""
     if isinstance(given, list | tuple):
@@ -84,6 +87,11 @@ class RetirementRates(Value):
 
     unreduced: ExitRate
     reduced: ExitRate = 0.0
+
+
+accepts(_plain, TableOf(exit_rate, SEXES), RatesByPlan, RatesFromUnreduced, RetirementRates)(
+    exit_rate
+)
 
 
 def plans_named(rate: object) -> Iterator[Mapping[str, Any]]:

@@ -15,6 +15,7 @@ from pensionsim.base.fields import (
     or_table,
     or_word,
 )
+from pensionsim.base.forms import accepts
 from pensionsim.base.values import Named, Value, given_beyond
 from pensionsim.inputs.assumptions.recorded import Scenarios
 
@@ -102,11 +103,13 @@ Increase: TypeAlias = float | InflationLink  # a fixed one is annual effective
 FULL_LINK = InflationLink.model_construct()
 
 
+@accepts(RATE, "inflation", InflationLink)
 def _increase(given: Any) -> Any:
     parsed = or_table(or_word(RATE, "inflation"), InflationLink)(given)
     return FULL_LINK if isinstance(parsed, str) else parsed
 
 
+@accepts(_increase)
 def _yearly_increase(given: Any) -> Any:
     parsed = _increase(given)
     if isinstance(parsed, InflationLink) and parsed.cumulative:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import AGE, SHARE, Number, Parser, Share, Whole, check, or_word, section
+from pensionsim.base.forms import KeysOf, TableOf, accepts
 from pensionsim.base.values import Named, Value, given_beyond
 from pensionsim.files.formats.life_tables import (
     ImprovementScale,
@@ -51,6 +52,7 @@ def _for_sex(given: Any, sex: str) -> Any:
 def by_sex(parser: Parser) -> Parser:
     """Accept one input for anyone, or a table with one for each sex."""
 
+    @accepts(parser, TableOf(parser, SEXES))
     def parse(given: Any) -> Any:
         if not _is_by_sex(given):
             return parser(given)
@@ -67,11 +69,15 @@ def by_sex(parser: Parser) -> Parser:
     return parse
 
 
+_IMPROVEMENT = Number(-0.25, 0.25, percent=True)
+
+
+@accepts(_IMPROVEMENT, data_file())
 def _rate_or_file(given: Any) -> Any:
     is_file = isinstance(given, str | os.PathLike | Mapping | DataFile)
     if is_file and not str(given).strip().endswith("%"):
         return data_file()(given)
-    return Number(-0.25, 0.25, percent=True)(given)
+    return _IMPROVEMENT(given)
 
 
 _Tables = Annotated[DataFile | Mapping[str, DataFile], check(by_sex(data_file()))]
@@ -96,6 +102,7 @@ class StatusMortality(Value):
     minimum_rate: _Shares | None = None
 
 
+@accepts(str, DataFile, StatusMortality, KeysOf((DataFile, StatusMortality)), TableOf(Any, SEXES))
 def _status_table(given: Any) -> Any:
     if isinstance(given, StatusMortality):
         return given

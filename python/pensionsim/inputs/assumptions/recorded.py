@@ -8,6 +8,7 @@ import numpy as np
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
+from pensionsim.base.forms import ListOf, accepts
 from pensionsim.base.values import given_beyond
 from pensionsim.files.source import DataFile, FilePath, HistoryFile, data_file
 
@@ -41,6 +42,7 @@ class FrozenArray:
         return self.numbers.tolist() if self.numbers.size <= 10_000 else repr(self)
 
 
+@accepts(ListOf(Any))
 def _frozen(given: Any) -> FrozenArray:
     return given if isinstance(given, FrozenArray) else FrozenArray(given)
 
@@ -134,6 +136,7 @@ class ScenarioSet(_Recorded):
             read_matrix(self)
 
 
+@accepts(data_file(ScenarioSet), ListOf(Any))
 def _scenario_set(given: Any) -> Any:
     is_array = hasattr(given, "__array__") or isinstance(given, list | tuple)
     return data_file(ScenarioSet)({"values": given} if is_array else given)

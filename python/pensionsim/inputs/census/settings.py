@@ -10,10 +10,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pensionsim.base.errors import InputError, unknown
-from pensionsim.base.fields import AGE, Age, by_name, check, pairs, section
+from pensionsim.base.fields import AGE, Age, Number, by_name, check, pairs, section
+from pensionsim.base.forms import ListOf, PairOf, TableOf, accepts, one_or_list
 from pensionsim.base.schedule import Floats
 from pensionsim.base.values import Named
-from pensionsim.files.source import DataFile, FilePath, FileSettings
+from pensionsim.files.source import DataFile, FilePath, FileSettings, data_file
 from pensionsim.inputs.census.columns import (
     ALLOWED,
     DATED,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 LatestRaise = Callable[[Floats, Floats], Floats]
 
 
+@accepts(ListOf(TableOf(Any), 1))
 def _frame(given: object) -> pd.DataFrame:
     import pandas as pd
 
@@ -47,6 +49,7 @@ def _frame(given: object) -> pd.DataFrame:
     return given.copy()
 
 
+@accepts(date)
 def _date(given: object) -> date:
     if isinstance(given, str):
         with suppress(ValueError):
@@ -56,6 +59,7 @@ def _date(given: object) -> date:
     return given.date() if isinstance(given, datetime) else given
 
 
+@accepts(*one_or_list(str))
 def _names(given: object) -> tuple[str, ...]:
     names = tuple(given) if isinstance(given, list | tuple) else (given,)
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
@@ -63,6 +67,7 @@ def _names(given: object) -> tuple[str, ...]:
     return names
 
 
+@accepts(ListOf(AGE, 1))
 def _edges(given: object) -> tuple[float, ...]:
     ages = tuple(map(AGE, given)) if isinstance(given, list | tuple) else ()
     if not ages or any(low >= high for low, high in pairwise(ages)):
@@ -70,6 +75,7 @@ def _edges(given: object) -> tuple[float, ...]:
     return ages
 
 
+@accepts(TableOf(Number(percent=True), [*ALLOWED, *MEMBERSHIP_NUMBERS]))
 def _fill(given: object) -> Named[float]:
     values = by_name(lambda value: value)(given)
     checked: dict[str, float] = {}
@@ -80,6 +86,7 @@ def _fill(given: object) -> Named[float]:
     return Named(checked)
 
 
+@accepts(str)
 def _status(given: object) -> str:
     status = status_spelled(given) if isinstance(given, str) else None
     if status is None:
@@ -87,6 +94,7 @@ def _status(given: object) -> str:
     return status.word
 
 
+@accepts(ListOf(PairOf(date, str)))
 def _tiers(given: object) -> tuple[tuple[date, str], ...]:
     tiers = pairs(_date, str, "[first date of hire, plan]")(given) if given not in ((), []) else ()
     if any(earlier[0] >= later[0] for earlier, later in pairwise(tiers)):
@@ -216,3 +224,6 @@ def as_one_census(given: Any) -> Any:
     keys = first._given() if isinstance(first, CensusSettings) else first
     keys = dict(keys) if isinstance(keys, Mapping) else {"file": keys}
     return keys | {"also": [*keys.get("also", ()), *others]}
+
+
+accepts(*one_or_list(data_file(CensusSettings)))(_other_parts)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeAlias
 
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import by_kind, by_name, check
+from pensionsim.base.forms import TableOf, accepts
 from pensionsim.inputs.plans.accounts import (
     Account,
     CashBalance,
@@ -80,6 +81,7 @@ def _check_parts(plans: Mapping[str, Plan], name: str, within: tuple[str, ...]) 
 _parse_plan = by_kind(*(kind for kind in Plan.__args__ if kind is not Restated))
 
 
+@accepts(TableOf(_parse_plan))
 def _parse_plans(given: Any) -> Mapping[str, Plan]:
     parse = by_name(lambda plan: plan if isinstance(plan, Restated) else _parse_plan(plan))
     plans: Mapping[str, Plan] = parse(given)

@@ -21,6 +21,7 @@ from pensionsim.base.fields import (
     or_word,
     pairs,
 )
+from pensionsim.base.forms import accepts
 from pensionsim.base.schedule import Schedule, value_for, varying
 from pensionsim.base.values import Named, Value
 from pensionsim.inputs.assumptions.inflation import YearlyIncrease
@@ -52,6 +53,7 @@ class EquivalentContribution(Value):
     times: Annotated[float, check(_MULTIPLE)] = 1.0
 
 
+@accepts(varying(SHARE), EquivalentContribution)
 def _contribution_rate(given: object) -> object:
     is_schedule = isinstance(given, Mapping) and given.keys() & Schedule.model_fields.keys()
     parse = varying(SHARE)

@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Age, Share, check
+from pensionsim.base.forms import PairOf, accepts
 from pensionsim.base.values import Value
 
 
+@accepts(PairOf(str, str))
 def _two_names(given: object) -> tuple[str, str]:
     match given:
         case [str(first), str(second)] if first != second:

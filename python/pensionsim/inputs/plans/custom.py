@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import check
+from pensionsim.base.forms import accepts
 from pensionsim.base.values import Value
 from pensionsim.inputs.path_arrays import Interval, Paths
 
 
+@accepts()
 def _function(given: object) -> object:
     if not callable(given):
         raise InputError(f"must be a function, so it can only be given in Python; got {given!r}")

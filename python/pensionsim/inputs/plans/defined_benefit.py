@@ -15,6 +15,7 @@ from pensionsim.base.fields import (
     check,
     or_table,
 )
+from pensionsim.base.forms import accepts
 from pensionsim.base.schedule import Schedule, varying
 from pensionsim.base.values import Value
 from pensionsim.inputs.assumptions.inflation import Revaluation, YearlyIncrease
@@ -44,8 +45,12 @@ class BoughtPension(Value):
     member_contribution_rate: Share
 
 
+_ACCRUAL = varying(Number(0, 0.5, percent=True))
+
+
+@accepts(_ACCRUAL)
 def _accrual_rate(given: object) -> object:
-    rate = varying(Number(0, 0.5, percent=True))(given)
+    rate = _ACCRUAL(given)
     if isinstance(rate, Schedule) and "age" in rate.form:
         raise InputError("may be graded by service, and not by age")
     return rate

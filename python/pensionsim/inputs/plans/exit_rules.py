@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import SHARE, Age, Number, Share, Years, check, section
+from pensionsim.base.forms import accepts, one_or_list
 from pensionsim.base.schedule import Schedule, varying
 from pensionsim.base.values import Value
 from pensionsim.inputs.assumptions.banded import BandedTable, by_age_and_service
@@ -54,6 +55,7 @@ class Clause(EarlyReduction):
             raise InputError("needs a least age, service or points, or anyone could retire")
 
 
+@accepts(*one_or_list(Clause))
 def _clauses(given: Any) -> tuple[Clause, ...]:
     listed = [given] if isinstance(given, Mapping | Clause) else given
     if not isinstance(listed, list | tuple) or len(listed) > _MOST_CLAUSES:
