@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from pensionsim.analyses.common.caveats import savings_caveat
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Whole, check
 from pensionsim.base.notes import Note, add_note
@@ -114,8 +115,9 @@ def explain(
     exits = list(_exits(outcomes.study)) if path is None else []
     basis = "On average" if path is None else f"On path {path}"
     sums = "; ".join(f"{row['plan']} pays {money(row['lump_sum'])}" for row in totals)
+    conclusion = f"{basis}, as a lump sum at age {member.retirement_age:g}: {sums}."
     return Result(
-        conclusion=f"{basis}, as a lump sum at age {member.retirement_age:g}: {sums}.",
+        conclusion=" ".join([conclusion, *savings_caveat(member)]),
         summary={},
         tables={"projection": table(projection), "reconciliation": table(totals)}
         | ({"exits": table(exits)} if exits else {}),
