@@ -91,12 +91,20 @@ class LaneRunner:
             ranks = counts * (int(alike.max()) + 1) + alike.astype(np.intp)
             order = np.argsort(ranks * len(counts) + np.arange(len(counts)))
         names, counts = tuple(columns), counts[order]
-        inputs = np.stack([each.take(order) for each in columns.values()])
+
+        def inputs(rows: NDArray[np.intp]) -> Floats:
+            stacked = np.empty((len(names), len(rows)))
+            for each, row in zip(columns.values(), stacked, strict=True):
+                row[:] = each.take(rows)
+            return stacked
+
         self._record(names, counts)
         if not self._is_recordable:
             for first in range(0, len(counts), _COLUMN_LANES):
                 some = slice(first, first + _COLUMN_LANES)
-                for rows, results, read in self._on_columns(names, inputs[:, some], counts[some]):
+                for rows, results, read in self._on_columns(
+                    names, inputs(order[some]), counts[some]
+                ):
                     yield order[some][rows], results, read
             return
         for count, rows in _runs(counts):
@@ -105,7 +113,7 @@ class LaneRunner:
             for first in range(rows.start, rows.stop, size):
                 some = slice(first, min(first + size, rows.stop))
                 results = np.empty((len(read), some.stop - first))
-                program.run(results, 0, inputs=np.ascontiguousarray(inputs[:, some]))
+                program.run(results, 0, inputs=inputs(order[some]))
                 yield order[some], results, read
 
     def _record(self, names: tuple[str, ...], counts: NDArray[np.intp]) -> None:

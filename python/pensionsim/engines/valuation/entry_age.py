@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.expected.lanes import (
@@ -28,7 +29,9 @@ from pensionsim.model.prices.tables import SEX_CODES, YEARS, Lives
 from pensionsim.model.timeline import INSTANT
 
 _EDGE = 1e-7  # of a year; nearer a birthday than this, a career is followed by itself
-_POINTS = chebyshev.chebpts2(8)
+_ROUNDING = 1e-12  # of a year; as near as this is on the birthday
+_POINTS = chebyshev.chebpts2(10)
+_HIRED_AFTER = np.append(0.0, 0.5 + _POINTS * (0.5 - _EDGE))  # years after a birthday
 _SERIES_THROUGH = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
 _LAST_TERM = 1e-11  # of the first
 
@@ -53,9 +56,12 @@ class EntryAgeRates:
         hired, final_age = today["age"] - today["service"], today["age"] + today["horizon"]
         rates = np.full(len(hired), np.nan)
         part = (hired % 1 - 0.5) / (0.5 - _EDGE)
-        if self._scales and on_birthday and (rows := np.abs(part) <= 1).any():
-            series = self._series_of(lives.take(rows), hired[rows], final_age[rows], basis)
-            rates[rows] = chebyshev.chebval(part[rows], series, tensor=False)
+        if self._scales and on_birthday:
+            whole = np.floor(hired + _ROUNDING)
+            series, which = self._series_of(lives, whole, final_age, basis)
+            between = chebyshev.chebval(part, series[1:].take(which, axis=1), tensor=False)
+            rates = np.where(np.abs(part) <= 1, between, np.nan)
+            rates = np.where(hired - whole <= _ROUNDING, series[0].take(which), rates)
         if not (rows := np.isnan(rates)).any():
             return rates
         own = _new_members(lives.take(rows), hired[rows], final_age[rows])
@@ -70,15 +76,20 @@ class EntryAgeRates:
     def _followed(
         self, own: dict[str, Floats], lives: Lives, basis: int, on_birthday: bool
     ) -> Floats:
-        lanes = self._inputs(own, lives, basis)
+        lanes = self._inputs(own, lives, [basis])[0]
         benefits, pay = self._runners[on_birthday].run(lanes, period_counts(lanes), lanes["cell"])
         return np.asarray(np.divide(benefits, pay, out=np.zeros(len(pay)), where=pay > 0))
 
-    def _series_of(self, lives: Lives, hired: Floats, final_age: Floats, basis: int) -> Floats:
-        """Give each member's Chebyshev series, as a column."""
+    def _series_of(
+        self, lives: Lives, hired: Floats, final_age: Floats, basis: int
+    ) -> tuple[Floats, NDArray[np.intp]]:
+        """Give the distinct series, and each member's. `hired` is an age last birthday.
+
+        A column has the rate of one who was hired on the birthday, and then a Chebyshev series.
+        """
         import pandas as pd
 
-        hired, final_age = np.floor(hired), np.rint(final_age)
+        final_age = np.rint(final_age)
         which, keys = pd.factorize(
             ((lives.cohorts * YEARS + hired) * YEARS + final_age).astype(int)
         )
@@ -87,18 +98,19 @@ class EntryAgeRates:
         with self._lock:
             new = [n for n, key in enumerate(keys.tolist()) if (basis, key) not in self._series]
             if new:
-                rows = example[new].repeat(len(_POINTS))
-                ages = hired[rows] + np.tile(0.5 + _POINTS * (0.5 - _EDGE), len(new))
+                rows = example[new].repeat(len(_HIRED_AFTER))
+                ages = hired[rows] + np.tile(_HIRED_AFTER, len(new))
                 own = _new_members(lives.take(rows), ages, final_age[rows])
                 rates = self._followed(own, lives.take(rows), basis, True).reshape(len(new), -1)
                 # Summed in order, so that a series does not depend on which others are new.
-                series = np.cumsum(rates[:, None] * _SERIES_THROUGH, axis=2)[..., -1]
+                series = np.cumsum(rates[:, None, 1:] * _SERIES_THROUGH, axis=2)[..., -1]
                 series[np.abs(series[:, -1]) > _LAST_TERM * np.abs(series[:, 0])] = np.nan
+                series = np.hstack([rates[:, :1], series])
                 self._series |= {
                     (basis, k): s for k, s in zip(keys[new].tolist(), series, strict=True)
                 }
             found = np.array([self._series[basis, key] for key in keys.tolist()])
-        return np.asarray(found.T.take(which, axis=1))
+        return found.T.copy(), which
 
 
 def _new_members(lives: Lives, age: Floats, final_age: Floats) -> dict[str, Floats]:

@@ -37,7 +37,7 @@ class ExitLine:
 def exit_lines(valuer: PlanValuer, member: Member) -> Iterator[ExitLine]:
     """List the exits that have any chance, in the order in which they happen."""
     members = Members.of(member)
-    columns = valuer.inputs(employee_columns(members), Lives.of(members), 0)
+    (columns,) = valuer.inputs(employee_columns(members), Lives.of(members), [0])
     lanes = {name: float(numbers[0]) for name, numbers in columns.items()}
     career = PricedCareer(valuer.careers, lanes, math.ceil(member.service))
     last, salary = int(period_counts(columns)[0]) - 1, lanes["salary"]

@@ -1,5 +1,7 @@
 """Members who no longer work: deferred members, retirees, the disabled and survivors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pensionsim.base.schedule import Floats
@@ -17,14 +19,17 @@ _FORMS = {  # for the member's life, and for the longer of theirs and their spou
 
 def value_pensioners(
     tables: PriceTables,
-    basis: int,
+    bases: Sequence[int],
     status: Status,
     members: Members,
     lives: Lives,
     *,
     with_flows: bool,
 ) -> tuple[Floats, Floats]:
-    """Give the value of each member of one status, and the group's pensions by start and year."""
+    """Give the value of each member of one status, with a row for each basis.
+
+    Also give the group's pensions by start and year, on the first basis.
+    """
     assert members.pension is not None
     start_age, pension = members.age, members.pension
     share = np.zeros(len(members))
@@ -32,22 +37,32 @@ def value_pensioners(
         share = np.nan_to_num(members.survivor_share)
     if status is Status.DEFERRED:
         start_age = np.maximum(members.retirement_age, members.age)
-        tables.fill(basis, lives.distinct(), 0, -1)
-        now, then = (
-            tables.alive(basis, lives, a, is_deferred=True) for a in (members.age, start_age)
-        )
-        parts = [(Payee.RETIREE, pension * then / now)]
+        living = np.empty((len(bases), len(members)))
+        for basis, row in zip(bases, living, strict=True):
+            tables.fill(basis, lives.distinct(), 0, -1)
+            now, then = (
+                tables.alive(basis, lives, a, is_deferred=True) for a in (members.age, start_age)
+            )
+            row[:] = then / now
+        parts = [(Payee.RETIREE, pension * living)]
     else:
         alone, couple = _FORMS[status]
-        parts = [(alone, pension * (1 - share)), (couple, pension * share)]
+        parts = [(alone, pension * (1 - share[None])), (couple, pension * share[None])]
 
-    values, payments, years = np.zeros(len(members)), np.zeros((1, 1)), start_age - members.age
+    values, payments, years = (
+        np.zeros((len(bases), len(members))),
+        np.zeros((1, 1)),
+        start_age - members.age,
+    )
     for payee, amounts in parts:
-        if not (rows := amounts != 0).any():
+        if not (is_paid := amounts.any(axis=0)).any():
             continue
+        rows = slice(None) if is_paid.all() else is_paid
         some, ages, wait = lives.take(rows), start_age[rows], years[rows]
-        values[rows] += amounts[rows] * tables.pension_prices(basis, payee, some, ages, wait)
+        values[:, rows] += amounts[:, rows] * tables.pension_prices(bases, payee, some, ages, wait)
         if with_flows:
-            paid = tables.payments_from(payee, some, ages, wait, (amounts * members.weight)[rows])
+            paid = tables.payments_from(
+                payee, some, ages, wait, (amounts[0] * members.weight)[rows]
+            )
             payments = added_by_year(payments, paid)
     return values, payments

@@ -127,17 +127,19 @@ class PlanValuer:
     ) -> list[PlanValues]:
         """Do the same on several bases: each in full, or in brief."""
         whole = [PlanValues.of_nothing(len(members), in_full=full) for full in in_full.values()]
-        for status, rows, on_birthday in _alike(members):
-            some = members.take(rows)
-            lives = Lives.of(some, joins_in)
+        everyone = Lives.of(members, joins_in)
+        for status, rows, on_birthday in _alike(members, everyone):
+            some, lives = members.take(rows), everyone.take(rows)
             check_members(self.careers, status, some, lives)
-            own = employee_columns(some) if status is Status.ACTIVE else {}
-            for number, (basis, full) in enumerate(in_full.items()):
-                if own:
-                    found = self._actives(some, own, lives, basis, full, on_birthday, joins_in)
-                else:
-                    found = self._pensioners(status, some, lives, basis, full)
-                whole[number] = whole[number].with_rows(rows, found)
+            if status is Status.ACTIVE:
+                inputs = self.inputs(employee_columns(some), lives, list(in_full))
+                found = [
+                    self._actives(some, lanes, lives, basis, full, on_birthday, joins_in)
+                    for lanes, (basis, full) in zip(inputs, in_full.items(), strict=True)
+                ]
+            else:
+                found = list(self._pensioners(status, some, lives, in_full))
+            whole = [each.with_rows(rows, part) for each, part in zip(whole, found, strict=True)]
         for each in whole:
             if not np.isfinite(each.columns["pvfb"] + each.columns["accrued_liability"]).all():
                 problem = "the value overflows; check the growth of pay, past and future"
@@ -145,26 +147,27 @@ class PlanValuer:
         return whole
 
     def _pensioners(
-        self, status: Status, members: Members, lives: Lives, basis: int, in_full: bool
-    ) -> PlanValues:
-        values, paid = value_pensioners(
-            self.tables, basis, status, members, lives, with_flows=in_full
+        self, status: Status, members: Members, lives: Lives, in_full: Mapping[int, bool]
+    ) -> Iterator[PlanValues]:
+        by_basis, paid = value_pensioners(
+            self.tables, list(in_full), status, members, lives, with_flows=any(in_full.values())
         )
         accrued = ("accrued_liability", *(f"accrued_liability_{each}" for each in METHODS))
-        columns = dict.fromkeys(("pvfb", "leaving_value", *accrued), values)
-        return PlanValues(columns, CashFlows.of(np.zeros((1, 1)), paid) if in_full else None)
+        for values, full in zip(by_basis, in_full.values(), strict=True):
+            columns = dict.fromkeys(("pvfb", "leaving_value", *accrued), values)
+            yield PlanValues(columns, CashFlows.of(np.zeros((1, 1)), paid) if full else None)
 
     def _actives(
         self,
         members: Members,
-        own: Mapping[str, Floats],
+        lanes: dict[str, Floats],
         lives: Lives,
         basis: int,
         in_full: bool,
         on_birthday: bool,
         joins_in: int,
     ) -> PlanValues:
-        lanes, rates = self.inputs(own, lives, basis), np.zeros(len(members))
+        rates = np.zeros(len(members))
         if self.method == "entry_age" or (in_full and self._all_methods):
             rates = self._entry_age_rates(lanes, lives, basis, on_birthday=on_birthday)
         lanes["entry_age_rate"], counts = rates, period_counts(lanes)
@@ -190,17 +193,18 @@ class PlanValuer:
         return PlanValues(columns, layout.cash_flows(members, columns))
 
 
-def _alike(members: Members) -> Iterator[tuple[Status, Any, bool]]:
+def _alike(members: Members, lives: Lives) -> Iterator[tuple[Status, Any, bool]]:
     """Give the rows of each status, with apart those actives who retire on a birthday to come.
 
-    All their periods but the first are whole years, which is much less work.
+    All their periods but the first are whole years, which is much less work. The rows are in order
+    of sex and generation, so that tables are read in order.
     """
     ages = members.retirement_age
     on_birthday = (ages == np.rint(ages)) & (ages > members.age + INSTANT)
     kinds = on_birthday.astype(np.intp)
     if members.status is not None:
         kinds = np.where(members.status, 2 * members.status, kinds)
-    present = np.flatnonzero(np.bincount(kinds)).tolist()
-    for kind in present:
-        rows = np.flatnonzero(kinds == kind) if present[1:] else slice(None)
-        yield Status(kind // 2), rows, bool(kind % 2)
+    order = np.argsort(lives.cohorts.astype(np.int16), kind="stable")
+    kinds = kinds[order]
+    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+        yield Status(kind // 2), order[kinds == kind], bool(kind % 2)

@@ -192,7 +192,8 @@ class TextFile:
             return None
 
         def whole_row(row: int) -> list[str]:
-            return next(self._parse([lines()[row].decode()], line + row))[0].cells
+            among = lines() if row else block[: block.index(b"\n") + 1].splitlines()
+            return next(self._parse([among[row].decode()], line + row))[0].cells
 
         return Batch(columns, line + np.arange(rows), np.zeros(rows, bool), whole_row)
 

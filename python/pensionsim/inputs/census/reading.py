@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError
@@ -322,11 +323,8 @@ class CensusReader:
 
     def _ids(self, table: Table, faults: Faults) -> NDArray[Any]:
         if "id" not in self.columns:
-            return (
-                np.arange(self.rows_read + 1, self.rows_read + len(table) + 1)
-                .astype(str)
-                .astype(object)
-            )
+            numbers = pa.array(np.arange(self.rows_read + 1, self.rows_read + len(table) + 1))
+            return np.asarray(numbers.cast(pa.string()).to_numpy(zero_copy_only=False))
         cells = table.cells(self.columns["id"])
         table.flag(self.columns["id"], blanks(cells), "is blank", faults)
         return np.asarray(cells.to_numpy(zero_copy_only=False))

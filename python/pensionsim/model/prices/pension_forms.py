@@ -61,15 +61,15 @@ class Shift:
 
 @dataclass(frozen=True)
 class Located:
-    """Some pensions of one form, on one basis."""
+    """Some pensions of one form, on some `bases` that have the same mortality."""
 
     pensions: StartingPensions
     starts: Starts
-    discount: int
+    bases: Sequence[int]
 
-    def factors(self, date: NDArray[np.intp] | int) -> Floats:
+    def factors(self, basis: int, date: NDArray[np.intp] | int) -> Floats:
         """Give each one's value when it starts; see `StartingPensions.factors`."""
-        return self.pensions.factors(self.starts, self.discount, date)
+        return self.pensions.factors(self.starts, self.bases.index(basis), date)
 
     def payments(self, amounts: Floats, year: NDArray[np.intp]) -> Floats:
         """Add them up; see `StartingPensions.payments`."""
@@ -103,12 +103,17 @@ class PensionForms:
             self._mortality[key] = basis_for(self._shifted(key[0]).mortality, sex, evenly)
         return self._mortality[key]
 
+    def with_same_lives(self, basis: int) -> list[int]:
+        """List the bases that have the mortality of this one."""
+        scaling = self.shifts[basis].mortality
+        return [number for number, each in enumerate(self.shifts) if each.mortality == scaling]
+
     def locate(
         self, basis: int, payee: Payee, sex: str | None, generation: Floats, start_age: Floats
     ) -> Located:
         """Find the pensions that start when members of one sex are of these ages."""
         scaling = self.shifts[basis].mortality
-        alike = [n for n, each in enumerate(self.shifts) if each.mortality == scaling]
+        alike = self.with_same_lives(basis)
         if payee is Payee.SPOUSE:
             younger = self._spouse_younger_by(sex)
             generation, start_age = generation - younger, start_age - younger
@@ -118,7 +123,7 @@ class PensionForms:
                 discounts = [self.discounts[each] for each in alike]
                 self._pensions[key] = self._form(self._shifted(scaling), payee, sex, discounts)
         pensions = self._pensions[key]
-        return Located(pensions, pensions.find(generation, start_age), alike.index(basis))
+        return Located(pensions, pensions.find(generation, start_age), alike)
 
     def _spouse_younger_by(self, sex: str | None) -> int:
         spouse = self.assumptions.spouse

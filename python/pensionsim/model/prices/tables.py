@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from pensionsim.inputs.member import Members
 from pensionsim.model.cash_flows import added_by_year
 from pensionsim.model.life.lifetimes import AGES, YEARS_TO_BIRTH, Law
 from pensionsim.model.life.mortality import by_sex
-from pensionsim.model.prices.pension_forms import Payee, PensionForms
+from pensionsim.model.prices.pension_forms import Located, Payee, PensionForms
 from pensionsim.model.timeline import INSTANT
 
 SEX_CODES = (None, *SEXES)
@@ -56,11 +57,20 @@ class Lives:
 
     def by_sex(self) -> Iterator[tuple[str | None, NDArray[np.bool_] | slice]]:
         """Give each sex that is present, with its rows."""
-        present = np.flatnonzero(np.bincount(self.sex)).tolist()
-        for code in present:
-            yield SEX_CODES[code], self.sex == code if len(present) > 1 else slice(None)
+        return iter(self._rows_by_sex)
 
-    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> "Lives":
+    @cached_property
+    def _rows_by_sex(self) -> list[tuple[str | None, NDArray[np.bool_] | slice]]:
+        counts = np.bincount(self.sex).tolist()
+        in_order = bool((self.sex[1:] >= self.sex[:-1]).all())
+        ends = [0, *accumulate(counts)]
+        return [
+            (SEX_CODES[code], slice(ends[code], ends[code + 1]) if in_order else self.sex == code)
+            for code, count in enumerate(counts)
+            if count
+        ]
+
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Lives":
         """Select some rows."""
         return Lives(self.sex[rows], self.generation[rows])
 
@@ -139,7 +149,7 @@ class PriceTables:
         for payee in self.payees:
             located = self.forms.locate(basis, payee, sex, generation, age)
             for sooner in (0, 1):
-                factors = located.factors(1 - sooner)
+                factors = located.factors(basis, 1 - sooner)
                 self.pensions[payee, sooner, cells] = factors * self.discount[cells - sooner]
         self._is_priced[cells] = True
 
@@ -159,20 +169,33 @@ class PriceTables:
         return 1 - self.alive(basis, lives, end) / self.alive(basis, lives, start)
 
     def pension_prices(
-        self, basis: int, payee: Payee, lives: Lives, start_age: Floats, years: Floats
+        self, bases: Sequence[int], payee: Payee, lives: Lives, start_age: Floats, years: Floats
     ) -> Floats:
-        """Give today's price of each life's pension, if it starts at that age, `years` from now."""
-        discount, prices = self.forms.discounts[basis], np.empty(len(years))
+        """Give today's price of each life's pension, if it starts at that age, `years` from now.
+
+        There is a row for each basis.
+        """
+        prices = np.empty((len(bases), len(years)))
         for sex, rows in lives.by_sex():
             generation, age = lives.generation[rows], start_age[rows]
-            located = self.forms.locate(basis, payee, sex, generation, age)
-            if discount.is_flat:
-                prices[rows] = located.factors(1) * discount.at(years[rows])
-                continue
-            year, later = discount.split(years[rows])
-            date = np.clip(year - (np.floor(age + INSTANT) - generation - 1), 0, 1).astype(np.intp)
-            first, second = (located.factors(date + n) * discount.at(year + n) for n in (0, 1))
-            prices[rows] = first + (second - first) * later
+            located: dict[int, Located] = {}
+            for basis, row in zip(bases, prices, strict=True):
+                if basis not in located:
+                    found = self.forms.locate(basis, payee, sex, generation, age)
+                    located |= dict.fromkeys(found.bases, found)
+                factors, discount = (
+                    partial(located[basis].factors, basis),
+                    self.forms.discounts[basis],
+                )
+                if discount.is_flat:
+                    row[rows] = factors(1) * discount.at(years[rows])
+                    continue
+                year, later = discount.split(years[rows])
+                date = np.clip(year - (np.floor(age + INSTANT) - generation - 1), 0, 1).astype(
+                    np.intp
+                )
+                first, second = (factors(date + n) * discount.at(year + n) for n in (0, 1))
+                row[rows] = first + (second - first) * later
         return prices
 
     def cash_prices(self, basis: int, years: Floats) -> Floats:
