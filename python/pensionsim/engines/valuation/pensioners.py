@@ -55,7 +55,7 @@ def value_pensioners(
         start_age - members.age,
     )
     for payee, amounts in parts:
-        if not (is_paid := amounts.any(axis=0)).any():
+        if not (is_paid := np.asarray(amounts.any(axis=0))).any():
             continue
         rows = slice(None) if is_paid.all() else is_paid
         some, ages, wait = lives.take(rows), start_age[rows], years[rows]

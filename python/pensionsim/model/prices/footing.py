@@ -74,7 +74,7 @@ class Footing:
         """Give today's price of a pension of 1 from an age or, without a payee, of 1 at it."""
         if payee is None:
             return self._tables.cash_prices(0, age - today)
-        return self._tables.pension_prices([0], payee, lives, age, age - today)[0]
+        return self._tables.pension_prices([0], payee, lives, age, age - today).ravel()
 
     def _annuity(self, today: Floats, final: Floats) -> Floats:
         lives = self._lives(today)
