@@ -126,7 +126,7 @@ class _Writer:
             case TableOf(item, ()):
                 return {"type": "object", "additionalProperties": self.of(item)}
             case TableOf(item, names):
-                return _table(dict.fromkeys(names, self.of(item))) | {"minProperties": 1}
+                return _table(dict.fromkeys(names, self.of(item)))
             case KindOf(cls):
                 keys = self.of(cls)
                 return keys if keys == _NOTHING else {"allOf": [keys], "required": ["kind"]}
