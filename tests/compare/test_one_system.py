@@ -58,21 +58,14 @@ PREFERENCES = {
     "downside": ps.Downside(squared_penalty=0.01, reference=600),
     "own": ps.Utility(function=np.sqrt),
 }
-LETTERS = {
-    "series": "S",
-    "grid": "G",
-    "moments": "M",
-    "convolution": "C",
-    "formula": "F",
-    "importance sampling": "i",
-    "simulation": "s",
-}
 
 
-def documented():
+def documented(plan, economy):
+    """The engine in each of the manual's three tables, which follow the first three preferences."""
     lines = (ROOT / "docs" / "methods.md").read_text().splitlines()
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line[:1] == "|"]
-    return {row[0]: dict(zip(rows[0][1:], row[1:], strict=True)) for row in rows[2:]}
+    column = next(row for row in rows if row[0] == "Plan").index(economy)
+    return [row[column] for row in rows if row[0] == plan]
 
 
 def scores(plan, economy, method="auto"):
@@ -94,12 +87,12 @@ def scores(plan, economy, method="auto"):
 @pytest.mark.parametrize("economy", ECONOMIES)
 @pytest.mark.parametrize("plan", PLANS)
 def test_the_table_of_engines(plan, economy):
-    if documented()[plan][economy] == "refused":
+    if documented(plan, economy) == ["refused"] * 3:
         with pytest.raises(ps.InputError, match="need a pricing model"):
             scores(plan, economy)
         return
     best, simulated = scores(plan, economy), scores(plan, economy, "simulation")
-    assert " ".join(LETTERS[method] for method in best.method[:3]) == documented()[plan][economy]
+    assert list(best.method[:3]) == documented(plan, economy)
     assert (best.certainty_equivalent > 0).all()
     gaps = (simulated.certainty_equivalent - best.certainty_equivalent).dropna()
     allowed = 4.5 * simulated.certainty_equivalent_error + 1e-6 * simulated.certainty_equivalent

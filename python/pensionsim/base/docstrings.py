@@ -24,8 +24,10 @@ def key_meanings(*documented: object) -> dict[str, str]:
 
 
 def _relatives(documented: object) -> list[object]:
-    """A class after its bases, since its own words replace theirs; or a function alone."""
-    return list(reversed(documented.__mro__)) if isinstance(documented, type) else [documented]
+    """Where keys are described, in rising order of say: a base may leave that to its subclasses."""
+    if not isinstance(documented, type):
+        return [documented]
+    return [*documented.__subclasses__(), *reversed(documented.__mro__)]
 
 
 def _unwrapped(text: str) -> str:

@@ -37,8 +37,8 @@ _PLAIN_TYPES: dict[object, Schema] = {
 
 def scenario_schema() -> Schema:
     """Describe every scenario file, in draft 7 of JSON Schema."""
-    writer = _Writer()
     runs = {name: analysis_named(name) for name in ANALYSES}
+    writer = _Writer(runs.values())
     layouts = {name: writer.scenario(run) for name, run in runs.items()}
     # Editors complete keys from `properties` alone, so it has the sections of every analysis.
     sections: dict[str, list[Schema]] = {}
@@ -80,7 +80,8 @@ def _partial(schema: Any) -> Any:
 class _Writer:
     """Turns annotations, checks and forms into schemas, and defines each class once."""
 
-    def __init__(self) -> None:
+    def __init__(self, runs: Iterable[Analysis]) -> None:
+        self._runs = list(runs)
         self.definitions: dict[str, Schema] = {}
         self._names: dict[object, str] = {}
 
@@ -174,7 +175,9 @@ class _Writer:
 
     def _class_keys(self, *classes: type[Value]) -> Schema:
         fields = {key: field for cls in classes for key, field in cls.model_fields.items()}
-        return self._keys(fields, key_meanings(*classes))
+        # A class that repeats keys of an analysis, as a funding policy does, shares their meanings.
+        repeated = [run for run in self._runs if fields.keys() <= set(own_keys(run))]
+        return self._keys(fields, key_meanings(*repeated, *classes))
 
     def _keys(self, fields: Mapping[str, FieldInfo], meanings: Mapping[str, str]) -> Schema:
         keys: dict[str, Schema] = {}
