@@ -14,10 +14,23 @@ __all__ = ["API_VERSION", "PathGenerator", "cpu_target", "get_include", "stream_
 
 
 def get_include() -> str:
-    """Give the folder that holds ``pension_core.h``."""
+    """Give the folder that holds ``pension_core.h``.
+
+    Examples
+    --------
+    >>> import os
+    >>> os.path.basename(get_include())  # for a compiler's -I option
+    'include'
+    """
     return str(Path(__file__).parent / "include")
 
 
 def stream_of(factor: str) -> int:
-    """Give the random stream of a risk factor, such as ``"pay"`` or ``"fund equity"``."""
+    """Give the random stream of a risk factor, such as ``"pay"`` or ``"fund equity"``.
+
+    Examples
+    --------
+    >>> stream_of("pay") == stream_of("pay") != stream_of("fund equity")
+    True
+    """
     return int.from_bytes(hashlib.blake2b(factor.encode(), digest_size=8).digest(), "little")

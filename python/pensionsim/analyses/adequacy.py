@@ -116,6 +116,20 @@ def adequacy(
     References
     ----------
     Rosenblum (2003), on the attained-age utility value of a retirement plan.
+
+    Examples
+    --------
+    The accrual rate that gives half of final pay after 40 years:
+
+    >>> import pensionsim as ps
+    >>> result = ps.adequacy(
+    ...     {"db": ps.FinalSalary()},
+    ...     target=0.5,
+    ...     member=ps.Member(age=25, retirement_age=65, salary=40_000),
+    ...     assumptions=ps.Assumptions(annuity=ps.Annuity(factor=15)),
+    ... )
+    >>> result.conclusion.partition(". ")[0]
+    'To reach 50% of final pay under the mean preference, db needs an accrual of 1.25% a year'
     """
     workforce.member_or_census(member, census)
     if isinstance(assumptions.pay, ProductivityPay):

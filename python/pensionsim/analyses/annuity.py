@@ -70,6 +70,17 @@ def annuity(
     -----
     The factor is the sum, over the payments, of the amount times the chance that it is paid
     times today's price of 1 on that date.
+
+    Examples
+    --------
+    A pension of 1 a year for ten years certain, at 5%:
+
+    >>> import pensionsim as ps
+    >>> assumptions = ps.Assumptions(
+    ...     rates=ps.Rates(interest_rate=0.05), annuity=ps.Annuity(years=10)
+    ... )
+    >>> ps.annuity([65], assumptions=assumptions).annuities.factor.round(4).tolist()
+    [8.1078]
     """
     terms = assumptions.annuity or Annuity()
     if terms.factor is not None:

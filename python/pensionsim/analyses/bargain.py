@@ -103,6 +103,32 @@ def bargain(
     References
     ----------
     Vanessa Hanna and Pierre Devolder (2023), Risks 11, 135.
+
+    Examples
+    --------
+    The share of the premium that the worker, and then the employer, would put in the DC plan:
+
+    >>> import pensionsim as ps
+    >>> averse = ps.Prospect(curvature=0.5, loss_aversion=2.25)
+    >>> result = ps.bargain(
+    ...     {
+    ...         "dc": ps.DefinedContribution(single_premium=1, invest={"equity": 1}),
+    ...         "cash": ps.CashBalance(single_premium=1, crediting_rate=0.02, invest={"equity": 1}),
+    ...     },
+    ...     between=("dc", "cash"),
+    ...     member=ps.Member(age=60, retirement_age=65),
+    ...     assumptions=ps.Assumptions(
+    ...         rates=ps.Rates(interest_rate=0.02),
+    ...         funds={"equity": ps.Fund(drift=0.06, volatility=0.15)},
+    ...     ),
+    ...     preferences={"employer": averse, "worker": averse},
+    ...     worker_target_rate=0,
+    ...     employer_weights=[0, 1],
+    ... )
+    >>> result.mix[["rule", "employer_weight", "share"]].head(2).round(2)
+           rule  employer_weight  share
+    0  additive              0.0   0.22
+    1  additive              1.0   0.00
     """
     refuse_inflation(assumptions, "a bargain")
     _check_inputs(plans, member, preferences, between, {"employer": employer, "worker": worker})

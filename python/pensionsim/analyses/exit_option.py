@@ -122,6 +122,22 @@ def exit_option(
     ----------
     Damiaan Chen (2015), "Voluntary participation in a defined benefit pension scheme: an option
     pricing approach".
+
+    Examples
+    --------
+    The funding ratios below which a newcomer stays out, and below which every worker leaves:
+
+    >>> import pensionsim as ps
+    >>> scheme = ps.Scheme(
+    ...     working_years=40, retired_years=20, accrual_rate=0.0175,
+    ...     smoothing=0.5, invest={"portfolio": 1},
+    ... )
+    >>> assumptions = ps.Assumptions(
+    ...     rates=ps.Rates(short_rate=0.02), funds={"portfolio": ps.Fund(volatility=0.15)}
+    ... )
+    >>> result = ps.exit_option(scheme, assumptions=assumptions, every=1)
+    >>> [round(result.summary[name], 2) for name in ("entry_threshold", "collapse_level")]
+    [0.91, 0.89]
     """
     if service >= scheme.working_years:
         raise InputError(

@@ -78,6 +78,20 @@ def explain(
         end. `reconciliation` sets the lump sum that follows beside the one that `compare` uses.
         Where a pension can start before the retirement age, `exits` has each year's ways of
         leaving, as `valuation` prices them.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> result = ps.explain(
+    ...     {"db": ps.FinalSalary(accrual_rate=0.02)},
+    ...     member=ps.Member(age=62, retirement_age=65, service=10, salary=50_000),
+    ...     assumptions=ps.Assumptions(pay=ps.Pay(growth=0.04), annuity=ps.Annuity(factor=15)),
+    ... )
+    >>> result.projection[["age", "service", "pay"]].round()
+        age  service      pay
+    0  63.0     11.0  50000.0
+    1  64.0     12.0  52000.0
+    2  65.0     13.0  54080.0
     """
     if path is not None:
         require_simulation(engine, "one path", "it needs simulation", "explain.path")

@@ -56,6 +56,17 @@ def paths(
     Returns
     -------
     Paths
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> paths = ps.paths(
+    ...     member=ps.Member(age=62, retirement_age=65, salary=50_000),
+    ...     assumptions=ps.Assumptions(pay=ps.Pay(drift=0.03, volatility=0.05)),
+    ...     engine=ps.Engine(paths=1_000),
+    ... )
+    >>> paths.pay.shape
+    (1000, 3)
     """
     log = _PathSettings(member=member, assumptions=assumptions, every=every, engine=engine).log()
     return log.as_paths(log.markets.shocks.run(log.quantities()), 0)
@@ -69,7 +80,20 @@ def path_blocks(
     size: int = 4096,
     engine: Engine = DEFAULT_ENGINE,
 ) -> Iterator[Paths]:
-    """Give the same as `paths`, at most `size` paths at a time, so that memory stays level."""
+    """Give the same as `paths`, at most `size` paths at a time, so that memory stays level.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> blocks = ps.path_blocks(
+    ...     member=ps.Member(age=62, retirement_age=65, salary=50_000),
+    ...     assumptions=ps.Assumptions(pay=ps.Pay(drift=0.03, volatility=0.05)),
+    ...     engine=ps.Engine(paths=1_000),
+    ...     size=400,
+    ... )
+    >>> [(block.first, len(block)) for block in blocks]
+    [(0, 400), (400, 400), (800, 200)]
+    """
     request = _PathSettings(
         member=member, assumptions=assumptions, every=every, engine=engine, size=size
     )

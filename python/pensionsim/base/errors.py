@@ -26,6 +26,15 @@ class InputError(ValueError):
         The dotted name of the input, such as ``"plans.dc.fee"``; empty if there is none.
     scenario : path, optional
         The scenario file that holds the input.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> try:
+    ...     ps.Member(age=-1, retirement_age=65)
+    ... except ps.InputError as error:
+    ...     print(error.key, error.problem)
+    age must be a number, at least 0 and at most 130, got -1
     """
 
     def __init__(self, problem: str, key: str = "", scenario: Path | None = None) -> None:

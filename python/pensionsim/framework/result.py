@@ -42,6 +42,16 @@ class Result(ResultRecord):
     seed : int
     version, cpu_target : str
         The same version, target and inputs give the same bits.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> assumptions = ps.Assumptions(rates={"interest_rate": 0.05}, annuity={"years": 10})
+    >>> result = ps.annuity([65], assumptions=assumptions)
+    >>> [path.name for path in result.save("result.json")]
+    ['result.json']
+    >>> ps.Result.load("result.json").annuities.equals(result.annuities)
+    True
     """
 
     def _repr_html_(self) -> str:

@@ -36,6 +36,14 @@ class Scenario:
         The sections of a scenario file, or the `inputs` of a result.
     path : path, optional
         The file that they came from. Data files are found from its folder.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> keys = {"rates": {"interest_rate": "5%"}, "annuity": {"years": 10, "ages": [65]}}
+    >>> scenario = ps.Scenario({"format": 1, "analysis": "annuity", **keys})
+    >>> scenario.with_inputs({"annuity.years": 2}).run().annuities.factor.round(3).tolist()
+    [1.952]
     """
 
     data: Mapping[str, Any]
@@ -100,6 +108,20 @@ def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None)
         A TOML file.
     changes : dict, optional
         Inputs to set by dotted key, as ``--set`` does.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> from pathlib import Path
+    >>> _ = Path("ten_years.toml").write_text('''
+    ...     format = 1
+    ...     analysis = "annuity"
+    ...     rates = { interest_rate = "5%" }
+    ...     annuity = { years = 10, ages = [65] }
+    ... ''')
+    >>> scenario = ps.load("ten_years.toml", {"rates.interest_rate": 0})
+    >>> scenario.run().annuities.factor.round(2).tolist()
+    [10.0]
     """
     path = Path(path)
     with _naming(path):
@@ -139,6 +161,20 @@ def sweep(
     Result
         With the table `sweep`: the case, its inputs, its figures and a note. A case that fails
         is one row, whose note says why.
+
+    Examples
+    --------
+    >>> import pensionsim as ps
+    >>> result = ps.sweep(
+    ...     ps.annuity,
+    ...     {"rates.interest_rate": [0, 0.05]},
+    ...     ages=[65],
+    ...     assumptions=ps.Assumptions(annuity=ps.Annuity(years=10)),
+    ... )
+    >>> result.sweep[["rates.interest_rate", "factor"]].round(2)
+       rates.interest_rate  factor
+    0                 0.00   10.00
+    1                 0.05    8.11
     """
     given = {"grid": grid, "cases": cases, "table": table}
     section = {"sweep": {name: part for name, part in given.items() if part is not None}}

@@ -107,6 +107,27 @@ def compare(
     References
     ----------
     An Chen and Filip Uzelac (2015), "Portability, salary and asset price risk", Risks 3, 77-102.
+
+    Examples
+    --------
+    Five years of 10% of pay in a fund, against a pension of 3% of final pay:
+
+    >>> import pensionsim as ps
+    >>> result = ps.compare(
+    ...     {
+    ...         "db": ps.FinalSalary(replacement_rate=0.03),
+    ...         "dc": ps.DefinedContribution(contribution_rate=0.1, invest={"equity": 1}),
+    ...     },
+    ...     member=ps.Member(age=60, retirement_age=65, salary=50_000),
+    ...     assumptions=ps.Assumptions(
+    ...         funds={"equity": ps.Fund(drift=0.05, volatility=0.2)}, annuity=ps.Annuity(factor=18)
+    ...     ),
+    ...     preferences={"cautious": ps.Power(risk_aversion=3)},
+    ... )
+    >>> result.scores[["plan", "certainty_equivalent"]].round(-2)
+      plan  certainty_equivalent
+    0   db               27000.0
+    1   dc               25700.0
     """
     member_or_census(member, census)
     basis = ComparisonBasis(equal_take_home, future_service_only)

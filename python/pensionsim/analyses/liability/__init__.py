@@ -155,6 +155,21 @@ def liability(
     ----------
     Suresh Sundaresan and Fernando Zapatero (1997), "Valuation, optimal asset allocation and
     retirement incentives of pension plans", Review of Financial Studies 10, 631-660.
+
+    Examples
+    --------
+    A pension of 10,000 a year, worth 150,000 when it starts in five years:
+
+    >>> import pensionsim as ps
+    >>> result = ps.liability(
+    ...     {"db": ps.FinalSalary(replacement_rate=0.2)},
+    ...     member=ps.Member(age=60, retirement_age=65, salary=50_000),
+    ...     assumptions=ps.Assumptions(
+    ...         rates=ps.Rates(interest_rate=0.04), annuity=ps.Annuity(factor=15)
+    ...     ),
+    ... )
+    >>> round(result.summary["value"]), round(150_000 / 1.04**5)
+    (123289, 123289)
     """
     valued = _plans_valued(plans, plan, has_tiers=census is not None)
     risk = PayRisk.of(assumptions, hedge_with)
