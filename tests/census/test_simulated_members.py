@@ -163,7 +163,7 @@ PREFERENCES = [
 
 
 @pytest.mark.parametrize("scrambles", [0, 8])
-@pytest.mark.parametrize("preference", PREFERENCES, ids=repr)
+@pytest.mark.parametrize("preference", PREFERENCES, ids=lambda each: repr(each).split("<")[0])
 def test_figures_and_errors_are_those_of_a_plain_search_on_each_member(preference, scrambles):
     rng, member = np.random.default_rng(3), ps.Member(age=40)
     shocks = rng.normal(size=(2, 1, 1048))
