@@ -39,7 +39,8 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
-            filters: ["!^_"]
+            extensions: [docs/theme/docstrings.py]
+            filters: ["!^_", "!^under$"]
             separate_signature: true
             show_bases: false
             show_labels: false

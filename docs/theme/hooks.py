@@ -12,13 +12,15 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 import pensionsim
+from pensionsim.base.docstrings import key_meanings
 from pensionsim.base.values import Value
 
 DOCS = Path(__file__).resolve().parents[1]
 ROOT = DOCS.parent
 SEARCH_WORKER = "search/worker.js"
 LOCAL_LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+")
-FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>([,.;:]?)', re.S)
+DASH_BEFORE_NOTHING = re.compile(r'\N{EN DASH}\s*<div class="doc-md-description">\s*</div>')
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -73,21 +75,36 @@ def api_pages() -> dict[str, str]:
     }
     for name in pensionsim.__all__:
         public = getattr(pensionsim, name)
+        entry = f"\n::: pensionsim.{name}\n"
         if not inspect.isclass(public):
-            page = "functions"
-        else:
-            page = "inputs" if issubclass(public, Value) else "results"
-        pages[page] += f"\n::: pensionsim.{name}\n"
+            pages["functions"] += entry
+        elif not issubclass(public, Value):
+            pages["results"] += entry
+        else:  # whose methods are for the engines
+            methods = ["read", "chunks"] if public is pensionsim.Census else False
+            pages["inputs"] += f"{entry}    options: {{members: {methods}}}\n{shared_keys(public)}"
     return {f"api/{page}.md": text for page, text in pages.items()}
+
+
+def shared_keys(cls: type[Value]) -> str:
+    """List the keys of a class that its own docstring leaves to those of its bases."""
+    meanings = key_meanings(cls)
+    described = re.findall(r"\w+", " ".join(re.findall(r"^(\w.*) :", inspect.getdoc(cls), re.M)))
+    keys = [key for key in cls.model_fields if key not in (*described, "kind")]
+    lines = "".join(f"- **`{key}`** {meanings.get(key, '')}\n" for key in keys)
+    return f"\n**It also takes:**\n\n{lines}" if keys else ""
 
 
 def on_page_content(content: str, **_: object) -> str:
     """Typeset each formula as MathML, which a browser shows without any script."""
 
     def typeset(found: re.Match[str]) -> str:
-        display = "block" if found[1] == "div" else "inline"
-        return convert(html.unescape(found[2]), display=display)
+        tag, latex, punctuation = found.groups()
+        math = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
+        return f'<{tag} class="formula">{math}{punctuation}</{tag}>'
 
+    content = DASH_BEFORE_NOTHING.sub("", content)
+    content = content.replace(r"<code>\|</code>", "<code>|</code>")  # as GitHub reads a table
     return FORMULA.sub(typeset, content)
 
 
