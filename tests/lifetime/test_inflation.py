@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 import pensionsim as ps
 from lifetime.lives import INFLATION, WORKING, WORLD, alive, inflation_paths
 from pensionsim.inputs.assumptions.inflation import InflationLink
+from pensionsim.inputs.member import Members
 from pensionsim.model.inflation.process import InflationProcess
+from pensionsim.model.life.annuities import annuity_factors
 from pensionsim.model.retirement.annuity_prices import AnnuityPrice
 
 CAPPED = {"floor": 0, "cap": 0.025}
@@ -53,6 +55,36 @@ def test_the_price_at_retirement_follows_the_latest_inflation(is_real):
         rates = inflation_paths(65, 20_000, inflation=INFLATION.replace(last_year=latest))
         paid = products(increases(rates, **link) * np.exp(-0.02 - rates * is_real))
         assert price.at(latest) == pytest.approx(alive() @ paid.mean(axis=1), rel=3e-4)
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+@pytest.mark.parametrize("link", [None, {}, {"cap": 0.03}])
+@pytest.mark.parametrize(("age", "retiring", "seen"), [(64, 65, 1), (64.9, 65, 1), (64.5, 65.5, 2)])
+def test_an_annuity_has_one_price_under_sure_inflation_that_moves(
+    is_real, link, age, retiring, seen
+):
+    """Years end on birthdays, so the first increase is that of the year after those `seen`."""
+    rates = (0.025 + 0.055 * 0.6 ** np.arange(seen + 1.0, seen + 66))[:, None]
+    raised = 1.0 if link is None else increases(rates, **link)
+    price = alive(retiring) @ products(raised * np.exp(-0.02 - rates * is_real))[:, 0]
+    world = SURE_PAY.replace(
+        inflation=INFLATION.replace(volatility=0, last_year=0.08),
+        rates=ps.Rates(short_rate=0.02, real=is_real),
+        annuity={"indexation": 0 if link is None else link},
+    )
+    member = WORKING.replace(age=age, retirement_age=retiring)
+    assert_allclose(annuity_factors(world, Members.of(member)), price, rtol=1e-8)
+    hardly_random = world.replace(inflation=world.inflation.replace(volatility=1e-10))
+    assert_allclose(AnnuityPrice(hardly_random, member).mean(), price, rtol=1e-8)
+
+    def ratio(analysis, name):
+        pension, sum_of_1 = (
+            analysis({"db": PENSION}, member=member, assumptions=each).summary[name]
+            for each in (world, world.replace(annuity={"factor": 1}))
+        )
+        return pension / sum_of_1
+
+    assert_allclose([ratio(ps.liability, "value"), ratio(ps.valuation, "pvfb")], price, rtol=1e-6)
 
 
 @pytest.mark.parametrize("is_real", [True, False])

@@ -18,7 +18,12 @@ from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, Inflati
 from pensionsim.inputs.member import Member, Members
 from pensionsim.model.inflation.increases import within_limits, yearly_factor
 from pensionsim.model.inflation.prices import ExpectedPrices
-from pensionsim.model.inflation.process import SCENARIOS, InflationProcess, rates_are_real
+from pensionsim.model.inflation.process import (
+    SCENARIOS,
+    InflationProcess,
+    inflation_is_random,
+    rates_are_real,
+)
 from pensionsim.model.interest.curves import rates_are_random
 from pensionsim.model.life.annuities import annuity_factor, annuity_factors, annuity_terms
 from pensionsim.model.quantities import NotRecordable, Quantity, exp, log, maximum, minimum
@@ -181,9 +186,7 @@ class RatesWithInflation(RatePaths):
         is_stated = annuity_terms(assumptions, indexation).factor is not None
         if rates_are_random(assumptions) and not is_stated:
             raise NotRecordable
-        process = self._inflation.process
-        moves = SCENARIOS in assumptions.scenario_sets or process.volatility or process.persistence
-        if is_stated or not moves:
+        if is_stated or not inflation_is_random(assumptions):
             factors = partial(annuity_factors, assumptions, indexation=indexation)
             return [0.0, 0.0, log(for_each(member, factors))]
 

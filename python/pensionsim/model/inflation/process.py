@@ -17,6 +17,7 @@ from pensionsim.inputs.assumptions.inflation import Inflation
 from pensionsim.inputs.assumptions.rates import AnyRates, HullWhite, Vasicek
 from pensionsim.model.growth_records import yearly_growth
 from pensionsim.model.quantities import Quantity, as_array, column, pick
+from pensionsim.model.timeline import INSTANT
 
 SCENARIOS = "inflation.scenarios"
 TABLE_YEARS = 260  # a career and a retirement; later years repeat the last
@@ -170,6 +171,27 @@ def _model_break_even(inflation: Inflation | None, rates: AnyRates | None) -> Ye
     convexity = side * (process.volatility * process.carried(years)) ** 2 / 2
     future = process.mean(years) + convexity - rate_covariances(inflation, rates)
     return YearlyCurve(np.concatenate([[process.drift, process.last_year], future]), 2)
+
+
+def years_of_inflation(age: ArrayLike, retiring: ArrayLike) -> Floats:
+    """Count the years whose inflation a member has seen by retirement.
+
+    Years end on birthdays, and a part of one counts. The pension's first increase is the next's.
+    """
+    begun = np.ceil(np.subtract(retiring, INSTANT)) - np.floor(np.add(age, INSTANT))
+    return np.where(np.greater(retiring, age), begun, 0.0)
+
+
+def by_birthdays(assumptions: Assumptions, wait: ArrayLike, seen: Floats, years: Floats) -> Floats:
+    """Give the factor that puts a forward price, over `years` from `wait`, on a member's own years.
+
+    Today's curve counts years of inflation from today. Under real rates, cash earns in retirement
+    the inflation of those that follow the `years_of_inflation` that the member has `seen`.
+    """
+    if not rates_are_real(assumptions) or np.all(wait == seen):
+        return np.ones(1)
+    level, start = break_even(assumptions).integral, np.asarray(wait, dtype=float)
+    return np.exp(level(start + years) - level(start) - (level(seen + years) - level(seen)))
 
 
 def pay_inflation(assumptions: Assumptions) -> YearlyCurve | None:

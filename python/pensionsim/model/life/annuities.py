@@ -19,6 +19,7 @@ from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
 from pensionsim.inputs.assumptions.rates import Rates
 from pensionsim.inputs.member import Member, Members
 from pensionsim.model.inflation.increases import described
+from pensionsim.model.inflation.process import by_birthdays
 from pensionsim.model.interest.curves import discount, flat_rate, rates_are_random
 from pensionsim.model.life.many_lives import for_many
 from pensionsim.model.life.mortality import by_sex
@@ -185,6 +186,9 @@ def _factors(pension: Pension, age: Floats, retirement_age: Floats) -> Floats:
         if flat_rate(assumptions) is None:
             wait = np.maximum(retirement_age[block] - age[block], 0.0)[:, None]
             prices = discount(assumptions, wait + payments.years) / discount(assumptions, wait)
+            prices = prices * by_birthdays(
+                assumptions, wait, payments.inflation_seen, payments.years
+            )
         else:
             prices = discount(assumptions, payments.years)
         # Summed in order, so that the zeros that pad a row to its block's length change no bit.

@@ -8,10 +8,16 @@ import numpy as np
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
+from pensionsim.model.inflation.process import by_birthdays
 from pensionsim.model.interest.curves import discount
 from pensionsim.model.life.lifetimes import Law
 from pensionsim.model.life.mortality import Basis
-from pensionsim.model.life.pension_payments import GAUSS_POINTS, Pension, gauss_between_birthdays
+from pensionsim.model.life.pension_payments import (
+    GAUSS_POINTS,
+    Payments,
+    Pension,
+    gauss_between_birthdays,
+)
 from pensionsim.numerics.estimate import Estimate
 
 
@@ -39,13 +45,17 @@ def value_today(
     career = max(retirement_age - age, 0.0)
     to_retire, to_start = pension.member.survival(*life, np.array([career, start[0] - age]))[0]
 
+    def prices_of(due: Payments) -> Floats:
+        own = by_birthdays(assumptions, career, due.inflation_seen[0], due.years[0])
+        return discount(assumptions, career + due.years[0]) * own
+
     payments = pension.payments(*life)
     years, amounts = career + payments.years[0], to_retire * payments.amounts[0]
-    prices = discount(assumptions, years)
+    prices = prices_of(payments)
     factor, error = math.fsum(amounts * prices), 0.0
     if terms.timing == "continuous":
         finer = Pension(assumptions, terms, sex, terms.indexation, 4 * GAUSS_POINTS).payments(*life)
-        values = finer.amounts[0] * discount(assumptions, career + finer.years[0])
+        values = finer.amounts[0] * prices_of(finer)
         error = 2 * abs(to_retire * math.fsum(values) - factor)
 
     paid = amounts > 0

@@ -14,6 +14,7 @@ from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
 from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
 from pensionsim.model.inflation.increases import growth_in_payment, long_run_growth
+from pensionsim.model.inflation.process import years_of_inflation
 from pensionsim.model.interest.curves import discount
 from pensionsim.model.life.lifetimes import NEGLIGIBLE, Law, Tabulated, whole_age
 from pensionsim.model.life.mortality import EVEN_DEATHS, Basis, basis_for
@@ -30,6 +31,7 @@ class Payments:
     years: Floats  # after retirement; a single row if all lives share it
     amounts: Floats
     periods: Floats  # likewise, but a time within the period that each pays for
+    inflation_seen: Floats  # `years_of_inflation`, as one column
 
     def by_year(self, amounts: Floats) -> Floats:
         """Add up an amount for each payment, by life and by the year that it pays for."""
@@ -98,7 +100,7 @@ class Pension:
 
         Where a table starts too late for such a life, its first rate is taken.
         """
-        today = generation + retiring - whole_age(retiring)
+        today = np.where(whole_age(retiring) > generation, generation, retiring)
         return self._at_any_age._payments(generation, retiring, retiring, today)
 
     @functools.cached_property
@@ -133,8 +135,8 @@ class Pension:
             raise InputError(problem, "annuity.years")
         times, periods, sizes = self._instalments(years, start, wait)
         increases = times if self.terms.timing == "continuous" else np.floor(periods)
-        until_start = (start - today)[:, None]
-        sizes = sizes * growth_in_payment(self.assumptions, self.indexation, until_start, increases)
+        seen = years_of_inflation(today, retiring)[:, None]
+        sizes = sizes * growth_in_payment(self.assumptions, self.indexation, seen + wait, increases)
 
         paid = self.member.in_retirement(age, retirement_age, start, times)
         if self.spouse and (survivor := self.terms.survivor):
@@ -146,7 +148,7 @@ class Pension:
             paid = np.where(periods < self.terms.guaranteed_years, 1.0, paid)
         if wait.any():
             paid *= self.member.in_retirement(age, retirement_age, retiring, wait)
-        return Payments(wait + times, paid * sizes, wait + periods)
+        return Payments(wait + times, paid * sizes, wait + periods, seen)
 
     def _instalments(
         self, years: int, start: Floats, wait: Floats

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
+from pensionsim.model.inflation.process import by_birthdays
 from pensionsim.model.interest.yearly_grid import YearlyDiscount
 from pensionsim.model.life.lifetimes import AGES, YEARS_TO_BIRTH, whole_age
 from pensionsim.model.life.many_lives import CUBIC_THROUGH, POINTS, is_whole_month
@@ -143,9 +144,15 @@ class StartingPensions:
         payments = self._pension.payments_from(generation, np.minimum(start, oldest))
         amounts = payments.amounts * (start <= oldest)[:, None]
         wait = (whole_age(start) - generation - 1)[:, None]
-        for number, discount in enumerate(self._discounts):
-            for date in range(1 if self._is_flat else 3):
-                prices = discount.forward(wait + date, payments.years)
+        assumptions, seen = self._pension.assumptions, payments.inflation_seen
+        for date in range(1 if self._is_flat else 3):
+            own = (
+                1.0
+                if self._is_flat
+                else by_birthdays(assumptions, wait + date, seen, payments.years)
+            )
+            for number, discount in enumerate(self._discounts):
+                prices = discount.forward(wait + date, payments.years) * own
                 # Summed in order, so that the zeros that pad a row change no bit.
                 factors[:, number, date:] = np.cumsum(amounts * prices, axis=1)[:, -1:]
         return payments.by_year(amounts), factors, amounts.shape[1]

@@ -19,14 +19,16 @@ from pensionsim.model.inflation.process import (
     InflationProcess,
     as_stated,
     break_even,
+    inflation_is_random,
     rates_are_real,
+    years_of_inflation,
 )
 from pensionsim.model.interest.curves import discount
 from pensionsim.model.life.annuities import annuity_factor, increase_of
 from pensionsim.model.life.pension_payments import Pension
 from pensionsim.model.quantities import Quantity, as_array, column, exp, maximum, minimum
 from pensionsim.model.retirement.years import pension_wait, retiring_age
-from pensionsim.model.timeline import INSTANT, whole_years
+from pensionsim.model.timeline import INSTANT
 
 _DEGREE = 12  # of the polynomial in the latest inflation that gives the log of the price
 _REACH = 6.0  # standard deviations of that inflation, beyond which the price is held
@@ -45,7 +47,8 @@ def price_at(latest: Quantity, centre: Quantity, scale: Quantity, *logs: Quantit
 class AnnuityPrice:
     """A member's annuity on forward interest rates, as a function of the latest inflation.
 
-    Under scenarios of inflation, it is priced on the mean of all the paths.
+    Where inflation is sure, it is `annuity_factor`. Under scenarios of inflation, it is priced on
+    the mean of all the paths.
 
     Attributes
     ----------
@@ -68,8 +71,10 @@ class AnnuityPrice:
         if rates_are_real(assumptions):
             net -= float(break_even(assumptions).at(np.array(float(YEARS))))
         self.net_increase = math.expm1(net)
-        self._year = math.ceil(retiring_age(member) - INSTANT) - whole_years(member.age)
-        self._year *= retiring_age(member) > member.age
+        if not inflation_is_random(assumptions):
+            self._logs = [math.log(annuity_factor(assumptions, member, indexation))]
+            return
+        self._year = int(years_of_inflation(member.age, retiring_age(member)))
         if SCENARIOS not in assumptions.scenario_sets:
             process = InflationProcess.of(assumptions.inflation)
             self._centre = float(process.mean(self._year))
