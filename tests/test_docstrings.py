@@ -26,6 +26,12 @@ def test_every_public_function_has_an_example(package):
     assert [name for name, each in functions.items() if ">>> " not in each.__doc__] == []
 
 
+def test_a_public_example_can_be_pasted_as_it_stands():
+    texts = {name: getattr(ps, name).__doc__ for name in ps.__all__}
+    examples = {name: text for name, text in texts.items() if ">>> " in text}
+    assert [name for name, text in examples.items() if "import pensionsim as ps" not in text] == []
+
+
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
 def test_examples_give_what_they_show(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

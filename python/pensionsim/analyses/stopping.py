@@ -159,8 +159,10 @@ def optimal_stopping(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pensionsim as ps
     >>> prices = np.array([[0.9, 0.9], [0.7, 0.7], [0.8, 0.8]])
-    >>> round(optimal_stopping(prices, 1 - prices, fresh_share=0).value, 6)
+    >>> round(ps.optimal_stopping(prices, 1 - prices, fresh_share=0).value, 6)
     0.3
     """
     states, payoffs = _checked_paths(states, payoffs)

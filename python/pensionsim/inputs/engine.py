@@ -23,6 +23,7 @@ class Engine(Value):
     step : {"exact", "euler"}, default "exact"
         "euler" is the biased first-order step that the literature often uses.
     seed : int, default 0
+        Chooses the random numbers; the same seed repeats a result.
     threads : int, optional
         By default ``OMP_NUM_THREADS``, or else the processors that this process may use.
     """

@@ -23,7 +23,8 @@ class Grandfathering(Value):
     --------
     Members of 50 or over who have ten years of service:
 
-    >>> rule = Grandfathering(age=50, service=10)
+    >>> import pensionsim as ps
+    >>> rule = ps.Grandfathering(age=50, service=10)
     """
 
     age: Age | None = None
@@ -60,7 +61,8 @@ class ContributionGoal(Value):
 
     Examples
     --------
-    >>> goal = ContributionGoal(no_worse_off=0.9, age_bands=[40, 50])
+    >>> import pensionsim as ps
+    >>> goal = ps.ContributionGoal(no_worse_off=0.9, age_bands=[40, 50])
     """
 
     no_worse_off: Share | None = None
@@ -108,7 +110,8 @@ class Transition(Value):
 
     Examples
     --------
-    >>> terms = Transition(past_service="linked", grandfather={"age_plus_service": 75})
+    >>> import pensionsim as ps
+    >>> terms = ps.Transition(past_service="linked", grandfather={"age_plus_service": 75})
     """
 
     past_service: PastService = "frozen"

@@ -32,12 +32,14 @@ class BestGlidePath(Value):
     plan : str
         The account. What it holds by its own `invest` is the rule to beat.
     fund : str
+        The fund whose share is chosen.
     max_share : float, default 1
         The greatest share in the fund; above 1, the rest is borrowed.
 
     Examples
     --------
-    >>> BestGlidePath(plan="dc", fund="equity").max_share
+    >>> import pensionsim as ps
+    >>> ps.BestGlidePath(plan="dc", fund="equity").max_share
     1.0
     """
 

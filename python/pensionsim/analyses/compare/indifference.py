@@ -35,6 +35,7 @@ class Indifference(Value):
         The dotted key of any numeric input, such as ``"career.job_moves"``. One that varies with
         age is replaced by a constant, and matched contributions and references follow it.
     range : (float, float)
+        The lowest and highest values that are searched.
     """
 
     between: TwoPlans

@@ -76,11 +76,13 @@ def funding(
     assets : float
         Today's market value.
     years : int, default 30
+        How far the plan is projected.
     other_liability : float, default 0
         What is owed beyond the census. It grows at interest and is never paid.
     invest : dict, optional
         The share in each fund, by default all in the only one. The rest earns the interest rate.
     method : {"entry_age", "projected_unit", "unit_credit"}, default "entry_age"
+        The cost method of each valuation.
     pay_timing : {"year_start", "mid_year", "year_end"}, default "mid_year"
         When pay, contributions and expenses fall.
     expenses : float, default 0
@@ -97,6 +99,7 @@ def funding(
     amortisation : {"closed", "open"}, default "closed"
         Whether each year's new deficit is a layer with its own end, or all is spread afresh.
     amortisation_years : int, default 20
+        The period over which a deficit is paid off.
     amortisation_growth : float, default 0
         The yearly rise of the payments.
     layers : list of (balance, payments left), optional

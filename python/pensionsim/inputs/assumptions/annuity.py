@@ -43,6 +43,7 @@ class Annuity(Value):
     timing : {"advance", "mid_year", "arrears", "continuous"}, default "advance"
         Whether each instalment is paid at the start of its period, halfway or at the end.
     payments_per_year : int, default 1
+        The number of equal instalments.
     within_year : {"uniform_deaths", "woolhouse"}, optional
         How payments between birthdays are valued: with each year's deaths spread evenly, or by
         Woolhouse's two terms (the 11/24 rule). By default a table has uniform deaths, and a law
@@ -57,6 +58,7 @@ class Annuity(Value):
         The increase at each anniversary of the start, or continuously if so paid. A plan's own
         `indexation` takes its place.
     survivor : Survivor, optional
+        The pension that continues to a second life.
     """
 
     factor: Positive | None = None

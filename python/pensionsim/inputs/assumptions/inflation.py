@@ -47,7 +47,8 @@ class Inflation(Value):
 
     Examples
     --------
-    >>> Inflation(drift=0.025, volatility=0.015, persistence=0.6).persistence
+    >>> import pensionsim as ps
+    >>> ps.Inflation(drift=0.025, volatility=0.015, persistence=0.6).persistence
     0.6
     """
 

@@ -77,8 +77,9 @@ class Census(CensusSettings):
     Examples
     --------
     >>> import pandas as pd
+    >>> import pensionsim as ps
     >>> staff = pd.DataFrame({"Age": [30, 45], "Service": [2, 20], "Salary": [40_000, 70_000]})
-    >>> len(Census(staff, retirement_age=65).read().members)
+    >>> len(ps.Census(staff, retirement_age=65).read().members)
     2
     """
 

@@ -31,6 +31,7 @@ class Mix(Combined):
     Parameters
     ----------
     between : (str, str)
+        The names of the two plans.
     share : float
         The part in the first plan.
     """
@@ -48,7 +49,9 @@ class Switch(Combined):
     Parameters
     ----------
     between : (str, str)
+        The names of the two plans.
     age : float
+        The age at which the member changes plans.
     """
 
     kind: Literal["switch"] = "switch"
@@ -61,6 +64,7 @@ class GreaterOf(Combined):
     Parameters
     ----------
     between : (str, str)
+        The names of the two plans.
     """
 
     kind: Literal["greater_of"] = "greater_of"

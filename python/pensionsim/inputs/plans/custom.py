@@ -39,7 +39,8 @@ class CustomPlan(Value):
     --------
     Twice final pay, for those who stay:
 
-    >>> plan = CustomPlan(function=lambda paths: 2 * paths.pay[:, -1] * paths.in_service[:, -1])
+    >>> import pensionsim as ps
+    >>> plan = ps.CustomPlan(function=lambda paths: paths.pay[:, -1] * paths.in_service[:, -1])
     """
 
     kind: Literal["custom"] = "custom"

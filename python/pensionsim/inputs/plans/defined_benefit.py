@@ -82,6 +82,7 @@ class DefinedBenefit(EarlyReduction):
     indexation : float, "inflation" or InflationLink, optional
         The yearly growth of the pension in payment, annual effective; by default the annuity's.
     normal_retirement_age : float, optional
+        The age from which the pension is not reduced.
     early_reduction : float or Schedule, default 0
         The share of the pension lost for each year that it starts before the normal age. With a
         schedule by age, each such year costs the rate at that age.

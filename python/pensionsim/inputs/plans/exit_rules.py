@@ -36,6 +36,7 @@ class Clause(EarlyReduction):
     factor : float, Schedule or data file, optional
         The share of the accrued pension that is paid, by the age at which it starts and by service.
     normal_retirement_age : float, optional
+        The age from which the pension is not reduced.
     early_reduction : float or Schedule, default 0
         Instead of `factor`: the share that is lost for each year short of the normal age.
     """

@@ -46,7 +46,8 @@ class Lifetime(Preference):
 
     Examples
     --------
-    >>> Lifetime(risk_aversion=4, bequest={"years": 10, "income": 30_000}).bequest.years
+    >>> import pensionsim as ps
+    >>> ps.Lifetime(risk_aversion=4, bequest={"years": 10, "income": 30_000}).bequest.years
     10.0
     """
 

@@ -33,6 +33,7 @@ class Prospect(LossAverse):
     loss_curvature, loss_exponent : float, optional
         For losses, where they differ from gains.
     reference : float or ContributionReference, default 0
+        The amount that divides gains from losses.
 
     Notes
     -----

@@ -87,6 +87,7 @@ class Shortfall(LossAverse):
     penalty : float
         1 is indifferent to risk.
     reference : float or ContributionReference
+        The amount that the benefit is measured against.
     """
 
     kind: Literal["shortfall"] = "shortfall"
@@ -104,6 +105,7 @@ class Downside(LossAverse):
     squared_penalty : float
         Per unit of the measure, so results depend on the unit of money.
     reference : float or ContributionReference
+        The amount that the benefit is measured against.
     """
 
     kind: Literal["downside"] = "downside"
