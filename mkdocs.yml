@@ -53,10 +53,17 @@ nav:
       - Overview: index.md
       - install.md
       - tutorial.md
+      - Which analysis: analyses.md
+      - Which preference: preferences.md
+      - glossary.md
   - How to do a job:
-      - batch.md
-      - embedding.md
-      - optimal-stopping.md
+      - jobs/new-hire.md
+      - jobs/closing.md
+      - jobs/valuing.md
+      - jobs/funding.md
+      - jobs/default-fund.md
+      - jobs/hedging.md
+      - jobs/embedding.md
   - Reference:
       - scenarios.md
       - Analyses:
@@ -81,8 +88,11 @@ nav:
           - Data files: data-files.md
           - limits.md
       - reports.md
+      - batch.md
       - Python:
           - api.md
+          - embedding.md
+          - optimal-stopping.md
           - api/functions.md
           - api/inputs.md
           - api/results.md

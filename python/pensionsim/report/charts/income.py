@@ -35,7 +35,7 @@ def income_charts(result: ResultRecord) -> Iterator[Chart]:
     if len(plans) > 1:
         caption = f"{what} Each line is a plan's median."
         marks = lines(rows, "age", "median", "plan")
-        yield Chart("income", "Income for life", caption, AGE, _INCOME, marks)
+        yield Chart("income", "Median income for life", caption, AGE, _INCOME, marks)
     for at, (plan, own) in enumerate(plans):
         if len(plans) == 1 or (own["p95"] > 1.001 * own["p05"]).any():
             yield Chart(
