@@ -83,7 +83,8 @@ def api_pages() -> dict[str, str]:
         else:  # whose methods are for the engines
             methods = ["read", "chunks"] if public is pensionsim.Census else False
             pages["inputs"] += f"{entry}    options: {{members: {methods}}}\n{shared_keys(public)}"
-    return {f"api/{page}.md": text for page, text in pages.items()}
+    after_the_manual = "---\nsearch:\n  boost: 0.3\n---\n"
+    return {f"api/{page}.md": after_the_manual + text for page, text in pages.items()}
 
 
 def shared_keys(cls: type[Value]) -> str:
