@@ -7,6 +7,10 @@ import numpy as np
 cdef enum:
     AGES = 131  # whole ages, up to the oldest that a member may be
 
+ctypedef void (*adder)(
+    const double*, const double*, const double*, Py_ssize_t, double*
+) noexcept nogil
+
 
 def sort_into_cohorts(
     const double[::1] ages not None,
@@ -69,14 +73,17 @@ def add_to_cells(
     """Add rows of amounts into `sums`, which has a row for each cell and a column for each weight.
 
     An entry is the row of its amounts, the row of their cells or -1, and an offset to those cells.
+    With two further columns, each weighted amount is split into quarters and a rest. Sums of either
+    involve no rounding below 2**51, so the order of the amounts changes no bit.
     """
     cdef Py_ssize_t entry, first, end, lanes = rows.shape[1]
     cdef const double* cells
     cdef double cell
     if first_weights.shape[0] != lanes or second_weights.shape[0] != lanes:
         raise ValueError("give both weights for each column of rows")
-    if entries.shape[1] != 3 or sums.shape[1] != 2:
-        raise ValueError("entries must have 3 columns, and sums 2")
+    if entries.shape[1] != 3 or sums.shape[1] not in (2, 4):
+        raise ValueError("entries must have 3 columns, and sums 2 or 4")
+    cdef adder add = add_run if sums.shape[1] == 2 else add_run_exactly
     with nogil:
         for entry in range(entries.shape[0] if lanes else 0):
             if not (
@@ -92,14 +99,14 @@ def add_to_cells(
                 cell = entries[entry, 2] + (cells[first] if cells else 0)
                 if not 0 <= cell < sums.shape[0]:
                     raise ValueError(f"cells must be from 0 to under {sums.shape[0]}")
-                add_run(
+                add(
                     &rows[entries[entry, 0], first], &first_weights[first], &second_weights[first],
                     end - first, &sums[<Py_ssize_t>cell, 0],
                 )
                 first = end
 
 
-cdef inline void add_run(
+cdef void add_run(
     const double* amounts, const double* first, const double* second, Py_ssize_t size, double* sums
 ) noexcept nogil:
     cdef double[4] one = [0, 0, 0, 0]
@@ -114,3 +121,24 @@ cdef inline void add_run(
         other[0] += amounts[lane] * second[lane]
     sums[0] += (one[0] + one[1]) + (one[2] + one[3])
     sums[1] += (other[0] + other[1]) + (other[2] + other[3])
+
+
+cdef void add_run_exactly(
+    const double* amounts, const double* first, const double* second, Py_ssize_t size, double* sums
+) noexcept nogil:
+    # Adding one of these and taking it away rounds to a multiple of 2**-2, or of 2**-36.
+    cdef double coarse = 1.5 * 2.0**50, fine = 1.5 * 2.0**16, amount, quarters
+    cdef double[2] wholes = [0, 0]
+    cdef double[2] rests = [0, 0]
+    cdef double[2] weights
+    cdef Py_ssize_t lane, side
+    for lane in range(size):
+        weights[0], weights[1] = first[lane], second[lane]
+        for side in range(2):
+            amount = amounts[lane] * weights[side]
+            quarters = (amount + coarse) - coarse
+            wholes[side] += quarters
+            rests[side] += ((amount - quarters) + fine) - fine
+    for side in range(2):
+        sums[side] += wholes[side]
+        sums[2 + side] += rests[side]

@@ -63,6 +63,8 @@ def project_fund(
         raise ValueError("needs two years or more in full, and the growth between them")
     if fund.rules.smoothing_years != <size_t>past_gains.shape[0] + 1:
         raise ValueError("needs a past gain for each year of smoothing but one")
+    if fund.rules.layer_years > 1000:
+        raise ValueError("a layer may last 1,000 years at most")
     if np.shape(cohorts) != (2, kept.shape[0], rows, rows):
         raise ValueError("needs payments and values for each tier, year and year of starting")
     if np.isnan(np.asarray(by_year)[: fund.rules.lag_years, 10]).any():

@@ -18,7 +18,10 @@ from pension_core import (
     barrier_grid,
     columns,
     diffusion,
+    drawdown,
     draws,
+    funding,
+    glide_path,
     lsmc,
     moments,
     paths,
@@ -43,6 +46,21 @@ def use_barrier(nodes, times, log_pay, rates, multiple, speed, volatility, barri
     grid.price(barrier, ratios, share)
     grid.survival(barrier, share)
     grid.best_barrier(barrier)
+
+
+def use_saving_grid(**terms):
+    grid = glide_path.SavingGrid(**terms)
+    grid.follow()
+    grid.improve_by_age()
+    grid.optimise_by_balance()
+
+
+def use_fund(smoothing_years, layer_years, lag_years, rise_years, figure, **arrays):
+    amounts = "assets interest pay_time pension_time corridor_low corridor_high old_balance "
+    amounts += "first_payment payment_growth cut_below member_share member_limit shared_from"
+    rules = dict.fromkeys(amounts.split(), 0.5) | {"smoothing_years": smoothing_years}
+    rules |= {"layer_years": layer_years, "lag_years": lag_years, "rise_years": rise_years}
+    funding.project_fund(rules, yearly=[figure] + [None] * 13, **arrays)
 
 
 def use_diffusion(nodes, spread, drift, values, length, count, **periods):
@@ -151,6 +169,34 @@ CALLS = {
     "columns.sort_into_cohorts": (
         columns.sort_into_cohorts,
         {"ages": HALVES, "instant": 0.0, "kinds": np.array([0, 1]), "first": 0},
+    ),
+    "columns.add_to_cells": (
+        columns.add_to_cells,
+        {"rows": np.ones((2, 2)), "entries": np.array([[0, 1, 0], [1, -1, 1]])}
+        | {"first_weights": HALVES, "second_weights": HALVES, "sums": np.zeros((2, 4))},
+    ),
+    "drawdown.solve": (
+        drawdown.solve,
+        {"years": np.array([[1, 0.9, 1, 0, 0.04, 0.2], [1, 0, 1, 0, 0.04, 0.2]]), "invested": ROW}
+        | {"shocks": HALVES, "chances": HALVES, "risk_aversion": 3.0, "top_share": 1.0}
+        | {"heir_years": 1.0, "heir_income": 1.0, "rebalances_yearly": True},
+    ),
+    "drawdown.read": (
+        drawdown.read,
+        {"invested": ROW, "policy": np.ones((9, 5)), "resources": HALVES},
+    ),
+    "funding.project_fund": (
+        use_fund,
+        {"smoothing_years": 3, "layer_years": 2, "lag_years": 1, "rise_years": 1, "first": 0}
+        | {"by_year": np.ones((3, 12)), "past_gains": HALVES, "kept": HALVES, "end": 2}
+        | {"cohorts": np.ones((2, 2, 3, 3)), "growth": np.ones((2, 2))}
+        | {"figure": np.ones((3, 2)), "whole": np.ones((6, 2))},
+    ),
+    "glide_path.SavingGrid": (
+        use_saving_grid,
+        {"years": np.full((3, 11), 0.1), "shocks": np.full((2, 2), 0.5), "final": np.ones((2, 5))}
+        | {"pay_shocks": np.full((2, 2), 0.5), "blends": np.full((2, 2, 2, 2), 0.5)}
+        | {"risk_aversion": 3.0, "top_share": 1.0},
     ),
     "columns.scatter": (
         columns.scatter,

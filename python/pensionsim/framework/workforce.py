@@ -66,7 +66,7 @@ class CategoryColumn:
 
 @dataclass(frozen=True)
 class YearlySums:
-    """Weighted sums by name, as tables of groups by years. `rows` has a member of each group."""
+    """Weighted sums by name, as tables of groups by years. `rows` has a member for each row."""
 
     rows: NDArray[np.intp]
     tables: Mapping[str, Floats]

@@ -72,7 +72,7 @@ class EmployerSide:
         except NoExactAnswer:
             return None
         sums = dict(zip(_CASH, tally.tables(), strict=True))
-        cash = YearlySums(np.arange(len(members))[rows][chosen], sums)
+        cash = YearlySums(np.tile(np.arange(len(members))[rows][chosen], 2), sums)
         price: Floats | float = 1.0
         if makeup.waits:
             paid_at = np.minimum(np.floor(members.age + INSTANT) + 1, members.retirement_age)

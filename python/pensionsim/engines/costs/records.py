@@ -67,7 +67,7 @@ class CashTally:
         self.groups, self._count, self._years = groups, int(groups.max()) + 1, 0
         self._weights = weights
         self._sides = [{payout: weights * n for payout, n in side.items()} for side in sides]
-        self._payroll, self._cash = np.zeros((2, _MOST_YEARS * self._count, 2))
+        self._payroll, self._cash = np.zeros((2, _MOST_YEARS * self._count, 4))
 
     def add(self, rows: NDArray[np.intp], found: CostTable) -> None:
         """Take in some members."""
@@ -91,6 +91,10 @@ class CashTally:
                 add_to_cells(table, entries, before, after, self._cash)
 
     def tables(self) -> list[Floats]:
-        """Give payroll, and the cash on each side, as tables of groups by years."""
-        sums = (self._payroll[:, 0], *self._cash.T)
-        return [each.reshape(_MOST_YEARS, self._count)[: self._years].T for each in sums]
+        """Give payroll, and the cash on each side, as tables of groups by years.
+
+        The groups come twice, with a coarse and a fine part of each sum, since both are exact.
+        """
+        sums = (self._payroll[:, 0::2], self._cash[:, 0::2], self._cash[:, 1::2])
+        by_year = (each.reshape(_MOST_YEARS, self._count, 2)[: self._years] for each in sums)
+        return [np.vstack(list(each.T)) for each in by_year]
