@@ -56,6 +56,7 @@ nav:
       - Which analysis: analyses.md
       - Which preference: preferences.md
       - glossary.md
+      - upgrading.md
   - How to do a job:
       - jobs/new-hire.md
       - jobs/closing.md
