@@ -10,6 +10,8 @@ import pytest
 import pensionsim as ps
 from pensionsim.base.notes import Note
 from pensionsim.report import inputs, preface
+from pensionsim.report.charts import charts
+from pensionsim.report.exhibits import key_figures
 from pensionsim.report.notes import client_notes
 from pensionsim.report.page import page
 
@@ -126,3 +128,12 @@ def test_a_tiny_loss_is_not_told_as_a_change_between_equal_figures(rate, phrase)
         preferences={"mean": ps.MeanVariance(variance_penalty=0, measure="replacement_ratio")},
     )
     assert phrase in result.conclusion
+
+
+def test_assets_over_all_benefits_are_not_called_a_funded_ratio(starter):
+    assert "Assets over the value of all benefits" in dict(key_figures(starter("liability")))
+
+
+def test_a_chart_of_medians_says_so_without_its_caption(starter):
+    titles = [chart.title for chart in charts(starter("lifetime")) if chart.name == "income"]
+    assert titles[0] == "Median income for life"
