@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pensionsim as ps
-from pensionsim.inputs.assumptions.banded import rate_at
 from support import shared
 
 
@@ -22,7 +21,7 @@ def withdrawal(tmp_path):
 
 def test_florida_workbook():
     career = ps.Career(withdrawal=shared("samples/frs_withdrawal_special_risk_male.xlsx"))
-    rates = rate_at(career.withdrawal, [27, 50, 58, 24.99, 25], [0, 3, 34, 0.99, 1])
+    rates = career.withdrawal.at([27, 50, 58, 24.99, 25], [0, 3, 34, 0.99, 1])
     assert_array_equal(rates, [0.155, 0.055, 0.01, 0.175, 0.09])
     assert pickle.loads(pickle.dumps(career)) == career.replace()
 
@@ -41,7 +40,7 @@ def test_florida_workbook():
     ],
 )
 def test_layouts_of_one_table(withdrawal, content):
-    rates = rate_at(withdrawal(content), [[15], [39.9], [40], [90]], [0, 4.9, 5, 50])
+    rates = withdrawal(content).at([[15], [39.9], [40], [90]], [0, 4.9, 5, 50])
     assert_array_equal(rates, [[0.4, 0.4, 0.2, 0.2]] * 2 + [[0.3, 0.3, 0.1, 0.1]] * 2)
 
 
@@ -49,14 +48,14 @@ def test_one_axis_ignores_the_other(withdrawal):
     by_service = withdrawal(
         "Service,Male,Female\n0,0.2,0.3\n1+,0.1,0.15\n", columns={"rate": "Female"}
     )
-    assert_array_equal(rate_at(by_service, [30, 60], 0), [0.3, 0.3])
+    assert_array_equal(by_service.at([30, 60], 0), [0.3, 0.3])
     by_age = withdrawal("Age,Average rate\nUnder 30,0.2\n30+,0.1\n")
-    assert_array_equal(rate_at(by_age, 30, [0, 9]), [0.1, 0.1])
+    assert_array_equal(by_age.at(30, [0, 9]), [0.1, 0.1])
 
 
 def test_select_and_ultimate_list(withdrawal):
     table = withdrawal("age,service,rate\n0+,0-1,0.3\n<40,2+,0.1\n40+,2+,0.05\n")
-    assert_array_equal(rate_at(table, [50, 30, 50], [1, 2, 2]), [0.3, 0.1, 0.05])
+    assert_array_equal(table.at([50, 30, 50], [1, 2, 2]), [0.3, 0.1, 0.05])
 
 
 def test_sample_ages_need_a_rule_for_the_years_between(withdrawal):
@@ -64,15 +63,13 @@ def test_sample_ages_need_a_rule_for_the_years_between(withdrawal):
     with pytest.raises(ps.InputError, match="no rate for age 21; give between"):
         withdrawal(content)
     ages = [20, 21, 24.5, 25, 60]
-    assert_allclose(rate_at(withdrawal(content, between="steps"), ages, 0), [0.2] * 3 + [0.1] * 2)
-    assert_allclose(
-        rate_at(withdrawal(content, between="linear"), ages, 0), [0.2, 0.18, 0.12, 0.1, 0.1]
-    )
+    assert_allclose(withdrawal(content, between="steps").at(ages, 0), [0.2] * 3 + [0.1] * 2)
+    assert_allclose(withdrawal(content, between="linear").at(ages, 0), [0.2, 0.18, 0.12, 0.1, 0.1])
 
 
 def test_service_too_long_for_the_age_may_be_blank(withdrawal):
     table = withdrawal("Age,0-9,10+\nUnder 25,0.3,\n25+,0.2,0.1\n")
-    assert rate_at(table, 24, 10) == 0.3
+    assert table.at(24, 10) == 0.3
 
 
 @pytest.mark.parametrize(
@@ -101,10 +98,10 @@ def test_bad_tables_are_refused_by_cause(withdrawal, content, message):
 def test_a_changed_file_is_read_and_checked_again(withdrawal):
     table = withdrawal("age,rate\n20+,0.1\n")
     table.file.write_text("age,rate\n20+,0.2\n")
-    assert rate_at(table, 30, 0) == 0.2
+    assert table.at(30, 0) == 0.2
     table.file.write_text("age,rate\n20+,2.0\n")
     with pytest.raises(ps.InputError, match="at most 1"):
-        rate_at(table, 30, 0)
+        table.at(30, 0)
 
 
 def test_a_pay_scale_drives_a_final_salary(tmp_path):

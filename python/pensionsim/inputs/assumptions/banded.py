@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Number, Parser
 from pensionsim.base.forms import accepts
-from pensionsim.base.schedule import Floats, Schedule, value_at, varying
+from pensionsim.base.schedule import Floats, varying
 from pensionsim.files.parsed import parsed_once
 from pensionsim.files.source import DataFile, data_file
 
@@ -82,8 +82,3 @@ def by_age_and_service(number: Number) -> Parser:
         return table
 
     return parse
-
-
-def rate_at(rate: float | Schedule | BandedTable, age: ArrayLike, service: ArrayLike) -> Floats:
-    """Look up a number, a schedule or a table at each age and service."""
-    return rate.at(age, service) if isinstance(rate, BandedTable) else value_at(rate, age, service)

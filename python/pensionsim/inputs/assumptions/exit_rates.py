@@ -1,6 +1,6 @@
 """Rates of leaving service, which may differ by sex, by plan and by nearness to retirement."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
 from pensionsim.base.errors import InputError
@@ -92,8 +92,3 @@ class RetirementRates(Value):
 accepts(_plain, TableOf(exit_rate, SEXES), RatesByPlan, RatesFromUnreduced, RetirementRates)(
     exit_rate
 )
-
-
-def plans_named(rate: object) -> Iterator[Mapping[str, Any]]:
-    """Give each table of rates by plan within an input."""
-    return (part.by_plan for part in parts_of(rate) if isinstance(part, RatesByPlan))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import counted, listed
@@ -21,27 +20,22 @@ from pensionsim.files.tables.faults import quoted
 from pensionsim.files.tables.labels import SEX_WORDS
 from pensionsim.files.tables.layout import Layout, file_layout, frame_layout
 from pensionsim.inputs.census.anniversaries import years_since
+from pensionsim.inputs.census.column_choice import ColumnChoice
 from pensionsim.inputs.census.columns import (
     ALLOWED,
     DATED,
     MEMBERSHIP_ROLES,
     PERIODS_A_YEAR,
-    ROLES,
     USUAL_NAMES,
-    candidates,
-    choice_notes,
-    guess,
-    period_named,
-    role_of,
     unused_meanings,
 )
 from pensionsim.inputs.census.grid import grid_layout, is_grid
-from pensionsim.inputs.census.membership import MembershipColumns
 from pensionsim.inputs.census.repeats import Repeats
-from pensionsim.inputs.census.rows import CensusRows, SetAsideNote
+from pensionsim.inputs.census.rows import CensusRows
+from pensionsim.inputs.census.set_aside import CensusSize, bad_cells, share_set_aside, stacked
 from pensionsim.inputs.census.settings import CensusSettings
 from pensionsim.inputs.census.spellings import Spellings
-from pensionsim.inputs.member import Members, Status
+from pensionsim.inputs.member import Members
 
 _MONEY = ("salary", "balance", "average_salary", "other_income", "state_pension")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
@@ -51,26 +45,6 @@ _MEMBERSHIP_NAMES = [name for names in MEMBERSHIP_ROLES.values() for name in nam
 _SET_ASIDE = 'to go on without such rows, set bad_rows = "set_aside"'
 _YOUNGEST_LIKELY_HIRE = 14
 _LOWEST_LIKELY_PAY = 1000
-
-
-@dataclass
-class _Size:
-    """How much of a census some rows are. A number that could not be read counts for nothing."""
-
-    rows: int = 0
-    members: float = 0.0
-    pay: float = 0.0
-    lacks_members: bool = False
-    lacks_pay: bool = False
-
-    def add(self, members: Members) -> None:
-        pay = members.weight * members.salary
-        pay = pay if members.status is None else pay[members.status == Status.ACTIVE]
-        self.rows += len(members)
-        self.members += float(np.nansum(members.weight))
-        self.pay += float(np.nansum(pay))
-        self.lacks_members |= bool(np.isnan(members.weight).any())
-        self.lacks_pay |= bool(np.isnan(pay).any())
 
 
 class CensusReader:
@@ -91,8 +65,9 @@ class CensusReader:
             self._fill["retirement_age"] = census.retirement_age
         self.table = TableReader(_layout(census), census)
         self.table.in_sections = True
-        self._choices: list[Note] = []
-        self.columns = self._find_columns()
+        choice = ColumnChoice(census, self.table, self._fill)
+        self.columns, self._membership = choice.columns, choice.membership
+        self._period, self._choices = choice.period, choice.notes
         self.table.keep_only({self._own(name): each for name, each in census.where.items()})
         self._groups = {
             name: self._own(name)
@@ -100,9 +75,8 @@ class CensusReader:
             if rows_before is None or self.table.find(name) or name in self.columns
         }
         self._spellings = {name: Spellings() for name in self._groups}
-        self._period = self._pay_period()
         self._repeats = Repeats()
-        self._kept, self._set_aside = _Size(), _Size()
+        self._kept, self._set_aside = CensusSize(), CensusSize()
         self.rows_read = rows_before or 0
         self._no_sex = self._low_pay = self._hired_young = 0
 
@@ -122,79 +96,6 @@ class CensusReader:
         """Give the file's name for a column that the user names, perhaps by its role."""
         return self.table.find(name) or self.columns.get(name) or self.table.name(name)
 
-    def _find_columns(self) -> dict[str, str]:
-        census, layout = self._census, self.table.layout
-        columns: dict[str, str | None] = dict.fromkeys(ROLES)
-        columns |= {role: self.table.name(role) for role in ROLES if role in census.columns}
-        roles = {
-            name: role_of(*heading.readings)
-            for name, heading in zip(layout.names, layout.headings, strict=True)
-            if name not in columns.values()
-        }
-        for role in ROLES:
-            if not columns[role] and (names := candidates(role, roles)):
-                columns[role] = names[0]
-                self._choices += choice_notes(role, names[0], names[1:], role)
-        named = {role: name for role, name in columns.items() if name is not None}
-        self._membership = MembershipColumns(census, self.table, named, columns["hire_date"])
-        for number, day in DATED.items():
-            prefers_date = day in census.columns or census.valuation_date is not None
-            by_date = not columns[number] or (prefers_date and number not in census.columns)
-            taken, other = (day, number) if columns[day] and by_date else (number, day)
-            if columns[other] and taken not in census.columns:
-                self._choices += choice_notes(
-                    number, str(columns[taken]), [str(columns[other])], other
-                )
-            columns[other] = None
-            if columns[day] and census.valuation_date is None:
-                problem = f"is required, to count {number} from the column {columns[day]!r}"
-                raise InputError(problem, "valuation_date")
-        found = {role: name for role, name in columns.items() if name is not None}
-        self._check_found(found)
-        return found | {r: n for r, n in self._membership.columns.items() if r != "hire_date"}
-
-    def _is_of_pensioners(self, found: dict[str, str]) -> bool:
-        return self._membership.may_lack_pay and "salary" not in {*found, *self._fill}
-
-    def _check_found(self, found: dict[str, str]) -> None:
-        """Refuse a census without age or pay, or whose service may be under an unknown name."""
-        layout = self.table.layout
-        spare = [name for name in layout.names if name not in found.values()]
-        guesses = {
-            role: guess(role, spare)
-            for role in ("age", "salary", "service")[: 1 if self._is_of_pensioners(found) else 3]
-            if not {role, DATED.get(role)} & {*found, *self._fill}
-        }
-        missing = {role: each for role, each in guesses.items() if each or role != "service"}
-        if missing:
-            keys = (each or (role, "...") for role, each in missing.items())
-            mapping = ", ".join(f'{key} = "{name}"' for key, name in keys)
-            other_way = ", or set fill = { service = 0 } if nobody has any" * ("service" in missing)
-            raise InputError(
-                f"{layout.place} has no column that is known to hold the {listed(list(missing))}; "
-                f"say which, as in columns = {{ {mapping} }}{other_way}. The columns are "
-                f"{quoted(layout.names, 100)}. {layout.ways_in}"
-            )
-
-    def _pay_period(self) -> str:
-        name, stated = self.columns.get("salary", ""), self._census.salary_per
-        named = period_named(self.table.heading(name)) if name else None
-        period = stated or named or "year"
-        if named and (named != period or (stated is None and period != "year")):
-            fact = f"{name} is read as pay for a {period.replace('_', ' ')}"
-            self._choices.append(
-                Note(f"{fact}, whatever its heading says.")
-                if stated
-                else Note(f"{fact}.", "Set salary_per if it is not.")
-            )
-        if period not in PERIODS_A_YEAR:
-            raise InputError(
-                f"the column {name!r} seems to hold pay by the {period}; give pay for one of "
-                f"{', '.join(PERIODS_A_YEAR)}, and say which",
-                "salary_per",
-            )
-        return period
-
     def _checked(self, tables: Iterable[Table]) -> Iterator[CensusRows]:
         """Give each chunk once the next is read, so that the last can carry the notes."""
         refused = self.table.faults()
@@ -209,10 +110,10 @@ class CensusReader:
                     continue
             good = ~np.isin(np.arange(len(table)), faults.rows())
             if ready is not None and good.any():
-                yield CensusRows(ready, _stacked(rejected))
+                yield CensusRows(ready, stacked(rejected))
                 rejected = []
             if faults:
-                rejected.append(_rejected(members, faults))
+                rejected.append(bad_cells(members, faults))
                 self._set_aside.add(members.take(~good))
                 members, table = members.take(good), table.take(good)
             if good.any():
@@ -224,7 +125,7 @@ class CensusReader:
                 refused.clear()
         refused.refuse(_SET_ASIDE if self._census.bad_rows == "refuse" else "no good row is left")
         assert ready is not None  # a table without rows is refused by its reader
-        yield CensusRows(ready, _stacked(rejected), tuple(self._notes()))
+        yield CensusRows(ready, stacked(rejected), tuple(self._notes()))
 
     def _members(self, table: Table, faults: Faults) -> Members:
         columns = self.columns
@@ -364,7 +265,7 @@ class CensusReader:
         census, columns = self._census, self.columns
         yield from self.table.notes()
         if self._set_aside.rows:
-            yield _share_set_aside(self.table.layout.title, self._set_aside, self._kept)
+            yield share_set_aside(self.table.layout.title, self._set_aside, self._kept)
         yield from self._membership.notes()
         if not {"service", "hire_date"} & {*columns, *self._fill} and self._kept.pay:
             yield Note(
@@ -407,24 +308,6 @@ class CensusReader:
         return (table.cells(name) for table in self.table.chunks(1 << 16, [name]))
 
 
-def _share_set_aside(title: str, gone: _Size, kept: _Size) -> SetAsideNote:
-    def share(part: float, rest: float, is_short: bool) -> str:
-        percent = 100 * part / (part + rest) if part else 0
-        return "at least " * is_short + f"{percent:.{1 if percent >= 0.1 else 4}f}%"
-
-    members = share(gone.members, kept.members, gone.lacks_members) + " of its members"
-    pay = share(gone.pay, kept.pay, gone.lacks_pay) + " of its pay"
-    if not gone.members and gone.lacks_members:
-        members = "an unknown share of its members"
-    if not gone.pay and gone.lacks_pay:
-        pay = "an unknown share of its pay"
-    return SetAsideNote(
-        f"{counted(gone.rows, 'row')} of {title} {'is' if gone.rows == 1 else 'are'} set aside "
-        f"as bad, with {members} and {pay}.",
-        "The table rejected lists the bad cells.",
-    )
-
-
 def _layout(census: CensusSettings) -> Layout:
     if census.data is not None:
         return frame_layout(census.data)
@@ -442,23 +325,3 @@ def _layout(census: CensusSettings) -> Layout:
 def _labels(cells: Column, blank: str | None) -> NDArray[Any]:
     labels, which = distinct(cells)
     return np.array([label or blank for label in labels.to_pylist()], object)[which]
-
-
-def _rejected(members: Members, faults: Faults) -> pd.DataFrame:
-    parts = [
-        pd.DataFrame(
-            {
-                "line": bad.lines,
-                "id": members.id[bad.rows],
-                "column": bad.column,
-                "value": bad.cells.to_pylist(),
-                "problem": bad.problem,
-            }
-        )
-        for bad in faults.found
-    ]
-    return pd.concat(parts).sort_values("line", kind="stable")
-
-
-def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame | None:
-    return pd.concat(parts, ignore_index=True) if parts else None

@@ -1,7 +1,5 @@
 """The ledger of a defined benefit: service, job moves, vesting, revaluation and reduction."""
 
-from dataclasses import replace
-
 from pensionsim.base.errors import InputError
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit, WeightedAverage
 from pensionsim.model.career import CareerStep, Cause, JobMoves
@@ -55,8 +53,8 @@ class PensionLedger:
         self._log_kept: Quantity = 0.0  # of a pension that is carried through job moves
         self._open = self.formula.accrued(self.spell, 0.0, 0.0)
         self._open_is_known = True
-        self._frozen_today = self._open * self._revaluation(0.0)
-        pension = self._topped_up(self._frozen_today * self._early_factor)
+        frozen_today = self._open * self._revaluation(0.0)
+        pension = self._topped_up(frozen_today * self._early_factor)
         self.earned_today = (
             Entitlement(pension=pension) if self.pays_pension else Entitlement(lump_sum=pension)
         )
@@ -220,12 +218,6 @@ class PensionLedger:
         if not self.pays_pension or never(self.spell.paid_in):
             return None
         return self._due(Cause.WITHDRAWAL, self._deferred, self._refunds + self.spell.paid_in)
-
-    def benefit_if_frozen(self, cause: Cause) -> Entitlement:
-        """Give what one who stops work now would be due, had the plan been frozen today."""
-        if cause is Cause.DEATH:
-            return replace(self._on_death(self._frozen_today, 1.0), cash=0.0)
-        return self._due(cause, self._frozen_today, 0.0)
 
     def _due(self, cause: Cause, deferred: Quantity, refund: Quantity) -> Entitlement:
         """Start a pension that is given as it would stand at the retirement age."""
