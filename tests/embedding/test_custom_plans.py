@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pensionsim as ps
-from pensionsim.analyses.compare.census import compare_census
 from support import row
 
 MEMBER = ps.Member(age=55, retirement_age=65, salary=50_000)
@@ -149,9 +148,8 @@ def test_threads_change_no_bit_of_a_custom_plan():
 def test_each_member_of_a_census_has_a_block_of_their_own():
     members = pd.DataFrame({"age": [50, 60, 60], "salary": [1e4, 4e4, 9e4]})
     plan = ps.CustomPlan(function=lambda paths: np.sqrt(paths.pay[:, -1]) * len(paths.ages))
-    result = compare_census(
-        {"own": plan}, ps.Census(members, retirement_age=65), ps.Assumptions(), {}, ENGINE
-    )
+    census = ps.Census(members, retirement_age=65)
+    result = ps.compare({"own": plan}, census=census, assumptions=ps.Assumptions(), engine=ENGINE)
     assert_allclose(result.tables["members"]["mean"], [100 * 16, 200 * 6, 300 * 6])
 
 
