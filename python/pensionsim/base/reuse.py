@@ -1,4 +1,4 @@
-"""Work that the runs of one batch share, such as reading a census."""
+"""Work that is done once for the runs of a batch, or for the tables of a comparison."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -7,26 +7,36 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _KEPT = 8  # those used last; a census can be large
-_shared: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared", default=None)
 
 
-@contextmanager
-def reusing() -> Iterator[None]:
-    """Let `once` remember until this block ends."""
-    token = _shared.set({})
-    try:
-        yield
-    finally:
-        _shared.reset(token)
+class SharedWork:
+    """Answers that are remembered for the length of a block, and not beyond it."""
+
+    def __init__(self, name: str) -> None:
+        self._answers: ContextVar[dict[Hashable, Any] | None] = ContextVar(name, default=None)
+
+    @contextmanager
+    def reusing(self) -> Iterator[None]:
+        """Let `once` remember until this block ends."""
+        token = self._answers.set({})
+        try:
+            yield
+        finally:
+            self._answers.reset(token)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Call `make`, unless the enclosing `reusing` block already has the answer for `key`."""
+        shared = self._answers.get()
+        if shared is None:
+            return make()
+        found: T = shared.pop(key) if key in shared else make()
+        shared[key] = found
+        if len(shared) > _KEPT:
+            del shared[next(iter(shared))]
+        return found
 
 
-def once(key: Hashable, make: Callable[[], T]) -> T:
-    """Call `make`, unless the enclosing `reusing` block already has the answer for `key`."""
-    shared = _shared.get()
-    if shared is None:
-        return make()
-    found: T = shared.pop(key) if key in shared else make()
-    shared[key] = found
-    if len(shared) > _KEPT:
-        del shared[next(iter(shared))]
-    return found
+_BATCH = SharedWork("batch")
+reusing, once = _BATCH.reusing, _BATCH.once
+# Kept apart from the batch's, so that each run does its own work and gets the notes on it.
+COMPARISON = SharedWork("comparison")

@@ -56,10 +56,9 @@ def as_float(quantity: Quantity) -> float:
     return quantity
 
 
-def require_numbers(*quantities: Quantity) -> None:
-    """Raise `NotRecordable` unless the numbers themselves are at hand."""
-    if PathValue in map(type, quantities):
-        raise NotRecordable
+def is_recorded(*quantities: Quantity) -> bool:
+    """Say whether any of these is a path value, whose numbers are not at hand."""
+    return PathValue in map(type, quantities)
 
 
 def apply(function: Callable[..., ArrayLike], *arguments: Quantity) -> Quantity:
@@ -67,7 +66,8 @@ def apply(function: Callable[..., ArrayLike], *arguments: Quantity) -> Quantity:
     recorded = [each for each in arguments if isinstance(each, PathValue)]
     if recorded and all(each.by_member for each in recorded):
         return paths.for_each_member(function, arguments)
-    require_numbers(*arguments)
+    if recorded:
+        raise NotRecordable
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in arguments))
     answer: Quantity = column(function(*arrays))
     return answer if _has_column(*arguments) else float(np.asarray(answer)[0])

@@ -14,7 +14,7 @@ from pensionsim.inputs.assumptions.pay import Pay, ProductivityPay
 from pensionsim.inputs.member import Member, salary_of, years_to_retirement
 from pensionsim.inputs.plans import Plan
 from pensionsim.model.growth_records import yearly_growth
-from pensionsim.model.inflation.process import inflation_is_random, pay_inflation
+from pensionsim.model.inflation.process import YearlyCurve, inflation_is_random, pay_inflation
 from pensionsim.model.productivity import log_fair_wage
 from pensionsim.model.quantities import (
     Quantity,
@@ -140,6 +140,11 @@ class PayScale:
         return rise * exp(self._inflation.until(birthday + year + 1) - self._inflation.until(start))
 
 
+def log_steady_growth(drift: float, inflation: YearlyCurve | None, time: Quantity) -> Quantity:
+    """Give `log_pay_growth` for a drift that is one number, and any `pay_inflation`."""
+    return time * drift + inflation.until(time) if inflation else time * drift
+
+
 def log_pay_growth(
     assumptions: Assumptions, plan: Plan | None, age: ArrayLike, service: ArrayLike, times: Floats
 ) -> Floats:
@@ -154,9 +159,9 @@ def log_pay_growth(
     assert pay is not None
     assert pay.drift is not None
     inflation = pay_inflation(assumptions)
-    added = 0.0 if inflation is None else inflation.integral(times)
     if not isinstance(pay.drift, Schedule):
-        return pay.drift * times + added
+        return as_array(log_steady_growth(pay.drift, inflation, column(times)), np.shape(times))
+    added = 0.0 if inflation is None else inflation.integral(times)
     now = np.broadcast_to(age if pay.drift.form.endswith("age") else service, times.shape)
     years = np.stack([now, now + times])
     before, after = accumulated(pay.drift, 0.0, 0.0, years.ravel()).reshape(years.shape)

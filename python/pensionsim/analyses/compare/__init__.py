@@ -21,6 +21,7 @@ from pensionsim.analyses.compare.policy_findings import POLICY_UNITS
 from pensionsim.analyses.compare.sponsor import Row
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, add_note
+from pensionsim.base.reuse import COMPARISON
 from pensionsim.base.values import Named
 from pensionsim.base.wording import capital, listed, money, under
 from pensionsim.engines.dispatch.one_member import Answer, PlanOutcomes
@@ -142,9 +143,9 @@ def compare(
         member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
     )
     try:
-        return _for_member(
-            PlanOutcomes(study, basis=basis), indifference, best_mix, best_glide_path
-        )
+        outcomes = PlanOutcomes(study, basis=basis)
+        with COMPARISON.reusing():
+            return _for_member(outcomes, indifference, best_mix, best_glide_path)
     except NoFairTerm as none:
         name, term = none.key.removeprefix("plans.").rsplit(".", 1)
         row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}

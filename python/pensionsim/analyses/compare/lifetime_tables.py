@@ -75,7 +75,7 @@ def _annuity_price(study: Study, plan: Plan) -> float | None:
         indexation = bought.indexation if bought else None
     else:
         return None
-    return AnnuityPrice(study.assumptions, study.member, indexation).mean()
+    return AnnuityPrice.of(study.assumptions, study.member, indexation).mean()
 
 
 def income_rows(outcomes: PlanOutcomes) -> list[dict[str, Any]]:

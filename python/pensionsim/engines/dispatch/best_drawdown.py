@@ -23,7 +23,7 @@ def best_course(study: Study, name: str, preference: Lifetime) -> BestCourse:
     """Follow the best payout of an account of a resolved study."""
 
     def solved() -> BestCourse:
-        account = AccountForLife(study, name, preference)
+        account = AccountForLife.of(study, name, preference)
         if not account.savings.retires_today:
             raise declined("the median balance of a member who is still saving")
         best = account.value(account.retiree, False)

@@ -48,7 +48,7 @@ def _solved_score(study: Study, plan: str, preference: Lifetime) -> LifetimeAnsw
 
 
 def _solved_ruin(study: Study, plan: str, preference: Lifetime) -> LifetimeAnswer:
-    return LifetimeAnswer(AccountForLife(study, plan, preference).chance_of_ruin(), METHOD)
+    return LifetimeAnswer(AccountForLife.of(study, plan, preference).chance_of_ruin(), METHOD)
 
 
 EXACT_SCORES: tuple[ExactEngine, ...] = (_solved_score,)

@@ -17,11 +17,11 @@ from pensionsim.model.quantities import (
     below,
     column,
     exp,
+    is_recorded,
     log,
     maximum,
     minimum,
     never,
-    require_numbers,
 )
 from pensionsim.model.salary import (
     PastPay,
@@ -29,6 +29,7 @@ from pensionsim.model.salary import (
     PayScale,
     cap_in,
     log_pay_growth,
+    log_steady_growth,
     moves_continuously,
 )
 from pensionsim.model.timeline import Step
@@ -88,6 +89,8 @@ class ExpectedPay:
         self._end: Quantity = 0.0
         self._whole_years: dict[int, Quantity] = {}
         self._averages: dict[float, Quantity] = {}  # over the latest step, by decay
+        self._opening: Quantity | None = None
+        self._closing: Quantity | None = None
 
     def rate(self, year: int, time: Quantity) -> Quantity:
         """Give the rate of pay at a time, from today on, within a year of age."""
@@ -103,15 +106,19 @@ class ExpectedPay:
 
     def advance(self, step: Step) -> None:
         self._year, self._start, self._end = step.period.number, step.start, step.end
-        self._averages = {}
+        self._averages, self._opening, self._closing = {}, None, None
 
     @property
     def opening(self) -> Quantity:
-        return self.rate(self._year, self._start)
+        if self._opening is None:
+            self._opening = self.rate(self._year, self._start)
+        return self._opening
 
     @property
     def closing(self) -> Quantity:
-        return self.rate(self._year, self._end)
+        if self._closing is None:
+            self._closing = self.rate(self._year, self._end)
+        return self._closing
 
     def average(self, decay: float = 0.0) -> Quantity:
         if decay not in self._averages:
@@ -209,7 +216,10 @@ class ContinuousPay(ExpectedPay):
         def growth(age: Floats, service: Floats, times: Floats) -> Floats:
             return np.exp(log_pay_growth(salary.assumptions, salary.plan, age, service, times))
 
-        mean = employee.salary * apply(growth, employee.age, employee.service, time)
+        if isinstance(drift := getattr(salary.assumptions.pay, "drift", None), float):
+            mean = employee.salary * exp(log_steady_growth(drift, self._inflation, time))
+        else:
+            mean = employee.salary * apply(growth, employee.age, employee.service, time)
         if not never(self._view.extra_raise):
             mean *= exp(self._view.extra_raise * time)
         ahead = maximum(time, 0.0)
@@ -222,10 +232,19 @@ class ContinuousPay(ExpectedPay):
         return past + super().earned(year, maximum(start, 0.0), maximum(end, 0.0))
 
     def mean_between(self, year: int, start: Quantity, end: Quantity, decay: float) -> Quantity:
-        require_numbers(start, end, self._employee.age)
         points = 2 if decay < 0.25 else min(4 + 4 * int(decay), 64)
         places, weights = map(column, _gauss_rule(points * self._view.detail))
         reach = minimum(end - start, _FORGOTTEN / decay) if decay else end - start
+        if is_recorded(start, end, self._employee.age):
+            total: Quantity = 0.0
+            shares: Quantity = 0.0
+            for place, weight in zip(
+                places.ravel().tolist(), weights.ravel().tolist(), strict=True
+            ):
+                time, share = end - place * reach, weight * exp(place * reach * -decay)
+                total += self._at(year, time, below(0.0, time)) * share
+                shares += share
+            return total / shares
         times = end - places * reach  # a row for each point
         weights = weights * exp(places * reach * -decay)
         weighted = np.asarray(self._at(year, times, below(0.0, times)) * weights)

@@ -56,7 +56,7 @@ def solved_glide_paths(
     """Solve a plan of a resolved study, or raise `NotCovered`."""
     score_of: Callable[[Estimate], Estimate] = Estimate.exp
     if isinstance(preference, Lifetime):
-        account = AccountForLife(study, name, preference)
+        account = AccountForLife.of(study, name, preference)
         if account.is_worthless:
             raise declined("a plan that scores 0 on every path")
         savings, goals = account.savings, [account.goal(each) for each in (False, True)]

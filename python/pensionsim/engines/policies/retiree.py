@@ -70,7 +70,7 @@ class Retiree:
     def bought(self, annuity: AnnuityPayout, latest: Floats) -> Floats:
         """Give the first payment that 1 buys, after a last working year with each inflation."""
         if annuity.indexation not in self._prices:
-            price = AnnuityPrice(self.assumptions, self.member, annuity.indexation)
+            price = AnnuityPrice.of(self.assumptions, self.member, annuity.indexation)
             self._prices[annuity.indexation] = price
         fair = as_array(self._prices[annuity.indexation].at(column(latest)), latest.shape)
         return 1 / (fair * (1 + annuity.load))

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from pensionsim.base.reuse import COMPARISON
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.best_payout import BestPayout, Market, best_payout
 from pensionsim.engines.policies.fixed_drawdown import balance_law
@@ -46,7 +47,7 @@ def exact_score(study: Study, name: str, preference: Lifetime) -> ExactScore:
     """Give the score of a plan of a resolved study, or raise `NotCovered`."""
     if isinstance(study.plans[name], FinalSalary):
         return _pension_score(study, name, preference)
-    return AccountForLife(study, name, preference).score()
+    return AccountForLife.of(study, name, preference).score()
 
 
 def _with_last_years_left_out(
@@ -112,6 +113,13 @@ class AccountForLife:
         growth = 1.0 if self.savings.retires_today else _GROWTH_OF_SAVINGS
         self._typical = float(self.savings.deposits.sum()) * growth
         self._values: dict[tuple[Retiree, bool], RetirementValue] = {}
+
+    @classmethod
+    def of(cls, study: Study, name: str, preference: Lifetime) -> Self:
+        """Give the account, whose solutions the tables of one comparison share."""
+        # It keeps the study alive, so no other can take that identity.
+        key = (cls, id(study), name, preference)
+        return COMPARISON.once(key, lambda: cls(study, name, preference))
 
     def value(self, retiree: Retiree, coarse: bool = True) -> RetirementValue:
         """Give what retiring with each balance is worth."""

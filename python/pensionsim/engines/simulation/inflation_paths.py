@@ -173,7 +173,7 @@ class RatesWithInflation(RatePaths):
             if indexation not in self._curves:
                 self._curves[indexation] = self._curve_of_any(member, indexation)
             return price_at(self._inflation.rate(last), *self._curves[indexation])
-        price = AnnuityPrice(self.assumptions, member, indexation)
+        price = AnnuityPrice.of(self.assumptions, member, indexation)
         value = price.at(self._inflation.rate(last))
         if rates_are_random(self.assumptions):
             stated, increase = self._stated, price.net_increase

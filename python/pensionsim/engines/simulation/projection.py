@@ -39,7 +39,7 @@ from pensionsim.model.ledgers.combinations import (
 )
 from pensionsim.model.ledgers.investments import Investments
 from pensionsim.model.ledgers.pension import PensionLedger
-from pensionsim.model.quantities import NotRecordable, Quantity, never
+from pensionsim.model.quantities import NotRecordable, Quantity, is_recorded, never
 from pensionsim.model.timeline import Period, periods_of
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.extrapolation import extrapolated
@@ -348,7 +348,13 @@ def certain_outcome(study: Study, name: str, measure: Measure) -> Outcome:
     for steps in (1, 24, 12):  # the first finds most risks at little cost
         projection = projection_of(study.replace(engine=Engine(steps_per_year=steps)))
         benefit = projection.open(study.plans[name])
-        project([projection])
+        ledger = benefit.followed.ledger if benefit.followed else None
+        for number in range(len(projection.periods)):
+            projection.advance(number)
+            projection.markets.forget()
+            # What is surely the member's and has met a risk stays random.
+            if isinstance(ledger, AccountLedger) and is_recorded(ledger.balance(vested=0.0)):
+                raise NotCovered("the benefit is random")
         amount = projection.outcome(benefit, measure)
         if not isinstance(amount, float):
             raise NotCovered("the benefit is random")

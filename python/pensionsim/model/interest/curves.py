@@ -21,7 +21,7 @@ from pensionsim.inputs.assumptions.curves import (
 )
 from pensionsim.inputs.assumptions.rates import AnyRates, HullWhite, Rates, Vasicek
 from pensionsim.model.growth_records import yearly_growth
-from pensionsim.model.inflation.process import break_even
+from pensionsim.model.inflation.process import break_even, rates_are_real
 from pensionsim.model.interest.quoted_curves import KnottedCurve, fitted_curve
 from pensionsim.model.interest.reversion import duration, integral_variance
 from pensionsim.model.quantities import Quantity, apply
@@ -31,14 +31,18 @@ _RUNAWAY = 0.05  # a growing term that has added this much to the forward rate i
 
 def flat_rate(assumptions: Assumptions) -> float | None:
     """Give the continuously compounded rate if it is flat and certain, and otherwise None."""
+    if (rate := _stated_flat_rate(assumptions)) is None or not rates_are_real(assumptions):
+        return rate
+    inflation = break_even(assumptions).level_rate
+    return None if inflation is None else rate + inflation
+
+
+def _stated_flat_rate(assumptions: Assumptions) -> float | None:
     rates = _rates_of(assumptions)
     if not isinstance(rates, Rates) or rates.scenarios:
         return None
     flat = rates if rates.curve is None else rates.curve
-    inflation = break_even(assumptions).level_rate if rates.real else 0.0
-    if inflation is None or not isinstance(flat, Rates | FlatCurve):
-        return None
-    return _continuous(flat) + inflation
+    return _continuous(flat) if isinstance(flat, Rates | FlatCurve) else None
 
 
 def rates_are_random(assumptions: Assumptions) -> bool:
@@ -72,6 +76,8 @@ def log_discount(assumptions: Assumptions, years: Quantity) -> Quantity:
     rate = flat_rate(assumptions)
     if rate is not None:
         return years * -rate
+    if rates_are_real(assumptions) and (rate := _stated_flat_rate(assumptions)) is not None:
+        return years * -rate - break_even(assumptions).until(years)
     return apply(lambda terms: np.log(discount(assumptions, terms)), years)
 
 

@@ -1,9 +1,11 @@
 """The fair price at retirement of a pension of 1 a year, once that day's inflation is known."""
 
 import math
+from typing import Self
 
 import numpy as np
 
+from pensionsim.base.reuse import COMPARISON
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
@@ -29,6 +31,7 @@ from pensionsim.model.life.pension_payments import Pension
 from pensionsim.model.quantities import Quantity, as_array, column, exp, maximum, minimum
 from pensionsim.model.retirement.years import pension_wait, retiring_age
 from pensionsim.model.timeline import INSTANT
+from pensionsim.numerics.normal_nodes import normal_nodes
 
 _DEGREE = 12  # of the polynomial in the latest inflation that gives the log of the price
 _REACH = 6.0  # standard deviations of that inflation, beyond which the price is held
@@ -84,6 +87,12 @@ class AnnuityPrice:
         logs = np.log(self._prices(self._centre + self._spread * places))
         self._logs = np.polynomial.polynomial.polyfit(places, logs, len(places) - 1).tolist()
 
+    @classmethod
+    def of(cls, assumptions: Assumptions, member: Member, indexation: Increase | None) -> Self:
+        """Give the price, which the tables of one comparison share."""
+        key = (cls, assumptions, member, indexation)
+        return COMPARISON.once(key, lambda: cls(assumptions, member, indexation))
+
     def at(self, latest: Quantity) -> Quantity:
         """Give the price, after a last working year with this inflation."""
         return price_at(latest, *self.curve())
@@ -95,7 +104,7 @@ class AnnuityPrice:
 
     def mean(self) -> float:
         """Give the price that is expected today."""
-        scores, weights = np.polynomial.hermite_e.hermegauss(15)
+        scores, weights = normal_nodes(15)
         prices = self.at(column(self._centre + self._spread / _REACH * scores))
         return float(np.average(as_array(prices, scores.shape), weights=weights))
 
