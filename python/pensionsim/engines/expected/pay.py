@@ -12,6 +12,7 @@ from pensionsim.inputs.plans import Plan
 from pensionsim.model.career import Employee
 from pensionsim.model.inflation.process import pay_inflation
 from pensionsim.model.quantities import (
+    NotRecordable,
     Quantity,
     apply,
     below,
@@ -35,6 +36,7 @@ from pensionsim.model.salary import (
 from pensionsim.model.timeline import Step
 
 _FORGOTTEN = 40.0  # pay that has decayed by this exponent no longer counts
+_STEEP = 1.0  # a decay that needs so many points that columns are quicker than a recording
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -236,6 +238,8 @@ class ContinuousPay(ExpectedPay):
         places, weights = map(column, _gauss_rule(points * self._view.detail))
         reach = minimum(end - start, _FORGOTTEN / decay) if decay else end - start
         if is_recorded(start, end, self._employee.age):
+            if decay >= _STEEP:
+                raise NotRecordable
             total: Quantity = 0.0
             shares: Quantity = 0.0
             for place, weight in zip(
