@@ -8,6 +8,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from pension_core.paths import Program, Recorder
 from pensionsim.base.notes import add_note
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.dispatch.benefit_distributions import TopUp
@@ -26,7 +27,7 @@ from pensionsim.inputs.preferences.base import Preference
 from pensionsim.inputs.preferences.lifetime import Lifetime
 from pensionsim.inputs.study import Study
 from pensionsim.model.ledgers.combinations import memberships_in
-from pensionsim.model.quantities import Quantity, as_array, column
+from pensionsim.model.quantities import Quantity
 from pensionsim.model.retirement.score import GREAT_AGE, LifetimeScore
 from pensionsim.numerics.estimate import Estimate
 from pensionsim.numerics.roots import root_estimate
@@ -69,13 +70,15 @@ class MemberIncomes:
                 means = replace(means, further={}).plus(means_of(part, projection), 1.0, 1.0)
             self._means[source] = means
         self._rows: dict[tuple[Source, Source | None], Floats] = {}
+        self._scorings: dict[LifetimeScore, Program] = {}
         self.payoffs = {source: IncomePayoff(self, ((source, 1.0),)) for source in sources}
 
     def note_doubts(self) -> None:
         """Say so if a plan's score is 0, does not exist, or is decided by the last age."""
+        shorter = self.scorer.until(GREAT_AGE)
         for source, payoff in self.payoffs.items():
             if isinstance(source, Payout) and source.plan and source.with_savings:
-                early = payoff.scored(self.scorer.until(GREAT_AGE)).value
+                early = payoff.scored(shorter).value
                 answer = LifetimeAnswer(payoff.score(self.preference), "simulation", early)
                 if doubt := doubt_about(answer, self._study, self.preference, is_one_of_many=True):
                     add_note(doubt)
@@ -103,6 +106,18 @@ class MemberIncomes:
             for s, amount in terms
         )
         return sum(others, first)
+
+    def felt_lives(self, scorer: LifetimeScore, rows: Floats) -> Floats:
+        """Give each path's unit of money and its `felt_life`, from `rows`."""
+        if scorer not in self._scorings:
+            recorder, years = Recorder(), len(self.scorer.weights)
+            inputs = [recorder.input(row) for row in range(len(rows))]
+            paid, left = inputs[:years], inputs[years + 1 :]
+            unit = scorer.unit_of(paid)
+            self._scorings[scorer] = recorder.compile([unit, scorer.felt_life(paid, left, unit)])
+        found = np.empty((2, rows.shape[1]))
+        self._scorings[scorer].run(found, 0, inputs=np.ascontiguousarray(rows))
+        return found
 
     def _run(self, terms: _Terms, leader: Source | None) -> Floats:
         means = Means(further=self._means[leader].further if leader else {ASSUMED_ANNUITY: 1.0})
@@ -159,19 +174,11 @@ class IncomePayoff:
 
     def scored(self, scorer: LifetimeScore) -> Estimate:
         """Give the certainty equivalent of the years that `scorer` weighs."""
-        rows, years, kept = self._rows, len(self.incomes.scorer.weights), len(scorer.weights)
-        paid, safe, left = rows[:kept], rows[years], rows[years + 1 :][:kept]
-        if scorer.order <= 0 and not (safe > 1e-12 * rows[years - 1]).all():
+        rows, years = self._rows, len(self.incomes.scorer.weights)
+        if scorer.order <= 0 and not (rows[years] > 1e-12 * rows[years - 1]).all():
             return Estimate(0.0)
-        units = scorer.unit_of([column(paid.min(axis=0))])
-        felt = np.einsum("y,yp->p", scorer.weights, np.asarray(scorer.felt(column(paid), units)))
-        if len(left) and left.any():
-            felt += np.einsum(
-                "y,yp->p",
-                scorer.death_weights,
-                np.asarray(scorer.felt_bequest(column(left), units)),
-            )
-        return certainty_equivalent(scorer, as_array(units, len(felt)), felt, self.incomes.shocks)
+        units, felt = self.incomes.felt_lives(scorer, rows)
+        return certainty_equivalent(scorer, units, felt, self.incomes.shocks)
 
     def tails(self, level: Estimate | None) -> dict[str, Estimate]:
         found = {name: self._average.quantile(chance) for name, chance in _QUANTILES.items()}
