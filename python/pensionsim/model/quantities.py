@@ -70,10 +70,11 @@ def apply(function: Callable[..., ArrayLike], *arguments: Quantity) -> Quantity:
         raise NotRecordable
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in arguments))
     answer: Quantity = column(function(*arrays))
-    return answer if _has_column(*arguments) else float(np.asarray(answer)[0])
+    return answer if has_column(*arguments) else float(np.asarray(answer)[0])
 
 
-def _has_column(*quantities: object) -> bool:
+def has_column(*quantities: object) -> bool:
+    """Say whether any of these is a NumPy column."""
     return Column in map(type, quantities)
 
 

@@ -13,7 +13,7 @@ from pensionsim.engines.resolve.like_with_like import ComparisonBasis
 from pensionsim.engines.selection.dispatcher import NoExactAnswer
 from pensionsim.engines.simulation.leavers import leaver_means
 from pensionsim.inputs.benefit_requests import Payout, Request
-from pensionsim.inputs.member import Members, years_to_retirement
+from pensionsim.inputs.member import years_to_retirement
 from pensionsim.inputs.plans import is_custom
 from pensionsim.inputs.study import Study
 from pensionsim.numerics.estimate import Estimate, columns
@@ -64,7 +64,7 @@ def _cost(outcomes: PlanOutcomes, study: Study, name: str) -> tuple[Estimate, fl
         preferences={},
         engine=study.engine,
     )
-    costs = CostFinder(request, [Payout(name)])(Members.of(study.member))
+    costs = CostFinder(request, [Payout(name)]).for_one(study.member)
     outcomes.methods.setdefault("simulation" if costs.errors else "formula", "")
     error = costs.errors[Payout(name)].item() if costs.errors else 0.0
     return Estimate(costs.values[Payout(name)].item(), bound=error), costs.pay_value.item()

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import pairwise, product
+from itertools import islice, pairwise, product
 
 import numpy as np
 
 from pensionsim.base.errors import NotCovered
-from pensionsim.base.schedule import Schedule
+from pensionsim.base.schedule import Floats, Schedule
 from pensionsim.engines.costs.records import CashTally, EmployerCosts
 from pensionsim.engines.costs.watch import CostWatch, WatchedPlan, expected_moves
 from pensionsim.engines.expected.careers import CareerYear, career_years
@@ -47,7 +47,7 @@ from pensionsim.model.ledgers.base import (
 from pensionsim.model.ledgers.combinations import memberships_in, shares_paid_for
 from pensionsim.model.ledgers.pension import PensionLedger
 from pensionsim.model.life.annuities import annuity_factors
-from pensionsim.model.quantities import Quantity, exp, maximum, minimum
+from pensionsim.model.quantities import Quantity, as_float, exp, maximum, minimum
 from pensionsim.model.timeline import Period, Step
 
 _GAUSS = (0.5 - 1 / math.sqrt(12), 0.5 + 1 / math.sqrt(12))
@@ -68,9 +68,7 @@ class ExpectedCosts:
             walk = _CostWalk(self._request, payouts, most_service)
             self._runners.setdefault(most_service, (walk, LaneRunner(walk)))
         walk, runner = self._runners[most_service]
-        columns = employee_columns(members) | {"salary": np.nan_to_num(members.salary)}
-        for each in walk.indexations:
-            columns[f"annuity {each}"] = annuity_factors(self._request.assumptions, members, each)
+        columns = self._columns(members, walk)
         values = np.empty((1 + len(payouts), len(members)))
         # With each group's members together, cash is added up in a few long stretches.
         alike = cash.groups.astype(float) if cash and cash.groups.any() else None
@@ -79,6 +77,21 @@ class ExpectedCosts:
             if cash:
                 cash.add(rows, walk.watch.table_of(results))
         return EmployerCosts(values[0], dict(zip(payouts, values[1:], strict=True)), {})
+
+    def for_one(self, member: Members) -> EmployerCosts:
+        """Cost a lone member on plain numbers, which is quicker than recording a program."""
+        walk = _CostWalk(self._request, self._payouts, math.ceil(member.service.item()) or 1)
+        columns = self._columns(member, walk)
+        lanes = {name: float(each[0]) for name, each in columns.items()}
+        read = next(islice(walk(lanes), period_counts(columns).item() - 1, None))
+        pay_value, *values = (np.array([as_float(each)]) for each in read())
+        return EmployerCosts(pay_value, dict(zip(self._payouts, values, strict=False)), {})
+
+    def _columns(self, members: Members, walk: "_CostWalk") -> dict[str, Floats]:
+        columns = employee_columns(members) | {"salary": np.nan_to_num(members.salary)}
+        for each in walk.indexations:
+            columns[f"annuity {each}"] = annuity_factors(self._request.assumptions, members, each)
+        return columns
 
 
 class _NoMarkets:

@@ -18,6 +18,7 @@ from pensionsim.model.quantities import (
     below,
     column,
     exp,
+    has_column,
     is_recorded,
     log,
     maximum,
@@ -237,9 +238,9 @@ class ContinuousPay(ExpectedPay):
         points = 2 if decay < 0.25 else min(4 + 4 * int(decay), 64)
         places, weights = map(column, _gauss_rule(points * self._view.detail))
         reach = minimum(end - start, _FORGOTTEN / decay) if decay else end - start
-        if is_recorded(start, end, self._employee.age):
-            if decay >= _STEEP:
-                raise NotRecordable
+        if decay >= _STEEP and is_recorded(start, end, self._employee.age):
+            raise NotRecordable
+        if decay < _STEEP and not has_column(start, end, self._employee.age):
             total: Quantity = 0.0
             shares: Quantity = 0.0
             for place, weight in zip(
