@@ -20,7 +20,10 @@ from pensionsim.base.values import Value
 from pensionsim.cli import main
 
 RELEASED = Path(__file__).parent / "released"
-SAVED = sorted(path.stem for path in (RELEASED / "format_1").glob("*.json"))
+SAVED = sorted(
+    path.relative_to(RELEASED / "format_1").as_posix().removesuffix(".json")
+    for path in (RELEASED / "format_1").rglob("*.json")
+)
 CORRECTIONS = tomllib.loads((RELEASED / "corrections.toml").read_text()).get("correction", [])
 METHODS = {
     "Census": ["replace"],
@@ -53,6 +56,7 @@ def interface():
             yield from arguments(f"{name}.{method}", getattr(public, method))
     yield from (f"pension_core.{name}" for name in pension_core.__all__)
     for name, command in main.commands.items():
+        yield f"pensionsim {name}"
         yield from (f"pensionsim {name} {flag}" for each in command.params for flag in each.opts)
 
 
@@ -61,6 +65,14 @@ def test_the_released_interface_is_still_there():
     released = (RELEASED / "interface.txt").read_text()
     released = re.sub(r"(Average|Salary)\(indexation = 0.0", r"\1(indexation = None", released)
     assert set(released.splitlines()) <= set(interface())
+
+
+def test_the_interface_is_that_of_the_latest_release():
+    """Whatever is public is permanent, so a further name is pinned on purpose, in a new file."""
+    pinned = {
+        line for path in RELEASED.glob("interface_*.txt") for line in path.read_text().splitlines()
+    }
+    assert pinned == set(interface())
 
 
 @pytest.mark.parametrize("name", SAVED)
