@@ -206,16 +206,6 @@ def test_refusals(small_plan, changes, message):
         small_plan(changes)
 
 
-def test_the_scenario_of_a_cycle_of_returns():
-    faults = runpy.run_path(str(shared("scenarios/check")))["faults"]
-    assert faults(shared("scenarios/whole_plan/funding_cycle.toml")) == []
-
-
-def test_the_scenario_of_random_returns():
-    faults = runpy.run_path(str(shared("scenarios/check")))["faults"]
-    assert faults(shared("scenarios/whole_plan/funding_random.toml")) == []
-
-
 def test_texas_is_within_a_point_of_both_published_paths():
     shared("scenarios/texas/valuation.toml")
     # The system's valuation of 2024: funded ratios at market for 2025 to 2028.

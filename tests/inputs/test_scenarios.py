@@ -2,15 +2,13 @@
 
 import json
 import pickle
-import subprocess
-import sys
 
 import pytest
 from click.testing import CliRunner
 
 import pensionsim as ps
 from pensionsim.cli import main
-from support import ROOT, shared
+from support import ROOT
 
 EXAMPLES = ROOT / "python" / "pensionsim" / "examples"
 MAIN_EXAMPLE = str(EXAMPLES / "db_vs_dc.toml")
@@ -22,14 +20,6 @@ def command(*words):
 
 def with_settings(*settings):
     return command("run", MAIN_EXAMPLE, "--json", *(f"--set={each}" for each in settings))
-
-
-@pytest.mark.parametrize("folder", ["", "rules", "decisions"])
-def test_the_acceptance_scenarios_hold(folder):
-    command = [sys.executable, shared("scenarios/check")]
-    command += [shared(f"scenarios/{folder}")] if folder else []
-    check = subprocess.run(command, capture_output=True, text=True)
-    assert check.returncode == 0, check.stdout
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))

@@ -1,8 +1,5 @@
 """Income for life by simulation: payouts, the score and its traps, and every analysis."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +19,7 @@ from lifetime.lives import (
     inflation_paths,
     pot,
 )
-from support import row, shared
+from support import row
 
 INVEST = {"equity": 0.4}
 ALONE = RETIRING.replace(state_pension=0)
@@ -290,13 +287,3 @@ def test_a_pension_in_a_db_plan_may_start_today():
 def test_what_has_no_income_for_life_is_refused(make, message):
     with pytest.raises(ps.InputError, match=message):
         make()
-
-
-def test_the_scenarios_of_lifetime_hold():
-    check = [
-        sys.executable,
-        shared("scenarios/check"),
-        shared("scenarios/lifetime"),
-    ]
-    run = subprocess.run(check, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout

@@ -203,7 +203,8 @@ def test_with_no_fund_the_makeup_is_a_bond():
     assert_allclose([found.makeup, found.bond_makeup], lost / 1.04**14.6)
 
 
-@pytest.mark.parametrize("preference", [SPREAD, POWER])
+# Above a risk aversion of 2, compare may tilt its paths, and then does not share adequacy's.
+@pytest.mark.parametrize("preference", [SPREAD, ps.Power(risk_aversion=2)])
 def test_an_adequate_rate_scores_the_target_in_compare(preference):
     plan = PLANS["dc"].replace(member_contribution_rate=0.04, match=[(0.03, 0.5)])
     common = {
@@ -214,7 +215,7 @@ def test_an_adequate_rate_scores_the_target_in_compare(preference):
     }
     found = adequacy({"dc": plan.replace(contribution_rate=None)}, **common).adequacy.iloc[0]
     score = ps.compare({"dc": plan.replace(contribution_rate=found.rate)}, **common).scores
-    pension = 60_000 * 1.03**14 * 14 if preference is POWER else 1
+    pension = 60_000 * 1.03**14 * 14 if preference is not SPREAD else 1
     assert_allclose(score.certainty_equivalent, 0.35 * pension, rtol=1e-8)
     assert_allclose(found.cost, found.rate + 0.055)
 

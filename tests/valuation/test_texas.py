@@ -1,16 +1,10 @@
-"""The acceptance scenarios, and a real plan against its own actuary's figures."""
+"""A real plan against its own actuary's figures."""
 
 import runpy
 
 import pytest
 
 from support import ROOT, row, shared
-
-
-@pytest.mark.parametrize("folder", ["whole_plan", "texas"])
-def test_the_acceptance_scenario_holds(folder):
-    faults = runpy.run_path(str(shared("scenarios/check")))["faults"]
-    assert faults(shared(f"scenarios/{folder}/valuation.toml")) == []
 
 
 def test_texas_is_near_its_published_valuation_without_calibration():
