@@ -11,7 +11,7 @@ import pytest
 import pensionsim as ps
 from pensionsim.analyses.liability.membership import value_chunk
 from pensionsim.engines.hedging.pay_risk import PayRisk
-from pensionsim.engines.hedging.pricer import LiabilityPricer
+from pensionsim.engines.hedging.whole_plan import MembershipPricer
 from pensionsim.engines.simulation.projection import project, projection_of
 from pensionsim.inputs.study import Study
 from pensionsim.model.interest.curves import discount
@@ -229,11 +229,10 @@ def test_census_is_the_sum_of_its_members_however_it_is_cut(staff, kind, pay):
         parts = [result.members[name] @ staff["weight"], result.groups[name].sum()]
         assert [*parts, result.age_bands[name].sum()] == pytest.approx([result.summary[name]] * 3)
 
-    pricer = pickle.loads(
-        pickle.dumps(LiabilityPricer(PLANS[kind], PayRisk.of(assumptions, None), EXACT))
-    )
+    pricer = MembershipPricer({"db": PLANS[kind]}, "db", PayRisk.of(assumptions, None), EXACT)
+    pricer = pickle.loads(pickle.dumps(pricer))
     first, second = (
-        value_chunk(pricer, "db", (), members.take(rows)) for rows in (slice(30, 40), slice(30))
+        value_chunk(pricer, (), members.take(rows)) for rows in (slice(30, 40), slice(30))
     )
     merged = first.merged(second)
     assert merged.totals.by(["plan"])["value"][0] == pytest.approx(result.summary["value"], 1e-12)

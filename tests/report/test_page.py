@@ -105,4 +105,4 @@ def test_chromium_draws_every_chart_within_a_phones_width(awkward, tmp_path):
     command = ["chromium", *options, (tmp_path / "frame.html").as_uri()]
     env = os.environ | {"LD_PRELOAD": ""}  # Chromium hangs under the address sanitizer
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True, env=env)
-    assert "charts 4, over 0" in done.stdout
+    assert f"charts {len(awkward[0].charts)}, over 0" in done.stdout
