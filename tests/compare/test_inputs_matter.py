@@ -91,10 +91,34 @@ EXACT_RULES = EVERY_RULE | {
     },
     "engine": {"method": "exact"},
 }
+SMALLER = {  # each starter is run once for each of its numbers
+    "funding": {
+        "engine.paths": 200,
+        "funding.years": 12,
+        "funding.policies.current.target.year": 10,
+        "funding.assets": 1_200_000,
+        "funding.entrants.data": [{"age": 56, "salary": 50_000}],
+        "census.data": [
+            {"status": "active", "age": 56, "service": 24, "salary": 78_000, "weight": 1},
+            {"status": "retired", "age": 68, "pension": 34_000, "weight": 2},
+        ],
+    },
+    "liability": {"member.age": 60, "liability.rebalances_per_year": [1]},
+    "lifetime": {"member.age": 60, "engine.paths": 200},
+    "valuation": {
+        "valuation.sensitivities": False,
+        "census.data": [
+            {"plan": plan, "sex": sex, "age": 50, "service": service, "salary": 60_000}
+            for plan, sex, service in (("old", "F", 4), ("old", "M", 9), ("new", "F", 4))
+        ],
+    },
+}
 SCENARIOS = {
     "every rule": ps.Scenario(EVERY_RULE),
     "exact rules": ps.Scenario(EXACT_RULES),
-    **{path.stem: ps.load(path) for path in sorted(EXAMPLES.glob("*.toml"))},
+    **{
+        path.stem: ps.load(path, SMALLER.get(path.stem)) for path in sorted(EXAMPLES.glob("*.toml"))
+    },
 }
 DROPS_OUT = {
     ("exact rules", "funds.a.rate_correlation"): "rates are certain",
