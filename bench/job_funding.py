@@ -1,6 +1,6 @@
 """Texas's teachers over 30 years: the whole projection, and its path loop against NumPy.
 
-The public model of this plan (donboyd5/pension_model) is not on PyPI, so it is not run here. The
+The public model of this plan (donboyd5/pension_model) is not a package, and is not run here. The
 first row is set against a stated 3.5 s instead: a twentieth of the 70 s that it took for one path.
 """
 

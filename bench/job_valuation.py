@@ -312,6 +312,10 @@ def measure():
             lambda: liability(folder),
             lambda: pd.read_csv(folder / "staff.csv"),
         )
+        plain, plain_loop = race(
+            lambda: valuation(folder, sensitivities=False),
+            lambda: numba_valuation(folder, sensitivities=False),
+        )
         memory = f"peak memory {peak_megabytes(folder):.0f} MB"
     liabilities = [ours.answer.summary["accrued_liability"]]
     liabilities += ours.answer.sensitivities["accrued_liability"].tolist()
@@ -326,5 +330,8 @@ def measure():
     yield Row(
         job=job, peer=peer, ours=ours.seconds, theirs=30 * read.seconds, target=1, accuracy=memory
     )
+    job = "The same without sensitivities"
+    yield Row(job=job, peer="the Numba loop", ours=plain.seconds, theirs=plain_loop.seconds)
+    yield Row(job=job, peer=peer, ours=plain.seconds, theirs=30 * read.seconds, target=1)
     job = "`liability` of a million members from CSV, with a monthly life annuity"
     yield Row(job=job, peer=peer, ours=priced.seconds, theirs=30 * read_staff.seconds, target=1)
