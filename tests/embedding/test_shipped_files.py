@@ -25,6 +25,8 @@ def test_the_wheel_holds_the_packages_and_nothing_stray():
         for file in (ROOT / "python" / "pensionsim").rglob("*")
         if file.is_file() and "__pycache__" not in file.parts
     } | {file.relative_to(core.parent).as_posix() for each in patterns for file in core.glob(each)}
+    county = (ROOT / "examples" / "public_sector").iterdir()
+    expected |= {f"pensionsim/examples/public_sector/{file.name}" for file in county}
     binaries = {name for name in shipped if name.endswith((".so", ".pyd"))}
     assert shipped - binaries == expected
     modules = {Path(name).name.partition(".")[0] for name in binaries}
