@@ -30,6 +30,7 @@ from pensionsim.model.timeline import INSTANT
 
 _EDGE = 1e-7  # of a year; nearer a birthday than this, a career is followed by itself
 _ROUNDING = 1e-12  # of a year; as near as this is on the birthday
+_FEW = 4096  # members
 _POINTS = chebyshev.chebpts2(10)
 _HIRED_AFTER = np.append(0.0, 0.5 + _POINTS * (0.5 - _EDGE))  # years after a birthday
 _SERIES_THROUGH = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
@@ -58,10 +59,15 @@ class EntryAgeRates:
         part = (hired % 1 - 0.5) / (0.5 - _EDGE)
         if self._scales and on_birthday:
             whole = np.floor(hired + _ROUNDING)
+            is_whole = hired - whole <= _ROUNDING
+            if len(hired) <= _FEW and is_whole.all():  # the same bits, without the series
+                return self._followed(
+                    _new_members(lives, whole, np.rint(final_age)), lives, basis, True
+                )
             series, which = self._series_of(lives, whole, final_age, basis)
             between = chebyshev.chebval(part, series[1:].take(which, axis=1), tensor=False)
             rates = np.where(np.abs(part) <= 1, between, np.nan)
-            rates = np.where(hired - whole <= _ROUNDING, series[0].take(which), rates)
+            rates = np.where(is_whole, series[0].take(which), rates)
         if not (rows := np.isnan(rates)).any():
             return rates
         own = _new_members(lives.take(rows), hired[rows], final_age[rows])
