@@ -14,8 +14,9 @@ run: $(VENV)/installed
 	$(BIN)/pensionsim run python/pensionsim/examples/db_vs_dc.toml
 
 # The embedding examples would otherwise ask for the compiler that built Python.
+# Each core has a worker, so threads in linear algebra would only spin.
 test: $(VENV)/installed-test
-	CC='$(CC)' $(BIN)/python -m pytest -q -n auto $(TESTS)
+	CC='$(CC)' OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto $(TESTS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

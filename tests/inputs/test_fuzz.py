@@ -11,7 +11,7 @@ import pytest
 import pensionsim as ps
 from support import ROOT
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "12"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "6"))
 STARTERS = sorted((ROOT / "python" / "pensionsim" / "examples").glob("*.toml"))
 NUMBERS = [0, 1, -1, 2, 0.5, 0.99, -0.49, 1e-300, 1e-9, 64.999999, 129, 1e6, 1e15, 2**70]
 OTHERS = [

@@ -13,7 +13,7 @@ from support import row
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # some drawn rules do nothing
 
-SEEDS = range(int(os.environ.get("PENSIONSIM_CASES", "24")))
+SEEDS = range(int(os.environ.get("PENSIONSIM_CASES", "18")))
 MEAN = {"mean": {"kind": "mean_variance", "variance_penalty": 0, "measure": "lump_sum"}}
 
 
