@@ -19,7 +19,7 @@ def test_the_wheel_holds_the_packages_and_nothing_stray():
         if file.hash and file.parts[0] in ("pensionsim", "pension_core")
     }
     core = ROOT / "src" / "pension_core"
-    patterns = ("*.py", "*.pyi", "*.pxd", "py.typed", "include/*")
+    patterns = ("*.py", "*.pyi", "api.pxd", "py.typed", "include/*")
     expected = {
         file.relative_to(ROOT / "python").as_posix()
         for file in (ROOT / "python" / "pensionsim").rglob("*")
