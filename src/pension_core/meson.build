@@ -23,6 +23,7 @@ modules = [
 plain_sources = files(
   'c/assembly.c',
   'c/barrier_grid.c',
+  'c/code_memory.c',
   'c/fitting.c',
   'c/guards.c',
   'c/jumps.c',
@@ -42,6 +43,7 @@ simd_sources = files(
   'simd/funding.c',
   'simd/lognormal.c',
   'simd/moments.c',
+  'simd/native.c',
   'simd/program.c',
   'simd/quadratics.c',
   'simd/regression.c',

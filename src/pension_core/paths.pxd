@@ -12,7 +12,7 @@ cdef extern from "recording.h" nogil:
         double k[4]
     ctypedef struct pc_program:
         const pc_instruction* instructions
-        size_t instruction_count
+        size_t instruction_count, register_count
         const uint64_t* streams
         size_t stream_count
         const double** tables
@@ -29,6 +29,12 @@ cdef extern from "recording.h" nogil:
         pc_value* outputs
         size_t output_count, stream_count
     int pc_prune(const pc_recording* recording, pc_recording* pruned)
+
+cdef extern from "native.h" nogil:
+    ctypedef struct pc_run:
+        pass
+    ctypedef struct pc_native:
+        const pc_run* runs
 
 
 @cython.final
@@ -54,7 +60,9 @@ cdef class Recorder:
 @cython.final
 cdef class Program:
     cdef pc_program code
-    cdef readonly size_t register_count
+    cdef pc_native native
+    cdef int native_target  # or -1, until it has been translated
+    cdef size_t paths_run
     cdef readonly Py_ssize_t input_count, output_count
     cdef list tables
     cdef list calls  # whose results follow the caller's rows of inputs
@@ -65,6 +73,7 @@ cdef class Program:
     cdef int run_with_calls(
         self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, ::1] given
     ) except -1
+    cdef const pc_run* native_runs(self, int target, size_t paths) noexcept
     cdef int execute(
         self, double[:, :] out, uint64_t seed, uint64_t first_path, const double* inputs
     ) except -1

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 BLOCK: int
+WORTH_TRANSLATING: int
 
 class PathValue:
     @property
@@ -50,6 +51,8 @@ class Recorder:
 class Program:
     @property
     def register_count(self) -> int: ...
+    @property
+    def is_native(self) -> bool: ...
     @property
     def input_count(self) -> int: ...
     @property

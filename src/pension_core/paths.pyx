@@ -11,7 +11,8 @@ cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, uint64_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memset
 
 import numpy as np
 
@@ -35,9 +36,15 @@ cdef extern from "program.h" nogil:
         Py_ssize_t stride
     int pc_target()
     void pc_run_program(
-        int target, const pc_program* program, uint64_t seed, uint64_t first_path, size_t paths,
-        pc_rows inputs, pc_rows outputs, double* registers, uint64_t* states,
+        int target, const pc_program* program, const pc_run* runs, uint64_t seed,
+        uint64_t first_path, size_t paths, pc_rows inputs, pc_rows outputs, double* registers,
+        uint64_t* states,
     )
+
+cdef extern from "native.h" nogil:
+    size_t pc_workspace(size_t register_count)
+    void pc_translate(int target, const pc_program* program, pc_native* native)
+    void pc_release(pc_native* native)
 
 cdef extern from "recording.h" nogil:
     void pc_shorten_exp(pc_instruction* line, double bound)
@@ -51,6 +58,7 @@ cdef enum:
     CALL_NUMBERS = 1 << 20  # that are passed to a function at once
 
 BLOCK = PC_BLOCK
+WORTH_TRANSLATING = 1_000  # paths; a program that has run as many is turned into machine code
 
 
 @cython.final
@@ -366,15 +374,26 @@ cdef class Program:
     """A compiled projection. It is immutable, so threads may share it."""
 
     def __cinit__(self):
-        self.calls = []
+        self.calls, self.native_target = [], -1
 
     def __dealloc__(self):
+        pc_release(&self.native)
         free(<void*>self.code.instructions)
         free(<void*>self.code.streams)
         free(<void*>self.code.tables)
 
     def __len__(self):
         return self.code.instruction_count
+
+    @property
+    def register_count(self):
+        """The most quantities that it holds at once."""
+        return self.code.register_count
+
+    @property
+    def is_native(self):
+        """Whether it has been turned into machine code."""
+        return self.native.runs != NULL
 
     cdef int hold(self, Recorder recorder) except -1:
         """Take the recorder's streams and tables."""
@@ -404,7 +423,7 @@ cdef class Program:
         if lines:
             with nogil:
                 status = pc_assemble(
-                    recording, lines, &self.code.instruction_count, &self.register_count
+                    recording, lines, &self.code.instruction_count, &self.code.register_count
                 )
         if status:
             raise MemoryError()
@@ -473,19 +492,32 @@ cdef class Program:
             self.execute(out[:, done : done + lanes], seed, first_path + done, &rows[0, 0])
         return 0
 
+    cdef const pc_run* native_runs(self, int target, size_t paths) noexcept:
+        """Give the machine code for a target, if there is any, making it once it is worth that."""
+        cdef pc_native made
+        self.paths_run += paths
+        if self.native_target < 0 and self.paths_run >= <size_t>WORTH_TRANSLATING:
+            self.native_target = target  # other threads interpret it meanwhile
+            with nogil:
+                pc_translate(target, &self.code, &made)
+            self.native = made
+        return self.native.runs if target == self.native_target else NULL
+
     cdef int execute(
         self, double[:, :] out, uint64_t seed, uint64_t first_path, const double* inputs
     ) except -1:
         cdef Py_ssize_t paths = out.shape[1]
-        cdef size_t numbers = self.register_count * PC_BLOCK
-        cdef char* memory = <char*>calloc(numbers + PC_STREAM_WORDS * self.code.stream_count + 8, 8)
+        cdef size_t numbers = pc_workspace(self.code.register_count)
+        cdef char* memory = <char*>malloc(8 * (numbers + PC_STREAM_WORDS * self.code.stream_count + 8))
         if not memory:
             raise MemoryError()
         cdef double* registers = <double*>(memory + -<size_t>memory % 64)
         cdef int target = pc_target()
+        cdef const pc_run* runs = self.native_runs(target, paths)
         with nogil:
+            memset(registers, 0, 8 * PC_BLOCK)
             pc_run_program(
-                target, &self.code, seed, first_path, paths, pc_rows(<double*>inputs, paths),
+                target, &self.code, runs, seed, first_path, paths, pc_rows(<double*>inputs, paths),
                 pc_rows(&out[0, 0], out.strides[0] // 8),
                 registers, <uint64_t*>(registers + numbers),
             )

@@ -8,7 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pension_core import draws, paths
 
-pytestmark = pytest.mark.usefixtures("each_target")
+pytestmark = pytest.mark.usefixtures("each_target", "interpreted_and_native")
+
+
+@pytest.fixture(params=[2**62, 0], ids=["interpreted", "native"])
+def interpreted_and_native(request, monkeypatch):
+    monkeypatch.setattr(paths, "WORTH_TRANSLATING", request.param)
 
 
 def run(recorder, outputs, count, inputs=None, first=0):

@@ -42,4 +42,11 @@ static inline int pc_exp_fit_for(double bound) {
     return -1;
 }
 
+/* Give the degree of a fit, and its `terms` for factor * exp(scale * x). */
+static inline int pc_exp_terms(int fit, double factor, double scale, double terms[PC_MOST_TERMS]) {
+    for (int power = 0; power <= PC_EXP_FIT[fit].degree; power++, factor *= scale)
+        terms[power] = PC_EXP_FIT[fit].coefficients[power] * factor;
+    return PC_EXP_FIT[fit].degree;
+}
+
 #endif

@@ -12,16 +12,6 @@ enum { ALWAYS = -1, UNREAD = -2 };
 enum { REACH = PC_GUARDS / 2 - 1 }; /* nodes after a flag, before its guards may be reused */
 enum { LEAST_SAVING = 4 };          /* plain instructions, to pay for setting the guards */
 
-/* What it costs to run an operation, or 0 if it cannot be skipped. */
-static int cost_of(int32_t operation) {
-    switch (operation) {
-    case PC_SUM: case PC_PRODUCT: case PC_MAXIMUM: case PC_BELOW: return 1;
-    case PC_QUOTIENT: case PC_EXP: case PC_LOG: case PC_BOUNDED_EXP: case PC_GROWTH:
-    case PC_LOOKUP: case PC_STEPS: return 3;
-    default: return 0;
-    }
-}
-
 /* The condition outside which offset + scale * node is 0. */
 static int32_t support_of(const pc_node *nodes, const int32_t *supports, int32_t node, const double k[2]) {
     if (k[0] == 0) return supports[node];
@@ -69,7 +59,7 @@ static void find_needs(pc_recording *recording, const int32_t *supports, int32_t
     for (int32_t node = (int32_t)recording->count - 1; node >= 0; node--) {
         pc_instruction *line = &recording->nodes[node].instruction;
         if (needs[node] == UNREAD) continue;
-        const int32_t flag = needs[node] / 2, cost = cost_of(line->operation);
+        const int32_t flag = needs[node] / 2, cost = pc_cost_of(line->operation);
         if (!cost || flag >= node || node - flag >= REACH) needs[node] = ALWAYS;
         if (needs[node] != ALWAYS) savings[flag] += cost;
         if (needs[node] == ALWAYS && is_accumulation(line, node, supports, needs)) {

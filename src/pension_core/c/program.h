@@ -43,6 +43,16 @@ typedef enum {
     PC_PRODUCT_THEN /* x * y, in one loop with the next instruction: a sum */
 } pc_operation;
 
+/* What it costs to run an operation, or 0 if it cannot be skipped. */
+static inline int pc_cost_of(int32_t operation) {
+    switch (operation) {
+    case PC_SUM: case PC_PRODUCT: case PC_MAXIMUM: case PC_BELOW: case PC_ADD_TO: return 1;
+    case PC_QUOTIENT: case PC_EXP: case PC_LOG: case PC_BOUNDED_EXP: case PC_GROWTH:
+    case PC_LOOKUP: case PC_STEPS: return 3;
+    default: return 0;
+    }
+}
+
 /* How much of x or of y has to be worked out. */
 typedef enum { PC_AFFINE, PC_PLAIN, PC_CONSTANT, PC_FORMS } pc_form;
 
@@ -57,7 +67,7 @@ typedef struct {
 
 typedef struct {
     const pc_instruction *instructions;
-    size_t instruction_count;
+    size_t instruction_count, register_count;
     const uint64_t *streams;
     size_t stream_count;
     const double *const *tables;
@@ -69,11 +79,13 @@ typedef struct {
     ptrdiff_t stride;
 } pc_rows;
 
-/* `registers` has room for PC_BLOCK numbers a register, and `states` for PC_STREAM_WORDS a
- * stream. */
+struct pc_run;
+
+/* `runs` is the program's native code for this target, or NULL. `registers` is a pc_workspace
+ * (native.h), of which register 0 holds 0. `states` has room for PC_STREAM_WORDS a stream. */
 PC_DECLARE(pc_run_program,
-           (const pc_program *program, uint64_t seed, uint64_t first_path, size_t paths,
-            pc_rows inputs, pc_rows outputs, double *registers, uint64_t *states),
-           (program, seed, first_path, paths, inputs, outputs, registers, states))
+           (const pc_program *program, const struct pc_run *runs, uint64_t seed, uint64_t first_path,
+            size_t paths, pc_rows inputs, pc_rows outputs, double *registers, uint64_t *states),
+           (program, runs, seed, first_path, paths, inputs, outputs, registers, states))
 
 #endif

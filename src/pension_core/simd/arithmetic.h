@@ -39,7 +39,7 @@ static inline int ARITHMETIC(const pc_instruction *instruction, uint32_t groups,
     case PC_CHOSEN: IN_ANY_FORM(x != 0 ? x * y : 0.0);
     case PC_MAXIMUM: IN_ANY_FORM(x < y ? y : x);
     case PC_BELOW: IN_ANY_FORM(x < y ? 1.0 : 0.0);
-    case PC_QUOTIENT: EACH out[i] = X / Y; return 1;
+    case PC_QUOTIENT: IN_ANY_FORM(x / y);
     case PC_EXP: EACH out[i] = pc_exp(X); return 1;
     case PC_LOG: EACH out[i] = pc_log(X); return 1;
     default: return 0;

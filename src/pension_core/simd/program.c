@@ -1,10 +1,10 @@
 #include "program.h"
 
 #include "bounded_exp.h"
-#include "vmath.h"
+#include "native.h"
+#include "rows.h"
 
 #define EACH_LANE for (size_t i = 0; i < PC_BLOCK; i++)
-#define X pc_fma(k1, a[i], k0)
 #define Y pc_fma(k3, b[i], k2)
 
 /* a + scale * b; just a if b is NULL; and 1 if a is NULL too. */
@@ -64,30 +64,9 @@ static void polynomial(const double *terms, int degree, double *restrict out, co
 
 static void bounded_exp(const pc_instruction *instruction, double *restrict out,
                         const double *restrict a, multiplier factor) {
-    const pc_exp_fit *fit = PC_EXP_FIT + instruction->slot;
-    double terms[PC_MOST_TERMS], scale = instruction->k[0];
-    for (int power = 0; power <= fit->degree; power++, scale *= instruction->k[1])
-        terms[power] = fit->coefficients[power] * scale;
-    polynomial(terms, fit->degree, out, a, factor);
-}
-
-/* Lanes that are alike, such as members in order of age, often all read one cell. */
-static void look_up(const pc_instruction *instruction, const double *table, double *restrict out,
-                    const double *restrict a) {
-    const double k0 = instruction->k[0], k1 = instruction->k[1], last = instruction->k[2] - 1;
-    int32_t cells[PC_BLOCK], differences = 0;
-    EACH_LANE {
-        const double place = X > 0 ? X : 0;
-        cells[i] = (int32_t)(place < last ? place : last);
-    }
-    EACH_LANE differences |= cells[i] ^ cells[0];
-    if (differences) {
-        const volatile int32_t *each = cells; /* which keeps the slow gather instruction out */
-        EACH_LANE out[i] = table[each[i]];
-    } else {
-        const double entry = table[cells[0]];
-        EACH_LANE out[i] = entry;
-    }
+    double terms[PC_MOST_TERMS];
+    const int degree = pc_exp_terms(instruction->slot, instruction->k[0], instruction->k[1], terms);
+    polynomial(terms, degree, out, a, factor);
 }
 
 #define ARITHMETIC on_block
@@ -155,19 +134,11 @@ static void calculate(const pc_instruction *instruction, const double *const *ta
         pc_poisson_counts(out, PC_BLOCK, k2, out);
         break;
     case PC_LOOKUP:
-        look_up(instruction, tables[instruction->slot], out, a);
+        look_up(PC_BLOCK, instruction, tables[instruction->slot], out, a);
         break;
-    case PC_STEPS: {
-        const size_t edge_count = (size_t)k2;
-        const double *edges = tables[instruction->slot], *levels = edges + edge_count;
-        const double lowest = levels[0];
-        EACH_LANE out[i] = lowest;
-        for (size_t step = 0; step < edge_count; step++) {
-            const double edge = edges[step], level = levels[step + 1];
-            EACH_LANE out[i] = X > edge ? level : out[i];
-        }
+    case PC_STEPS:
+        find_steps(PC_BLOCK, instruction, tables[instruction->slot], out, a);
         break;
-    }
     }
 }
 
@@ -185,15 +156,6 @@ static void run_pair(const pc_instruction *first, double *restrict out, const do
     else EACH_LANE out[i] = pc_fma(right, X * Y, pc_fma(left, c[i], offset));
 }
 
-static void store(const pc_instruction *instruction, size_t lanes, size_t later,
-                  double *restrict out, const double *restrict a) {
-    const double k0 = instruction->k[0], k1 = instruction->k[1];
-    for (size_t i = 0; i < lanes; i++) out[i] = X;
-    /* There are too many rows for the processor to foresee where the next block will go. */
-    if (later >= PC_BLOCK)
-        for (size_t i = 0; i < PC_BLOCK; i += 8) PC_PREFETCH(out + PC_BLOCK + i);
-}
-
 /* A stream is seeded at its first draw. Until then its counter is 0. */
 enum { COUNTER = 3 * PC_BLOCK };
 
@@ -205,17 +167,24 @@ static uint64_t *state_of(const pc_program *program, ptrdiff_t slot, uint64_t *s
     return state;
 }
 
-void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_t first_path,
-                               size_t paths, pc_rows inputs, pc_rows outputs, double *registers,
-                               uint64_t *states) {
+void PC_KERNEL(pc_run_program)(const pc_program *program, const pc_run *runs, uint64_t seed,
+                               uint64_t first_path, size_t paths, pc_rows inputs, pc_rows outputs,
+                               double *registers, uint64_t *states) {
     uint32_t guards[PC_GUARDS];
     guards[0] = EVERY_GROUP;
     for (size_t done = 0; done < paths; done += PC_BLOCK) {
         const size_t lanes = paths - done < PC_BLOCK ? paths - done : PC_BLOCK;
+        const pc_run *run = runs;
+        pc_block block = {NULL, registers, paths - done, done, inputs, outputs, program->tables};
         for (size_t stream = 0; stream < program->stream_count; stream++)
             states[stream * PC_STREAM_WORDS + COUNTER] = 0;
 
         for (size_t line = 0; line < program->instruction_count; line++) {
+            if (run && line == run->first) {
+                run->code(registers, registers + lanes, &block);
+                line = run++->end - 1;
+                continue;
+            }
             const pc_instruction *instruction = program->instructions + line;
             const ptrdiff_t slot = instruction->slot;
             double *out = registers + (size_t)instruction->result * PC_BLOCK;
@@ -247,11 +216,10 @@ void PC_KERNEL(pc_run_program)(const pc_program *program, uint64_t seed, uint64_
                 EACH_LANE out[i] = (double)(first_path + done + i);
                 break;
             case PC_INPUT:
-                memcpy(out, inputs.data + slot * inputs.stride + done, lanes * sizeof *out);
-                memset(out + lanes, 0, (PC_BLOCK - lanes) * sizeof *out);
+                read_input(PC_BLOCK, block.lanes, out, inputs.data + slot * inputs.stride + done);
                 break;
             case PC_OUTPUT:
-                store(instruction, lanes, paths - done - lanes, outputs.data + slot * outputs.stride + done, a);
+                write_output(PC_BLOCK, block.lanes, instruction, outputs.data + slot * outputs.stride + done, a);
                 break;
             default:
                 if (groups) calculate(instruction, program->tables, out, a, b);
