@@ -9,10 +9,6 @@ def sort_into_cohorts(
     ages: NDArray[np.float64], instant: float, kinds: _Ints, first: int
 ) -> tuple[_Ints, _Ints, _Ints]: ...
 def scatter(values: NDArray[np.float64], places: _Ints, out: NDArray[np.float64]) -> None: ...
-def add_to_cells(
-    rows: NDArray[np.float64],
-    entries: _Ints,
-    first_weights: NDArray[np.float64],
-    second_weights: NDArray[np.float64],
-    sums: NDArray[np.float64],
-) -> None: ...
+def read_polynomials(
+    terms: NDArray[np.float64], edges: _Ints, which: _Ints, points: NDArray[np.float64]
+) -> NDArray[np.float64]: ...

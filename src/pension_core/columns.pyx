@@ -1,4 +1,4 @@
-"""Sorting columns of members into cohorts, and adding them up by cell, in linear time."""
+"""Sorting columns of members into cohorts, and reading off what each cohort shares."""
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -6,10 +6,6 @@ import numpy as np
 
 cdef enum:
     AGES = 131  # whole ages, up to the oldest that a member may be
-
-ctypedef void (*adder)(
-    const double*, const double*, const double*, Py_ssize_t, double*
-) noexcept nogil
 
 
 def sort_into_cohorts(
@@ -63,82 +59,33 @@ def scatter(
             out[places[n]] = values[n]
 
 
-def add_to_cells(
-    const double[:, ::1] rows not None,
-    const int64_t[:, ::1] entries not None,
-    const double[::1] first_weights not None,
-    const double[::1] second_weights not None,
-    double[:, ::1] sums not None,
+def read_polynomials(
+    const double[:, :] terms not None,
+    const int64_t[::1] edges not None,
+    const int64_t[::1] which not None,
+    const double[::1] points not None,
 ):
-    """Add rows of amounts into `sums`, which has a row for each cell and a column for each weight.
+    """Evaluate each member's polynomials at their point: a row for each column of `terms`.
 
-    An entry is the row of its amounts, the row of their cells or -1, and an offset to those cells.
-    With two further columns, each weighted amount is split into quarters and a rest. Sums of either
-    involve no rounding below 2**51, so the order of the amounts changes no bit.
+    The polynomials numbered n have the rows of terms from ``edges[n]`` to before ``edges[n + 1]``,
+    with the lowest power first. `which` has each member's number.
     """
-    cdef Py_ssize_t entry, first, end, lanes = rows.shape[1]
-    cdef const double* cells
-    cdef double cell
-    if first_weights.shape[0] != lanes or second_weights.shape[0] != lanes:
-        raise ValueError("give both weights for each column of rows")
-    if entries.shape[1] != 3 or sums.shape[1] not in (2, 4):
-        raise ValueError("entries must have 3 columns, and sums 2 or 4")
-    cdef adder add = add_run if sums.shape[1] == 2 else add_run_exactly
+    cdef Py_ssize_t n, column, first, row, size = which.shape[0]
+    cdef double value
+    if points.shape[0] != size:
+        raise ValueError("give a point for each member")
+    values = np.empty((terms.shape[1], size))
+    cdef double[:, ::1] out = values
     with nogil:
-        for entry in range(entries.shape[0] if lanes else 0):
-            if not (
-                0 <= entries[entry, 0] < rows.shape[0] and -1 <= entries[entry, 1] < rows.shape[0]
-            ):
-                raise ValueError(f"an entry's rows must be below {rows.shape[0]}")
-            cells = &rows[entries[entry, 1], 0] if entries[entry, 1] >= 0 else NULL
-            first = 0
-            while first < lanes:  # a run of lanes in one cell is added up in registers
-                end = first + 1 if cells else lanes
-                while end < lanes and cells[end] == cells[first]:
-                    end += 1
-                cell = entries[entry, 2] + (cells[first] if cells else 0)
-                if not 0 <= cell < sums.shape[0]:
-                    raise ValueError(f"cells must be from 0 to under {sums.shape[0]}")
-                add(
-                    &rows[entries[entry, 0], first], &first_weights[first], &second_weights[first],
-                    end - first, &sums[<Py_ssize_t>cell, 0],
-                )
-                first = end
-
-
-cdef void add_run(
-    const double* amounts, const double* first, const double* second, Py_ssize_t size, double* sums
-) noexcept nogil:
-    cdef double[4] one = [0, 0, 0, 0]
-    cdef double[4] other = [0, 0, 0, 0]
-    cdef Py_ssize_t block, lane
-    for block in range(size // 4):
-        for lane in range(4):
-            one[lane] += amounts[4 * block + lane] * first[4 * block + lane]
-            other[lane] += amounts[4 * block + lane] * second[4 * block + lane]
-    for lane in range(size - size % 4, size):
-        one[0] += amounts[lane] * first[lane]
-        other[0] += amounts[lane] * second[lane]
-    sums[0] += (one[0] + one[1]) + (one[2] + one[3])
-    sums[1] += (other[0] + other[1]) + (other[2] + other[3])
-
-
-cdef void add_run_exactly(
-    const double* amounts, const double* first, const double* second, Py_ssize_t size, double* sums
-) noexcept nogil:
-    # Adding one of these and taking it away rounds to a multiple of 2**-2, or of 2**-36.
-    cdef double coarse = 1.5 * 2.0**50, fine = 1.5 * 2.0**16, amount, quarters
-    cdef double[2] wholes = [0, 0]
-    cdef double[2] rests = [0, 0]
-    cdef double[2] weights
-    cdef Py_ssize_t lane, side
-    for lane in range(size):
-        weights[0], weights[1] = first[lane], second[lane]
-        for side in range(2):
-            amount = amounts[lane] * weights[side]
-            quarters = (amount + coarse) - coarse
-            wholes[side] += quarters
-            rests[side] += ((amount - quarters) + fine) - fine
-    for side in range(2):
-        sums[side] += wholes[side]
-        sums[2 + side] += rests[side]
+        for n in range(size):
+            if not 0 <= which[n] < edges.shape[0] - 1:
+                raise ValueError(f"there are only {edges.shape[0] - 1} polynomials")
+            first = edges[which[n]]
+            if not 0 <= first < edges[which[n] + 1] <= terms.shape[0]:
+                raise ValueError("the edges must rise within the rows of terms")
+            for column in range(terms.shape[1]):
+                value = 0
+                for row in range(edges[which[n] + 1] - 1, first - 1, -1):
+                    value = value * points[n] + terms[row, column]
+                out[column, n] = value
+    return values

@@ -4,6 +4,7 @@ modules = [
   'api',
   'barrier_grid',
   'bit_generator',
+  'cells',
   'columns',
   'cpu',
   'diffusion',
@@ -37,6 +38,7 @@ plain_sources = files(
 )
 simd_sources = files(
   'simd/account_grid.c',
+  'simd/cells.c',
   'simd/drawdown.c',
   'simd/draws.c',
   'simd/glide_path.c',

@@ -51,6 +51,7 @@ cdef class Recorder:
     cdef dict slots  # by stream
     cdef dict spare_normals  # by stream
     cdef list tables
+    cdef dict table_slots  # by a small table's contents, or a large one's id
     cdef list calls  # of functions on paths: each, and the program of its arguments
     cdef list parameters  # a name for each, or the function and the arguments that give it
 

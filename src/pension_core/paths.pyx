@@ -55,6 +55,7 @@ cdef extern from "recording.h" nogil:
 
 cdef enum:
     MAX_NODES = 1 << 26
+    SMALL_TABLE = 256  # numbers
     CALL_NUMBERS = 1 << 20  # that are passed to a function at once
 
 BLOCK = PC_BLOCK
@@ -252,8 +253,12 @@ def for_each_member(function, arguments):
 
 cdef PathValue with_table(PathValue x, int operation, table, Py_ssize_t size):
     cdef PathValue result = x.applied(operation, size)
-    x.recorder.nodes[result.node].instruction.slot = len(x.recorder.tables)
-    x.recorder.tables.append(table)
+    cdef Recorder recorder = x.recorder
+    key = table.tobytes() if table.size <= SMALL_TABLE else id(table)
+    if key not in recorder.table_slots:  # so that repeated readings look alike
+        recorder.table_slots[key] = len(recorder.tables)
+        recorder.tables.append(table)
+    recorder.nodes[result.node].instruction.slot = recorder.table_slots[key]
     return result
 
 
@@ -276,7 +281,7 @@ cdef class Recorder:
 
     def __cinit__(self):
         self.slots, self.spare_normals, self.tables, self.calls = {}, {}, [], []
-        self.parameters = []
+        self.parameters, self.table_slots = [], {}
 
     def __dealloc__(self):
         PyMem_Free(self.nodes)
@@ -495,7 +500,7 @@ cdef class Program:
     cdef const pc_run* native_runs(self, int target, size_t paths) noexcept:
         """Give the machine code for a target, if there is any, making it once it is worth that."""
         cdef pc_native made
-        self.paths_run += paths
+        self.paths_run += max(paths, <size_t>PC_BLOCK)  # the interpreter fills whole blocks
         if self.native_target < 0 and self.paths_run >= <size_t>WORTH_TRANSLATING:
             self.native_target = target  # other threads interpret it meanwhile
             with nogil:

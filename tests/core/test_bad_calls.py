@@ -16,6 +16,7 @@ import pension_core
 from pension_core import (
     account_grid,
     barrier_grid,
+    cells,
     columns,
     diffusion,
     drawdown,
@@ -170,8 +171,18 @@ CALLS = {
         columns.sort_into_cohorts,
         {"ages": HALVES, "instant": 0.0, "kinds": np.array([0, 1]), "first": 0},
     ),
-    "columns.add_to_cells": (
-        columns.add_to_cells,
+    "columns.read_polynomials": (
+        columns.read_polynomials,
+        {"terms": np.ones((3, 2)), "edges": np.array([0, 1, 3]), "which": np.array([1, 0])}
+        | {"points": HALVES},
+    ),
+    "cells.sum_in_limbs": (
+        cells.sum_in_limbs,
+        {"columns": np.ones((3, 2)), "weights": HALVES, "cells": np.array([1, 0])}
+        | {"cell_count": 2, "quanta": 0.5 ** np.arange(4)},
+    ),
+    "cells.add_to_cells": (
+        cells.add_to_cells,
         {"rows": np.ones((2, 2)), "entries": np.array([[0, 1, 0], [1, -1, 1]])}
         | {"first_weights": HALVES, "second_weights": HALVES, "sums": np.zeros((2, 4))},
     ),

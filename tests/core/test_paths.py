@@ -164,7 +164,7 @@ def test_registers_do_not_grow_with_the_number_of_steps():
             balance = (balance + pay) * paths.exp(recorder.normal(1) * 0.01)
         return recorder.compile([balance]).register_count
 
-    assert registers(10_000) == registers(10) < 10
+    assert registers(10_000) == registers(100) < 40  # of which 32 are drawn ahead
 
 
 def test_misuse_is_refused():

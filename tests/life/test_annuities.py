@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 
 import pensionsim as ps
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import SEX_CODES, Members
 from pensionsim.model.interest.curves import discount
 from pensionsim.model.life.annuities import (
     annuity_factor,
@@ -73,7 +73,7 @@ def census(ages, retirement_ages, sexes):
         **dict.fromkeys(("service", "balance", "other_income"), 0 * ones),
         age=np.array(ages, float),
         retirement_age=np.array(retirement_ages, float),
-        sex=np.array(sexes, object),
+        sex_code=np.array([SEX_CODES.index(each) for each in sexes], np.int8),
     )
 
 

@@ -138,8 +138,8 @@ class Runner:
             for read in self.read(census):
                 rejected.extend([] if read.rejected is None else [read.rejected])
                 notes.extend(read.notes)
-                if read.members.sex is not None and not no_sex:
-                    no_sex.extend(read.members.id[pd.isna(read.members.sex)][:_NAMED])
+                if (codes := read.members.sex_code) is not None and not no_sex:
+                    no_sex.extend(map(str, read.members.id[codes == 0][:_NAMED]))
                 yield read.members
 
         with _naming_the_census(no_sex):
@@ -175,7 +175,9 @@ class Runner:
 
     def read(self, census: Census) -> Iterable[CensusRows]:
         """Read the members."""
-        return census.chunks(ROWS_READ)
+        from pensionsim.inputs.census.several_files import rows_of_each
+
+        return rows_of_each(census, ROWS_READ)
 
     def values(
         self, work: ChunkTask, chunks: Iterator[Members]

@@ -4,51 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.shortcuts.moments.cohorts import number_rows
+from pensionsim.engines.cells import examples_of, number_rows, sum_in_limbs
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Each term is split into whole multiples of these, whose sums involve no rounding at all.
-_QUANTA = (2.0**34, 2.0**8, 2.0**-18, 2.0**-44)
-_ROWS_AT_ONCE = 32_768
+_QUANTA = 2.0 ** np.array([34, 8, -18, -44])
+
+Terms: TypeAlias = Mapping[str, NDArray[Any] | None]  # columns by name, with None for one of 0
+TermsOfSome: TypeAlias = Sequence[tuple[NDArray[np.intp], Terms]]  # each with its members' rows
 
 
 class Cells:
     """Members sorted by the values of some columns."""
 
     def __init__(self, keys: Mapping[str, NDArray[Any]], weight: Floats) -> None:
-        self._index, self._weight = number_rows(list(keys.values())), weight
-        chosen = np.empty(self._index.max() + 1, dtype=int)
-        chosen[self._index] = np.arange(len(weight))
+        self._index, self._weight = number_rows(list(keys.values())), np.ascontiguousarray(weight)
+        chosen = examples_of(self._index)
         self._keys = {name: column[chosen] for name, column in keys.items()}
-        self._count = len(chosen)
 
-    def totals(self, labels: Mapping[str, str], terms: Mapping[str, NDArray[Any]]) -> Totals:
+    def totals(self, labels: Mapping[str, str], terms: Terms, of_some: TermsOfSome = ()) -> Totals:
         """Add up each column of `terms` in every cell, weighted, and with NaN as 0."""
         keys = zip(*(column.tolist() for column in self._keys.values()), strict=True)
         cells = [(*labels.values(), *each) for each in keys]
-        limbs = np.stack([self._sum(column).T for column in terms.values()], axis=1)
-        return Totals((*labels, *self._keys), cells, tuple(terms), limbs)
-
-    def _sum(self, column: NDArray[Any]) -> NDArray[np.int64]:
-        limbs = np.zeros((len(_QUANTA), self._count), dtype=np.int64)
-        for first in range(0, len(column), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            rest = column[rows] * self._weight[rows]
-            rest[np.isnan(rest)] = 0.0
-            for limb, quantum in zip(limbs, _QUANTA, strict=True):
-                if max(rest.max(), -rest.min()) >= quantum / 2:
-                    whole = np.rint(rest * (1 / quantum))
-                    limb += np.bincount(self._index[rows], whole, self._count).astype(np.int64)
-                    rest -= whole * quantum
-        return limbs
+        parts: list[tuple[slice | NDArray[np.intp], Terms]] = [(slice(None), terms), *of_some]
+        names = list(dict.fromkeys(name for _, columns in parts for name in columns))
+        limbs = np.zeros((len(cells), len(names), len(_QUANTA)), np.int64)
+        for rows, columns in parts:
+            given = {names.index(name): each for name, each in columns.items() if each is not None}
+            weight, index = self._weight[rows], self._index[rows]
+            sums = sum_in_limbs(given.values(), weight, index, len(cells), _QUANTA)
+            limbs[:, list(given)] += sums.swapaxes(0, 1).astype(np.int64)
+        return Totals((*labels, *self._keys), cells, tuple(names), limbs)
 
 
 @dataclass(frozen=True)

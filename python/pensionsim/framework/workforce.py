@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.cells import examples_of, number_rows
 from pensionsim.engines.dispatch.benefit_distributions import Figure
 from pensionsim.engines.dispatch.many_members import (
     Answers,
@@ -27,12 +28,11 @@ from pensionsim.engines.dispatch.many_members import (
     census_engine,
 )
 from pensionsim.engines.resolve.shorthands import resolve
-from pensionsim.engines.shortcuts.moments.cohorts import number_rows
 from pensionsim.framework.census_runs import ChunkResult as ChunkResult, ChunkTask, value_census
 from pensionsim.framework.result import Result
-from pensionsim.framework.totals import Cells, Totals
+from pensionsim.framework.totals import Cells, Terms, TermsOfSome, Totals
 from pensionsim.inputs.benefit_requests import Request
-from pensionsim.inputs.member import Member, Members, Status
+from pensionsim.inputs.member import Member, Members, Status, id_column
 from pensionsim.inputs.study import Study
 from pensionsim.model.timeline import INSTANT
 from pensionsim.results.record import Unit
@@ -82,8 +82,9 @@ class Block:
     labels: Mapping[str, str]
     numbers: Columns
     words: Mapping[str, CategoryColumn]
-    terms: Mapping[str, NDArray[Any]]
+    terms: Terms
     by_year: YearlySums | None = None
+    terms_of_some: TermsOfSome = ()
 
 
 class Job(Protocol):
@@ -223,6 +224,7 @@ def tabulated(
     taken = {*UNITS, "id", "age_band", *["year"] * bool(blocks[0].by_year)}.union(
         *(part for each in blocks for part in (each.labels, each.numbers, each.words, each.terms))
     )
+    taken.update(*(terms for each in blocks for _, terms in each.terms_of_some))
     groups = {
         f"{name}_group" if name in taken else name: column
         for name, column in members.groups.items()
@@ -238,7 +240,9 @@ def tabulated(
         "valued": is_valued,
         "payroll": members.salary * is_valued,
     }
-    totals = Totals.of([cells.totals(each.labels, {**counts, **each.terms}) for each in blocks])
+    totals = Totals.of(
+        [cells.totals(b.labels, {**counts, **b.terms}, b.terms_of_some) for b in blocks]
+    )
     rows = rows_of(blocks, {"id": members.id, **groups, **known})
     horizon = float(np.fmax.reduce(members.retirement_age - members.age, initial=0.0))
     found = ChunkResult(rows, totals, tuple(groups), age_bands, {}, 0, len(members), horizon)
@@ -249,9 +253,7 @@ def tabulated(
 def group_numbers(members: Members) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
     """Number each member's group, and give the row of one member of each group."""
     index = number_rows([*members.groups.values()] or [np.zeros(len(members))])
-    chosen = np.empty(index.max() + 1, dtype=np.intp)
-    chosen[index] = np.arange(len(members))
-    return index, chosen
+    return index, examples_of(index)
 
 
 def _yearly_totals(sums: YearlySums, groups: Mapping[str, NDArray[Any]]) -> Totals:
@@ -275,6 +277,8 @@ def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.Da
         return block.numbers.get(name.removesuffix("_error"), np.full(size, np.nan)) * 0.0
 
     rows: dict[str, Any] = {name: column.repeat(len(blocks)) for name, column in known.items()}
+    if "id" in rows:
+        rows["id"] = id_column(rows["id"])
     for name in blocks[0].labels:
         codes, labels = pd.factorize(np.array([block.labels[name] for block in blocks], object))
         rows[name] = pd.Categorical.from_codes(np.tile(codes, size), pd.Index(labels))

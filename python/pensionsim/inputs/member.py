@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,11 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Age, Money, Positive, Years
 from pensionsim.base.schedule import Floats
 from pensionsim.base.values import Value
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SEX_CODES = (None, "male", "female")
 
 
 class Status(IntEnum):
@@ -114,7 +119,7 @@ class Members:
     anyone.
     """
 
-    id: NDArray[Any]
+    id: NDArray[Any]  # text or, while a census without ids is being valued, row numbers
     age: Floats
     retirement_age: Floats
     salary: Floats
@@ -126,7 +131,7 @@ class Members:
     state_pension: Floats | None = None
     balance_fund: NDArray[Any] | None = None
     balance_plan: NDArray[Any] | None = None
-    sex: NDArray[Any] | None = None
+    sex_code: NDArray[np.int8] | None = None  # each one's place in `SEX_CODES`
     paid_in: Floats | None = None
     status: NDArray[np.int8] | None = None  # each one's `Status`; None if all are active
     plan: NDArray[Any] | None = None  # the name of each one's plan
@@ -142,10 +147,21 @@ class Members:
             for name, value in member
             if value is not None or name in ("retirement_age", "salary")
         }
+        if columns.pop("sex", None) is not None:
+            columns["sex_code"] = np.array([SEX_CODES.index(member.sex)], np.int8)
         return cls(id=np.array(["1"], dtype=object), weight=np.ones(1), **columns)
 
     def __len__(self) -> int:
         return len(self.age)
+
+    @property
+    def sex(self) -> NDArray[Any] | None:
+        """Each one's sex, as text."""
+        return None if self.sex_code is None else np.array(SEX_CODES, object)[self.sex_code]
+
+    def with_text_ids(self) -> Self:
+        """Write out any row numbers."""
+        return self if self.id.dtype == object else replace(self, id=id_column(self.id).to_numpy())
 
     def take(self, rows: slice | NDArray[Any]) -> Self:
         """Select rows by slice, mask or position."""
@@ -165,6 +181,19 @@ class Members:
 
     def member(self, row: int) -> Member:
         """Give one row as a `Member`."""
-        columns = {name: getattr(self, name) for name in Member.model_fields}
-        cells = {name: column[row] for name, column in columns.items() if column is not None}
+        one = self.take(np.array([row]))
+        columns = {name: getattr(one, name) for name in Member.model_fields}
+        cells = {name: column[0] for name, column in columns.items() if column is not None}
         return Member(**{name: cell for name, cell in cells.items() if cell == cell})
+
+
+def id_column(ids: NDArray[Any]) -> "pd.Series[str]":
+    """Give ids as a table's text. Row numbers are written out without a Python object for each."""
+    import pandas as pd
+    import pyarrow as pa
+
+    is_text = ids.dtype == object
+    column: pd.Series[str] = (
+        pd.Series(ids) if is_text else pa.array(ids).cast(pa.large_string()).to_pandas()
+    )
+    return column

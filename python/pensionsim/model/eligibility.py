@@ -130,7 +130,7 @@ class Eligibility:
 
     def _least_age(self, number: int, service: Quantity) -> Quantity:
         least = self._least_ages[number]
-        return pick(least, service + INSTANT) if np.ptp(least) else float(least[0])
+        return pick(least, service + INSTANT) if least.min() < least.max() else float(least[0])
 
     @cached_property
     def _least_ages(self) -> list[Floats]:

@@ -1,6 +1,7 @@
 """Rates that vary with age and service, read on every lane."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from pension_core.paths import PathValue, steps
 from pensionsim.base.schedule import Floats, Schedule
+from pensionsim.files.formats.bands import BandedRates
 from pensionsim.inputs.assumptions.banded import BandedTable
 from pensionsim.model.quantities import Quantity, apply, maximum, minimum, pick
 from pensionsim.model.timeline import INSTANT
@@ -20,21 +22,14 @@ def reader_of(rate: float | Schedule | BandedTable) -> RateReader:
     if isinstance(rate, int | float):
         return lambda age, service: float(rate)
     table = rate.read() if isinstance(rate, BandedTable) else rate
+    recorded = cache(partial(_recorded_reader, table))
 
     def read(age: Quantity, service: Quantity) -> Quantity:
         if isinstance(table, Schedule) and isinstance(age, float) and isinstance(service, float):
             return float(table.at(age, service))
         if not (isinstance(age, PathValue) or isinstance(service, PathValue)):
             return apply(table.at, age, service)
-        if isinstance(table, Schedule):
-            return _on_schedule(table, age if table.form.endswith("age") else service)
-        if len(table.ages) == 1 or len(table.services) == 1:
-            edges, years = (table.ages, age) if len(table.ages) > 1 else (table.services, service)
-            return _in_steps(edges, table.rates.ravel(), years)
-        firsts = np.arange(len(table.ages), dtype=float) * len(table.services)
-        places = np.arange(len(table.services), dtype=float)
-        cell = _in_steps(table.ages, firsts, age) + _in_steps(table.services, places, service)
-        return pick(table.rates.ravel(), cell)
+        return recorded()(age, service)
 
     return read
 
@@ -53,25 +48,47 @@ def summed_between(rate: float | Schedule, low: Quantity, high: Quantity) -> Qua
     return total
 
 
-def _on_schedule(schedule: Schedule, years: Quantity) -> Quantity:
+def _recorded_reader(table: Schedule | BandedRates) -> RateReader:
+    """Give a reader that needs only what can be recorded."""
+    if isinstance(table, Schedule):
+        read = _on_schedule(table)
+        by_age = table.form.endswith("age")
+    elif len(table.ages) == 1 or len(table.services) == 1:
+        by_age = len(table.ages) > 1
+        read = _in_steps(table.ages if by_age else table.services, table.rates.ravel())
+    else:
+        width, rates = len(table.services), table.rates.ravel()
+        first = _in_steps(table.ages, np.arange(len(table.ages), dtype=float) * width)
+        place = _in_steps(table.services, np.arange(width, dtype=float))
+        return lambda age, service: pick(rates, first(age) + place(service))
+    return lambda age, service: read(age if by_age else service)
+
+
+def _on_schedule(schedule: Schedule) -> Callable[[Quantity], Quantity]:
     knots, values = np.array(schedule.points).T
     if schedule.form.startswith("from"):
-        return _in_steps(knots, values, years)
+        return _in_steps(knots, values)
     slopes = np.append(np.diff(values) / np.diff(knots), 0.0)
-    years = maximum(years, float(knots[0]))
-    return (
-        _in_steps(knots, values - slopes * knots, years) + _in_steps(knots, slopes, years) * years
-    )
+    at_zero, slope = _in_steps(knots, values - slopes * knots), _in_steps(knots, slopes)
+
+    def read(years: Quantity) -> Quantity:
+        years = maximum(years, float(knots[0]))
+        return at_zero(years) + slope(years) * years
+
+    return read
 
 
-def _in_steps(starts: Floats, levels: Floats, years: Quantity) -> Quantity:
-    """Give the level that holds from the last of `starts` that is reached; the first has no end."""
-    edges = starts[1:]
-    if not isinstance(years, PathValue):
-        return apply(lambda given: levels[np.searchsorted(edges, given + INSTANT)], years)
-    if not len(edges):
-        return float(levels[0])
-    if len(edges) < 4 or np.any(edges % 1) or edges[0] <= 0:
-        return steps(years + INSTANT, edges, levels)
-    by_year = levels[np.searchsorted(edges, np.arange(edges[-1] + 1), side="right")]
-    return pick(by_year, years + INSTANT)
+def _in_steps(starts: Floats, levels: Floats) -> Callable[[Quantity], Quantity]:
+    """Read the level that holds from the last of `starts` that is reached; the first has no end."""
+    edges, by_year = starts[1:], None
+    if len(edges) >= 4 and not np.any(edges % 1) and edges[0] > 0:
+        by_year = levels[np.searchsorted(edges, np.arange(edges[-1] + 1), side="right")]
+
+    def read(years: Quantity) -> Quantity:
+        if not isinstance(years, PathValue):
+            return apply(lambda given: levels[np.searchsorted(edges, given + INSTANT)], years)
+        if by_year is not None:
+            return pick(by_year, years + INSTANT)
+        return steps(years + INSTANT, edges, levels) if len(edges) else float(levels[0])
+
+    return read

@@ -64,25 +64,25 @@ int pc_prune(const pc_recording *recording, pc_recording *pruned) {
     return free(places), 0;
 }
 
-/* Let the readers of a node read an equal one shortly before it. One from long before would hold
- * a register all the while, and push others out of the cache. */
+/* Let the readers of a node read an equal one before it. One from very long before would hold a
+ * register all the while, and push others out of the cache. */
 static int merge_repeats(pc_recording *recording) {
-    enum { REMEMBERED = 512, FARTHEST = 128 };
-    int32_t recent[REMEMBERED] = {0};
-    int32_t *const room = malloc((recording->count + 1) * sizeof *room);
+    enum { FARTHEST = 4096 };
+    size_t size = 64;
+    while (size < 2 * recording->count) size *= 2;
+    int32_t *const room = calloc(size + recording->count + 1, sizeof *room);
     if (!room) return -1;
-    int32_t *const places = room + 1;
+    int32_t *const seen = room, *const places = room + size + 1; /* `seen` counts from 1 */
     int32_t kept = 0;
     places[PC_NONE] = PC_NONE;
     for (size_t node = 0; node < recording->count; node++) {
         pc_node copy = recording->nodes[node];
         pc_instruction *line = &copy.instruction;
         line->a = places[line->a], line->b = places[line->b];
-        int32_t *twin = recent + pc_hash(line) % REMEMBERED;
-        if (line->a == PC_NONE || kept - *twin > FARTHEST ||
-            !pc_same(line, &recording->nodes[*twin].instruction))
-            recording->nodes[*twin = kept++] = copy;
-        places[node] = *twin;
+        int32_t unique = 0; /* as every draw and input is */
+        int32_t *twin = line->a == PC_NONE ? &unique : pc_find(recording->nodes, seen, size - 1, line);
+        if (!*twin || kept - *twin > FARTHEST) recording->nodes[kept++] = copy, *twin = kept;
+        places[node] = *twin - 1;
     }
     recording->count = (size_t)kept;
     for (size_t row = 0; row < recording->output_count; row++)
@@ -140,6 +140,27 @@ static int join(pc_instruction *first, const pc_instruction *second) {
     return first->operation = PC_SUM_THEN, 1;
 }
 
+/* Make the draws from the node `first` on, a few at once so that what lies between them is one run
+ * of native code. Give the node that the next are looked for at. */
+static int32_t lay_out_draws(const pc_recording *recording, int32_t first, const int32_t *last,
+                             register_file *file, int32_t *registers, pc_instruction **next) {
+    enum { AT_ONCE = 16 };
+    int32_t node = first;
+    for (int made = 0; made < AT_ONCE && (size_t)node < recording->count; node++) {
+        pc_instruction line = recording->nodes[node].instruction;
+        if (last[node] == PC_NONE || !is_draw(line.operation) || line.operation == PC_SECOND_NORMAL) continue;
+        line.a = line.b = 0, line.result = registers[node] = take(file);
+        if (line.operation == PC_NORMAL_PAIR) {
+            const int is_read = (size_t)node + 1 < recording->count &&
+                                recording->nodes[node + 1].instruction.operation == PC_SECOND_NORMAL;
+            line.b = take(file);
+            if (is_read) registers[node + 1] = line.b;
+        }
+        *(*next)++ = line, made++;
+    }
+    return node;
+}
+
 static pc_instruction output_line(const pc_recording *recording, int32_t row, int32_t source) {
     const pc_value output = recording->outputs[row];
     return (pc_instruction){
@@ -164,24 +185,20 @@ int pc_assemble(pc_recording *recording, pc_instruction *instructions, size_t *i
     }
 
     int32_t joinable = PC_NONE; /* the node of the latest instruction, if it is still single */
-    for (int32_t node = 0; node < (int32_t)count; node++) {
+    for (int32_t node = 0, undrawn = 0; node < (int32_t)count; node++) {
         if (last[node] == PC_NONE) continue;
         pc_instruction line = recording->nodes[node].instruction;
         const int32_t a = line.a, b = line.b;
         int32_t reused = line.operation == PC_ADD_TO ? a : PC_NONE; /* whose register it takes over */
-        if (line.operation != PC_SECOND_NORMAL) {
+        if (!is_draw(line.operation)) {
             line.a = a == PC_NONE ? 0 : registers[a];
             line.b = b == PC_NONE ? 0 : registers[b];
             line.forms = (int16_t)(form_of(line.k) * PC_FORMS + form_of(line.k + 2));
             if (joinable != PC_NONE && last[joinable] == node && join(next - 1, &line)) reused = joinable;
             line.result = registers[node] = reused == PC_NONE ? take(&file) : registers[reused];
-            if (line.operation == PC_NORMAL_PAIR) {
-                const int is_read = (size_t)node + 1 < count &&
-                                    recording->nodes[node + 1].instruction.operation == PC_SECOND_NORMAL;
-                line.b = take(&file);
-                if (is_read) registers[node + 1] = line.b;
-            }
             *next++ = line;
+        } else if (node >= undrawn && line.operation != PC_SECOND_NORMAL) {
+            undrawn = lay_out_draws(recording, node, last, &file, registers, &next);
         }
         joinable = reused == PC_NONE && a != PC_NONE && !first_row[node] ? node : PC_NONE;
         for (int32_t row = first_row[node]; row; row = next_row[row - 1])

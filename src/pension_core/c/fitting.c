@@ -71,10 +71,7 @@ void pc_evaluate(const pc_node *nodes, size_t first, size_t end, const double *p
 }
 
 static int32_t *place_of(const workshop *shop, const pc_instruction *line) {
-    for (size_t at = pc_hash(line);; at++) {
-        int32_t *place = shop->places + (at & shop->mask);
-        if (!*place || pc_same(line, &shop->recording->nodes[*place - 1].instruction)) return place;
-    }
+    return pc_find(shop->recording->nodes, shop->places, shop->mask, line);
 }
 
 static int make_room(workshop *shop, size_t more) {

@@ -57,6 +57,15 @@ static inline int pc_same(const pc_instruction *x, const pc_instruction *y) {
            !memcmp(x->k, y->k, sizeof x->k);
 }
 
+/* Give the entry of a hash table that has the place of an equal node, counted from 1, or else the
+ * 0 where it belongs. The table has `mask` + 1 entries, a power of 2. */
+static inline int32_t *pc_find(const pc_node *nodes, int32_t *places, size_t mask, const pc_instruction *line) {
+    for (size_t at = pc_hash(line);; at++) {
+        int32_t *place = places + (at & mask);
+        if (!*place || pc_same(line, &nodes[*place - 1].instruction)) return place;
+    }
+}
+
 /* The functions below return -1 if memory runs out, and otherwise 0. */
 
 /* Copy what the outputs need. The caller frees the copy's nodes and outputs. */

@@ -13,10 +13,8 @@
 #include "rows.h"
 #include "x86.h"
 
-enum { MOST_BYTES = 640, MOST_CONSTANTS = PC_MOST_TERMS }; /* for one instruction */
-#ifndef LONGEST_RUN
-#define LONGEST_RUN (getenv("PC_RUN") ? (size_t)atoi(getenv("PC_RUN")) : 100000)
-#endif
+enum { MOST_BYTES = 1024, MOST_CONSTANTS = PC_MOST_TERMS }; /* for one instruction */
+enum { LONGEST_RUN = 128 }; /* instructions, whose code the processor then keeps decoded */
 enum { LONGEST_STAY = 24 }; /* instructions, in vector registers */
 enum { JUMP_COST = 4 };     /* in plain instructions */
 enum { RECENT = 256 };      /* constants, which are not stored again */
@@ -40,12 +38,12 @@ SLICE_WORK(slice_steps) { find_steps(SLICE, line, block->tables[line->slot], out
 SLICE_WORK(slice_input) { read_input(SLICE, LANES_LEFT, out, ROW(inputs)); }
 SLICE_WORK(slice_output) { write_output(SLICE, LANES_LEFT, line, ROW(outputs), a); }
 
-/* The function that does an operation, or 0. */
-static uintptr_t function_for(int32_t operation) {
-    switch (operation) {
+/* The function that carries out an instruction, or 0 if it is written in place. */
+static uintptr_t function_for(const pc_instruction *line) {
+    switch (line->operation) {
     case PC_EXP: return (uintptr_t)slice_exp;
     case PC_LOG: return (uintptr_t)slice_log;
-    case PC_LOOKUP: return (uintptr_t)slice_lookup;
+    case PC_LOOKUP: return HAS_MASKS && line->k[2] >= WINDOW ? 0 : (uintptr_t)slice_lookup;
     case PC_STEPS: return (uintptr_t)slice_steps;
     case PC_INPUT: return (uintptr_t)slice_input;
     case PC_OUTPUT: return (uintptr_t)slice_output;
@@ -60,7 +58,7 @@ static int is_interpreted(int32_t operation) {
 
 /* What follows an instruction. */
 typedef struct {
-    size_t last_read, next_call;
+    size_t last_read, next_call; /* that is always made */
     int guards_pay[2]; /* of a flag: whether jumps save time where it is 0, and where it is 1 */
 } outlook;
 
@@ -70,7 +68,7 @@ static int look_ahead(const pc_program *program, outlook *ahead) {
     if (!last_reads) return -1;
     for (size_t at = program->instruction_count; at--;) {
         const pc_instruction *line = program->instructions + at;
-        const int is_call = function_for(line->operation) != 0;
+        const int is_call = function_for(line) && !line->guard;
         ahead[at] = (outlook){last_reads[line->result], next_call, {0}};
         if (is_call) next_call = at;
         if (line->operation != PC_ADD_TO) last_reads[line->result] = 0;
@@ -95,6 +93,7 @@ typedef struct {
     const outlook *ahead;
     place *homes;            /* by register */
     size_t held_until[HOMES]; /* the last instruction that reads each slice of vector registers */
+    int32_t holders[HOMES];   /* and the register that it stands for */
     char jumps[PC_GUARDS];
     double *constants;
     int32_t constant_count, recent[RECENT];
@@ -108,6 +107,8 @@ static place constant(translation *work, double number) {
 }
 
 static place in_block(int32_t reg) { return (place){IN_MEMORY, RBX, reg * PC_BLOCK * 8, VECTOR_BYTES}; }
+static place in_scratch(int32_t reg) { return (place){IN_MEMORY, RBP, reg * SLICE * 8, VECTOR_BYTES}; }
+static place in_processor(int32_t home) { return (place){IN_VECTORS, 0, FIRST_HOME + home * ABREAST, 1}; }
 
 /* Choose the home of an instruction's result, in a run that ends before `end`. */
 static place home_for(translation *work, size_t at, size_t end) {
@@ -115,14 +116,14 @@ static place home_for(translation *work, size_t at, size_t end) {
     const outlook ahead = work->ahead[at];
     if (line->operation == PC_ADD_TO || line->operation == PC_OUTPUT) return work->homes[line->result];
     if (ahead.last_read >= end) return in_block(line->result);
-    const int may_stay = !function_for(line->operation) && ahead.last_read < ahead.next_call &&
+    const int may_stay = !function_for(line) && ahead.last_read < ahead.next_call &&
                          ahead.last_read <= at + LONGEST_STAY;
     for (int32_t home = 0; may_stay && home < HOMES; home++)
         if (work->held_until[home] < at) {
-            work->held_until[home] = ahead.last_read;
-            return (place){IN_VECTORS, 0, FIRST_HOME + home * ABREAST, 1};
+            work->held_until[home] = ahead.last_read, work->holders[home] = line->result;
+            return in_processor(home);
         }
-    return (place){IN_MEMORY, RBP, line->result * SLICE * 8, VECTOR_BYTES};
+    return in_scratch(line->result);
 }
 
 /* Where a guard's mask is kept, as an offset from the slice. */
@@ -168,6 +169,13 @@ static void write_arithmetic(translation *work, const pc_instruction *line, plac
         plus_scaled(work, out, x, line->k[3], b);
         return;
     }
+    if (line->operation == PC_LOOKUP) {
+        combine(code, GREATER, out, x, constant(work, 0), out);
+        combine(code, LESSER, out, out, constant(work, line->k[2] - 1), out);
+        read_table(code, out, work->program->tables[line->slot], (int32_t)line->k[2],
+                   constant(work, pc_from_bits((uint64_t)-WINDOW)), SECOND, in_scratch(0));
+        return;
+    }
     const place y = affine(work, line->k + 2, b, SECOND);
     switch (line->operation) {
     case PC_QUOTIENT: combine(code, DIVIDE, out, x, y, out); break;
@@ -190,9 +198,13 @@ static void write_instruction(translation *work, size_t at, size_t end) {
     const pc_instruction *line = work->program->instructions + at;
     const place a = work->homes[line->a], b = work->homes[line->b];
     const place home = work->homes[line->result] = home_for(work, at, end);
-    const uintptr_t function = function_for(line->operation);
+    const uintptr_t function = function_for(line);
     if (function) {
-        call(&work->code, function, home, a, line);
+        for (int32_t held = 0; held < HOMES; held++)
+            if (at && work->held_until[held] >= at) copy(&work->code, in_scratch(work->holders[held]), in_processor(held));
+        call(&work->code, function, home, a.kind == IN_VECTORS ? in_scratch(line->a) : a, line);
+        for (int32_t held = 0; held < HOMES; held++)
+            if (work->held_until[held] > at) copy(&work->code, in_processor(held), in_scratch(work->holders[held]));
         return;
     }
     const place out = home.kind == IN_VECTORS ? home : WORK;
@@ -222,7 +234,7 @@ static pc_run write_run(translation *work, size_t first, size_t end) {
 
 static void write_runs(translation *work, pc_run *runs) {
     const pc_instruction *lines = work->program->instructions;
-    const size_t count = work->program->instruction_count, longest = LONGEST_RUN;
+    const size_t count = work->program->instruction_count;
     for (size_t reg = 0; reg < work->program->register_count; reg++) work->homes[reg] = in_block((int32_t)reg);
     for (size_t first = 0, end; first < count; first = end) {
         end = first + 1;
@@ -231,7 +243,7 @@ static void write_runs(translation *work, pc_run *runs) {
             work->homes[lines[first].b] = in_block(lines[first].b);
             continue;
         }
-        while (end < count && end - first < longest && !is_interpreted(lines[end].operation)) end++;
+        while (end < count && end - first < LONGEST_RUN && !is_interpreted(lines[end].operation)) end++;
         *runs++ = write_run(work, first, end);
     }
     *runs = (pc_run){count, count, NULL};

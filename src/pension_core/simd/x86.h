@@ -21,7 +21,7 @@ typedef struct {
     int32_t step;     /* from one vector of the slice to the next */
 } place;
 
-enum { RAX = 0, RBX = 3, RBP = 5, RSI = 6, RDI = 7, R13 = 13 };
+enum { RAX = 0, RDX = 2, RBX = 3, RBP = 5, RSI = 6, RDI = 7, R13 = 13 };
 
 static const place SPARE = {IN_VECTORS, 0, 0, 0}; /* one vector register, for a constant */
 static const place MASK = {IN_VECTORS, 0, 1, 1};  /* mask registers, if there are any */
@@ -33,7 +33,10 @@ typedef enum {
     LOAD = 0x28, STORE = 0x29, BROADCAST = 0x19 | SECOND_MAP,
     AND = 0x54, ADD = 0x58 | COMMUTES, MULTIPLY = 0x59 | COMMUTES, SUBTRACT = 0x5c, DIVIDE = 0x5e,
     GREATER = 0x5f,                            /* left if it is above right, and otherwise right */
-    COMPARE = 0xc2,
+    LESSER = 0x5d, COMPARE = 0xc2, LOAD_UNALIGNED = 0x10,
+    /* These are on whole numbers, and for AVX-512 alone. */
+    TRUNCATE = 0x7a, SUBTRACT_WHOLE = 0xfb, TEST_BITS = 0x27 | SECOND_MAP,
+    SPREAD_GENERAL = 0x7c | SECOND_MAP, PICK_FROM_TWO = 0x77 | SECOND_MAP,
     TIMES_PLUS = 0xa8 | SECOND_MAP,            /* out * left + right */
     PLUS_PRODUCT = 0xb8 | SECOND_MAP | COMMUTES /* out + left * right */
 } mnemonic;
@@ -145,6 +148,45 @@ static uint8_t *jump_on_mask(writer *code, int32_t offset, int if_set) {
 /* Aim the jump that ends at `jump` at `target`. */
 static void land(uint8_t *jump, const uint8_t *target) {
     memcpy(jump - 4, &(int32_t){(int32_t)(target - jump)}, 4);
+}
+
+enum { WINDOW = 16 }; /* entries of a table, which two vectors of AVX-512 hold */
+
+/* Replace each of some `cells`, which are within a table of at least a WINDOW, by its entry. The
+ * window around the middle lane serves all, or else they are read one by one through `scratch`.
+ * `outside` is the whole number -WINDOW. */
+static void read_table(writer *code, place cells, const double *table, int32_t length, place outside,
+                       place room, place scratch) {
+    const int middle = cells.at + 1;
+    for (int nth = 0; nth < ABREAST; nth++) write_one(code, TRUNCATE, cells.at + nth, 0, cells, nth);
+    WRITE(code, 0x62, 0xf1 ^ (middle >> 3 & 1) << 7 ^ (middle >> 4) << 4, 0x7d, 0x08, 0x7e,
+          0xc0 | (middle & 7) << 3);                                       /* vmovd eax */
+    WRITE(code, 0x31, 0xc9, 0x83, 0xe8, WINDOW / 2, 0x0f, 0x48, 0xc1);     /* eax = max(eax - 8, 0) */
+    WRITE(code, 0xb9), WRITE_AS(int32_t, code, length - WINDOW);           /* mov ecx */
+    WRITE(code, 0x39, 0xc8, 0x0f, 0x4f, 0xc1);                             /* eax = min(eax, ecx) */
+    WRITE(code, 0x48, 0xba), WRITE_AS(uintptr_t, code, table);             /* mov rdx */
+    WRITE(code, 0x48, 0x8d, 0x14, 0xc2);                                   /* rdx += 8 * rax */
+    write_one(code, SPREAD_GENERAL, SPARE.at, 0, (place){IN_VECTORS, 0, RAX, 0}, 0);
+    combine(code, SUBTRACT_WHOLE, cells, cells, SPARE, cells);
+    combine(code, TEST_BITS, MASK, cells, outside, cells);
+    WRITE(code, 0xc5, 0xf9, 0x98, 0xca, 0x0f, 0x84, 0, 0, 0, 0); /* kortestb k1, k2; je */
+    uint8_t *const all_within = code->next;
+
+    copy(code, scratch, cells);
+    WRITE(code, 0x48, 0x8d), write_address(code, RSI, scratch.base, scratch.at - 8, 1); /* lea rsi */
+    WRITE(code, 0xb9, SLICE, 0, 0, 0);                                                  /* mov ecx */
+    WRITE(code, 0x48, 0x8b, 0x04, 0xce, 0x48, 0x8b, 0x04, 0xc2); /* rax = rdx[rsi[rcx]] */
+    WRITE(code, 0x48, 0x89, 0x04, 0xce, 0xff, 0xc9, 0x75, 0xf0); /* rsi[rcx] = rax; dec ecx; jnz */
+    copy(code, cells, scratch);
+    WRITE(code, 0xe9, 0, 0, 0, 0); /* jmp */
+    uint8_t *const done = code->next;
+
+    land(all_within, code->next);
+    const place window = {IN_MEMORY, RDX, 0, VECTOR_BYTES}, high = {IN_VECTORS, 0, room.at, 0};
+    write_one(code, LOAD_UNALIGNED, SPARE.at, 0, window, 0);
+    write_one(code, LOAD_UNALIGNED, high.at, 0, window, 1);
+    combine(code, PICK_FROM_TWO, cells, SPARE, high, cells);
+    land(done, code->next);
 }
 
 /* Start a pc_run, which keeps the slice in RBX, the scratch memory in RBP, the constants in R13,

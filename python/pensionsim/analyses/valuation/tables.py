@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pensionsim.engines.valuation.actives import METHODS, RESULTS
+from pensionsim.engines.valuation.actives import METHODS
 from pensionsim.engines.valuation.cash_flows import CashFlows
 from pensionsim.engines.valuation.tiers import Tiers
 from pensionsim.framework import workforce
 from pensionsim.framework.census_runs import ChunkResult
 from pensionsim.inputs.member import Members, Status
 from pensionsim.model.career import Cause
+from pensionsim.model.cash_flows import added_by_year
 from pensionsim.model.prices.pension_forms import Shift
 from pensionsim.results.record import Unit, table
 
@@ -38,6 +40,11 @@ SENSITIVITIES = (
     Sensitivity("mortality", -0.1, Shift(mortality=0.9)),
 )
 _MAIN = ("pvfb", "accrued_liability", "normal_cost")
+_SUMMED = (
+    *("payroll", "pvfb", "pvfs", "member_contributions"),
+    *(f"{name}_{method}" for name in _MAIN[1:] for method in METHODS),
+    *(f"pvfb_{cause}" for cause in Cause),
+)
 _SHOWN = ("members", "payroll", "pensions", *_MAIN, "normal_cost_rate", "pvfs")
 _MONEY = (
     *(*_MAIN, "pvfs", "pension", "pensions", "lump_sums", "member_contributions", "assets"),
@@ -59,35 +66,32 @@ _LAST_PAYMENT = 1e-14  # of the largest; a year with less is left off the end of
 
 def value_chunk(tiers: Tiers, age_bands: tuple[float, ...], members: Members) -> ChunkResult:
     """Give the rows of some members, with amounts for one person of each, and their totals."""
-    places = tiers.places(members)
-    whole, *shifted = tiers.value(members, places, {n: not n for n in range(len(tiers.shifts))})
-    assert whole.cash_flows is not None
-    found, size = whole.columns, len(members)
+    places, size = tiers.places(members), len(members)
     status = np.zeros(size, np.int8) if members.status is None else members.status
     pension = np.full(size, np.nan) if members.pension is None else members.pension
-    numbers = {"pension": pension, **{name: found[name] for name in (*_MAIN, "pvfs")}}
-    by_method = (f"{name}_{method}" for name in _MAIN[1:] for method in METHODS)
-    summed = ("pvfb", "pvfs", "member_contributions", *by_method, *(f"pvfb_{c}" for c in Cause))
-    terms = {
-        "payroll": found["payroll"],
-        "pensions": pension,
-        **{name: found[name] for name in summed},
-        **{
-            f"{name}_{number}": each.columns[name]
-            for number, each in enumerate(shifted, 1)
-            for name in RESULTS["brief"]
-        },
-    }
+    shown = {name: np.zeros(size) for name in (*_MAIN, "pvfs")}
+    terms, flows = [], []
+    in_full = {basis: not basis for basis in range(len(tiers.shifts))}
+    for rows, (found, *shifted) in tiers.by_kind(members, places, in_full):
+        for name in shown.keys() & found.columns.keys():
+            shown[name][rows] = found.columns[name]
+        summed = {name: found.columns.get(name) for name in _SUMMED}
+        for number, each in enumerate(shifted, 1):
+            summed |= {f"{name}_{number}": each.columns.get(name) for name in _MAIN}
+        terms.append((rows, summed))
+        assert found.cash_flows is not None
+        flows.append(found.cash_flows.table)
     words = {
         "status": workforce.CategoryColumn(_STATUSES, status),
         "plan": workforce.CategoryColumn(tuple(tiers.plans), places),
     }
-    block = workforce.Block({}, numbers, words, terms)
+    of_all = {"payroll": None, "pensions": pension}  # not pay's rate today, but the year's
+    block = workforce.Block({}, {"pension": pension, **shown}, words, of_all, terms_of_some=terms)
     codes = {f"{name}_code": each.codes for name, each in words.items()}  # totalled like groups
     members = replace(members, groups={**members.groups, **codes})
     chunk = workforce.tabulated(members, [block], age_bands, np.ones(size, bool))
-    rows, groups = chunk.rows.drop(columns=list(codes)), chunk.groups[: -len(codes)]
-    return replace(chunk, rows=rows, groups=groups, by_year=whole.cash_flows.table)
+    listed, groups = chunk.rows.drop(columns=list(codes)), chunk.groups[: -len(codes)]
+    return replace(chunk, rows=listed, groups=groups, by_year=reduce(added_by_year, flows))
 
 
 class ValuationTables:

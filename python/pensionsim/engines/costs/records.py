@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pension_core.columns import add_to_cells
+from pension_core.cells import add_to_cells
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.benefit_requests import Payout
 
@@ -69,7 +69,7 @@ class CashTally:
         self._sides = [{payout: weights * n for payout, n in side.items()} for side in sides]
         self._payroll, self._cash = np.zeros((2, _MOST_YEARS * self._count, 4))
 
-    def add(self, rows: NDArray[np.intp], found: CostTable) -> None:
+    def add(self, rows: slice | NDArray[np.intp], found: CostTable) -> None:
         """Take in some members."""
         table, years = found.yearly, (len(found.yearly) - 1) // (1 + len(found.funded))
         table[0], self._years = self.groups[rows], max(self._years, years)
@@ -81,7 +81,7 @@ class CashTally:
             sum(n * (found.values[p] - found.deposited[p]) for p, n in side.items()) / pay
             for side in sides
         )
-        weights, nothing = self._weights[rows], np.zeros(len(rows))
+        weights, nothing = self._weights[rows], np.zeros(table.shape[1])
         add_to_cells(table, entries, weights, nothing, self._payroll)
         add_to_cells(table, entries, before, after, self._cash)
         for payout in found.funded:

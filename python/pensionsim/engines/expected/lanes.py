@@ -3,15 +3,17 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from itertools import islice, pairwise
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.paths import BLOCK, Program, Recorder
 from pensionsim.base.schedule import Floats
-from pensionsim.inputs.member import Members
+from pensionsim.engines.cells import in_order_of
+from pensionsim.inputs.member import SEX_CODES, Members
 from pensionsim.model.career import Employee
 from pensionsim.model.quantities import NotRecordable, Quantity, column
 from pensionsim.model.timeline import INSTANT
@@ -19,8 +21,10 @@ from pensionsim.model.timeline import INSTANT
 # Takes each lane's inputs by name. After each period it yields what reads the results of the
 # lanes whose last period that was.
 Walk: TypeAlias = Callable[[Mapping[str, Quantity]], Iterator[Callable[[], Sequence[Quantity]]]]
+Rows: TypeAlias = slice | NDArray[np.intp]
 _COLUMN_LANES = 4_096  # few enough to stay in cache
 _RESULTS_AT_ONCE = 100_000  # likewise
+_SERVICE_STEP = 12  # years
 
 
 def employee_columns(members: Members) -> dict[str, Floats]:
@@ -36,10 +40,8 @@ def employee_columns(members: Members) -> dict[str, Floats]:
     for name, flag in (("average_salary", "states_average"), ("paid_in", "states_paid_in")):
         if (stated := getattr(members, name)) is not None:
             columns |= {name: np.nan_to_num(stated), flag: np.isfinite(stated).astype(float)}
-    if members.sex is not None:
-        is_female = members.sex == "female"
-        if (is_female | (members.sex == "male")).all():
-            columns["is_female"] = is_female.astype(float)
+    if members.sex_code is not None and members.sex_code.all():
+        columns["is_female"] = (members.sex_code == SEX_CODES.index("female")).astype(float)
     return columns
 
 
@@ -50,10 +52,24 @@ def employee_on(lanes: Mapping[str, Quantity], most_service: float) -> Employee:
     return Employee(**given, most_service=math.ceil(most_service))
 
 
+def most_service_of(members: Members) -> int:
+    """Give the years over which to cast pay back, rounded up so that chunks share programs."""
+    return _SERVICE_STEP * math.ceil(float(members.service.max()) / _SERVICE_STEP)
+
+
 def period_counts(columns: Mapping[str, Floats]) -> NDArray[np.intp]:
     """Count each lane's periods. One who retires today has one, of no length."""
     counts = np.ceil(columns["age"] + columns["horizon"] - INSTANT) - columns["whole_age"]
     return np.maximum(counts, 1).astype(np.intp)
+
+
+class KeepsWork:
+    """A dataclass whose cached programs and prices are left behind when it is pickled."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 class LaneRunner:
@@ -68,12 +84,10 @@ class LaneRunner:
         self._is_recordable = True
         self._programs: dict[tuple[tuple[str, ...], int], tuple[Program, Sequence[Quantity]]] = {}
 
-    def run(
-        self, columns: Mapping[str, Floats], counts: NDArray[np.intp], alike: Floats | None = None
-    ) -> Floats:
+    def run(self, columns: Mapping[str, Floats], counts: NDArray[np.intp]) -> Floats:
         """Give the results: a row for each, and a column for each lane."""
         results = None
-        for rows, block, _ in self.blocks(columns, counts, alike):
+        for rows, block, _ in self.blocks(columns, counts):
             results = np.empty((len(block), len(counts))) if results is None else results
             results[:, rows] = block
         assert results is not None
@@ -81,40 +95,36 @@ class LaneRunner:
 
     def blocks(
         self, columns: Mapping[str, Floats], counts: NDArray[np.intp], alike: Floats | None = None
-    ) -> Iterator[tuple[NDArray[np.intp], Floats, Sequence[Quantity]]]:
+    ) -> Iterator[tuple[Rows, Floats, Sequence[Quantity]]]:
         """Give some lanes at a time, with their results and what the walk read for them.
 
         Lanes that have the same number of periods, and the same value in `alike`, are run together.
+        It is quickest if they are together already, and next to those who read the same tables.
         """
-        order = np.argsort(counts.astype(np.int16), kind="stable")
-        if alike is not None:
-            ranks = counts * (int(alike.max()) + 1) + alike.astype(np.intp)
-            order = np.argsort(ranks * len(counts) + np.arange(len(counts)))
-        names, counts = tuple(columns), counts[order]
+        ranks = counts if alike is None else counts * (int(alike.max()) + 1) + alike.astype(np.intp)
+        order = None if (ranks[1:] >= ranks[:-1]).all() else in_order_of(ranks)
+        names, counts = tuple(columns), counts if order is None else counts[order]
 
-        def inputs(rows: NDArray[np.intp]) -> Floats:
-            stacked = np.empty((len(names), len(rows)))
-            for each, row in zip(columns.values(), stacked, strict=True):
-                row[:] = each.take(rows)
-            return stacked
+        def inputs(rows: slice) -> Floats:
+            chosen = rows if order is None else order[rows]
+            return np.array([each[chosen] for each in columns.values()], float)
 
         self._record(names, counts)
-        if not self._is_recordable:
-            for first in range(0, len(counts), _COLUMN_LANES):
-                some = slice(first, first + _COLUMN_LANES)
-                for rows, results, read in self._on_columns(
-                    names, inputs(order[some]), counts[some]
-                ):
-                    yield order[some][rows], results, read
-            return
+        run = self._recorded if self._is_recordable else self._on_columns
+        for rows, results, read in run(names, inputs, counts):
+            yield rows if order is None else order[rows], results, read
+
+    def _recorded(
+        self, names: tuple[str, ...], inputs: Callable[[slice], Floats], counts: NDArray[np.intp]
+    ) -> Iterator[tuple[slice, Floats, Sequence[Quantity]]]:
         for count, rows in _runs(counts):
             program, read = self._programs[names, count]
             size = BLOCK * max(_RESULTS_AT_ONCE // (BLOCK * (len(read) + len(names))), 1)
             for first in range(rows.start, rows.stop, size):
                 some = slice(first, min(first + size, rows.stop))
                 results = np.empty((len(read), some.stop - first))
-                program.run(results, 0, inputs=inputs(order[some]))
-                yield order[some], results, read
+                program.run(results, 0, inputs=inputs(some))
+                yield some, results, read
 
     def _record(self, names: tuple[str, ...], counts: NDArray[np.intp]) -> None:
         with self._lock:
@@ -132,16 +142,19 @@ class LaneRunner:
                 self._is_recordable = False
 
     def _on_columns(
-        self, names: tuple[str, ...], inputs: Floats, counts: NDArray[np.intp]
+        self, names: tuple[str, ...], inputs: Callable[[slice], Floats], counts: NDArray[np.intp]
     ) -> Iterator[tuple[slice, Floats, Sequence[Quantity]]]:
-        lanes, runs = dict(zip(names, map(column, inputs), strict=True)), dict(_runs(counts))
-        for count, read in enumerate(islice(self._walk(lanes), max(runs)), 1):
-            if rows := runs.get(count):
-                quantities = read()
-                results = np.empty((len(quantities), rows.stop - rows.start))
-                for row, each in enumerate(quantities):
-                    results[row] = each if isinstance(each, float) else np.asarray(each)[rows]
-                yield rows, results, quantities
+        for first in range(0, len(counts), _COLUMN_LANES):
+            some = slice(first, first + _COLUMN_LANES)
+            lanes = dict(zip(names, map(column, inputs(some)), strict=True))
+            runs = dict(_runs(counts[some]))
+            for count, read in enumerate(islice(self._walk(lanes), max(runs)), 1):
+                if rows := runs.get(count):
+                    quantities = read()
+                    results = np.empty((len(quantities), rows.stop - rows.start))
+                    for row, each in enumerate(quantities):
+                        results[row] = each if isinstance(each, float) else np.asarray(each)[rows]
+                    yield slice(first + rows.start, first + rows.stop), results, quantities
 
 
 def run_on_lanes(walk: Walk, columns: Mapping[str, Floats], counts: NDArray[np.intp]) -> Floats:

@@ -1,11 +1,11 @@
 """Today's price of what is due at retirement, and the years in which it is paid."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.cells import examples_of, number_rows
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
@@ -13,11 +13,17 @@ from pensionsim.engines.hedging.promise import (
 )
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
-from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
+from pensionsim.inputs.assumptions.inflation import InflationLink
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
-from pensionsim.model.interest.curves import discount
-from pensionsim.model.life.annuities import annuity_factors, increase_of, payments_by_year
+from pensionsim.model.interest.curves import discount, flat_rate
+from pensionsim.model.life.annuities import (
+    age_that_matters,
+    annuity_factors,
+    annuity_terms,
+    increase_of,
+    payments_by_year,
+)
 from pensionsim.model.life.mortality import survival
 from pensionsim.model.timeline import INSTANT
 
@@ -41,25 +47,36 @@ class PaymentPrices:
         self.pension_price = self.cash_price * self._factor
 
     def _convert(self, plan: DefinedBenefit) -> None:
-        members, assumptions, terms = self._members, self.assumptions, self.assumptions.annuity
-        self._factor = annuity_factors(assumptions, members, plan.indexation)
-        if terms is None or terms.factor is not None:
+        members, assumptions = self._members, self.assumptions
+        terms = annuity_terms(assumptions, plan.indexation)
+        if terms.factor is not None:
+            self._factor = self._factor * terms.factor
             return
         self._terms, self._indexation = terms, increase_of(terms, plan.indexation)
-        wait = np.maximum((terms.start_age or 0.0) - members.retirement_age, 0.0)
-        self._delay = wait + self._mean_increases(self._indexation, wait)
+        sexes = [] if members.sex_code is None else [members.sex_code]
+        self._kinds = number_rows(
+            [age_that_matters(members, self._indexation), members.retirement_age, *sexes]
+        )
+        self._examples = members.take(examples_of(self._kinds))
+        some, which = self._examples, self._kinds
+        if flat_rate(assumptions) is None:
+            some, which = members, np.arange(len(members))
+        self._factor = annuity_factors(assumptions, some, plan.indexation)[which]
+        wait = np.maximum((terms.start_age or 0.0) - some.retirement_age, 0.0)
+        self._delay = (wait + self._mean_increases(some, wait))[which]
         if terms.timing != "continuous":
             self._delay += 0.5 + (terms.lateness - 0.5) / terms.payments_per_year
             self.timing_error = _TIMING_ERROR * (terms.payments_per_year > 1)
 
-    def _mean_increases(self, increase: Increase, wait: Floats) -> Floats:
+    def _mean_increases(self, members: Members, wait: Floats) -> Floats:
         """Give the mean of the whole years since the start, weighted by each payment's value."""
-        members, assumptions = self._members, self.assumptions
+        increase, assumptions = self._indexation, self.assumptions
         if isinstance(increase, InflationLink):
             amounts = payments_by_year(assumptions, members, increase)
             assert amounts is not None
             years = np.arange(amounts.shape[1])
-            values = amounts * discount(assumptions, self._horizon[:, None] + years)
+            horizon = members.retirement_age - members.age
+            values = amounts * discount(assumptions, horizon[:, None] + years)
             return np.asarray((values * years).sum(axis=1) / values.sum(axis=1) - wait)
         # A fixed increase weighs each payment by those years, as rates would.
         more, less = (
@@ -94,8 +111,11 @@ class PaymentPrices:
                 (promise.lump_sum, promise.lump_sum_error),
             )
         )
-        by_year = payments_by_year(self.assumptions, members, self._indexation) if terms else None
-        payments = self._factor[:, None] if by_year is None else by_year
+        kinds, payments = np.zeros(len(members), np.int64), self._factor[:1, None]
+        if terms:
+            by_year = payments_by_year(self.assumptions, self._examples, self._indexation)
+            assert by_year is not None
+            kinds, payments = self._kinds, by_year
         first = np.floor(self._horizon + INSTANT).astype(np.intp)
         # The share of each year of retirement's payments that falls in the later of two years.
         late = np.zeros(len(members))
@@ -103,17 +123,16 @@ class PaymentPrices:
             late = np.maximum(self._horizon - first, 0.0)
         elif terms:
             late = np.floor(self._horizon + terms.lateness + INSTANT) - first
-        years = int(first.max()) + 1
+        cells = number_rows([kinds, first])
+        examples, years = examples_of(cells), int(first.max()) + 1
+        examples = examples[np.argsort(first[examples], kind="stable")]
+        begun, edges = np.unique(first[examples], return_index=True)
+        dates = begun[:, None] + np.arange(payments.shape[1])
         flows = np.zeros((4, years + payments.shape[1] + 1))
-        order = np.argsort(first.astype(np.int16), kind="stable")
-        edges = np.searchsorted(first[order], np.arange(years + 1)).tolist()
-        dues = np.vstack([pensions * (1 - late), pensions * late])
-        is_due = dues.any(axis=1)  # a formula has no errors
-        for year, ends in enumerate(pairwise(edges)):
-            rows = order[slice(*ends)]
-            paid = np.zeros((len(dues), payments.shape[1]))
-            paid[is_due] = np.einsum("vm,my->vy", dues[:, rows][is_due], payments[rows])
-            flows[:, year] += lump_sums[:, rows].sum(axis=1)
-            for start, part in enumerate(np.split(paid, 2), year):
-                flows[:, start : start + payments.shape[1]] += part
+        for row, pension, lump_sum in zip(flows, pensions, lump_sums, strict=True):
+            row[:years] = np.bincount(first, lump_sum)
+            for later, share in enumerate((1 - late, late) if pension.any() else ()):
+                due = np.bincount(cells, pension * share)[cells[examples], None]
+                paid = np.add.reduceat(due * payments[kinds[examples]], edges)
+                row += np.bincount((dates + later).ravel(), paid.ravel(), len(row))
         return flows

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -10,15 +10,15 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.progress import report_progress
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.expected.lanes import KeepsWork
 from pensionsim.engines.expected.linearity import FORMULA, check_covered
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.payment_prices import PaymentPrices
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
+    Promises,
     View,
-    earned_today,
-    expected_promise,
 )
 from pensionsim.engines.hedging.promise_paths import markets_of, simulated_promise
 from pensionsim.engines.selection.dispatcher import exact_or_simulated
@@ -60,12 +60,16 @@ class LiabilityValues:
 
 
 @dataclass(frozen=True)
-class LiabilityPricer:
+class LiabilityPricer(KeepsWork):
     """A pure function from a chunk of members to their `LiabilityValues`, which can be pickled."""
 
     plan: FormulaPlan
     risk: PayRisk
     engine: Engine
+
+    @cached_property
+    def _promises(self) -> Promises:
+        return Promises(self.plan, self.risk)
 
     def why_simulated(self) -> str | None:
         """Give the reason for simulating, or None if the formula is used."""
@@ -98,8 +102,8 @@ class LiabilityPricer:
     def promise(self, members: Members, start: Floats | float = 0.0) -> Promise:
         """Give what is due to members whose today is `start` years after the market's."""
         if self.why_simulated():
-            return simulated_promise(self.plan, members, self.risk, self.engine, start)
-        return expected_promise(self.plan, members, self.risk, start)
+            return simulated_promise(self._promises, members, self.engine, start)
+        return self._promises.expected(members, start)
 
     @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused below
     def _values(self, members: Members) -> LiabilityValues:
@@ -119,7 +123,7 @@ class LiabilityPricer:
 
     def _earned_so_far(self, members: Members, prices: PaymentPrices) -> dict[str, Floats]:
         """Value what the members have earned to date, and what they would keep on leaving today."""
-        plan, earned = self.plan, earned_today(self.plan, members, self.risk)
+        plan, earned = self.plan, self._promises.earned_today(members)
         if isinstance(plan, WeightedAverage):
             today, horizon = earned.lump_sum[View.PRICED], members.retirement_age - members.age
             price = prices.cash_price * np.exp(-plan.averaging_rate * horizon)

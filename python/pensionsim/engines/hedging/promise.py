@@ -9,12 +9,14 @@ from typing import TypeAlias
 import numpy as np
 
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.cells import in_order_of
 from pensionsim.engines.expected.careers import career_years
 from pensionsim.engines.expected.lanes import (
+    LaneRunner,
     employee_columns,
     employee_on,
+    most_service_of,
     period_counts,
-    run_on_lanes,
 )
 from pensionsim.engines.expected.linearity import nonlinear_rule
 from pensionsim.engines.expected.pay import ExpectedSalary, PayView
@@ -67,100 +69,105 @@ class EarnedToday:
     vested_lump_sum: Floats
 
 
-def expected_promise(
-    plan: FormulaPlan, members: Members, risk: PayRisk, start: Floats | float = 0.0
-) -> Promise:
-    """Weigh the benefit at each time of leaving by its chance. See `check_covered` first.
+class Promises:
+    """Takes members through a plan's ledger. It keeps its programs, and threads may share it."""
 
-    The members' today is `start` years after the market's. Where pay moves continuously, the error
-    is the change that finer integrals make.
-    """
+    def __init__(self, plan: FormulaPlan, risk: PayRisk) -> None:
+        self.plan, self.risk = plan, risk
+        self._runners: dict[tuple[_Reading, int, int], LaneRunner] = {}
 
-    def read(ledger: PensionLedger) -> Iterator[Callable[[], Sequence[Quantity]]]:
-        so_far: list[Quantity] = [0.0, 0.0, 0.0]
+    def expected(self, members: Members, start: Floats | float = 0.0) -> Promise:
+        """Weigh the benefit at each time of leaving by its chance. See `check_covered` first.
 
-        def with_exits(*, is_last: bool) -> list[Quantity]:
-            pension, lump_sum, past_service = so_far
-            for _, chance, due in year.exits(is_last=is_last):
-                pension += due.pension * chance
-                lump_sum += due.lump_sum * chance
-                past_service += due.pension * chance * ledger.past_share()
-            return [pension, lump_sum, past_service]
-
-        for year in career_years(ledger, ledger.setting.employee, risk.assumptions):  # noqa: B007
-            yield partial(with_exits, is_last=True)
-            so_far = with_exits(is_last=False)
-
-    rough = found = _in_each_view(plan, members, risk, read, start)
-    if moves_continuously(risk.assumptions) and not isinstance(plan, FinalSalary):
-        rough = _in_each_view(plan, members, risk, read, start, detail=1)
-    errors = np.abs(found - rough)
-    return Promise(
-        pension=found[0],
-        lump_sum=found[1],
-        pension_error=errors[0],
-        lump_sum_error=errors[1],
-        past_service=None if isinstance(plan, WeightedAverage) else found[2, View.PRICED],
-    )
-
-
-def earned_today(plan: FormulaPlan, members: Members, risk: PayRisk) -> EarnedToday:
-    """Give what the members have earned to date, and what they would keep if they left today."""
-
-    def read(ledger: PensionLedger) -> Iterator[Callable[[], Sequence[Quantity]]]:
-        earned, working = ledger.earned_today, below(INSTANT, ledger.setting.employee.horizon)
-        kept = (
-            Entitlement().plus(ledger.benefit(Cause.WITHDRAWAL), working).plus(earned, 1 - working)
+        The members' today is `start` years after the market's. Where pay moves continuously, the
+        error is the change that finer integrals make.
+        """
+        rough = found = self._in_each_view(members, _on_leaving, start)
+        if moves_continuously(self.risk.assumptions) and not isinstance(self.plan, FinalSalary):
+            rough = self._in_each_view(members, _on_leaving, start, detail=1)
+        errors = np.abs(found[:2] - rough[:2])
+        return Promise(
+            pension=found[0],
+            lump_sum=found[1],
+            pension_error=errors[0],
+            lump_sum_error=errors[1],
+            past_service=None if isinstance(self.plan, WeightedAverage) else found[2, View.PRICED],
         )
-        yield lambda: [earned.pension, earned.lump_sum, kept.pension, kept.lump_sum]
 
-    found = _in_each_view(plan, members, risk, read, only_today=True)
-    return EarnedToday(
-        pension=found[0], lump_sum=found[1], vested_pension=found[2], vested_lump_sum=found[3]
-    )
+    def earned_today(self, members: Members) -> EarnedToday:
+        """Give what the members have earned to date, and what they would keep if they left now."""
+        found = self._in_each_view(members, _today)
+        return EarnedToday(
+            pension=found[0], lump_sum=found[1], vested_pension=found[2], vested_lump_sum=found[3]
+        )
 
+    def _in_each_view(
+        self, members: Members, read: _Reading, start: Floats | float = 0.0, *, detail: int = 2
+    ) -> Floats:
+        """Give results by views by members. Each view of a member has a lane."""
+        size, has_premium = len(members), bool(self.risk.hedge_ratio)
+        own = employee_columns(members) | {"start": start + np.zeros(size)}
+        # A benefit that is linear in pay has one slope over any bump, and a large one is exact.
+        bump = SMALL_BUMP if nonlinear_rule(self.plan, "max_pay") else 1.0
+        views = list(View)[: len(View) - (not has_premium)]  # without one, two are the same
+        counts = np.ones(size, np.intp) if read is _today else period_counts(own)
+        key = read, most_service_of(members), detail
+        runner = self._runners.setdefault(key, LaneRunner(partial(self._walk, *key)))
+        settings = {
+            "is_priced": [float(view != View.EXPECTED) for view in views],
+            "level_bump": [bump * (view == View.PAY_LINKED) for view in views],
+            "drift_bump": [bump * (view == View.DRIFT_LINKED) for view in views],
+        }
+        order = in_order_of(counts * 256 + members.service.astype(np.intp))
+        lanes = {name: numbers[order].repeat(len(views)) for name, numbers in own.items()}
+        lanes |= {name: np.tile(numbers, size) for name, numbers in settings.items()}
+        by_lane = runner.run(lanes, counts[order].repeat(len(views)))
+        places = np.empty(size, np.intp)
+        places[order] = np.arange(0, size * len(views), len(views))
 
-def _in_each_view(
-    plan: FormulaPlan,
-    members: Members,
-    risk: PayRisk,
-    read: _Reading,
-    start: Floats | float = 0.0,
-    *,
-    detail: int = 2,
-    only_today: bool = False,
-) -> Floats:
-    """Give results by views by members. Each view of a member has a lane."""
-    own, size = employee_columns(members) | {"start": start + np.zeros(len(members))}, len(members)
-    # A benefit that is linear in pay has the same slope over any bump, and a large one is exact.
-    bump = SMALL_BUMP if nonlinear_rule(plan, "max_pay") else 1.0
-    is_working = own["horizon"] > 0
-    views = list(View)[: len(View) - (not risk.hedge_ratio)]  # without a premium, two are the same
-    columns = {name: np.tile(numbers, len(views)) for name, numbers in own.items()}
-    columns |= {
-        "is_priced": np.repeat([float(view != View.EXPECTED) for view in views], size),
-        "level_bump": np.hstack([is_working * (bump * (v == View.PAY_LINKED)) for v in views]),
-        "drift_bump": np.repeat([bump * (view == View.DRIFT_LINKED) for view in views], size),
-    }
+        results = np.empty((len(by_lane), len(View), size))
+        for view in View:
+            results[:, view] = by_lane.take(places + view % len(views), axis=1)
+        slopes = results[:, View.PAY_LINKED : View.EXPECTED]
+        slopes -= results[:, :1]
+        slopes /= bump
+        return results
 
-    def walk(lanes: Mapping[str, Quantity]) -> Iterator[Callable[[], Sequence[Quantity]]]:
-        employee, so_far = employee_on(lanes, members.service.max()), risk.premium(lanes["start"])
+    def _walk(
+        self, read: _Reading, most_service: int, detail: int, lanes: Mapping[str, Quantity]
+    ) -> Iterator[Callable[[], Sequence[Quantity]]]:
+        risk, employee = self.risk, employee_on(lanes, most_service)
+        so_far = risk.premium(lanes["start"])
         view = PayView(
             premium=lambda time: (
                 (risk.premium(lanes["start"] + time) - so_far) * lanes["is_priced"]
             ),
-            level_bump=lanes["level_bump"],
+            level_bump=lanes["level_bump"] * below(0.0, employee.horizon),
             drift_bump=lanes["drift_bump"],
             detail=detail,
         )
-        pay = ExpectedSalary(risk.assumptions, plan, employee, view)
+        pay = ExpectedSalary(risk.assumptions, self.plan, employee, view)
         setting = LedgerSetting(employee=employee, assumptions=risk.assumptions, pay=pay)
-        return read(PensionLedger(plan, setting))
+        return read(PensionLedger(self.plan, setting))
 
-    counts = period_counts(columns)
-    results = run_on_lanes(walk, columns, np.ones_like(counts) if only_today else counts)
-    results = results.reshape(len(results), len(views), size)
-    priced = results[:, :1]
-    expected = results[:, View.EXPECTED :] if risk.hedge_ratio else priced
-    slopes = (results[:, View.PAY_LINKED : View.EXPECTED] - priced) / bump
-    return np.concatenate([priced, slopes, expected], axis=1)
+
+def _on_leaving(ledger: PensionLedger) -> Iterator[Callable[[], Sequence[Quantity]]]:
+    so_far: list[Quantity] = [0.0, 0.0, 0.0]
+
+    def with_exits(*, is_last: bool) -> list[Quantity]:
+        pension, lump_sum, past_service = so_far
+        for _, chance, due in year.exits(is_last=is_last):
+            pension += due.pension * chance
+            lump_sum += due.lump_sum * chance
+            past_service += due.pension * chance * ledger.past_share()
+        return [pension, lump_sum, past_service]
+
+    for year in career_years(ledger, ledger.setting.employee, ledger.setting.assumptions):  # noqa: B007
+        yield partial(with_exits, is_last=True)
+        so_far = with_exits(is_last=False)
+
+
+def _today(ledger: PensionLedger) -> Iterator[Callable[[], Sequence[Quantity]]]:
+    earned, working = ledger.earned_today, below(INSTANT, ledger.setting.employee.horizon)
+    kept = Entitlement().plus(ledger.benefit(Cause.WITHDRAWAL), working).plus(earned, 1 - working)
+    yield lambda: [earned.pension, earned.lump_sum, kept.pension, kept.lump_sum]

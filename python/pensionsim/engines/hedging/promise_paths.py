@@ -9,7 +9,7 @@ import numpy as np
 from pensionsim.base.progress import report_progress
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.hedging.pay_risk import PayRisk
-from pensionsim.engines.hedging.promise import SMALL_BUMP, FormulaPlan, Promise, View, earned_today
+from pensionsim.engines.hedging.promise import SMALL_BUMP, FormulaPlan, Promise, Promises, View
 from pensionsim.engines.simulation.career_paths import CareerPath, DrawnStep
 from pensionsim.engines.simulation.followers import FollowedPlan
 from pensionsim.engines.simulation.inflation_paths import PricePath
@@ -111,11 +111,11 @@ class _MarkedPay(PayPath):
 
 
 def simulated_promise(
-    plan: FormulaPlan, members: Members, risk: PayRisk, engine: Engine, start: Floats | float = 0.0
+    promises: Promises, members: Members, engine: Engine, start: Floats | float = 0.0
 ) -> Promise:
     """Simulate members in the same markets, on draws that do not depend on who else is there."""
     means, errors = np.zeros((2, 2, len(View), len(members)))
-    earned = earned_today(plan, members, risk)
+    plan, risk, earned = promises.plan, promises.risk, promises.earned_today(members)
     means[:] = earned.pension, earned.lump_sum  # of those who retire today
     starts = np.broadcast_to(start, len(members))
     working = np.flatnonzero(members.retirement_age - members.age > INSTANT)

@@ -79,6 +79,10 @@ class MembershipPricer:
             premium=self.risk.premium,
         )
 
+    @cached_property
+    def _pricers(self) -> dict[str, LiabilityPricer]:
+        return {}
+
     def at_fixed_age(self, name: str) -> LiabilityPricer | None:
         """Give the pricer of a plan's active members, if all their benefits wait for retirement."""
         plan = self.plans[name]
@@ -86,7 +90,7 @@ class MembershipPricer:
             return None
         if isinstance(plan, DefinedBenefit) and plan.accrual_rate is None:
             raise InputError("is required for a census", f"plans.{name}.accrual_rate")
-        return LiabilityPricer(plan, self.risk, self.engine)
+        return self._pricers.setdefault(name, LiabilityPricer(plan, self.risk, self.engine))
 
     def why_simulated(self) -> str | None:
         """Give the reason why the members of some plan would be simulated, or None."""

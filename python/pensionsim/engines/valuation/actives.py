@@ -1,18 +1,20 @@
 """Active members, each on a lane of their plan's ledger, from today and from entry."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias, get_args
+from functools import partial
+from operator import itemgetter
+from typing import TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pensionsim.engines.expected.careers import CareerYear, ExitRules, career_steps, career_years
 from pensionsim.engines.expected.economy import CurveEconomy
 from pensionsim.engines.expected.lanes import employee_on
 from pensionsim.engines.expected.pay import ExpectedSalary, PayView
 from pensionsim.engines.valuation.cost_methods import CareerCosts, CostMethod
-from pensionsim.engines.valuation.exit_prices import RETIREMENT_AGE, TODAY, ExitPrices, FlowEntry
+from pensionsim.engines.valuation.exit_prices import TODAY, ExitPrices, FlowEntry
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.inputs.plans.defined_benefit import PensionPlan, WeightedAverage
@@ -29,39 +31,42 @@ from pensionsim.model.timeline import INSTANT
 ValuedPlan: TypeAlias = PensionPlan | WeightedAverage | CashBalance
 Lanes: TypeAlias = Mapping[str, Quantity]
 METHODS: tuple[CostMethod, ...] = get_args(CostMethod)
-# What is read of a career, and the names of its results.
-Detail = Literal["from_entry", "brief", "full"]
-RESULTS: dict[Detail, tuple[str, ...]] = {
-    "from_entry": ("pvfb", "pvfs"),
-    "brief": ("pvfb", "accrued_liability", "normal_cost"),
-    "full": (
-        *("pvfb", "pvfs", "payroll", "member_contributions", "leaving_value"),
-        *(f"pvfb_{cause}" for cause in Cause),
-        *(
-            f"{name}_{method}"
-            for name in ("accrued_liability", "normal_cost")
-            for method in METHODS
-        ),
-        *("final_RETIREE", "final_DISABLED", "final_SPOUSE", "final_money", "pension_today"),
-    ),
-}
+# The names of a career's results, in brief and in full. The last of those are for `FlowLayout`.
+BRIEF_RESULTS = ("pvfb", "pvfs", "accrued_liability", "normal_cost")
+FULL_RESULTS = (
+    *("pvfb", "pvfs", "payroll", "member_contributions", "leaving_value"),
+    *(f"pvfb_{cause}" for cause in Cause),
+    *(f"{name}_{method}" for name in ("accrued_liability", "normal_cost") for method in METHODS),
+)
+_OFF_BIRTHDAYS = ("final_RETIREE", "final_DISABLED", "final_SPOUSE", "final_money", "pension_today")
+Bases: TypeAlias = tuple[tuple[int, bool], ...]  # each, and whether it is wanted in full
+_Results: TypeAlias = tuple[list[Quantity], list[FlowEntry]]
+
+
+def result_names(in_full: bool) -> tuple[str, ...]:
+    """Name the rows of one basis in a `CareerReading`."""
+    return FULL_RESULTS + _OFF_BIRTHDAYS if in_full else BRIEF_RESULTS
 
 
 class CareerReading(list[Quantity]):
-    """A career's results, followed by the amounts and cells of its `flows`.
+    """A career's results on each basis in turn, followed by the amounts and cells of its flows.
 
-    Each row of `entries` is the row of an amount, the row of its cell or -1, and its offset.
+    `entries` has an array for each basis, as `add_to_cells` takes it.
     """
 
-    def __init__(self, results: Sequence[Quantity], flows: Sequence[FlowEntry] = ()) -> None:
+    def __init__(self, by_basis: Sequence[_Results]) -> None:
+        super().__init__(each for results, _ in by_basis for each in results)
+        self.entries = [self._laid_out(flows) for _, flows in by_basis]
+
+    def _laid_out(self, flows: Sequence[FlowEntry]) -> NDArray[np.int64]:
         cells = {id(each.cell): each.cell for each in flows if each.cell is not None}
-        rows = {key: row for row, key in enumerate(cells, len(results))}
-        super().__init__([*results, *cells.values(), *(each.amount for each in flows)])
+        rows = {key: row for row, key in enumerate(cells, len(self))}
         entries = [
             (row, rows.get(id(each.cell), -1), each.offset)
-            for row, each in enumerate(flows, len(results) + len(cells))
+            for row, each in enumerate(flows, len(self) + len(cells))
         ]
-        self.entries = np.array(entries, np.int64).reshape(-1, 3)
+        self += [*cells.values(), *(each.amount for each in flows)]
+        return np.array(sorted(entries, key=itemgetter(1)), np.int64).reshape(-1, 3)
 
 
 @dataclass(frozen=True)
@@ -101,16 +106,21 @@ class ActiveCareers:
     def assumptions(self) -> Assumptions:
         return self.tables.forms.assumptions
 
-    def salary(self, lanes: Lanes, employee: Employee) -> ExpectedSalary:
-        """Give the lanes' pay, on the basis that each is valued on."""
-        view = PayView(extra_raise=lanes.get("extra_raise", 0.0))
-        if premium := self.premium:
-            view = replace(
-                view,
-                premium=lambda time: premium(time) * lanes["is_priced"],
-                level_bump=lanes["level_bump"],
-                drift_bump=lanes["drift_bump"],
-            )
+    @property
+    def need_start(self) -> bool:
+        """Whether it matters in which year a career starts."""
+        return bool(self.assumptions.inflation or getattr(self.plan, "max_pay_indexation", 0))
+
+    def salary(self, basis: int, employee: Employee) -> ExpectedSalary:
+        """Give the lanes' pay on a basis."""
+        shift = self.tables.forms.shifts[basis]
+        view = PayView(
+            extra_raise=shift.pay,
+            level_bump=below(0.0, employee.horizon) * shift.level_bump,
+            drift_bump=shift.drift_bump,
+        )
+        if self.premium and shift.is_priced:
+            view = replace(view, premium=self.premium)
         return ExpectedSalary(self.assumptions, self.plan, employee, view)
 
     def ledger(self, lanes: Lanes, salary: ExpectedSalary) -> AccountLedger | PensionLedger:
@@ -129,10 +139,17 @@ class ActiveCareers:
         return PensionLedger(self.plan, setting)
 
     def costs(
-        self, detail: Detail, most_service: int, on_birthday: bool, lanes: Lanes
+        self, bases: Bases, most_service: int, on_birthday: bool, lanes: Lanes
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
-        """Walk through the careers, and read the `RESULTS` of this detail."""
-        career = PricedCareer(self, lanes, most_service, on_birthday)
+        """Walk through the careers on all bases abreast, so that what they share is done once."""
+        walks = [
+            self._costs(PricedCareer(self, basis, lanes, most_service, on_birthday), in_full)
+            for basis, in_full in bases
+        ]
+        for reads in zip(*walks, strict=True):
+            yield partial(_reading_of, reads)
+
+    def _costs(self, career: "PricedCareer", in_full: bool) -> Iterator[Callable[[], _Results]]:
         ledger, employee = career.ledger, career.employee
         if not self.role.membership.is_first:  # so no part of it is put down to past service
             employee = replace(employee, service=0.0)
@@ -140,10 +157,10 @@ class ActiveCareers:
         leaving = costs.forked()
         leaving.add_exits(career.leaving_today(), TODAY)
 
-        def read() -> CareerReading:
+        def read() -> _Results:
             last = costs.forked()
             last.finish(year, career.ending(year, is_last=True))
-            return self._reading(detail, last, lanes, leaving.value)
+            return self._results(last, career.entry_age_rate, leaving.value, in_full)
 
         for year in career.years():
             number = year.step.number
@@ -155,58 +172,71 @@ class ActiveCareers:
             yield read
             costs.add_exits(career.ending(year, is_last=False), number + 1)
 
-    def _reading(
-        self, detail: Detail, costs: CareerCosts, lanes: Lanes, leaving_value: Quantity
-    ) -> CareerReading:
-        future_payroll = sum(costs.payroll_values(), 0.0)
-        if detail == "from_entry":
-            return CareerReading([costs.value, future_payroll])
-        rate, methods = lanes["entry_age_rate"], METHODS if detail == "full" else [self.method]
+    def _results(
+        self, costs: CareerCosts, rate: Quantity, leaving_value: Quantity, in_full: bool
+    ) -> _Results:
+        future_payroll, methods = costs.future_payroll, METHODS if in_full else [self.method]
         by_method = [
             *(costs.accrued_liability(method, rate) for method in methods),
             *(next(costs.normal_costs(method, rate)) for method in methods),
         ]
-        if detail == "brief":
-            return CareerReading([costs.value, *by_method])
+        if not in_full:
+            return [costs.value, future_payroll, *by_method], []
         results = [
             *(costs.value, future_payroll, next(costs.payroll()), next(costs.contributions())),
             *(leaving_value, *costs.by_cause.values(), *by_method),
             *(*costs.final_pensions, costs.final_money, costs.pension_today),
         ]
-        return CareerReading(results, costs.all_flows(self.method, rate))
+        return results, costs.all_flows(self.method, rate)
 
     def pay_at_hire(
-        self, most_service: int, lanes: Lanes
+        self, bases: Sequence[int], most_service: int, lanes: Lanes
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
-        """Cast pay back to the day of hire."""
-        employee = employee_on(lanes, most_service)
-        pay, level = self.salary(lanes, employee).pensionable(None), employee.salary
-        for back, past in enumerate(pay.past(-employee.service, 0.0, math.ceil(most_service))):
-            level = where(below(past.start + INSTANT, past.end), pay.rate(-back, past.start), level)
-        yield lambda: [level]
+        """Cast pay back to the day of hire, on each basis."""
+        employee, levels = employee_on(lanes, most_service), []
+        for basis in bases:
+            pay, level = self.salary(basis, employee).pensionable(None), employee.salary
+            for back, past in enumerate(pay.past(-employee.service, 0.0, most_service)):
+                has_worked = below(past.start + INSTANT, past.end)
+                level = where(has_worked, pay.rate(-back, past.start), level)
+            levels.append(level)
+        yield lambda: levels
 
     def account_growth(self, lanes: Lanes) -> Iterator[Callable[[], Sequence[Quantity]]]:
         """Give what 1 in an account grows to by the retirement age."""
         employee = employee_on(lanes, 0)
-        ledger = self.ledger(lanes, self.salary(lanes, employee))
+        ledger = self.ledger(lanes, self.salary(0, employee))
         assert isinstance(ledger, AccountLedger)
         for career in career_steps(employee):
             ledger.advance(career)
             yield lambda: [ledger.growth_so_far]
 
 
+def _reading_of(reads: Iterable[Callable[[], _Results]]) -> CareerReading:
+    return CareerReading([read() for read in reads])
+
+
 class PricedCareer:
     """The ledger, the chances and the prices of the members on some lanes."""
 
     def __init__(
-        self, careers: ActiveCareers, lanes: Lanes, most_service: int, on_birthday: bool = False
+        self,
+        careers: ActiveCareers,
+        basis: int,
+        lanes: Lanes,
+        most_service: int,
+        on_birthday: bool = False,
     ) -> None:
         self._lanes, self._assumptions = lanes, careers.assumptions
-        employee = replace(employee_on(lanes, most_service), retires_on_birthday=on_birthday)
-        self.employee = employee
-        salary = careers.salary(lanes, employee)
+        self.employee = employee = replace(
+            employee_on(lanes, most_service),
+            retires_on_birthday=on_birthday,
+            salary=lanes.get(f"salary {basis}", lanes["salary"]),  # which may be cast back to hire
+        )
+        self.entry_age_rate = lanes.get(f"entry_age_rate {basis}", 0.0)
+        salary = careers.salary(basis, employee)
         self.ledger, self.pay = careers.ledger(lanes, salary), salary.pensionable(None)
-        self.prices = ExitPrices(careers.tables, lanes, employee)
+        self.prices = ExitPrices(careers.tables, basis, lanes, employee)
         self._date = TODAY  # of the exits that are being read
         name, leading = careers.role.leading or (careers.name, careers.plan)
         decrements = Decrements(self._assumptions, leading, name, employee.is_female)
@@ -233,7 +263,8 @@ class PricedCareer:
 
     def ending(self, year: CareerYear, *, is_last: bool) -> list[Exit]:
         """Give the exits at the end of the latest period."""
-        self._date = RETIREMENT_AGE if is_last else year.step.number + 1
+        number = year.step.number
+        self._date = self.prices.last_date(number) if is_last else number + 1
         return self.settled(year.exits(is_last=is_last))
 
     def employer_pays(self, year: CareerYear) -> Quantity:

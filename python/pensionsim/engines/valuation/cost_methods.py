@@ -12,7 +12,6 @@ from typing import Literal, Self
 from pensionsim.engines.expected.careers import CareerYear
 from pensionsim.engines.valuation.exit_prices import (
     FUTURE_PAYEES,
-    RETIREMENT_AGE,
     TODAY,
     ExitPrices,
     Flow,
@@ -72,12 +71,16 @@ class CareerCosts:
         self._unit_value = Earned(0.0, 0.0)  # of the same, for each unit of what they have earned
         self._service = employee.service
         self._worked: list[_Worked] = []
+        self._payroll_values: list[Quantity] = []  # of the years from today that are over
+        self._past_payroll: Quantity = 0.0  # their sum
+        self._open_payroll: Quantity = 0.0  # the pay so far of the year that is not
 
     def forked(self) -> Self:
         """Give a copy that can go on apart."""
         fork = copy.copy(self)
         fork.by_cause, fork.flows = dict(self.by_cause), list(self.flows)
         fork.final_pensions, fork._worked = list(self.final_pensions), list(self._worked)
+        fork._payroll_values = list(self._payroll_values)
         return fork
 
     def add_exits(self, exits: Iterable[Exit], date: int) -> None:
@@ -116,6 +119,12 @@ class CareerCosts:
             service_value=self._service_value,
         )
         self._worked.append(worked)
+        early_pay = worked.pay * worked.early_share
+        if step.number:
+            value = (self._open_payroll + early_pay) * self._prices.pay_discount(step.number - 1)
+            self._payroll_values.append(value)
+            self._past_payroll += value
+        self._open_payroll = worked.pay - early_pay
         self._earned, self._service = earned, self._employee.service + step.end
         self.count_actives(step.number, year.before_retirements)
 
@@ -125,7 +134,7 @@ class CareerCosts:
 
     def finish(self, year: CareerYear, exits: Iterable[Exit]) -> None:
         """Let this be the last period, with these exits at its end."""
-        self.add_exits(exits, RETIREMENT_AGE)
+        self.add_exits(exits, self._prices.last_date(year.step.number))
         self.count_actives(year.step.number + 1, year.staying(is_last=True))
 
     @property
@@ -151,14 +160,18 @@ class CareerCosts:
         """Give the member's expected contributions in each year from today."""
         return self._by_year(each.contributions for each in self._worked)
 
-    def payroll_values(self) -> Iterator[Quantity]:
-        """Give today's value of each year's `payroll`."""
-        return (pay * self._prices.pay_discount(year) for year, pay in enumerate(self.payroll()))
+    def _last_payroll_value(self) -> Quantity:
+        return self._open_payroll * self._prices.pay_discount(len(self._payroll_values))
+
+    @property
+    def future_payroll(self) -> Quantity:
+        """Today's value of all the `payroll`."""
+        return self._past_payroll + self._last_payroll_value()
 
     def accrued_liability(self, method: CostMethod, entry_age_rate: Quantity) -> Quantity:
         """Give the part of `value` that a method puts down to service before today."""
         if method == "entry_age":
-            return self.value - entry_age_rate * sum(self.payroll_values(), 0.0)
+            return self.value - entry_age_rate * self.future_payroll
         if method == "projected_unit":
             return self._today + self._service_value * self._employee.service
         earned, unit = self._earned_today, self._unit_value
@@ -167,7 +180,8 @@ class CareerCosts:
     def normal_costs(self, method: CostMethod, entry_age_rate: Quantity) -> Iterator[Quantity]:
         """Give today's value of the normal cost of each year from today."""
         if method == "entry_age":
-            return (entry_age_rate * value for value in self.payroll_values())
+            values = (*self._payroll_values, self._last_payroll_value())
+            return (entry_age_rate * value for value in values)
         if method == "projected_unit":
             whole = self._service_value
             return self._by_year((whole - w.service_value) * w.length for w in self._worked)

@@ -6,124 +6,78 @@ such careers, provided that the polynomial's last term shows it to be exact but 
 """
 
 import math
-import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import (
-    LaneRunner,
-    period_counts,
-    run_on_lanes,
-)
-from pensionsim.engines.valuation.actives import (
-    ActiveCareers,
-)
-from pensionsim.engines.valuation.lane_inputs import LaneInputs
+from pensionsim.engines.expected.lanes import run_on_lanes
+from pensionsim.engines.valuation.actives import ActiveCareers
 from pensionsim.engines.valuation.support import scales_with_pay
-from pensionsim.model.prices.tables import SEX_CODES, YEARS, Lives
+from pensionsim.inputs.member import SEX_CODES
+from pensionsim.model.piecewise import Ints, Piecewise
+from pensionsim.model.prices.tables import YEARS, Lives
 from pensionsim.model.timeline import INSTANT
 
 _EDGE = 1e-7  # of a year; nearer a birthday than this, a career is followed by itself
 _ROUNDING = 1e-12  # of a year; as near as this is on the birthday
-_FEW = 4096  # members
-_POINTS = chebyshev.chebpts2(10)
-_HIRED_AFTER = np.append(0.0, 0.5 + _POINTS * (0.5 - _EDGE))  # years after a birthday
-_SERIES_THROUGH = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
-_LAST_TERM = 1e-11  # of the first
+_HIRED_AFTER = 0.5 + chebyshev.chebpts2(10) * (0.5 - _EDGE)  # years after a birthday
+_LAST_TERM = 1e-11 * 2**8  # of the first; that power of 2 leads the last Chebyshev polynomial
+
+# Values the benefits and the pay of members with these numbers, each with a row for each basis.
+Follow = Callable[[dict[str, Floats], Lives], tuple[Floats, Floats]]
 
 
 class EntryAgeRates:
-    """Gives the rates of one plan's members. Threads may share it."""
+    """Gives the rates of one plan's members on some bases. Threads may share it."""
 
-    def __init__(self, careers: ActiveCareers, inputs: LaneInputs) -> None:
-        self._careers, self._inputs = careers, inputs
-        self._scales = scales_with_pay(careers.plan) and not inputs.need_start
-        self._runners = {
-            on_birthday: LaneRunner(partial(careers.costs, "from_entry", 0, on_birthday))
-            for on_birthday in (False, True)
-        }
-        self._series: dict[tuple[int, int], Floats] = {}  # NaN where the rate is not smooth
-        self._lock = threading.Lock()
+    def __init__(self, careers: ActiveCareers, bases: list[int]) -> None:
+        self._careers, self._bases = careers, bases
+        self._scales = scales_with_pay(careers.plan) and not careers.need_start
+        self._by_age_at_hire = Piecewise(_HIRED_AFTER, _LAST_TERM)
 
     def __call__(
-        self, today: Mapping[str, Floats], lives: Lives, basis: int, *, on_birthday: bool
+        self, today: Mapping[str, Floats], lives: Lives, follow: Follow, *, on_birthday: bool
     ) -> Floats:
-        """Give the rates of the lanes `today`, who all retire on a birthday or are taken not to."""
+        """Give a row for each basis. The members all retire on a birthday, or are taken not to."""
         hired, final_age = today["age"] - today["service"], today["age"] + today["horizon"]
-        rates = np.full(len(hired), np.nan)
-        part = (hired % 1 - 0.5) / (0.5 - _EDGE)
+
+        def rates_of(lives: Lives, age: Floats, final_age: Floats, **more: Floats) -> Floats:
+            own = dict.fromkeys(today, np.zeros(len(age))) | _new_members(age, final_age) | more
+            if "is_female" in own:
+                own["is_female"] = (lives.sex == SEX_CODES.index("female")).astype(float)
+            benefits, pay = follow(own, lives)
+            return np.asarray(np.divide(benefits, pay, out=np.zeros(pay.shape), where=pay > 0))
+
+        def work_out(pieces: Ints, parts: Floats) -> Floats:
+            cohorts, ages = np.divmod(pieces, YEARS * YEARS)
+            return rates_of(Lives.of_cohorts(cohorts), ages // YEARS + parts, ages % YEARS + 0.0).T
+
+        rates = np.full((len(self._bases), len(hired)), np.nan)
         if self._scales and on_birthday:
             whole = np.floor(hired + _ROUNDING)
-            is_whole = hired - whole <= _ROUNDING
-            if len(hired) <= _FEW and is_whole.all():  # the same bits, without the series
-                return self._followed(
-                    _new_members(lives, whole, np.rint(final_age)), lives, basis, True
-                )
-            series, which = self._series_of(lives, whole, final_age, basis)
-            between = chebyshev.chebval(part, series[1:].take(which, axis=1), tensor=False)
-            rates = np.where(np.abs(part) <= 1, between, np.nan)
-            rates = np.where(is_whole, series[0].take(which), rates)
-        if not (rows := np.isnan(rates)).any():
+            parts = np.where(hired - whole > _ROUNDING, hired - whole, 0.0)
+            pieces = ((lives.cohorts * YEARS + whole) * YEARS + np.rint(final_age)).astype(np.int64)
+            rates = self._by_age_at_hire.find(pieces, parts, work_out).values()
+            rates[:, (parts > 0) & (np.abs(parts - 0.5) > 0.5 - _EDGE)] = np.nan
+        if not (rows := np.isnan(rates).any(axis=0)).any():
             return rates
-        own = _new_members(lives.take(rows), hired[rows], final_age[rows])
+        more = {}
+        if "starts_in" in today:
+            more["starts_in"] = (today["starts_in"] - today["service"])[rows]
         if not self._scales:
-            walk = partial(self._careers.pay_at_hire, math.ceil(today["service"].max()))
-            own["salary"] = run_on_lanes(walk, today, np.ones(len(hired), np.intp))[0, rows]
-        if self._inputs.need_start:
-            own["starts_in"] = (today["starts_in"] - today["service"])[rows]
-        rates[rows] = self._followed(own, lives.take(rows), basis, on_birthday)
+            most_service, once = math.ceil(today["service"].max()), np.ones(len(hired), np.intp)
+            walk = partial(self._careers.pay_at_hire, self._bases, most_service)
+            at_hire = run_on_lanes(walk, today, once)
+            more |= {f"salary {n}": pay for n, pay in zip(self._bases, at_hire, strict=True)}
+        own = rates_of(lives.take(rows), hired[rows], final_age[rows], **more)
+        rates[:, rows] = np.where(np.isnan(rates[:, rows]), own, rates[:, rows])
         return rates
 
-    def _followed(
-        self, own: dict[str, Floats], lives: Lives, basis: int, on_birthday: bool
-    ) -> Floats:
-        lanes = self._inputs(own, lives, [basis])[0]
-        benefits, pay = self._runners[on_birthday].run(lanes, period_counts(lanes), lanes["cell"])
-        return np.asarray(np.divide(benefits, pay, out=np.zeros(len(pay)), where=pay > 0))
 
-    def _series_of(
-        self, lives: Lives, hired: Floats, final_age: Floats, basis: int
-    ) -> tuple[Floats, NDArray[np.intp]]:
-        """Give the distinct series, and each member's. `hired` is an age last birthday.
-
-        A column has the rate of one who was hired on the birthday, and then a Chebyshev series.
-        """
-        import pandas as pd
-
-        final_age = np.rint(final_age)
-        which, keys = pd.factorize(
-            ((lives.cohorts * YEARS + hired) * YEARS + final_age).astype(int)
-        )
-        example = np.empty(len(keys), np.intp)
-        example[which] = np.arange(len(which))
-        with self._lock:
-            new = [n for n, key in enumerate(keys.tolist()) if (basis, key) not in self._series]
-            if new:
-                rows = example[new].repeat(len(_HIRED_AFTER))
-                ages = hired[rows] + np.tile(_HIRED_AFTER, len(new))
-                own = _new_members(lives.take(rows), ages, final_age[rows])
-                rates = self._followed(own, lives.take(rows), basis, True).reshape(len(new), -1)
-                # Summed in order, so that a series does not depend on which others are new.
-                series = np.cumsum(rates[:, None, 1:] * _SERIES_THROUGH, axis=2)[..., -1]
-                series[np.abs(series[:, -1]) > _LAST_TERM * np.abs(series[:, 0])] = np.nan
-                series = np.hstack([rates[:, :1], series])
-                self._series |= {
-                    (basis, k): s for k, s in zip(keys[new].tolist(), series, strict=True)
-                }
-            found = np.array([self._series[basis, key] for key in keys.tolist()])
-        return found.T.copy(), which
-
-
-def _new_members(lives: Lives, age: Floats, final_age: Floats) -> dict[str, Floats]:
-    """Give the columns of members who are hired at these ages, on a pay of 1."""
-    nothing = np.zeros(len(age))
-    own = {"age": age, "whole_age": np.floor(age + INSTANT), "horizon": final_age - age}
-    own |= {"service": nothing, "balance": nothing, "salary": nothing + 1}
-    if lives.sex.all():
-        own["is_female"] = (lives.sex == SEX_CODES.index("female")).astype(float)
-    return own
+def _new_members(age: Floats, final_age: Floats) -> dict[str, Floats]:
+    """Give the columns, other than those of 0, of members who are hired on a pay of 1."""
+    ages = {"age": age, "whole_age": np.floor(age + INSTANT), "horizon": final_age - age}
+    return ages | {"salary": np.ones(len(age))}

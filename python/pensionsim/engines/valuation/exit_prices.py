@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from pensionsim.base.schedule import Floats
@@ -69,59 +70,79 @@ class ExitPrices:
     """
 
     def __init__(
-        self, tables: PriceTables, lanes: Mapping[str, Quantity], employee: Employee
+        self, tables: PriceTables, basis: int, lanes: Mapping[str, Quantity], employee: Employee
     ) -> None:
-        self._tables, self._lanes, self._employee = tables, lanes, employee
-        self._cell, self._is_flat = lanes["cell"], tables.forms.discounts[0].is_flat
+        forms = tables.forms
+        self._tables, self._basis, self._lanes, self._employee = tables, basis, lanes, employee
+        self._cell, self._is_flat = lanes["cell"], forms.discounts[0].is_flat
+        self._on_lives, self._on_rates, self._on_both = (
+            partial(_input_of, lanes, same[basis])
+            for same in (forms.same_lives, forms.same_rates, forms.same_prices)
+        )
         self._deferred: tuple[object, int, tuple[Quantity, Quantity, Quantity]] | None = None
+
+    def last_date(self, number: int) -> int:
+        """Give the date on which a career ends, if that is after the period with this number."""
+        return number + 1 if self._employee.retires_on_birthday else RETIREMENT_AGE
 
     def dying(self, number: int, is_last: bool) -> Quantity:
         """Give the chance of dying in service in a period."""
         if self._tables.forms.assumptions.mortality is None:
             return 0.0
-        if number == 0 or is_last:
-            return self._lanes["last_dying" if number else "first_dying"]
-        return pick(self._tables.dying, self._cell + number)
+        if number == 0 or (is_last and not self._employee.retires_on_birthday):
+            return self._on_lives("last_dying" if number else "first_dying")
+        return pick(self._tables.dying[self._basis], self._cell + number)
 
     def pay_discount(self, year: int) -> Quantity:
         """Give the price of 1 on the pay date of a year from today."""
-        return pick(self._tables.pay_discount, self._cell + year)
+        return pick(self._tables.pay_discount[self._basis], self._cell + year)
 
     def _on_birthday(self, prices: Floats, sooner: Floats, cell: Quantity, gap: int) -> Quantity:
         """Give a price for the lane's own birthday, from those for the whole years around it."""
         if self._is_flat:
-            return pick(prices, cell) * self._lanes["sooner_growth"]
+            return pick(prices, cell) * self._on_rates("sooner_growth")
         early = pick(sooner, cell - gap)
-        return early + (pick(prices, cell) - early) * self._lanes["later_share"]
+        return early + (pick(prices, cell) - early) * self._on_rates("later_share")
 
     def _pension_price(self, payee: Payee, cell: Quantity) -> Quantity:
-        prices, sooner = self._tables.pensions[payee]
+        tables, basis = self._tables, self._basis
+        prices, sooner = tables.pensions[payee][basis], tables.sooner_pensions[payee][basis]
         return self._on_birthday(prices, sooner, cell, 0)
 
+    def _cash_price(self, years: Quantity) -> Quantity:
+        discount = self._tables.discount[self._basis]
+        return self._on_birthday(discount, discount, self._cell + years, 1)
+
+    def _alive(self, years: Quantity) -> Quantity:
+        return pick(self._tables.deferred_alive[self._basis], self._cell + years)
+
+    @cached_property
+    def _at_retirement(self) -> tuple[Quantity, Quantity]:
+        """The share of leavers who are alive at the retirement age, and the price of 1 then."""
+        if not self._employee.retires_on_birthday:
+            return self._on_lives("final_alive"), self._on_rates("final_discount")
+        years = self._years_to(self._employee.retirement_age)
+        return self._alive(years), self._cash_price(years)
+
     def _waiting(self, due: Entitlement, date: int) -> tuple[Quantity, Quantity, Quantity]:
-        """Give a leaver's chances of starting a pension on a birthday and at the retirement age,
-        and of living to that age."""
+        """Give a leaver's chances of starting a pension on a birthday and at a retirement age that
+        need not be one, and of living to that age."""
         if self._deferred and self._deferred[0] is due.start_age and self._deferred[1] == date:
             return self._deferred[2]
-        lanes, alive, retirement_age = (
-            self._lanes,
-            self._tables.deferred_alive,
-            self._employee.retirement_age,
-        )
-        now = (
-            pick(alive, self._cell + date)
-            if date > 0
-            else lanes["final_alive" if date else "alive"]
-        )
-        to_final = 1.0 if date == RETIREMENT_AGE else lanes["final_alive"] / now
-        found: tuple[Quantity, Quantity, Quantity] = 0.0, to_final, to_final
-        if due.start_age is not None and due.start_age is not retirement_age:
-            is_final = at_least(due.start_age, retirement_age) * at_least(
-                retirement_age, due.start_age
-            )
-            to_start = pick(alive, self._cell + self._years_to(due.start_age)) / now
-            found = to_start * (1 - is_final), to_final * is_final, to_final
-        self._deferred = due.start_age, date, found
+        start_age, retirement_age = due.start_age, self._employee.retirement_age
+        assert start_age is not None
+        now = final = self._at_retirement[0]
+        if date != RETIREMENT_AGE:
+            now = self._on_lives("alive") if date == TODAY else self._alive(float(date))
+        is_final: Quantity = 1.0
+        if self._employee.retires_on_birthday:
+            is_final = 0.0
+        elif start_age is not retirement_age:
+            is_final = at_least(start_age, retirement_age) * at_least(retirement_age, start_age)
+        to_start = self._alive(self._years_to(start_age)) / now
+        to_final = 1.0 if date == RETIREMENT_AGE else final / now
+        found = to_start * (1 - is_final), to_final * is_final, to_final
+        self._deferred = start_age, date, found
         return found
 
     def _years_to(self, whole_age: Quantity) -> Quantity:
@@ -129,7 +150,7 @@ class ExitPrices:
 
     def price(self, leaving: Exit, date: int) -> PricedExit:
         """Price an exit on a birthday, `TODAY` or at the `RETIREMENT_AGE`."""
-        due, lanes, priced = leaving.due, self._lanes, PricedExit()
+        due, priced = leaving.due, PricedExit()
         pension, cash = due.pension * leaving.weight, due.cash * leaving.weight
         if due.start_age is None:
             self._start_at_once(priced, _PAYEES.get(leaving.cause, Payee.RETIREE), pension, date)
@@ -149,12 +170,12 @@ class ExitPrices:
             priced.money_value = cash
             priced.flows.append(FlowEntry(cash, Flow.LUMP_SUMS * YEARS))
         elif not never(cash):
-            discount = self._tables.discount
-            priced.money_value = cash * self._on_birthday(discount, discount, self._cell + date, 1)
+            priced.money_value = cash * self._cash_price(float(date))
             priced.flows.append(FlowEntry(cash, Flow.LUMP_SUMS * YEARS + date))
         if not never(priced.final_pension):
-            priced.pension_value += priced.final_pension * lanes[f"final_{priced.payee.name}"]
-        priced.money_value += priced.final_money * lanes["final_discount"]
+            price = self._on_both(f"final_{priced.payee.name}")
+            priced.pension_value += priced.final_pension * price
+        priced.money_value += priced.final_money * self._at_retirement[1]
         return priced
 
     def _start_at_once(
@@ -167,7 +188,7 @@ class ExitPrices:
             priced.final_pension = pension
         elif date == TODAY:
             priced.pension_today = pension
-            priced.pension_value = pension * self._lanes["today_RETIREE"]
+            priced.pension_value = pension * self._on_both("today_RETIREE")
         else:
             self._start_on_birthday(priced, pension, float(date))
 
@@ -178,3 +199,7 @@ class ExitPrices:
             priced.flows.append(FlowEntry(pension, offset + int(years), cell))
         else:
             priced.flows.append(FlowEntry(pension, offset, cell + years))
+
+
+def _input_of(lanes: Mapping[str, Quantity], basis: int, name: str) -> Quantity:
+    return lanes[f"{name} {basis}"]

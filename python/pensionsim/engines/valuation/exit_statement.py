@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from pensionsim.engines.expected.lanes import employee_columns, period_counts
+from pensionsim.engines.expected.lanes import period_counts
 from pensionsim.engines.valuation.actives import PricedCareer
 from pensionsim.engines.valuation.exit_prices import RETIREMENT_AGE
 from pensionsim.engines.valuation.plan_valuer import PlanValuer
@@ -37,9 +37,10 @@ class ExitLine:
 def exit_lines(valuer: PlanValuer, member: Member) -> Iterator[ExitLine]:
     """List the exits that have any chance, in the order in which they happen."""
     members = Members.of(member)
-    (columns,) = valuer.inputs(employee_columns(members), Lives.of(members), [0])
+    lives = Lives.of(members)
+    columns = valuer.inputs(valuer.inputs.own(members, lives), lives, [0], on_birthday=False)
     lanes = {name: float(numbers[0]) for name, numbers in columns.items()}
-    career = PricedCareer(valuer.careers, lanes, math.ceil(member.service))
+    career = PricedCareer(valuer.careers, 0, lanes, math.ceil(member.service))
     last, salary = int(period_counts(columns)[0]) - 1, lanes["salary"]
 
     def lines(exits: list[Exit], date: int, time: Quantity) -> Iterator[ExitLine]:

@@ -24,9 +24,10 @@ class FlowLayout:
         # The second sum of each cell is the part that falls a year later.
         self.sums = np.zeros((FIRST_PENSION_CELL + len(self._cohorts.sex) * _COHORT_CELLS, 2))
 
-    def first_cells(self) -> NDArray[np.intp]:
+    @staticmethod
+    def first_cells(lives: Lives) -> NDArray[np.intp]:
         """Give each member's cell among those of pensions, at age 0."""
-        return self._cohorts.places_of(self._lives) * _COHORT_CELLS
+        return lives.distinct().places_of(lives) * _COHORT_CELLS
 
     def cash_flows(self, members: Members, columns: dict[str, Floats]) -> CashFlows:
         """Lay out the `sums`, and each member's own payments, which are taken out of `columns`."""
@@ -67,7 +68,7 @@ class FlowLayout:
         starts = [(each, horizon, columns.pop(f"final_{each.name}")) for each in FUTURE_PAYEES]
         starts.append((Payee.RETIREE, np.zeros(len(members)), columns.pop("pension_today")))
         pensions = np.zeros((1, 1))
-        for payee, wait, amounts in starts:
+        for payee, wait, amounts in (each for each in starts if each[-1].any()):
             paid = tables.payments_from(
                 payee, lives, members.age + wait, wait + joins_in, amounts * weight
             )

@@ -6,13 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import (
-    LaneRunner,
-    period_counts,
-)
-from pensionsim.engines.valuation.actives import (
-    ActiveCareers,
-)
+from pensionsim.engines.expected.lanes import LaneRunner, employee_columns, period_counts
+from pensionsim.engines.valuation.actives import ActiveCareers
+from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans.accounts import CashBalance
 from pensionsim.model.eligibility import Eligibility
 from pensionsim.model.prices.pension_forms import Payee
@@ -31,81 +27,74 @@ class LaneInputs:
         self._careers, self._tables = careers, careers.tables
         self._eligibility = Eligibility(careers.plan)
         self._account_growth = LaneRunner(careers.account_growth)
-        plan, forms = careers.plan, careers.tables.forms
-        self.need_start = bool(
-            forms.assumptions.inflation or getattr(plan, "max_pay_indexation", 0)
-        )
+
+    def own(self, members: Members, lives: Lives) -> dict[str, Floats]:
+        """Give the members' own numbers."""
+        own = employee_columns(members)
+        if self._careers.need_start:
+            own["starts_in"] = own["whole_age"] - lives.generation
+        return own
 
     def __call__(
-        self, own: Mapping[str, Floats], lives: Lives, bases: Sequence[int]
-    ) -> list[dict[str, Floats]]:
-        """Add to the columns of `employee_columns`, on each basis.
+        self, own: Mapping[str, Floats], lives: Lives, bases: Sequence[int], *, on_birthday: bool
+    ) -> dict[str, Floats]:
+        """Add to the members' `own` numbers. Most names end with the first basis that has them.
 
         `cell` is the lane's place in the tables. A birthday comes sooner than they have it by the
         time since the last, for which `sooner_growth` and `later_share` allow. The rest are the
         prices of what falls `today_` or at the retirement age (`final_`), the chances of dying in
-        the first and last periods, and the share of leavers who are `alive` at those dates.
+        the first and last periods, and the share of leavers who are `alive` at those dates. The
+        tables serve for the last dates of members who retire `on_birthday`.
         """
-        tables, age, whole_age = self._tables, own["age"], own["whole_age"]
-        final_age, starts_in = age + own["horizon"], whole_age - lives.generation
+        tables, forms, age = self._tables, self._tables.forms, own["age"]
+        whole_age, final_age = own["whole_age"], age + own["horizon"]
+        years, cohorts = own["horizon"] + whole_age - lives.generation, lives.distinct()
         oldest = max(math.ceil(final_age.max()), self._eligibility.latest_start)
-        years, cohorts = own["horizon"] + starts_in, lives.distinct()
-        for basis in bases:
+        priced = sorted({forms.same_prices[basis] for basis in bases})
+        for basis in priced:
             tables.fill(basis, cohorts, int(age.min()), oldest)
-        pensions = {"today_RETIREE": np.zeros((len(bases), len(age)))} | {
-            f"final_{payee.name}": tables.pension_prices(bases, payee, lives, final_age, years)
-            for payee in tables.payees
-        }
-        if (
-            Payee.RETIREE in tables.payees
-            and (rows := self._eligibility.flags(age, own["service"])).any()
-        ):
-            today = lives.take(rows), age[rows], starts_in[rows]
-            pensions["today_RETIREE"][:, rows] = tables.pension_prices(bases, Payee.RETIREE, *today)
 
-        chances: dict[int, dict[str, Floats]] = {}
-        found = []
-        for number, basis in enumerate(bases):
-            if basis not in chances:
-                alike = tables.forms.with_same_lives(basis)
-                chances |= dict.fromkeys(alike, self._chances(basis, lives, own))
-            discount = tables.forms.discounts[basis]
-            lanes = {
-                **own,
-                **self._settings(own, basis),
-                **chances[basis],
-                **{name: prices[number] for name, prices in pensions.items()},
-                "cell": tables.first_cells(basis, lives) + whole_age,
-                "sooner_growth": discount.at(whole_age - age),
-                "later_share": discount.later_share(whole_age + 1 - age),
-                "final_discount": tables.cash_prices(basis, years),
-            }
-            if self.need_start:
-                lanes.setdefault("starts_in", starts_in)
-            if isinstance(self._careers.plan, CashBalance):
-                lanes["account_growth"] = self._account_growth.run(lanes, period_counts(lanes))[0]
-            found.append(lanes)
-        return found
+        lanes = {**own, "cell": tables.first_cells(lives) + whole_age}
+        pensions = {"today_RETIREE": self._prices_today(own, lives, priced)}
+        for payee in () if on_birthday else tables.payees:
+            prices = tables.pension_prices(priced, payee, lives, final_age, years)
+            pensions[f"final_{payee.name}"] = prices
+        for name, rows in pensions.items():
+            lanes |= {f"{name} {basis}": row for basis, row in zip(priced, rows, strict=True)}
+        for basis in sorted({forms.same_lives[basis] for basis in bases}):
+            chances = self._chances(basis, lives, own, on_birthday)
+            lanes |= {f"{name} {basis}": each for name, each in chances.items()}
+        for basis in sorted({forms.same_rates[basis] for basis in bases}):
+            discount = forms.discounts[basis]
+            lanes[f"sooner_growth {basis}"] = discount.at(whole_age - age)
+            lanes[f"later_share {basis}"] = discount.later_share(whole_age + 1 - age)
+            if not on_birthday:
+                lanes[f"final_discount {basis}"] = tables.cash_prices(basis, years)
+        if isinstance(self._careers.plan, CashBalance):
+            lanes["account_growth"] = self._account_growth.run(own, period_counts(own))[0]
+        return lanes
 
-    def _chances(self, basis: int, lives: Lives, own: Mapping[str, Floats]) -> dict[str, Floats]:
+    def _prices_today(self, own: Mapping[str, Floats], lives: Lives, bases: list[int]) -> Floats:
+        """Price the pensions of those who may retire today."""
+        age, prices = own["age"], np.zeros((len(bases), len(own["age"])))
+        rows = np.flatnonzero(self._eligibility.flags(age, own["service"]))
+        if Payee.RETIREE in self._tables.payees and len(rows):
+            some = lives.take(rows)
+            today = some, age[rows], own["whole_age"][rows] - some.generation
+            prices[:, rows] = self._tables.pension_prices(bases, Payee.RETIREE, *today)
+        return prices
+
+    def _chances(
+        self, basis: int, lives: Lives, own: Mapping[str, Floats], on_birthday: bool
+    ) -> dict[str, Floats]:
         tables, age, final_age = self._tables, own["age"], own["age"] + own["horizon"]
         first_end = np.minimum(own["whole_age"] + 1, final_age)
-        last_birthday = np.maximum(np.ceil(final_age - INSTANT) - 1, 0)
-        return {
+        chances = {
             "first_dying": tables.dying_between(basis, lives, age, first_end),
-            "last_dying": tables.dying_between(basis, lives, last_birthday, final_age),
             "alive": tables.alive(basis, lives, age, is_deferred=True),
-            "final_alive": tables.alive(basis, lives, final_age, is_deferred=True),
         }
-
-    def _settings(self, own: Mapping[str, Floats], basis: int) -> dict[str, Floats]:
-        """Give the basis's view of pay as columns, so that one program serves every basis."""
-        shifts, ones = self._tables.forms.shifts, np.ones(len(own["age"]))
-        shift, settings = shifts[basis], {}
-        if any(each.pay for each in shifts):
-            settings["extra_raise"] = ones * shift.pay
-        if self._careers.premium:
-            settings["is_priced"] = ones * shift.is_priced
-            settings["level_bump"] = np.where(own["horizon"] > 0, shift.level_bump, 0.0)
-            settings["drift_bump"] = ones * shift.drift_bump
-        return settings
+        if not on_birthday:
+            last_birthday = np.maximum(np.ceil(final_age - INSTANT) - 1, 0)
+            chances["last_dying"] = tables.dying_between(basis, lives, last_birthday, final_age)
+            chances["final_alive"] = tables.alive(basis, lives, final_age, is_deferred=True)
+        return chances

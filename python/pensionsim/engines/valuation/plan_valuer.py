@@ -1,30 +1,28 @@
 """The values and cash flows of any members of one plan."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pension_core.columns import add_to_cells
+from pension_core.cells import add_to_cells
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import (
-    LaneRunner,
-    employee_columns,
-    period_counts,
-)
+from pensionsim.engines.cells import in_order_of
+from pensionsim.engines.expected.lanes import LaneRunner, most_service_of, period_counts
 from pensionsim.engines.valuation.actives import (
+    BRIEF_RESULTS,
+    FULL_RESULTS,
     METHODS,
     ONLY_PLAN,
-    RESULTS,
     ActiveCareers,
+    Bases,
     CareerReading,
-    Detail,
     PlanRole,
     ValuedPlan,
+    result_names,
 )
 from pensionsim.engines.valuation.cash_flows import CashFlows
 from pensionsim.engines.valuation.cost_methods import CostMethod
@@ -35,19 +33,17 @@ from pensionsim.engines.valuation.pensioners import value_pensioners
 from pensionsim.engines.valuation.support import check_members, payees_of
 from pensionsim.inputs.member import Members, Status
 from pensionsim.model.prices.pension_forms import PensionForms
-from pensionsim.model.prices.tables import Lives, PriceTables
+from pensionsim.model.prices.tables import YEARS, Lives, PriceTables
 from pensionsim.model.quantities import Quantity
 from pensionsim.model.timeline import INSTANT
-
-_SERVICE_STEP = 12  # years; pay is cast back over the most service in a chunk, rounded up to this
 
 
 @dataclass(frozen=True)
 class PlanValues:
     """Present values for one person of each row, and the cash flows of them all, weighted.
 
-    In brief, the columns are `pvfb`, `accrued_liability` and `normal_cost`, and there are no cash
-    flows. In full there are also `pvfs`, this year's `payroll` and `member_contributions`, the
+    In brief, the columns are `pvfb`, `pvfs`, `accrued_liability` and `normal_cost`, and there are
+    no cash flows. In full there are also this year's `payroll` and `member_contributions`, the
     `leaving_value` of stopping work today, `entry_age_rate`, `pvfb_CAUSE`, and
     `accrued_liability_METHOD` and `normal_cost_METHOD`.
     """
@@ -58,11 +54,11 @@ class PlanValues:
     @classmethod
     def of_nothing(cls, size: int, *, in_full: bool) -> "PlanValues":
         """Give columns of 0 for this many rows."""
-        names = (*RESULTS["full"][:-5], "entry_age_rate") if in_full else ()
-        columns = {name: np.zeros(size) for name in (*names, *RESULTS["brief"])}
+        names = {*BRIEF_RESULTS, *((*FULL_RESULTS, "entry_age_rate") if in_full else ())}
+        columns = dict(zip(sorted(names), np.zeros((len(names), size)), strict=True))
         return cls(columns, CashFlows.of(*np.zeros((2, 1, 1))) if in_full else None)
 
-    def with_rows(self, rows: Any, part: "PlanValues") -> "PlanValues":
+    def with_rows(self, rows: NDArray[np.intp], part: "PlanValues") -> "PlanValues":
         """Write the values of some rows into the columns, and add their cash flows."""
         for name in self.columns.keys() & part.columns.keys():
             self.columns[name][rows] = part.columns[name]
@@ -108,8 +104,8 @@ class PlanValuer:
             role=role,
         )
         self.inputs = LaneInputs(self.careers)
-        self._entry_age_rates = EntryAgeRates(self.careers, self.inputs)
-        self._runners: dict[tuple[Detail, int, bool], LaneRunner] = {}
+        self._entry_age_rates: dict[tuple[int, ...], EntryAgeRates] = {}
+        self._runners: dict[tuple[Bases, int, bool], LaneRunner] = {}
 
     def __call__(
         self, members: Members, basis: int = 0, *, in_full: bool = True, joins_in: int = 0
@@ -121,30 +117,35 @@ class PlanValuer:
         """
         return self.on_bases(members, {basis: in_full}, joins_in)[0]
 
-    @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused below
     def on_bases(
         self, members: Members, in_full: Mapping[int, bool], joins_in: int = 0
     ) -> list[PlanValues]:
         """Do the same on several bases: each in full, or in brief."""
         whole = [PlanValues.of_nothing(len(members), in_full=full) for full in in_full.values()]
+        for rows, found in self.by_kind(members, in_full, joins_in):
+            whole = [each.with_rows(rows, part) for each, part in zip(whole, found, strict=True)]
+        return whole
+
+    def by_kind(
+        self, members: Members, in_full: Mapping[int, bool], joins_in: int = 0
+    ) -> Iterator[tuple[NDArray[np.intp], list[PlanValues]]]:
+        """Give `on_bases` for some rows at a time, without the columns that are 0 for them."""
         everyone = Lives.of(members, joins_in)
+        members = replace(members, id=everyone.sex, groups={}, plan=None)  # text is slow to take
         for status, rows, on_birthday in _alike(members, everyone):
             some, lives = members.take(rows), everyone.take(rows)
             check_members(self.careers, status, some, lives)
-            if status is Status.ACTIVE:
-                inputs = self.inputs(employee_columns(some), lives, list(in_full))
-                found = [
-                    self._actives(some, lanes, lives, basis, full, on_birthday, joins_in)
-                    for lanes, (basis, full) in zip(inputs, in_full.items(), strict=True)
-                ]
-            else:
-                found = list(self._pensioners(status, some, lives, in_full))
-            whole = [each.with_rows(rows, part) for each, part in zip(whole, found, strict=True)]
-        for each in whole:
-            if not np.isfinite(each.columns["pvfb"] + each.columns["accrued_liability"]).all():
+            with np.errstate(over="ignore", invalid="ignore"):
+                if status is Status.ACTIVE:
+                    bases = tuple(in_full.items())
+                    found = self._actives(some, lives, bases, on_birthday, joins_in)
+                else:
+                    found = list(self._pensioners(status, some, lives, in_full))
+                sums = [each.columns["pvfb"] + each.columns["accrued_liability"] for each in found]
+            if not all(np.isfinite(each).all() for each in sums):
                 problem = "the value overflows; check the growth of pay, past and future"
                 raise InputError(problem, "pay")
-        return whole
+            yield rows, found
 
     def _pensioners(
         self, status: Status, members: Members, lives: Lives, in_full: Mapping[int, bool]
@@ -158,53 +159,71 @@ class PlanValuer:
             yield PlanValues(columns, CashFlows.of(np.zeros((1, 1)), paid) if full else None)
 
     def _actives(
-        self,
-        members: Members,
-        lanes: dict[str, Floats],
-        lives: Lives,
-        basis: int,
-        in_full: bool,
-        on_birthday: bool,
-        joins_in: int,
-    ) -> PlanValues:
-        rates = np.zeros(len(members))
-        if self.method == "entry_age" or (in_full and self._all_methods):
-            rates = self._entry_age_rates(lanes, lives, basis, on_birthday=on_birthday)
-        lanes["entry_age_rate"], counts = rates, period_counts(lanes)
-        detail: Detail = "full" if in_full else "brief"
-        key = detail, _SERVICE_STEP * math.ceil(members.service.max() / _SERVICE_STEP), on_birthday
+        self, members: Members, lives: Lives, bases: Bases, on_birthday: bool, joins_in: int
+    ) -> list[PlanValues]:
+        key = bases, most_service_of(members), on_birthday
         runner = self._runners.setdefault(key, LaneRunner(partial(self.careers.costs, *key)))
-        if not in_full:
-            found = runner.run(lanes, counts, lanes["cell"])
-            return PlanValues(dict(zip(RESULTS[detail], found, strict=True)), None)
+        numbers = [basis for basis, _ in bases]
+        names = [result_names(in_full) for _, in_full in bases]
+        firsts = np.cumsum([0, *map(len, names)])
 
-        layout = FlowLayout(self.tables, lives, joins_in)
-        lanes["flow_cell"] = layout.first_cells() + lanes["whole_age"]
-        results = np.empty((len(RESULTS[detail]), len(members)))
-        for rows, block, reading in runner.blocks(lanes, counts, lanes["cell"]):
-            assert isinstance(reading, CareerReading)
-            results[:, rows] = block[: len(results)]
-            weight, later = members.weight[rows], lanes["later_share"][rows]
-            add_to_cells(block, reading.entries, weight, weight * later, layout.sums)
-        columns = dict(zip(RESULTS[detail], results, strict=True), entry_age_rate=rates)
-        for method in METHODS:  # valued at the start of the year
-            columns[f"normal_cost_{method}"] /= self._forms.discounts[basis].at(joins_in)
-        columns |= {n: columns[f"{n}_{self.method}"] for n in ("accrued_liability", "normal_cost")}
-        return PlanValues(columns, layout.cash_flows(members, columns))
+        def run(
+            own: dict[str, Floats], lives: Lives, rates: Floats, layouts: Mapping[int, FlowLayout]
+        ) -> Floats:
+            lanes = self.inputs(own, lives, numbers, on_birthday=on_birthday)
+            lanes |= {f"entry_age_rate {n}": row for n, row in zip(numbers, rates, strict=True)}
+            lanes["flow_cell"] = FlowLayout.first_cells(lives) + own["whole_age"]
+            results = np.empty((firsts[-1], len(lives.sex)))
+            for rows, block, reading in runner.blocks(lanes, period_counts(own)):
+                assert isinstance(reading, CareerReading)
+                results[:, rows] = block[: len(results)]
+                for place, layout in layouts.items():
+                    later = lanes[f"later_share {self._forms.same_rates[numbers[place]]}"][rows]
+                    weight = members.weight[rows]
+                    add_to_cells(block, reading.entries[place], weight, weight * later, layout.sums)
+            return results
+
+        def from_entry(own: dict[str, Floats], lives: Lives) -> tuple[Floats, Floats]:
+            results = run(own, lives, np.zeros((len(bases), len(lives.sex))), {})
+            return results[firsts[:-1]], results[firsts[:-1] + 1]
+
+        own, rates = self.inputs.own(members, lives), np.zeros((len(bases), len(members)))
+        in_full = [place for place, (_, is_full) in enumerate(bases) if is_full]
+        if self.method == "entry_age" or (in_full and self._all_methods):
+            of_hires = EntryAgeRates(self.careers, numbers)
+            of_hires = self._entry_age_rates.setdefault(tuple(numbers), of_hires)
+            rates = of_hires(own, lives, from_entry, on_birthday=on_birthday)
+        layouts = {place: FlowLayout(self.tables, lives, joins_in) for place in in_full}
+        results, found = np.split(run(own, lives, rates, layouts), firsts[1:-1]), []
+        for place, basis in enumerate(numbers):
+            columns = dict(zip(names[place], results[place], strict=True))
+            if place not in layouts:
+                found.append(PlanValues(columns, None))
+                continue
+            for method in METHODS:  # valued at the start of the year
+                columns[f"normal_cost_{method}"] /= self._forms.discounts[basis].at(joins_in)
+            columns |= {n: columns[f"{n}_{self.method}"] for n in BRIEF_RESULTS[2:]}
+            columns["entry_age_rate"] = rates[place]
+            found.append(PlanValues(columns, layouts[place].cash_flows(members, columns)))
+        return found
 
 
-def _alike(members: Members, lives: Lives) -> Iterator[tuple[Status, Any, bool]]:
+def _alike(members: Members, lives: Lives) -> Iterator[tuple[Status, NDArray[np.intp], bool]]:
     """Give the rows of each status, with apart those actives who retire on a birthday to come.
 
     All their periods but the first are whole years, which is much less work. The rows are in order
-    of sex and generation, so that tables are read in order.
+    of the years that are left to work, sex, generation and service, so that neighbours read the
+    same cells of the tables.
     """
     ages = members.retirement_age
     on_birthday = (ages == np.rint(ages)) & (ages > members.age + INSTANT)
     kinds = on_birthday.astype(np.intp)
     if members.status is not None:
         kinds = np.where(members.status, 2 * members.status, kinds)
-    order = np.argsort(lives.cohorts.astype(np.int16), kind="stable")
-    kinds = kinds[order]
-    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
-        yield Status(kind // 2), order[kinds == kind], bool(kind % 2)
+    left = np.nan_to_num(np.ceil(ages - INSTANT) - np.floor(members.age + INSTANT)) * (kinds < 2)
+    ranks = (kinds * YEARS + np.maximum(left, 1).astype(np.intp)) * (lives.cohorts.max() + 1)
+    ranks = (ranks + lives.cohorts) * YEARS + np.nan_to_num(members.service).astype(np.intp)
+    counts = np.bincount(kinds)
+    for kind, rows in enumerate(np.split(in_order_of(ranks), np.cumsum(counts)[:-1])):
+        if len(rows):
+            yield Status(kind // 2), rows, bool(kind % 2)

@@ -2,14 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError, unknown
+from pensionsim.engines.expected.lanes import KeepsWork
 from pensionsim.engines.valuation.actives import ValuedPlan
 from pensionsim.engines.valuation.cost_methods import CostMethod
 from pensionsim.engines.valuation.plan_valuer import PlanValuer, PlanValues
@@ -31,7 +31,7 @@ def only_plan(plans: Mapping[str, Plan]) -> str | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tiers:
+class Tiers(KeepsWork):
     """Values each member under their own plan. It can be pickled, and threads may share it.
 
     Attributes
@@ -50,9 +50,6 @@ class Tiers:
     shifts: tuple[Shift, ...] = (Shift(),)
     all_methods: bool = True
     premium: Callable[[Quantity], Quantity] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _made(self) -> tuple[dict[str, PlanValuer], dict[object, PensionForms]]:
@@ -87,8 +84,9 @@ class Tiers:
         """Give the place of each member's plan among the plans."""
         import pandas as pd
 
-        given = np.full(len(members), None) if members.plan is None else members.plan
-        codes, found = pd.factorize(given, use_na_sentinel=False)
+        codes, found = np.zeros(len(members), np.intp), np.array([None])
+        if members.plan is not None:
+            codes, found = pd.factorize(members.plan, use_na_sentinel=False)
         names = [each if isinstance(each, str) else self.default for each in found]
         for name in names:
             if name is None:
@@ -98,18 +96,11 @@ class Tiers:
                 raise InputError(unknown("plan", name, self.plans), "census.plan")
         return np.array([list(self.plans).index(str(name)) for name in names], np.intp)[codes]
 
-    def _by_plan(self, places: NDArray[np.intp]) -> Iterator[tuple[str, Any]]:
-        present, names = np.flatnonzero(np.bincount(places)).tolist(), list(self.plans)
-        return (
-            (names[n], np.flatnonzero(places == n) if present[1:] else slice(None)) for n in present
-        )
-
-    def value(
+    def by_kind(
         self, members: Members, places: NDArray[np.intp], in_full: Mapping[int, bool]
-    ) -> list[PlanValues]:
-        """Value members, whose plans are at `places`, on some bases: each in full, or in brief."""
-        whole = [PlanValues.of_nothing(len(members), in_full=full) for full in in_full.values()]
-        for name, rows in self._by_plan(places):
-            found = self.valuer(name).on_bases(members.take(rows), in_full)
-            whole = [each.with_rows(rows, part) for each, part in zip(whole, found, strict=True)]
-        return whole
+    ) -> Iterator[tuple[NDArray[np.intp], list[PlanValues]]]:
+        """Give `PlanValuer.by_kind` for members whose plans are at `places`."""
+        for place in np.flatnonzero(np.bincount(places)).tolist():
+            valuer, own = self.valuer(list(self.plans)[place]), np.flatnonzero(places == place)
+            some = members if len(own) == len(members) else members.take(own)
+            yield from ((own[rows], found) for rows, found in valuer.by_kind(some, in_full))

@@ -35,6 +35,22 @@ def blanks(column: Column) -> Mask:
     return np.asarray(edges[1:] == edges[:-1])
 
 
+def bytes_at(column: Column, place: int) -> NDArray[np.uint8]:
+    """Give one byte of each cell of text, or 0 if it is too short. Below 0, count from the end."""
+    text, edges = text_bytes(column)
+    if not len(text):
+        return np.zeros(len(column), np.uint8)
+    found = text.take((edges[:-1] if place >= 0 else edges[1:]) + place, mode="clip")
+    return np.asarray(found * (np.diff(edges) > max(place, -1 - place)))
+
+
+def blanks_as_nulls(column: Column) -> Column:
+    """Mark the empty cells of a column of text as missing, without copying it."""
+    text, edges = text_bytes(column)
+    is_there = np.packbits(edges[1:] > edges[:-1], bitorder="little")
+    return pa.StringArray.from_buffers(len(column), *map(pa.py_buffer, (edges, text, is_there)))
+
+
 def trimmed(column: Column) -> Column:
     """Take the white space off both ends of each cell."""
     text, _ = text_bytes(column)

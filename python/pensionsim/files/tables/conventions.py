@@ -24,9 +24,12 @@ class Convention:
 
         `cell` says which cell is in doubt, for the message if nothing settles it.
         """
-        shown = set[str]().union(*map(self.shown_by, column))
+        return self.choose(set[str]().union(*map(self.shown_by, column)), elsewhere, cell)
+
+    def choose(self, shown: set[str], elsewhere: str | None, cell: str) -> str:
+        """Do the same, given the ways that the column shows."""
         if len(shown) == 1:
-            return shown.pop()
+            return next(iter(shown))
         if not shown and elsewhere is not None:
             return elsewhere
         others = "the column has both kinds" if shown else "no other cell settles it"

@@ -17,7 +17,8 @@ from pensionsim.files.tables.arrays import (
     Column,
     Mask,
     as_text,
-    blanks,
+    blanks_as_nulls,
+    bytes_at,
     distinct,
     is_text,
     matches,
@@ -71,14 +72,8 @@ def looks_numeric(cell: str) -> bool:
 
 def decimal_marks(column: Column) -> set[str]:
     """Give the decimal marks that the cells of a column leave no doubt about."""
-    if (
-        len(column) > 256
-        and ord(",") not in (raw := text_bytes(column)[0])
-        and raw.max(initial=0) < 128
-    ):
-        shown_first = decimal_marks(column[:256])
-        if "." in shown_first and not matches(column, r".*\..*\..*").any():
-            return shown_first  # only a comma, a euro sign or a second point shows the other
+    if len(column) > 256 and not may_show_a_comma(column) and "." in decimal_marks(column[:256]):
+        return {"."}
     cells = pc.unique(column)
     bare = _bare(cells)
     point, comma = (matches(bare, _NUMERALS[mark]) for mark in ".,")
@@ -86,6 +81,18 @@ def decimal_marks(column: Column) -> set[str]:
     return {
         mark for mark, only in shown.items() if (only | matches(cells, _WHOLE_MONEY[mark])).any()
     }
+
+
+def may_show_a_comma(column: Column) -> bool:
+    """Look quickly for what a decimal comma needs: itself, a euro sign, or two points in a cell."""
+    text, edges = text_bytes(column)
+    if ord(",") in text or text.max(initial=0) >= 128:
+        return True
+    points = np.flatnonzero(text == ord("."))
+    is_first = np.zeros(len(text) + 1, bool)
+    is_first[edges] = True
+    between = points[:-1][np.diff(points) <= 4, None] + np.arange(1, 5)  # as in 1.234.567
+    return not is_first.take(between, mode="clip").any(axis=1).all()
 
 
 def read_numbers(
@@ -129,8 +136,7 @@ def _plain_numbers(
     if is_text(column):
         if stated == ",":
             return None
-        if (blank := blanks(column)).any():
-            column = pc.if_else(blank, None, column)
+        column = blanks_as_nulls(column)
     elif not (pa.types.is_integer(kind) or pa.types.is_float64(kind)):
         return None
     try:
@@ -138,9 +144,8 @@ def _plain_numbers(
         values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    if is_text(column) and stated is None and ord(".") in text_bytes(column)[0]:
-        third_last = pc.equal(pc.binary_length(column), pc.add(pc.find_substring(column, "."), 4))
-        rows = np.flatnonzero(third_last.fill_null(False).to_numpy(zero_copy_only=False))
+    if is_text(column) and stated is None:
+        rows = np.flatnonzero((bytes_at(column, -4) == ord(".")) & (np.abs(values) < 1000))
         for some in (rows[:64], rows[64:]):  # the first few nearly always tell
             if (in_doubt := matches(column.take(some), _IN_DOUBT)).any():
                 if settle(int(some[in_doubt.argmax()])) != ".":

@@ -1,6 +1,6 @@
 """An open table: which column a name means, and how the cells of each are written."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
@@ -32,6 +32,8 @@ class OpenTable:
         }
         self._given = settings.columns
         self._held: list[Batch] | None = None
+        self._last_line = 0  # that has been read
+        self._to_confirm: list[tuple[Convention, int, str]] = []  # each column, and its doubt
         self.sieve = Sieve(layout.outline)
 
     def matching(self, name: str) -> list[int]:
@@ -98,11 +100,24 @@ class OpenTable:
         """
         key = convention.setting, at
         if key not in self.settled:
-            sieve = self.sieve.afresh()
-            batches = self._held or sieve.data(self.layout.batches(sorted({at, sieve.lead})))
-            parts = (as_text(batch.columns[at]) for batch in batches)
+            sieve, shown = self.sieve.afresh(), set[str]()
+            for batch in self._held or sieve.data(self.layout.batches(sorted({at, sieve.lead}))):
+                shown |= convention.shown_by(as_text(batch.columns[at]))
+                if shown and not self._held and batch.lines.max(initial=0) >= self._last_line:
+                    self._to_confirm.append((convention, at, cell))
+                    break
             usual = self.usual.get(convention.setting)
             if likely:
                 usual = likely if usual in (None, likely) else None
-            self.settled[key] = convention.settle(parts, usual, cell)
+            self.settled[key] = convention.choose(shown, usual, cell)
         return self.settled[key]
+
+    def _confirming(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """Hold each batch to what earlier ones have settled, so that no file is read twice."""
+        for batch in batches:
+            self._last_line = int(batch.lines.max(initial=self._last_line))
+            for convention, at, cell in self._to_confirm:
+                if at in batch.columns:
+                    shown = convention.shown_by(as_text(batch.columns[at]))
+                    convention.choose({self.settled[convention.setting, at], *shown}, None, cell)
+            yield batch

@@ -104,7 +104,7 @@ class TableReader(OpenTable):
             any_label=self.any_label,
             in_sections=self.in_sections,
         )
-        return self.sieve.data(self.layout.batches(positions))
+        return self._confirming(self.sieve.data(self.layout.batches(positions)))
 
     def _filtered(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Apply `where`, and refuse a table of which nothing is left."""

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from pensionsim.files.tables.arrays import Column, Mask, among, blanks, matches
+from pensionsim.files.tables.arrays import (
+    Column,
+    Mask,
+    among,
+    blanks,
+    bytes_at,
+    matches,
+    text_bytes,
+)
 from pensionsim.files.tables.faults import shortened
 from pensionsim.files.tables.numerals import looks_numeric
 from pensionsim.files.tables.rows import (
@@ -93,7 +101,8 @@ class Sieve:
         footnotes: list[tuple[int, str]] = []
         for batch in batches:
             keep, remarks = self._sort(batch)
-            data = np.flatnonzero(keep & ~np.isin(np.arange(len(keep)), list(remarks)))
+            data = np.flatnonzero(keep)
+            data = data[~np.isin(data, list(remarks))] if remarks else data
             end = int(data[-1]) + 1 if len(data) else 0
             if end:
                 yield from held
@@ -177,11 +186,14 @@ class Sieve:
 
     def _stand_out(self, batch: Batch) -> Mask:
         lead = batch.columns[self.lead]
-        odd = 2 * sum(map(blanks, batch.columns.values())) >= len(batch.columns)
+        odd = np.asarray(2 * sum(map(blanks, batch.columns.values())) >= len(batch.columns))
         if np.count_nonzero(odd) > _USUALLY_SPARSE:
-            odd &= _may_be_words(batch, lead)
+            odd &= _may_be_words(batch, lead, odd)
         odd |= blanks(lead)
-        if not pc.all(pc.ascii_is_decimal(lead)).as_py():
+        text, _ = text_bytes(lead)
+        if text.min(initial=ord("0")) < ord(".") or text.max(initial=0) > ord(
+            "9"
+        ):  # not all figures
             labels = pc.unique(lead)
             labels = labels.filter(matches(labels, f"{TOTAL}|{MAYBE_TOTAL}|{_REMARK}"))
             odd |= among(lead, [*labels.to_pylist(), *(each[0] for each in self._repeated)])
@@ -223,16 +235,15 @@ class Sieve:
             self.examples.append((int(line), shortened(text, 40)))
 
 
-def _may_be_words(batch: Batch, lead: Column) -> Mask:
-    """Mark the rows that may be totals or remarks, in a table where many cells are blank."""
+def _may_be_words(batch: Batch, lead: Column, sparse: Mask) -> Mask:
+    """Mark the `sparse` rows that may be totals or remarks, in a table that has many."""
     counts = pc.value_counts(lead)
     rare = counts.field("values").filter(pc.less(counts.field("counts"), _USUALLY_SPARSE))
     found = among(lead, rare.filter(matches(rare, r"\D*|.*[ :].*")).to_pylist())
     for cells in batch.columns.values():
-        labels = pc.unique(
-            cells.filter(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(cells, 0, 1))))
-        )
-        found = found | among(cells, labels.filter(matches(labels, TOTAL)).to_pylist())
+        labels = pc.unique(cells.filter(sparse & (bytes_at(cells, 0) > ord("9"))))
+        if totals := labels.filter(matches(labels, TOTAL)).to_pylist():
+            found = found | among(cells, totals)
     return np.asarray(found)
 
 

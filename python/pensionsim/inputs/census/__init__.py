@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from pensionsim.base.errors import InputError
@@ -97,8 +96,7 @@ class Census(CensusSettings):
         """Read all the members."""
         from pensionsim.inputs.census.several_files import read_whole
 
-        with _in_census():
-            return read_whole(self)
+        return read_whole(self)
 
     def chunks(self, rows: int) -> Iterator[CensusRows]:
         """Read the same members, at most `rows` at a time; CSV and Parquet are streamed.
@@ -108,13 +106,4 @@ class Census(CensusSettings):
         from pensionsim.inputs.census.several_files import rows_of_each
 
         size = by_name(Whole(1, 10**12))({"rows": rows})["rows"]
-        with _in_census():
-            yield from rows_of_each(self, size)
-
-
-@contextmanager
-def _in_census() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.under("census") from None
+        yield from (each.with_text_ids() for each in rows_of_each(self, size))

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from pensionsim.base.notes import Note
@@ -35,7 +34,7 @@ from pensionsim.inputs.census.rows import CensusRows
 from pensionsim.inputs.census.set_aside import CensusSize, bad_cells, share_set_aside, stacked
 from pensionsim.inputs.census.settings import CensusSettings
 from pensionsim.inputs.census.spellings import Spellings
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import SEX_CODES, Members
 
 _MONEY = ("salary", "balance", "average_salary", "other_income", "state_pension")
 _IF_ABSENT = {"service": 0, "balance": 0, "other_income": 0, "weight": 1, "retirement_age": np.nan}
@@ -108,7 +107,8 @@ class CensusReader:
                 refused.absorb(faults)
                 if refused:
                     continue
-            good = ~np.isin(np.arange(len(table)), faults.rows())
+            good = np.ones(len(table), bool)
+            good[faults.rows()] = False
             if ready is not None and good.any():
                 yield CensusRows(ready, stacked(rejected))
                 rejected = []
@@ -151,7 +151,7 @@ class CensusReader:
         faults.forget(np.flatnonzero(table.batch.overlong))  # their cells are out of place
         table.check_lengths(faults)
         self.rows_read += len(table)
-        return replace(members, sex=self._sexes(table))
+        return replace(members, sex_code=self._sex_codes(table))
 
     def _yearly_amounts_each(self, numbers: dict[str, Any]) -> dict[str, Floats]:
         """Give one member's amounts, with pay at this year's yearly rate."""
@@ -224,21 +224,21 @@ class CensusReader:
 
     def _ids(self, table: Table, faults: Faults) -> NDArray[Any]:
         if "id" not in self.columns:
-            numbers = pa.array(np.arange(self.rows_read + 1, self.rows_read + len(table) + 1))
-            return np.asarray(numbers.cast(pa.string()).to_numpy(zero_copy_only=False))
+            return np.arange(self.rows_read + 1, self.rows_read + len(table) + 1)
         cells = table.cells(self.columns["id"])
         table.flag(self.columns["id"], blanks(cells), "is blank", faults)
         return np.asarray(cells.to_numpy(zero_copy_only=False))
 
-    def _sexes(self, table: Table) -> NDArray[Any] | None:
-        default = self._census.sex
+    def _sex_codes(self, table: Table) -> NDArray[np.int8] | None:
+        default = SEX_CODES.index(self._census.sex)
         if "sex" not in self.columns:
-            return None if default is None else np.array([default], object).repeat(len(table))
+            return np.full(len(table), default, np.int8) if default else None
         cells, which = distinct(table.cells(self.columns["sex"]))
-        sexes = np.array([_SEXES.get(cell.casefold()) for cell in cells.to_pylist()], object)
-        self._no_sex += int(pd.isna(sexes)[which].sum())
-        sexes[pd.isna(sexes)] = default
-        return sexes[which]
+        sexes = (_SEXES.get(cell.casefold()) for cell in cells.to_pylist())
+        codes = np.fromiter(map(SEX_CODES.index, sexes), np.int8)[which]
+        self._no_sex += int(np.count_nonzero(codes == 0))
+        codes[codes == 0] = default
+        return np.asarray(codes)
 
     def _balance_homes(self, table: Table, faults: Faults) -> dict[str, NDArray[Any]]:
         """Give each balance's fund or plan. The census's own is for rows that name neither."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from pensionsim.base.notes import Note
@@ -32,3 +32,7 @@ class CensusRows:
     members: Members
     rejected: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+
+    def with_text_ids(self) -> CensusRows:
+        """Write out the members' ids, if they are row numbers."""
+        return replace(self, members=self.members.with_text_ids())

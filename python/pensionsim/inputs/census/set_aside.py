@@ -60,7 +60,7 @@ def bad_cells(members: Members, faults: Faults) -> pd.DataFrame:
         pd.DataFrame(
             {
                 "line": bad.lines,
-                "id": members.id[bad.rows],
+                "id": members.take(bad.rows).with_text_ids().id,
                 "column": bad.column,
                 "value": bad.cells.to_pylist(),
                 "problem": bad.problem,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pensionsim.base.errors import InputError
 from pensionsim.inputs.census.reading import CensusReader
 from pensionsim.inputs.census.rows import CensusRows
 from pensionsim.inputs.census.settings import CensusSettings
@@ -15,19 +16,23 @@ from pensionsim.inputs.member import Members
 
 def rows_of_each(census: CensusSettings, size: int | None) -> Iterator[CensusRows]:
     """Read each file in turn: whole, or at most `size` members at a time."""
-    parts, rows_before = census.parts(), None
-    for part in parts:
-        reader = CensusReader(part, rows_before)
-        for rows in [reader.read()] if size is None else reader.chunks(size):
-            if rows.rejected is not None and len(parts) > 1:
-                rows = replace(rows, rejected=rows.rejected.assign(file=reader.table.layout.title))
-            yield rows
-        rows_before = reader.rows_read
+    try:
+        parts, rows_before = census.parts(), None
+        for part in parts:
+            reader = CensusReader(part, rows_before)
+            title = reader.table.layout.title
+            for rows in [reader.read()] if size is None else reader.chunks(size):
+                if rows.rejected is not None and len(parts) > 1:
+                    rows = replace(rows, rejected=rows.rejected.assign(file=title))
+                yield rows
+            rows_before = reader.rows_read
+    except InputError as error:
+        raise error.under("census") from None
 
 
 def read_whole(census: CensusSettings) -> CensusRows:
     """Read all the files as one."""
-    parts = list(rows_of_each(census, None))
+    parts = [each.with_text_ids() for each in rows_of_each(census, None)]
     if len(parts) == 1:
         return parts[0]
     rejected = [each.rejected for each in parts if each.rejected is not None]

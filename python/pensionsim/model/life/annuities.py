@@ -21,6 +21,7 @@ from pensionsim.inputs.member import Member, Members
 from pensionsim.model.inflation.increases import described
 from pensionsim.model.inflation.process import by_birthdays
 from pensionsim.model.interest.curves import discount, flat_rate, rates_are_random
+from pensionsim.model.life.lifetimes import whole_age
 from pensionsim.model.life.many_lives import for_many
 from pensionsim.model.life.mortality import by_sex
 from pensionsim.model.life.pension_payments import Payments, Pension
@@ -103,6 +104,17 @@ def payments_by_year(
     for rows, part in parts:
         by_year[rows, : part.shape[1]] = np.maximum(part, 0.0)
     return by_year
+
+
+def age_that_matters(members: Members, indexation: Increase) -> Floats:
+    """Give a number that members of one sex and retirement age share if their payments are alike.
+
+    On a flat rate, so are their factors.
+    """
+    if isinstance(indexation, InflationLink):
+        return members.age
+    is_active = members.age < members.retirement_age
+    return np.where(is_active, -1.0 - whole_age(members.age), members.age)
 
 
 def increase_of(terms: Annuity, indexation: Increase | None) -> Increase:

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from pensionsim.base.schedule import Floats
 from pensionsim.model.life.lifetimes import whole_age
 from pensionsim.model.life.pension_payments import Pension
+from pensionsim.model.piecewise import Places, polynomial_through
 
 LifeValues = Callable[
     [Pension, Floats, Floats], Floats
 ]  # of ages and retirement ages; a row for each
 
 POINTS = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, within a month
-CUBIC_THROUGH = np.linalg.inv(np.vander(POINTS))
 _LAST_YEARS = 10  # of a table, where survival falls too steeply for a cubic
 
 
@@ -76,9 +76,7 @@ def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, NDArray[np
 
 def _on_cubics(at_points: Floats, which: NDArray[np.intp], part: Floats) -> Floats:
     """Interpolate, given a row for each of `POINTS` of each cubic in turn."""
-    values = np.zeros((len(which), at_points.shape[1]))
-    for weights in CUBIC_THROUGH:
-        terms = (weight * at_points[at :: len(POINTS)] for at, weight in enumerate(weights))
-        values *= part[:, None]
-        values += np.asarray(sum(terms))[which]
-    return values
+    width, size = at_points.shape[1], len(POINTS)
+    terms = polynomial_through(POINTS, at_points.reshape(-1, size, width)).reshape(-1, width)
+    edges = np.arange(0, len(terms) + 1, size, dtype=np.int64)
+    return Places(terms, edges, which.astype(np.int64), 2 * part - 1).values().T

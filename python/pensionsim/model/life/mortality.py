@@ -15,7 +15,7 @@ from pensionsim.files.parsed import edition
 from pensionsim.files.source import DataFile
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.mortality import ADJUSTMENTS, SEXES, TABLES, Mortality
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import SEX_CODES, Members
 from pensionsim.model.life.lifetimes import (
     AGES,
     AdjustedTable,
@@ -134,14 +134,10 @@ def survival(assumptions: Assumptions, members: Members, years: ArrayLike) -> Fl
 
 def by_sex(members: Members) -> Iterator[tuple[str | None, NDArray[np.intp]]]:
     """Give the rows of each sex that is present, and those of members whose sex is not given."""
-    unknown = np.ones(len(members), dtype=bool)
-    for sex in SEXES if members.sex is not None else ():
-        chosen = np.asarray(members.sex == sex)
-        unknown &= ~chosen
-        if chosen.any():
-            yield sex, np.flatnonzero(chosen)
-    if unknown.any():
-        yield None, np.flatnonzero(unknown)
+    codes = np.zeros(len(members), np.int8) if members.sex_code is None else members.sex_code
+    for sex in (*SEXES, None):
+        if len(rows := np.flatnonzero(codes == SEX_CODES.index(sex))):
+            yield sex, rows
 
 
 def depends_on_sex(mortality: Mortality) -> str | None:

@@ -11,10 +11,11 @@ import numpy as np
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.inflation import Increase
+from pensionsim.inputs.member import SEX_CODES
 from pensionsim.model.career import Cause, Employee
 from pensionsim.model.ledgers.base import Entitlement
 from pensionsim.model.prices.pension_forms import Payee, PensionForms, Shift
-from pensionsim.model.prices.tables import SEX_CODES, Lives, PriceTables
+from pensionsim.model.prices.tables import Lives, PriceTables
 from pensionsim.model.quantities import Quantity, apply, below, never
 from pensionsim.model.timeline import INSTANT
 

@@ -1,7 +1,7 @@
 """The forms in which a plan's pensions are paid, on each basis of a valuation."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -17,7 +17,8 @@ from pensionsim.model.interest.yearly_grid import YearlyDiscount
 from pensionsim.model.life.annuities import annuity_terms, increase_of
 from pensionsim.model.life.mortality import Basis, basis_for
 from pensionsim.model.life.pension_payments import Pension
-from pensionsim.model.life.starting_pensions import StartingPensions, Starts
+from pensionsim.model.life.starting_pensions import StartingPensions
+from pensionsim.model.piecewise import Places
 
 _OTHER_SEX = {"male": "female", "female": "male", None: None}
 
@@ -61,15 +62,15 @@ class Shift:
 
 @dataclass(frozen=True)
 class Located:
-    """Some pensions of one form, on some `bases` that have the same mortality."""
+    """Some pensions of one form, on the bases that have one mortality."""
 
     pensions: StartingPensions
-    starts: Starts
-    bases: Sequence[int]
+    starts: Places
+    discounts: Mapping[int, int]  # the place of each of those bases' rates among the pensions'
 
     def factors(self, basis: int, date: NDArray[np.intp] | int) -> Floats:
         """Give each one's value when it starts; see `StartingPensions.factors`."""
-        return self.pensions.factors(self.starts, self.bases.index(basis), date)
+        return self.pensions.factors(self.starts, self.discounts[basis], date)
 
     def payments(self, amounts: Floats, year: NDArray[np.intp]) -> Floats:
         """Add them up; see `StartingPensions.payments`."""
@@ -77,14 +78,26 @@ class Located:
 
 
 class PensionForms:
-    """The pensions of all plans that have the same yearly increase. Threads may share them."""
+    """The pensions of all plans that have the same yearly increase. Threads may share them.
+
+    Attributes
+    ----------
+    same_lives, same_rates, same_prices : list
+        For each basis, the first that has its mortality, its interest, and both.
+    """
 
     def __init__(
         self, assumptions: Assumptions, indexation: Increase | None, shifts: Sequence[Shift]
     ) -> None:
         self.assumptions, self._indexation, self.shifts = assumptions, indexation, shifts
         self.discounts = [YearlyDiscount(assumptions, each.interest, each.force) for each in shifts]
-        self._pensions: dict[tuple[float, Payee, str | None], StartingPensions] = {}
+        lives = [each.mortality for each in shifts]
+        rates = [(each.interest, each.force) for each in shifts]
+        both = list(zip(lives, rates, strict=True))
+        self.same_lives, self.same_rates, self.same_prices = (
+            _first_places(each) for each in (lives, rates, both)
+        )
+        self._pensions: dict[object, StartingPensions] = {}  # by payee, and by what they amount to
         self._mortality: dict[tuple[float, str | None], Basis] = {}
         self._lock = threading.Lock()
 
@@ -103,27 +116,24 @@ class PensionForms:
             self._mortality[key] = basis_for(self._shifted(key[0]).mortality, sex, evenly)
         return self._mortality[key]
 
-    def with_same_lives(self, basis: int) -> list[int]:
-        """List the bases that have the mortality of this one."""
-        scaling = self.shifts[basis].mortality
-        return [number for number, each in enumerate(self.shifts) if each.mortality == scaling]
-
     def locate(
         self, basis: int, payee: Payee, sex: str | None, generation: Floats, start_age: Floats
     ) -> Located:
         """Find the pensions that start when members of one sex are of these ages."""
         scaling = self.shifts[basis].mortality
-        alike = self.with_same_lives(basis)
+        alike = [n for n, each in enumerate(self.shifts) if each.mortality == scaling]
+        rates = sorted({self.same_rates[each] for each in alike})
         if payee is Payee.SPOUSE:
             younger = self._spouse_younger_by(sex)
             generation, start_age = generation - younger, start_age - younger
             payee, sex = Payee.PENSIONER, _OTHER_SEX[sex]
         with self._lock:
             if (key := (scaling, payee, sex)) not in self._pensions:
-                discounts = [self.discounts[each] for each in alike]
-                self._pensions[key] = self._form(self._shifted(scaling), payee, sex, discounts)
+                discounts = [self.discounts[each] for each in rates]
+                self._pensions[key] = self._form(scaling, payee, sex, discounts)
         pensions = self._pensions[key]
-        return Located(pensions, pensions.find(generation, start_age), alike)
+        places = {each: rates.index(self.same_rates[each]) for each in alike}
+        return Located(pensions, pensions.find(generation, start_age), places)
 
     def _spouse_younger_by(self, sex: str | None) -> int:
         spouse = self.assumptions.spouse
@@ -136,11 +146,12 @@ class PensionForms:
 
     def _form(
         self,
-        assumptions: Assumptions,
+        scaling: float,
         payee: Payee,
         sex: str | None,
         discounts: Sequence[YearlyDiscount],
     ) -> StartingPensions:
+        assumptions = self._shifted(scaling)
         terms = annuity_terms(assumptions, self._indexation)
         if terms.factor is not None and payee is not Payee.RETIREE:
             raise InputError(
@@ -160,6 +171,13 @@ class PensionForms:
                 survivor=Survivor(share=1, younger_by=self._spouse_younger_by(sex))
             )
         is_disabled = payee in (Payee.DISABLED, Payee.DISABLED_PENSIONER, Payee.DISABLED_COUPLE)
-        increase = increase_of(terms, self._indexation)
-        pension = Pension(assumptions, terms, sex, increase, is_disabled=is_disabled)
-        return StartingPensions(pension, discounts)
+        is_disabled &= bool(assumptions.mortality and assumptions.mortality.disabled)
+        if (key := (scaling, sex, terms, is_disabled)) not in self._pensions:
+            increase = increase_of(terms, self._indexation)
+            pension = Pension(assumptions, terms, sex, increase, is_disabled=is_disabled)
+            self._pensions[key] = StartingPensions(pension, discounts)
+        return self._pensions[key]
+
+
+def _first_places(keys: Sequence[object]) -> list[int]:
+    return list(map(keys.index, keys))

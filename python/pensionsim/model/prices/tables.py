@@ -5,20 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
-from pensionsim.inputs.assumptions.mortality import SEXES
-from pensionsim.inputs.member import Members
+from pensionsim.inputs.member import SEX_CODES, Members
 from pensionsim.model.cash_flows import added_by_year
 from pensionsim.model.life.lifetimes import AGES, YEARS_TO_BIRTH, Law
-from pensionsim.model.life.mortality import by_sex
 from pensionsim.model.prices.pension_forms import Located, Payee, PensionForms
 from pensionsim.model.timeline import INSTANT
 
-SEX_CODES = (None, *SEXES)
 YEARS = len(AGES)  # cells for each cohort
 _GENERATIONS = YEARS_TO_BIRTH + YEARS
 _NOBODY = 1e-300  # keeps a chance of living from dividing by 0
@@ -32,12 +30,17 @@ class Lives:
     generation: Floats  # the age last birthday, today
 
     @classmethod
-    def of(cls, members: Members, joins_in: int = 0) -> "Lives":
+    def of(cls, members: Members, joins_in: NDArray[np.intp] | int = 0) -> "Lives":
         """Take members who will be of their ages this many years from now."""
-        sex = np.zeros(len(members), np.intp)
-        for name, rows in by_sex(members):
-            sex[rows] = SEX_CODES.index(name)
+        codes = members.sex_code
+        sex = np.zeros(len(members), np.intp) if codes is None else codes.astype(np.intp)
         return cls(sex, np.floor(members.age + INSTANT) - joins_in)
+
+    @classmethod
+    def of_cohorts(cls, cohorts: NDArray[np.intp]) -> "Lives":
+        """Give a life of each of some `cohorts`."""
+        sex, generation = np.divmod(cohorts, _GENERATIONS)
+        return cls(sex, generation - float(YEARS_TO_BIRTH))
 
     @cached_property
     def cohorts(self) -> NDArray[np.intp]:
@@ -48,8 +51,7 @@ class Lives:
 
     def distinct(self) -> "Lives":
         """Give one life of each sex and generation, in order."""
-        sex, generation = np.divmod(np.flatnonzero(np.bincount(self.cohorts)), _GENERATIONS)
-        return Lives(sex, generation - float(YEARS_TO_BIRTH))
+        return self.of_cohorts(np.flatnonzero(np.bincount(self.cohorts)))
 
     def places_of(self, lives: "Lives") -> NDArray[np.intp]:
         """Find other lives among these, which are `distinct`."""
@@ -76,52 +78,54 @@ class Lives:
 
 
 class PriceTables:
-    """Tables with a cell for each basis, sex, generation and whole age. Threads may share them.
+    """Tables by basis, with a cell for each sex, generation and whole age. Threads may share them.
 
-    A basis is the assumptions as given, or with one of them shifted. A cell is filled when it is
-    first needed, and is for the birthday at that age of one whose birthday is today. For other
-    members a birthday comes up to a year sooner, so `pensions` has prices for both dates.
+    A basis is the assumptions as given, or with one of them shifted. Bases that agree on a table
+    have the very same one. A cell is filled when it is first needed, and is for the birthday at
+    that age of one whose birthday is today. For other members a birthday comes up to a year sooner,
+    so pensions have prices for both dates.
 
     Attributes
     ----------
-    discount, pay_discount : array
+    discount, pay_discount : list
         The price of 1 on that date, and on the pay date of the year that follows.
-    dying : array
+    dying : list
         The chance that a member in service dies within that year of age.
-    deferred_alive : array
+    deferred_alive : list
         The share of leavers who are alive at that age.
-    pensions : array
+    pensions, sooner_pensions : dict of lists
         By payee, the price of a pension that starts on that date, and a year sooner.
     """
 
     def __init__(self, forms: PensionForms, payees: Sequence[Payee], pay_timing: float) -> None:
         self.forms, self.payees, self._pay_timing = forms, payees, pay_timing
-        cells = len(forms.discounts) * len(SEX_CODES) * _GENERATIONS * YEARS
-        self.discount, self.pay_discount, self.dying, self.deferred_alive = np.zeros((4, cells))
-        self.pensions = np.zeros((max(payees, default=0) + 1, 2, cells))
-        self._in_service_alive, self._deferred_dying = np.zeros((2, cells))
-        self._is_priced = np.zeros(cells, dtype=bool)
-        self._cohorts: set[int] = set()
+        self.discount, self.pay_discount = (_tables(forms.same_rates) for _ in range(2))
+        self.dying, self.deferred_alive, self._in_service_alive, self._deferred_dying = (
+            _tables(forms.same_lives) for _ in range(4)
+        )
+        self.pensions, self.sooner_pensions = (
+            {payee: _tables(forms.same_prices) for payee in payees} for _ in range(2)
+        )
+        self._is_priced = _tables(forms.same_prices, bool)
+        self._cohorts: set[tuple[int, int]] = set()  # by basis and first cell
         self._lock = threading.Lock()
 
-    def first_cells(self, basis: int, lives: Lives) -> NDArray[np.intp]:
+    def first_cells(self, lives: Lives) -> NDArray[np.intp]:
         """Give each life's cell at age 0."""
-        return np.asarray((basis * len(SEX_CODES) * _GENERATIONS + lives.cohorts) * YEARS)
+        return np.asarray(lives.cohorts * YEARS)
 
     def fill(self, basis: int, cohorts: Lives, youngest: int, oldest: int) -> None:
         """Fill in some distinct cohorts, with pensions that start between two ages."""
+        basis = self.forms.same_prices[basis]
         with self._lock:
             for sex, rows in cohorts.by_sex():
-                firsts, generations = (
-                    self.first_cells(basis, cohorts)[rows],
-                    cohorts.generation[rows],
-                )
-                is_new = np.array([first not in self._cohorts for first in firsts.tolist()])
-                if is_new.any():
+                firsts, generations = self.first_cells(cohorts)[rows], cohorts.generation[rows]
+                keys = [(basis, first) for first in firsts.tolist()]
+                if (is_new := np.array([key not in self._cohorts for key in keys])).any():
                     self._fill_lives(basis, sex, firsts[is_new], generations[is_new])
-                    self._cohorts.update(firsts.tolist())
+                    self._cohorts.update(keys)
                 ages = np.arange(youngest, min(oldest + 1, YEARS))
-                cohort, age = np.nonzero(~self._is_priced[firsts[:, None] + ages])
+                cohort, age = np.nonzero(~self._is_priced[basis][firsts[:, None] + ages])
                 if len(cohort):
                     cells = firsts[cohort] + ages[age]
                     self._fill_pensions(
@@ -133,36 +137,37 @@ class PriceTables:
     ) -> None:
         cells, years = firsts[:, None] + AGES, AGES - generations[:, None]
         discount, mortality = self.forms.discounts[basis], self.forms.mortality(basis, sex)
-        self.discount[cells] = discount.at(years)
-        self.pay_discount[cells] = discount.at(years + self._pay_timing)
+        self.discount[basis][cells] = discount.at(years)
+        self.pay_discount[basis][cells] = discount.at(years + self._pay_timing)
         for model, dying, alive in (
             (mortality.working, self.dying, self._in_service_alive),
             (mortality.deferred, self._deferred_dying, self.deferred_alive),
         ):
-            rates = dying[cells] = mortality.yearly_rates(model, generations)
+            rates = dying[basis][cells] = mortality.yearly_rates(model, generations)
             staying = np.hstack([np.ones((len(rates), 1)), 1 - rates[:, :-1]])
-            alive[cells] = np.maximum(np.cumprod(staying, axis=1), _NOBODY)
+            alive[basis][cells] = np.maximum(np.cumprod(staying, axis=1), _NOBODY)
 
     def _fill_pensions(
         self, basis: int, sex: str | None, cells: NDArray[np.intp], generation: Floats, age: Floats
     ) -> None:
         for payee in self.payees:
             located = self.forms.locate(basis, payee, sex, generation, age)
-            for sooner in (0, 1):
+            for sooner, prices in enumerate((self.pensions, self.sooner_pensions)):
                 factors = located.factors(basis, 1 - sooner)
-                self.pensions[payee, sooner, cells] = factors * self.discount[cells - sooner]
-        self._is_priced[cells] = True
+                prices[payee][basis][cells] = factors * self.discount[basis][cells - sooner]
+        self._is_priced[basis][cells] = True
 
     def alive(self, basis: int, lives: Lives, age: Floats, *, is_deferred: bool = False) -> Floats:
         """Give the share of each life's cohort that is alive at an age, in service or deferred."""
         birthday = np.floor(age)
-        cells, part = self.first_cells(basis, lives) + birthday.astype(np.intp), age - birthday
-        within = 1 - part * (self._deferred_dying if is_deferred else self.dying)[cells]
+        cells, part = self.first_cells(lives) + birthday.astype(np.intp), age - birthday
+        within = 1 - part * (self._deferred_dying if is_deferred else self.dying)[basis][cells]
         for sex, rows in lives.by_sex():
             mortality = self.forms.mortality(basis, sex)
             if isinstance(model := mortality.deferred if is_deferred else mortality.working, Law):
                 within[rows] = model.living(birthday[rows], part[rows])
-        return (self.deferred_alive if is_deferred else self._in_service_alive)[cells] * within
+        alive = self.deferred_alive if is_deferred else self._in_service_alive
+        return np.asarray(alive[basis][cells] * within)
 
     def dying_between(self, basis: int, lives: Lives, start: Floats, end: Floats) -> Floats:
         """Give the chance that a member who is in service at one age dies before another."""
@@ -182,7 +187,7 @@ class PriceTables:
             for basis, row in zip(bases, prices, strict=True):
                 if basis not in located:
                     found = self.forms.locate(basis, payee, sex, generation, age)
-                    located |= dict.fromkeys(found.bases, found)
+                    located |= dict.fromkeys(found.discounts, found)
                 factors, discount = (
                     partial(located[basis].factors, basis),
                     self.forms.discounts[basis],
@@ -220,9 +225,21 @@ class PriceTables:
         self, payee: Payee, lives: Lives, start_age: Floats, year: NDArray[np.intp], amounts: Floats
     ) -> Floats:
         """Add up pensions that start in these years: by that year, and by the year of payment."""
-        total, is_paid = np.zeros((1, 1)), (amounts != 0) & (year >= 0)
-        lives, start_age, year = lives.take(is_paid), start_age[is_paid], year[is_paid]
+        total, paid = np.zeros((1, 1)), np.flatnonzero((amounts != 0) & (year >= 0))
+        lives, start_age, year, amounts = (
+            lives.take(paid),
+            start_age[paid],
+            year[paid],
+            amounts[paid],
+        )
         for sex, rows in lives.by_sex():
             located = self.forms.locate(0, payee, sex, lives.generation[rows], start_age[rows])
-            total = added_by_year(total, located.payments(amounts[is_paid][rows], year[rows]))
+            total = added_by_year(total, located.payments(amounts[rows], year[rows]))
         return total
+
+
+def _tables(same_as: Sequence[int], kind: type = float) -> list[NDArray[Any]]:
+    """Give each basis an empty table, which it shares with the one that it is the `same_as`."""
+    size = len(SEX_CODES) * _GENERATIONS * YEARS
+    made: dict[int, NDArray[Any]] = {basis: np.zeros(size, kind) for basis in set(same_as)}
+    return [made[basis] for basis in same_as]

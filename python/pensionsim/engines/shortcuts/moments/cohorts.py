@@ -1,6 +1,6 @@
 """Members sorted into cohorts, each of which shares its tables by year of age."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pension_core.columns import scatter, sort_into_cohorts
 from pensionsim.base.schedule import Floats, Schedule
+from pensionsim.engines.cells import is_constant, number_rows
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.banded import BandedTable
 from pensionsim.inputs.member import Member, Members
@@ -163,14 +164,14 @@ def _sorted(members: Members, places: _Ints, ids: _Ints) -> Members:
     """Move members to their places, without the columns that serve only to report on them."""
     columns: dict[str, Any] = {
         name: _moved(column, places)
-        for name in Member.model_fields
+        for name in (*Member.model_fields.keys() - {"sex"}, "sex_code")
         if (column := getattr(members, name)) is not None
     }
     return Members(id=ids, weight=np.broadcast_to(1.0, len(ids)), **columns)
 
 
 def _moved(column: NDArray[Any], places: _Ints) -> NDArray[Any]:
-    if _is_constant(column):
+    if is_constant(column):
         return column
     moved = np.empty(len(column), column.dtype)
     if column.dtype == float:
@@ -178,23 +179,6 @@ def _moved(column: NDArray[Any], places: _Ints) -> NDArray[Any]:
     else:
         moved[places] = column
     return moved
-
-
-def _is_constant(column: NDArray[np.generic]) -> bool:
-    return not len(column) or bool(column[-1] == column[0] and (column == column[0]).all())
-
-
-def number_rows(columns: Sequence[NDArray[np.generic]]) -> _Ints:
-    """Number the distinct rows of some columns from 0, in order of appearance."""
-    import pandas as pd
-
-    index = np.zeros(len(columns[0]), dtype=np.int64)
-    for cells in columns:
-        if not _is_constant(cells):
-            codes, values = pd.factorize(cells, use_na_sentinel=False)
-            combined = pd.factorize(index * len(values) + codes)[0] if index.any() else codes
-            index = combined.astype(np.int64, copy=False)
-    return index
 
 
 def steps_on_birthdays(value: object) -> bool:

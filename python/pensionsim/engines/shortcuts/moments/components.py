@@ -11,7 +11,8 @@ import numpy as np
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule, value_at
 from pensionsim.base.values import Named
-from pensionsim.engines.shortcuts.moments.cohorts import Cohorts, number_rows
+from pensionsim.engines.cells import number_rows
+from pensionsim.engines.shortcuts.moments.cohorts import Cohorts
 from pensionsim.engines.shortcuts.moments.coverage import MOMENTS
 from pensionsim.inputs.assumptions.funds import balance_fund
 from pensionsim.inputs.assumptions.inflation import Increase
