@@ -13,6 +13,7 @@ from pensionsim.engines.exit_option.setting import setting_of
 SPOT, STRIKE, RATE, VOLATILITY = 36.0, 40.0, 0.06, 0.2
 DATES, PATHS, TRUE_PUT = 50, 100_000, 4.478
 TREND, DEVIATION = (RATE - VOLATILITY**2 / 2) / DATES, VOLATILITY / math.sqrt(DATES)
+IN_CACHE = 25_000  # paths
 QUANTLIB_PATHS = 20_000  # for the fit, and as many again for the value
 
 SCHEME = ps.Scheme(
@@ -35,11 +36,12 @@ def our_put(paths=PATHS, fresh_share=0):
         .growth["stock"]
         .T
     )
-    prices = np.full(paths, SPOT)
-    for row in payoffs:  # which serve as states too
-        prices *= row
-        np.subtract(STRIKE, prices, out=row)
-    return our_fit(payoffs, fresh_share)
+    for block in np.split(payoffs, range(IN_CACHE, paths, IN_CACHE), axis=1):
+        prices = np.full(block.shape[1], SPOT)
+        for row in block:
+            prices *= row
+            np.subtract(STRIKE, prices, out=row)
+    return our_fit(payoffs, fresh_share)  # they serve as states too
 
 
 def our_fit(payoffs, fresh_share=0):

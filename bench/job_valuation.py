@@ -82,12 +82,13 @@ def valuation(folder, **settings):
     )
 
 
-def liability(folder):
+def liability(folder, threads=1):
     plan = ps.FinalAverage(accrual_rate=0.02, average_years=3, vesting_years=5)
     career = {"withdrawal": steps(WITHDRAWAL, "service")}
     assumptions = world(folder, career, {"payments_per_year": 12})
     census = ps.Census(folder / "staff.csv", retirement_age=65)
-    return ps.liability({"plan": plan}, census=census, assumptions=assumptions, engine=ONE_THREAD)
+    engine = {"threads": threads}
+    return ps.liability({"plan": plan}, census=census, assumptions=assumptions, engine=engine)
 
 
 def world(folder, career, annuity):

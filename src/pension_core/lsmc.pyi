@@ -19,26 +19,29 @@ class Regressors:
         scales: ArrayLike,
         knots: int = 0,
     ) -> None: ...
-    def moments(
-        self,
-        variables: Sequence[_Floats],
-        targets: _Floats,
-        payoffs: _Floats | None = None,
-        least: float = 0,
-    ) -> _Floats: ...
     def solve(self, moments: _Floats) -> _Floats: ...
     def values(self, coefficients: _Floats, variables: Sequence[_Floats]) -> _Floats: ...
-    def decide(
+
+class Regression:
+    def __init__(
         self,
-        coefficients: _Floats,
+        regressors: Regressors,
         variables: Sequence[_Floats],
         payoffs: _Floats,
         least: float,
-        cash: _Floats,
-        hindsight: _Floats | None = None,
-        in_the_money: bool = False,
+        in_the_money: bool,
     ) -> None: ...
 
+def step_back(
+    cash: _Floats,
+    first: int,
+    end: int,
+    later: Regression | None,
+    coefficients: _Floats | None,
+    discounts: _Floats,
+    flows: _Floats | None,
+    earlier: Regression | None,
+) -> _Floats | None: ...
 def extent(
     values: _Floats, payoffs: _Floats | None = None, least: float = 0
 ) -> tuple[float, float]: ...

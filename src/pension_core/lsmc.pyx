@@ -1,5 +1,6 @@
 """One date of least-squares Monte Carlo. The regression is set out in c/regression.h."""
 
+cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
@@ -29,6 +30,10 @@ cdef extern from "regression.h" nogil:
         int target, const pc_basis* basis, const double** variables, const double* targets,
         const double* payoffs, double least, size_t paths, double* moments, double* work,
     )
+    void pc_bring_back(
+        int target, const double* discounts, bint is_shared, const double* flows, size_t paths,
+        double* cash,
+    )
     size_t pc_regression_solve(
         const pc_basis* basis, const double* moments, double* coefficients, double* work
     )
@@ -45,6 +50,7 @@ cdef extern from "regression.h" nogil:
 cdef enum:
     VARIABLES = 64
     SAMPLE = 128
+    IN_CACHE = 1024  # paths
 
 MAX_VARIABLES = VARIABLES
 MAX_TERMS = 500
@@ -88,24 +94,6 @@ cdef class Regressors:
         recipe, scaling = np.asarray(self.recipe), np.asarray(self.scaling)
         return Regressors, (recipe, self.basis.state_terms, *scaling, self.basis.knots)
 
-    def moments(self, variables, const double[::1] targets not None, payoffs=None, double least=0):
-        """Sum products over the paths, or over those whose payoff exceeds `least`."""
-        cdef size_t paths = targets.shape[0]
-        cdef const double* rows[VARIABLES]
-        held = self.point_at(variables, paths, rows)  # no-cython-lint
-        cdef const double[::1] chosen_by = payoffs
-        cdef const double* first_payoff = NULL if payoffs is None else start(chosen_by, paths)
-        cdef const double* first_target = start(targets, paths)
-        result = np.zeros(self.moments_shape())
-        cdef double[:, :, ::1] sums = result
-        cdef double[::1] work = np.empty(pc_regression_work(&self.basis))
-        with nogil:
-            pc_regression_add(
-                self.target, &self.basis, rows, first_target, first_payoff, least, paths,
-                &sums[0, 0, 0], &work[0],
-            )
-        return result
-
     def solve(self, moments):
         """Give the coefficients that fit the summed `moments`."""
         if np.shape(moments) != self.moments_shape():
@@ -136,34 +124,6 @@ cdef class Regressors:
                 )
         return result
 
-    def decide(
-        self,
-        const double[::1] coefficients not None,
-        variables,
-        const double[::1] payoffs not None,
-        double least,
-        double[::1] cash not None,
-        double[::1] hindsight=None,
-        bint in_the_money=False,
-    ):
-        """Take `cash` and `hindsight` back over the date, in place.
-
-        A fit made `in_the_money` gives no increment where the payoff is at most `least`.
-        """
-        cdef size_t paths = cash.shape[0]
-        cdef const double* rows[VARIABLES]
-        held = self.point_at(variables, paths, rows)  # no-cython-lint
-        cdef const double* fitted = start(coefficients, pc_coefficients(&self.basis))
-        cdef const double* paid = start(payoffs, paths)
-        cdef double* best = NULL if hindsight is None else <double*>start(hindsight, paths)
-        cdef double[::1] work = np.empty(pc_regression_work(&self.basis))
-        cdef double* received = <double*>start(cash, paths)
-        with nogil:
-            pc_regression_decide(
-                self.target, &self.basis, fitted, rows, paid, least, in_the_money, paths,
-                received, best, &work[0],
-            )
-
     cdef tuple moments_shape(self):
         return pc_cells(&self.basis), pc_width(&self.basis) + 1, pc_width(&self.basis) + 1
 
@@ -176,6 +136,107 @@ cdef class Regressors:
         for index, row in enumerate(held):
             rows[index] = start(row, paths)
         return held
+
+
+@cython.final
+cdef class Regression:
+    """Some regressors on the paths at one date. A path may stop where its payoff exceeds `least`.
+
+    If it is made `in_the_money`, only those paths are fitted, and the others get no increment.
+    """
+
+    cdef Regressors regressors
+    cdef const double* rows[VARIABLES]
+    cdef list held
+    cdef const double[::1] payoffs
+    cdef double least
+    cdef bint in_the_money
+
+    def __cinit__(
+        self,
+        Regressors regressors not None,
+        variables,
+        const double[::1] payoffs not None,
+        double least,
+        bint in_the_money,
+    ):
+        self.held = regressors.point_at(variables, payoffs.shape[0], self.rows)
+        self.regressors, self.payoffs = regressors, payoffs
+        self.least, self.in_the_money = least, in_the_money
+
+    cdef const double* point_from(self, size_t path, const double** rows) noexcept nogil:
+        """Fill in the variables' `rows`, and give the payoffs, all from a path on."""
+        cdef size_t variable
+        for variable in range(self.regressors.basis.variables):
+            rows[variable] = self.rows[variable] + path
+        return &self.payoffs[path]
+
+
+def step_back(
+    double[:, ::1] cash not None,
+    Py_ssize_t first,
+    Py_ssize_t end,
+    Regression later,
+    const double[::1] coefficients,
+    const double[::1] discounts not None,
+    const double[::1] flows,
+    Regression earlier,
+):
+    """Take some paths' cash back from one date to the one before, while they are in cache.
+
+    Paths stop at the `later` date by its coefficients. Their cash is then discounted, by one number
+    or by one each, and `flows` are added. Give the moments of the `earlier` regression on what that
+    makes. Either date may be None. A second row of `cash` stops with hindsight.
+    """
+    cdef Py_ssize_t paths = cash.shape[1], size = IN_CACHE, count, row
+    if not (0 <= first <= end <= paths and cash.shape[0] in (1, 2)):
+        raise ValueError(f"cash needs one or two rows, and paths from {first} to {end}")
+    cdef const double* fitted = NULL
+    cdef size_t room = 1
+    cdef Regression date
+    for date in (later, earlier):
+        if date is not None:
+            start(date.payoffs, paths)
+            room = max(room, pc_regression_work(&date.regressors.basis))
+    if later is not None:
+        if coefficients is None:
+            raise ValueError("the later date needs its coefficients")
+        fitted = start(coefficients, pc_coefficients(&later.regressors.basis))
+    cdef bint is_shared = discounts.shape[0] == 1, is_fitted = earlier is not None
+    cdef const double* factors = start(discounts, 1 if is_shared else paths)
+    cdef const double* added = NULL if flows is None else start(flows, paths)
+    result = np.zeros(earlier.regressors.moments_shape()) if is_fitted else None
+    cdef double[:, :, ::1] sums = result
+    cdef double[::1] work = np.empty(room)
+    cdef const double* rows[VARIABLES]
+    cdef const double* paid
+    cdef int target = pc_target()
+    if is_fitted and earlier.regressors.basis.knots:
+        size = paths  # a spline's cells fill slowly
+    with nogil:
+        while first < end:
+            count = min(size, end - first)
+            if fitted:
+                paid = later.point_from(first, rows)
+                pc_regression_decide(
+                    target, &later.regressors.basis, fitted, rows, paid, later.least,
+                    later.in_the_money, count, &cash[0, first],
+                    &cash[1, first] if cash.shape[0] > 1 else NULL, &work[0],
+                )
+            for row in range(cash.shape[0]):
+                pc_bring_back(
+                    target, factors if is_shared else factors + first, is_shared,
+                    added + first if added else NULL, count, &cash[row, first],
+                )
+            if is_fitted:
+                paid = earlier.point_from(first, rows)
+                pc_regression_add(
+                    target, &earlier.regressors.basis, rows, &cash[0, first],
+                    paid if earlier.in_the_money else NULL, earlier.least, count, &sums[0, 0, 0],
+                    &work[0],
+                )
+            first += count
+    return result
 
 
 def extent(const double[::1] values not None, const double[::1] payoffs=None, double least=0):

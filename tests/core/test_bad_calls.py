@@ -73,16 +73,18 @@ def use_diffusion(nodes, spread, drift, values, length, count, **periods):
 
 def use_regressors(recipe, state_terms, centres, scales, knots, variables, targets, payoffs, least):
     regressors = lsmc.Regressors(recipe, state_terms, centres, scales, knots)
-    fitted = regressors.solve(regressors.moments(variables, targets, payoffs, least))
+    date, cash = lsmc.Regression(regressors, variables, payoffs, least, True), targets[None]
+    fitted = regressors.solve(lsmc.step_back(cash, 0, 9, None, None, ROW, None, date))
     regressors.values(fitted, variables)
-    regressors.decide(fitted, variables, payoffs, least, targets)
+    lsmc.step_back(cash, 0, 9, date, fitted, ROW, None, None)
 
 
-def use_fit(sums, coefficients, variables, payoffs, cash, hindsight):
+def use_fit(sums, coefficients, variables, payoffs, cash, first, end, discounts, flows):
     regressors = lsmc.Regressors(RECIPE, 2, HALVES, HALVES)
     regressors.solve(sums)
     regressors.values(coefficients, variables)
-    regressors.decide(coefficients, variables, payoffs, 0.0, cash, hindsight, True)
+    date = lsmc.Regression(regressors, variables, payoffs, 0.0, True)
+    lsmc.step_back(cash, first, end, date, coefficients, discounts, flows, date)
 
 
 def use_program(stream, row, number, mean, table, edges, levels, answer, out, first_path, inputs):
@@ -151,10 +153,11 @@ CALLS = {
         {"recipe": RECIPE, "state_terms": 2, "centres": HALVES, "scales": HALVES, "knots": 4}
         | {"variables": np.array([ROW, ROW**2]), "targets": ROW, "payoffs": ROW, "least": 0.0},
     ),
-    "lsmc.Regressors, fitted": (
+    "lsmc.Regression lsmc.step_back": (
         use_fit,
         {"sums": np.ones((1, 5, 5)), "coefficients": np.ones(4), "variables": np.ones((2, 9))}
-        | {"payoffs": ROW, "cash": ROW, "hindsight": ROW + 1},
+        | {"payoffs": ROW, "cash": np.ones((2, 9)), "first": 1, "end": 9}
+        | {"discounts": ROW, "flows": ROW},
     ),
     "lsmc.extent": (lsmc.extent, {"values": ROW, "payoffs": ROW, "least": 0.0}),
     "moments.benefit_moments": (
@@ -336,7 +339,12 @@ def test_an_object_that_was_never_set_up_is_refused():
         lambda: np.random.Generator(pension_core.PathGenerator.__new__(pension_core.PathGenerator)),
         *(
             lambda kind=kind: kind.__new__(kind)
-            for kind in (lsmc.Regressors, diffusion.Diffusion, barrier_grid.BarrierGrid)
+            for kind in (
+                lsmc.Regressors,
+                lsmc.Regression,
+                diffusion.Diffusion,
+                barrier_grid.BarrierGrid,
+            )
         ),
     ):
         with pytest.raises((TypeError, ValueError)):

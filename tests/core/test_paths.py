@@ -39,7 +39,7 @@ def test_exp_and_log_are_within_a_few_ulp():
     assert ulps(applied(paths.log, y), np.log(y.astype(np.longdouble))) < 4
 
 
-@pytest.mark.parametrize("bound", [1e-9, 0.07, 0.21, 0.45, 0.76, 1.15, 1.2])
+@pytest.mark.parametrize("bound", [1e-9, 0.07, 0.13, 0.22, 0.33, 0.47, 0.63, 0.8, 1.15, 1.2])
 def test_the_short_exponential_of_a_bounded_value_is_as_accurate(bound):
     recorder = paths.Recorder()
     x = recorder.uniform(0) * (bound / 2) + recorder.uniform(1) * (bound / 2)

@@ -10,7 +10,7 @@ from pytest import approx  # noqa: PT013
 
 import pensionsim as ps
 from pension_core.diffusion import Diffusion
-from pension_core.lsmc import Regressors
+from pension_core.lsmc import Regression, Regressors, step_back
 
 # Longstaff and Schwartz (2001): the example of section 1, and the finite differences of table 1.
 EIGHT_PATHS = np.array(
@@ -225,8 +225,10 @@ def test_the_core_checks_its_arguments():
         Regressors([(0, 0, 0, 0), (0, 1, 0, 0)], 2, [0], [1])
     line = Regressors([(0, 0, 0, 0), (0, 0, 0, 0)], 2, [0], [1])
     with pytest.raises(ValueError, match="expected 3 numbers"):
-        line.moments([np.zeros(2)], np.zeros(3))
-    assert_array_equal(line.solve(line.moments([np.zeros(0)], np.zeros(0))), [0, 0])
+        Regression(line, [np.zeros(2)], np.zeros(3), 0, False)
+    nobody = Regression(line, [np.zeros(0)], np.zeros(0), 0, False)
+    moments = step_back(np.zeros((1, 0)), 0, 0, None, None, np.ones(1), None, nobody)
+    assert_array_equal(line.solve(moments), [0, 0])
     with pytest.raises(ValueError, match="increase"):
         Diffusion(np.zeros(3), np.zeros(3), np.zeros(3))
 

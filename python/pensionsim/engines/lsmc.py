@@ -9,14 +9,21 @@ most of the noise, and on fresh paths (`follow_rule`) it turns hindsight into an
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pension_core.lsmc import MAX_KNOTS, MAX_TERMS, MAX_VARIABLES, Regressors, extent
+from pension_core.lsmc import (
+    MAX_KNOTS,
+    MAX_TERMS,
+    MAX_VARIABLES,
+    Regression,
+    Regressors,
+    extent,
+    step_back,
+)
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.threads import in_threads, thread_count
@@ -33,8 +40,6 @@ __all__ = [
     "follow_rule",
     "mean_of",
 ]
-
-Answer = TypeVar("Answer")
 
 _CHUNK_WORK = 16_000_000  # paths x products of regressors: a few milliseconds at most
 _PATHS_PER_COEFFICIENT = 25  # a spline loses knots to keep this many, and under 4 is a polynomial
@@ -161,30 +166,27 @@ def fit_rule(
 
     A date has no fit if it needs none, having neither payoffs nor shocks.
     """
-    engine = engine.replace(threads=thread_count(engine))
-    cash = np.full(len(paths), paths.final)
+    cash = _Cash(paths, 1, engine)
     fits: list[Fit | None] = []
     for date in reversed(paths.dates):
-        _bring_back(date, cash)
-        fit = None
-        if date.payoffs is not None or date.shocks:
-            fit = _fit_date(date, cash, paths.least, basis, engine)
-            _decide(fit, date, paths.least, cash, None, engine)
-        fits.append(fit)
-    return fits[::-1], cash
+        if date.payoffs is None and not date.shocks:
+            cash.bring_back(date)
+            fits.append(None)
+        else:
+            fits.append(_fit_date(date, cash, basis))
+    return fits[::-1], cash.settled()[0]
 
 
 def follow_rule(fits: Sequence[Fit | None], paths: StoppingProblem, engine: Engine) -> Floats:
     """Give two rows, whose means on fresh paths bound the true value from below and above."""
-    engine = engine.replace(threads=thread_count(engine))
-    cash = np.full((2, len(paths)), paths.final)
-    if not cash.size:
-        return cash
+    cash = _Cash(paths, 2, engine)
+    if not len(paths):
+        return cash.settled()
     for fit, date in zip(reversed(fits), reversed(paths.dates), strict=True):
-        _bring_back(date, cash)
+        cash.bring_back(date)
         if fit:
-            _decide(fit, date, paths.least, cash[0], cash[1], engine)
-    return cash
+            cash.decide(cash.regression(date, fit.regressors, fit.basis), fit)
+    return cash.settled()
 
 
 def mean_of(values: Floats) -> Estimate:
@@ -193,76 +195,78 @@ def mean_of(values: Floats) -> Estimate:
     return Estimate(mean, (values - mean) / math.sqrt(count * max(count - 1, 1)))
 
 
-def _bring_back(date: ExerciseDate, cash: Floats) -> None:
-    if isinstance(date.discount, np.ndarray) or date.discount != 1:
-        cash *= date.discount
-    if date.flows is not None:
-        cash += date.flows
+class _Cash:
+    """What each path goes on to receive: by the rule, and in a second row with hindsight.
+
+    A date's decision is carried out on the way back to the date before, to save a pass.
+    """
+
+    def __init__(self, paths: StoppingProblem, rows: int, engine: Engine) -> None:
+        self.least, self.paths = paths.least, len(paths)
+        self._amounts = np.full((rows, len(paths)), paths.final, float)
+        self._engine = engine.replace(threads=thread_count(engine))
+        self._decision: tuple[Regression | None, Floats | None] = None, None
+        self._terms = 0  # of the decision
+
+    def regression(
+        self, date: ExerciseDate, regressors: Regressors, basis: RegressionBasis
+    ) -> Regression:
+        """Put regressors on a date's paths."""
+        variables = [*date.states, *date.shocks]
+        if date.payoffs is None:
+            return Regression(regressors, variables, np.zeros(self.paths), math.inf, False)
+        return Regression(regressors, variables, date.payoffs, self.least, basis.in_the_money)
+
+    def decide(self, regression: Regression, fit: Fit) -> None:
+        """Let paths stop at the date that the cash has been brought back to."""
+        self._decision = regression, fit.coefficients
+        self._terms = math.isqrt(fit.moments.shape[1])
+
+    def bring_back(
+        self, date: ExerciseDate, regression: Regression | None = None, terms: int = 0
+    ) -> list[Floats]:
+        """Go back to a date. Give the moments, in parts, of any regression of this many terms."""
+        given = *self._decision, np.ascontiguousarray(date.discount, float), date.flows
+        size = max(_CHUNK_WORK // ((terms or self._terms) + 8) ** 2, 4096)
+        self._decision, self._terms = (None, None), 0
+
+        def step(first: int) -> Floats | None:
+            end = min(first + size, self.paths)
+            return step_back(self._amounts, first, end, *given, regression)
+
+        firsts = range(0, self.paths, size)
+        parts = in_threads(step, firsts, self._engine) if len(firsts) > 1 else [step(0)]
+        return [each for each in parts if each is not None]
+
+    def settled(self) -> Floats:
+        """Give the amounts, once the first date is decided."""
+        self.bring_back(ExerciseDate([]))
+        return self._amounts
 
 
-def _fit_date(
-    date: ExerciseDate, cash: Floats, least: float, basis: RegressionBasis, engine: Engine
-) -> Fit:
+def _fit_date(date: ExerciseDate, cash: _Cash, basis: RegressionBasis) -> Fit:
     states = len(date.states)
-    variables = [*date.states, *date.shocks]
+    variables = states + len(date.shocks)
     if basis.knots:
-        terms = len(_recipe(basis, states, len(variables))[0])
-        knots = min(basis.knots, len(cash) // (_PATHS_PER_COEFFICIENT * terms))
+        terms = len(_recipe(basis, states, variables)[0])
+        knots = min(basis.knots, cash.paths // (_PATHS_PER_COEFFICIENT * terms))
         basis = replace(basis, knots=knots if knots >= 4 else 0)
-    recipe, state_terms = _recipe(basis, states, len(variables))
+    recipe, state_terms = _recipe(basis, states, variables)
     if date.payoffs is None and basis.in_the_money:
         basis = replace(basis, in_the_money=False)
     payoffs = date.payoffs if basis.in_the_money else None
-    centres, scales = _scaling(date, payoffs, least, basis.knots)
+    centres, scales = _scaling(date, payoffs, cash.least, basis.knots)
     regressors = Regressors(recipe, state_terms, centres, scales, basis.knots)
-
-    def add(part: slice) -> Floats:
-        chosen_by = None if payoffs is None else payoffs[part]
-        return regressors.moments([row[part] for row in variables], cash[part], chosen_by, least)
-
-    moments = functools.reduce(np.add, _in_chunks(add, len(cash), len(recipe), engine))
-    if payoffs is not None and moments[:, 0, 0].sum() <= state_terms:
+    regression = cash.regression(date, regressors, basis)
+    moments = functools.reduce(np.add, cash.bring_back(date, regression, len(recipe)))
+    if payoffs is not None and sum(moments[:, 0, 0].tolist()) <= state_terms:
         # So few paths would be fitted exactly, and stop with hindsight.
-        return _fit_date(date, cash, least, replace(basis, in_the_money=False), engine)
+        arrived = replace(date, discount=1.0, flows=None)
+        return _fit_date(arrived, cash, replace(basis, in_the_money=False))
 
-    return Fit(basis, states, centres, scales, regressors, regressors.solve(moments), moments)
-
-
-def _decide(
-    fit: Fit,
-    date: ExerciseDate,
-    least: float,
-    cash: Floats,
-    hindsight: Floats | None,
-    engine: Engine,
-) -> None:
-    regressors = fit.regressors
-    payoffs, least = (
-        (np.zeros(len(cash)), math.inf) if date.payoffs is None else (date.payoffs, least)
-    )
-
-    def decide(part: slice) -> None:
-        regressors.decide(
-            fit.coefficients,
-            [row[part] for row in (*date.states, *date.shocks)],
-            payoffs[part],
-            least,
-            cash[part],
-            None if hindsight is None else hindsight[part],
-            fit.basis.in_the_money,
-        )
-
-    _in_chunks(decide, len(cash), math.isqrt(fit.moments.shape[1]), engine)
-
-
-def _in_chunks(
-    work: Callable[[slice], Answer], paths: int, terms: int, engine: Engine
-) -> list[Answer]:
-    size = max(_CHUNK_WORK // (terms + 8) ** 2, 4096)
-    if paths <= size:
-        return [work(slice(None))]
-    parts = [slice(first, first + size) for first in range(0, paths, size)]
-    return in_threads(work, parts, engine)
+    fit = Fit(basis, states, centres, scales, regressors, regressors.solve(moments), moments)
+    cash.decide(regression, fit)
+    return fit
 
 
 def _scaling(date: ExerciseDate, payoffs: Floats | None, least: float, knots: int) -> Floats:

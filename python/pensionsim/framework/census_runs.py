@@ -220,10 +220,12 @@ def valued_here(
 
     A simulation shares out its paths instead, and leaves the rest where Ctrl-C can reach it.
     """
-    first = list(islice(chunks, 2))
-    if len(first) == 1:
+    first = list(islice(chunks, 1))
+    is_short = bool(first) and len(first[0]) < work.size  # and so perhaps the only one
+    first += islice(chunks, int(is_short))
+    if is_short and len(first) == 1:
         yield value(first[0])
-    elif work.is_simulated:
+    elif work.is_simulated or thread_count(work.engine) == 1:
         yield from map(quietly()(value), chain(first, chunks))
     else:
         threads = min(thread_count(work.engine), chunks_under_way(work) - 1)

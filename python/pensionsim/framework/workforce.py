@@ -276,7 +276,7 @@ def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.Da
     def missing(block: Block, name: str) -> NDArray[Any]:  # an exact number's error is 0
         return block.numbers.get(name.removesuffix("_error"), np.full(size, np.nan)) * 0.0
 
-    rows: dict[str, Any] = {name: column.repeat(len(blocks)) for name, column in known.items()}
+    rows: dict[str, Any] = {name: woven([column] * len(blocks)) for name, column in known.items()}
     if "id" in rows:
         rows["id"] = id_column(rows["id"])
     for name in blocks[0].labels:

@@ -156,7 +156,9 @@ static int32_t lay_out_draws(const pc_recording *recording, int32_t first, const
             line.b = take(file);
             if (is_read) registers[node + 1] = line.b;
         }
-        *(*next)++ = line, made++;
+        pc_instruction *place = (*next)++; /* each stream's draws go together, for its state's sake */
+        for (int before = made++; before && place[-1].slot > line.slot; before--, place--) *place = place[-1];
+        *place = line;
     }
     return node;
 }

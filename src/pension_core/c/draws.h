@@ -28,9 +28,11 @@ PC_DECLARE(pc_seed_lanes,
 PC_DECLARE(pc_bits, (uint64_t *state, size_t n, uint64_t *out), (state, n, out))
 PC_DECLARE(pc_uniforms, (uint64_t *state, size_t n, double *out), (state, n, out))
 
-/* Two successive standard normals for each of n paths; pairs halve the traffic to the state.
- * The law is cut at PC_NORMAL_BOUND, which leaves out a probability of 8e-18. */
+/* Two successive draws for each of n paths; pairs halve the traffic to the state. The normal law
+ * is cut at PC_NORMAL_BOUND, which leaves out a probability of 8e-18. */
 #define PC_NORMAL_BOUND 8.6
+PC_DECLARE(pc_uniform_pairs, (uint64_t *state, size_t n, double *first, double *second),
+           (state, n, first, second))
 PC_DECLARE(pc_normal_pairs, (uint64_t *state, size_t n, double *first, double *second),
            (state, n, first, second))
 

@@ -51,6 +51,11 @@ PC_DECLARE(pc_regression_add,
             const double *payoffs, double least, size_t paths, double *moments, double *work),
            (basis, variables, targets, payoffs, least, paths, moments, work))
 
+/* Discount cash, by one number if that `is_shared`, and add the `flows` unless they are NULL. */
+PC_DECLARE(pc_bring_back,
+           (const double *discounts, int is_shared, const double *flows, size_t paths, double *cash),
+           (discounts, is_shared, flows, paths, cash))
+
 /* Find the coefficients, by knot and then by term, and return the rank. A term that adds nothing
  * to the earlier ones gets 0, as do the last terms if there are under two paths to a term. */
 size_t pc_regression_solve(const pc_basis *basis, const double *moments, double *coefficients,

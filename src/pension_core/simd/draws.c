@@ -22,6 +22,13 @@ static void fill_uniforms(WORDS, size_t n, double *restrict out) {
     for (size_t i = 0; i < n; i++) out[i] = pc_unit_interval(next(a + i, b + i, c + i, counter));
 }
 
+static void fill_uniform_pairs(WORDS, size_t n, double *restrict first, double *restrict second) {
+    for (size_t i = 0; i < n; i++) {
+        first[i] = pc_unit_interval(next(a + i, b + i, c + i, counter));
+        second[i] = pc_unit_interval(next(a + i, b + i, c + i, counter + 1));
+    }
+}
+
 #if defined(__AVX512F__)
 #include "draws_avx512.h"
 #elif defined(__AVX2__)
@@ -56,6 +63,11 @@ void PC_KERNEL(pc_bits)(uint64_t *state, size_t n, uint64_t *out) {
 void PC_KERNEL(pc_uniforms)(uint64_t *state, size_t n, double *out) {
     fill_uniforms(SPLIT(state, n), n, out);
     state[3 * n] += 1;
+}
+
+void PC_KERNEL(pc_uniform_pairs)(uint64_t *state, size_t n, double *first, double *second) {
+    fill_uniform_pairs(SPLIT(state, n), n, first, second);
+    state[3 * n] += 2;
 }
 
 void PC_KERNEL(pc_normal_pairs)(uint64_t *state, size_t n, double *first, double *second) {

@@ -54,8 +54,9 @@ static void polynomial(const double *terms, int degree, double *restrict out, co
 #else
 static void polynomial(const double *terms, int degree, double *restrict out, const double *a,
                        multiplier factor) {
-    EACH_LANE out[i] = pc_fma(terms[degree], a[i], terms[degree - 1]);
-    for (int power = degree - 2; power > 0; power -= 2) /* every degree is odd */
+    if (degree % 2) EACH_LANE out[i] = pc_fma(terms[degree], a[i], terms[degree - 1]);
+    else EACH_LANE out[i] = terms[degree];
+    for (int power = degree - 1 - degree % 2; power > 0; power -= 2)
         EACH_LANE out[i] = pc_fma(pc_fma(out[i], a[i], terms[power]), a[i], terms[power - 1]);
     if (factor.b) EACH_LANE out[i] *= pc_fma(factor.scale, factor.b[i], factor.a[i]);
     else if (factor.a) EACH_LANE out[i] *= factor.a[i];
@@ -204,10 +205,14 @@ void PC_KERNEL(pc_run_program)(const pc_program *program, const pc_run *runs, ui
                 run_pair(instruction, out, a, b, registers + (size_t)other * PC_BLOCK);
                 break;
             }
-            case PC_UNIFORM:
-                PC_KERNEL(pc_uniforms)(state_of(program, slot, states, seed, first_path + done),
-                                       PC_BLOCK, out);
+            case PC_UNIFORM: {
+                uint64_t *state = state_of(program, slot, states, seed, first_path + done);
+                const pc_instruction *next = instruction + 1; /* the last is an output */
+                double *second = registers + (size_t)next->result * PC_BLOCK;
+                if (next->operation != PC_UNIFORM || next->slot != slot) PC_KERNEL(pc_uniforms)(state, PC_BLOCK, out);
+                else PC_KERNEL(pc_uniform_pairs)(state, PC_BLOCK, out, second), line++;
                 break;
+            }
             case PC_NORMAL_PAIR:
                 PC_KERNEL(pc_normal_pairs)(state_of(program, slot, states, seed, first_path + done),
                                            PC_BLOCK, out, b);

@@ -96,6 +96,9 @@ static int is_cubic(const pc_basis *basis) {
     return 1;
 }
 
+/* A date's rows come from main memory, which the processor does not read ahead across pages. */
+static inline void fetch_ahead(const double *row) { PC_PREFETCH((const void *)((uintptr_t)row + 4096)); }
+
 /* Its moments are sums of powers. Add whole vectors of paths, and return how many paths that was. */
 static size_t add_cubic(const pc_basis *basis, const double *restrict states,
                         const double *restrict targets, const double *restrict payoffs,
@@ -103,6 +106,7 @@ static size_t add_cubic(const pc_basis *basis, const double *restrict states,
     const double centre = basis->centres[0], scale = basis->scales[0];
     double powers[7][WIDTH] = {{0}}, products[4][WIDTH] = {{0}}, squares[WIDTH] = {0};
     for (size_t run = 0; run < n / WIDTH; run++, states += WIDTH, targets += WIDTH, payoffs += WIDTH) {
+        fetch_ahead(states), fetch_ahead(payoffs);
 #pragma GCC unroll 1
         for (size_t lane = 0; lane < WIDTH; lane++) {
             const double one = payoffs[lane] > least ? 1 : 0, y = targets[lane] * one;
@@ -139,6 +143,8 @@ void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *va
     if (payoffs && is_cubic(basis))
         path = add_cubic(basis, variables[0], targets, payoffs, least, paths, moments);
 
+    if (path == paths) return;
+
     /* Paths queue by cell, so that each full queue is a dense block. */
     const size_t cells = pc_cells(basis);
     const double *first = variables[0], centre = basis->centres[0], scale = basis->scales[0];
@@ -157,6 +163,14 @@ void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *va
     for (size_t cell = 0; cell < cells; cell++)
         add_listed(basis, variables, targets, queues + cell * QUEUE, lengths[cell], cell, moments,
                    work);
+}
+
+void PC_KERNEL(pc_bring_back)(const double *discounts, int is_shared, const double *flows, size_t paths,
+                              double *cash) {
+    const double shared = discounts[0];
+    if (is_shared) for (size_t i = 0; i < paths; i++) cash[i] *= shared;
+    else for (size_t i = 0; i < paths; i++) cash[i] *= discounts[i];
+    if (flows) for (size_t i = 0; i < paths; i++) cash[i] += flows[i];
 }
 
 /* Split positions among the knots into cells and the shares of the way across. */

@@ -9,6 +9,7 @@ import numpy as np
 
 from pensionsim.base.errors import NotCovered
 from pensionsim.base.schedule import Floats, Schedule
+from pensionsim.engines.cells import in_order_of
 from pensionsim.engines.costs.records import CashTally, EmployerCosts
 from pensionsim.engines.costs.watch import CostWatch, WatchedPlan, expected_moves
 from pensionsim.engines.expected.careers import CareerYear, career_years
@@ -71,8 +72,9 @@ class ExpectedCosts:
         columns = self._columns(members, walk)
         values = np.empty((1 + len(payouts), len(members)))
         # With each group's members together, cash is added up in a few long stretches.
-        alike = cash.groups.astype(float) if cash and cash.groups.any() else None
-        for rows, results, _ in runner.blocks(columns, period_counts(columns), alike):
+        counts = period_counts(columns)
+        order = in_order_of(counts * len(members) + cash.groups) if cash else None
+        for rows, results, _ in runner.blocks(columns, counts, order):
             values[:, rows] = results[: len(values)]
             if cash:
                 cash.add(rows, walk.watch.table_of(results))

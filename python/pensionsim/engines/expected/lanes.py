@@ -84,25 +84,34 @@ class LaneRunner:
         self._is_recordable = True
         self._programs: dict[tuple[tuple[str, ...], int], tuple[Program, Sequence[Quantity]]] = {}
 
-    def run(self, columns: Mapping[str, Floats], counts: NDArray[np.intp]) -> Floats:
+    def run(
+        self,
+        columns: Mapping[str, Floats],
+        counts: NDArray[np.intp],
+        order: NDArray[np.intp] | None = None,
+    ) -> Floats:
         """Give the results: a row for each, and a column for each lane."""
-        results = None
-        for rows, block, _ in self.blocks(columns, counts):
-            results = np.empty((len(block), len(counts))) if results is None else results
-            results[:, rows] = block
-        assert results is not None
-        return results
+        parts = list(self.blocks(columns, counts, order))
+        results = np.concatenate([block for _, block, _ in parts], axis=1)
+        if isinstance(parts[0][0], slice):
+            return results
+        places = np.empty(len(counts), np.intp)
+        places[np.concatenate([rows for rows, _, _ in parts])] = np.arange(len(counts))
+        return results.take(places, axis=1)
 
     def blocks(
-        self, columns: Mapping[str, Floats], counts: NDArray[np.intp], alike: Floats | None = None
+        self,
+        columns: Mapping[str, Floats],
+        counts: NDArray[np.intp],
+        order: NDArray[np.intp] | None = None,
     ) -> Iterator[tuple[Rows, Floats, Sequence[Quantity]]]:
         """Give some lanes at a time, with their results and what the walk read for them.
 
-        Lanes that have the same number of periods, and the same value in `alike`, are run together.
-        It is quickest if they are together already, and next to those who read the same tables.
+        They are taken by rising `counts` of periods, and in `order` if that is one such. It is
+        quickest if neighbours read the same cells of tables.
         """
-        ranks = counts if alike is None else counts * (int(alike.max()) + 1) + alike.astype(np.intp)
-        order = None if (ranks[1:] >= ranks[:-1]).all() else in_order_of(ranks)
+        if order is None and (counts[1:] < counts[:-1]).any():
+            order = in_order_of(counts)
         names, counts = tuple(columns), counts if order is None else counts[order]
 
         def inputs(rows: slice) -> Floats:

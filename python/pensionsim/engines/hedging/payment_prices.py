@@ -1,6 +1,7 @@
 """Today's price of what is due at retirement, and the years in which it is paid."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from pensionsim.engines.hedging.promise import (
 )
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.annuity import Annuity
-from pensionsim.inputs.assumptions.inflation import InflationLink
+from pensionsim.inputs.assumptions.inflation import Increase, InflationLink
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
+from pensionsim.model.eligibility import pension_age
 from pensionsim.model.interest.curves import discount, flat_rate
 from pensionsim.model.life.annuities import (
     age_that_matters,
@@ -25,16 +27,62 @@ from pensionsim.model.life.annuities import (
     payments_by_year,
 )
 from pensionsim.model.life.mortality import survival
+from pensionsim.model.quantities import column
 from pensionsim.model.timeline import INSTANT
 
 _BUMP = 1e-4
 _TIMING_ERROR = 0.02  # years; the most that instalments are misplaced by taking them as even
+_MOST_KNOWN, _FEW_KINDS = 32, 1_000  # sets of terms that are kept, and the members in each
+
+
+class PensionTerms:
+    """What a pension of 1 a year comes to for each of some members, as at their retirement."""
+
+    def __init__(self, assumptions: Assumptions, indexation: Increase, members: Members) -> None:
+        self.members, self._assumptions, self._indexation = members, assumptions, indexation
+
+    @cached_property
+    def factors(self) -> Floats:
+        """Its value."""
+        return annuity_factors(self._assumptions, self.members, self._indexation)
+
+    @cached_property
+    def by_year(self) -> Floats:
+        """Its payments in each year."""
+        amounts = payments_by_year(self._assumptions, self.members, self._indexation)
+        assert amounts is not None
+        return amounts
+
+    @cached_property
+    def whole_years(self) -> Floats:
+        """The mean of the whole years to each payment, weighted by its value."""
+        members, assumptions, increase = self.members, self._assumptions, self._indexation
+        if isinstance(increase, InflationLink):
+            years, horizon = np.arange(self.by_year.shape[1]), members.retirement_age - members.age
+            values = self.by_year * discount(assumptions, horizon[:, None] + years)
+            return np.asarray((values * years).sum(axis=1) / values.sum(axis=1))
+        # A fixed increase weighs each payment by the years since the start, as rates would.
+        more, less = (
+            annuity_factors(assumptions, members, math.expm1(math.log1p(increase) + bump))
+            for bump in (_BUMP, -_BUMP)
+        )
+        wait = pension_age(assumptions, column(members.retirement_age)) - members.retirement_age
+        return np.asarray(wait + np.log(more / less) / (2 * _BUMP))
 
 
 class PaymentPrices:
-    """How a pension or a lump sum that is due at retirement is paid, and what it is worth today."""
+    """How a pension or a lump sum that is due at retirement is paid, and what it is worth today.
 
-    def __init__(self, plan: FormulaPlan, members: Members, assumptions: Assumptions) -> None:
+    `known` keeps work from one chunk of a census for the next, which most often has the same ages.
+    """
+
+    def __init__(
+        self,
+        plan: FormulaPlan,
+        members: Members,
+        assumptions: Assumptions,
+        known: dict[bytes, PensionTerms] | None = None,
+    ) -> None:
         self._members, self.assumptions = members, assumptions
         self._horizon = members.retirement_age - members.age
         self._alive = survival(assumptions, members, self._horizon[:, None])[:, 0]
@@ -43,47 +91,36 @@ class PaymentPrices:
         self._factor = np.ones(len(members))
         self._delay, self.timing_error = np.zeros(len(members)), 0.0
         if isinstance(plan, DefinedBenefit):
-            self._convert(plan)
+            self._convert(plan, {} if known is None else known)
         self.pension_price = self.cash_price * self._factor
 
-    def _convert(self, plan: DefinedBenefit) -> None:
+    def _convert(self, plan: DefinedBenefit, known: dict[bytes, PensionTerms]) -> None:
         members, assumptions = self._members, self.assumptions
         terms = annuity_terms(assumptions, plan.indexation)
         if terms.factor is not None:
             self._factor = self._factor * terms.factor
             return
-        self._terms, self._indexation = terms, increase_of(terms, plan.indexation)
+        self._terms, increase = terms, increase_of(terms, plan.indexation)
         sexes = [] if members.sex_code is None else [members.sex_code]
-        self._kinds = number_rows(
-            [age_that_matters(members, self._indexation), members.retirement_age, *sexes]
+        keys = [age_that_matters(members, increase), members.retirement_age, *sexes]
+        kinds = number_rows(keys)
+        examples = examples_of(kinds)
+        examples = examples[order := np.lexsort([each[examples] for each in keys])]
+        key = np.array([each[examples] for each in keys]).tobytes()
+        self._kinds = np.argsort(order)[kinds]
+        self._by_kind = known.get(key) or PensionTerms(
+            assumptions, increase, members.take(examples)
         )
-        self._examples = members.take(examples_of(self._kinds))
-        some, which = self._examples, self._kinds
+        if len(known) < _MOST_KNOWN and len(examples) <= _FEW_KINDS:
+            known[key] = self._by_kind
+
+        priced, which = self._by_kind, self._kinds
         if flat_rate(assumptions) is None:
-            some, which = members, np.arange(len(members))
-        self._factor = annuity_factors(assumptions, some, plan.indexation)[which]
-        wait = np.maximum((terms.start_age or 0.0) - some.retirement_age, 0.0)
-        self._delay = (wait + self._mean_increases(some, wait))[which]
+            priced, which = PensionTerms(assumptions, increase, members), np.arange(len(members))
+        self._factor, self._delay = priced.factors[which], priced.whole_years[which]
         if terms.timing != "continuous":
             self._delay += 0.5 + (terms.lateness - 0.5) / terms.payments_per_year
             self.timing_error = _TIMING_ERROR * (terms.payments_per_year > 1)
-
-    def _mean_increases(self, members: Members, wait: Floats) -> Floats:
-        """Give the mean of the whole years since the start, weighted by each payment's value."""
-        increase, assumptions = self._indexation, self.assumptions
-        if isinstance(increase, InflationLink):
-            amounts = payments_by_year(assumptions, members, increase)
-            assert amounts is not None
-            years = np.arange(amounts.shape[1])
-            horizon = members.retirement_age - members.age
-            values = amounts * discount(assumptions, horizon[:, None] + years)
-            return np.asarray((values * years).sum(axis=1) / values.sum(axis=1) - wait)
-        # A fixed increase weighs each payment by those years, as rates would.
-        more, less = (
-            annuity_factors(assumptions, members, math.expm1(math.log1p(increase) + bump))
-            for bump in (_BUMP, -_BUMP)
-        )
-        return np.asarray(np.log(more / less) / (2 * _BUMP))
 
     def value(self, pension: Floats, lump_sum: Floats) -> Floats:
         """Give today's value of what is due."""
@@ -111,11 +148,9 @@ class PaymentPrices:
                 (promise.lump_sum, promise.lump_sum_error),
             )
         )
-        kinds, payments = np.zeros(len(members), np.int64), self._factor[:1, None]
+        kinds, payments = np.zeros(len(members), np.intp), self._factor[:1, None]
         if terms:
-            by_year = payments_by_year(self.assumptions, self._examples, self._indexation)
-            assert by_year is not None
-            kinds, payments = self._kinds, by_year
+            kinds, payments = self._kinds, self._by_kind.by_year
         first = np.floor(self._horizon + INSTANT).astype(np.intp)
         # The share of each year of retirement's payments that falls in the later of two years.
         late = np.zeros(len(members))

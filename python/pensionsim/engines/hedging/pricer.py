@@ -13,7 +13,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.expected.lanes import KeepsWork
 from pensionsim.engines.expected.linearity import FORMULA, check_covered
 from pensionsim.engines.hedging.pay_risk import PayRisk
-from pensionsim.engines.hedging.payment_prices import PaymentPrices
+from pensionsim.engines.hedging.payment_prices import PaymentPrices, PensionTerms
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
@@ -71,6 +71,10 @@ class LiabilityPricer(KeepsWork):
     def _promises(self) -> Promises:
         return Promises(self.plan, self.risk)
 
+    @cached_property
+    def _known_terms(self) -> dict[bytes, PensionTerms]:
+        return {}
+
     def why_simulated(self) -> str | None:
         """Give the reason for simulating, or None if the formula is used."""
         return exact_or_simulated(
@@ -110,7 +114,7 @@ class LiabilityPricer(KeepsWork):
         members = replace(members, retirement_age=np.maximum(members.retirement_age, members.age))
         paths = markets_of(self.risk, self.engine, 1).shocks.paths if self.why_simulated() else 0
         promise = self.promise(members)
-        prices = PaymentPrices(self.plan, members, self.risk.assumptions)
+        prices = PaymentPrices(self.plan, members, self.risk.assumptions, self._known_terms)
         amounts = prices.amounts(promise.pension, promise.lump_sum)
         errors = prices.amounts(promise.pension_error, promise.lump_sum_error)
         errors["rate_linked"] += prices.timing_error * amounts["value"]

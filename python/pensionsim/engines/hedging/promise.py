@@ -1,7 +1,7 @@
 """What members who retire at a fixed age are promised, from the plan's ledger on expected pay."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 from typing import TypeAlias
@@ -30,6 +30,7 @@ from pensionsim.inputs.plans.defined_benefit import (
 from pensionsim.model.career import Cause
 from pensionsim.model.ledgers.base import Entitlement, LedgerSetting
 from pensionsim.model.ledgers.pension import PensionLedger
+from pensionsim.model.life.lifetimes import AGES
 from pensionsim.model.quantities import Quantity, below
 from pensionsim.model.salary import moves_continuously
 from pensionsim.model.timeline import INSTANT
@@ -104,51 +105,49 @@ class Promises:
     def _in_each_view(
         self, members: Members, read: _Reading, start: Floats | float = 0.0, *, detail: int = 2
     ) -> Floats:
-        """Give results by views by members. Each view of a member has a lane."""
-        size, has_premium = len(members), bool(self.risk.hedge_ratio)
-        own = employee_columns(members) | {"start": start + np.zeros(size)}
-        # A benefit that is linear in pay has one slope over any bump, and a large one is exact.
-        bump = SMALL_BUMP if nonlinear_rule(self.plan, "max_pay") else 1.0
-        views = list(View)[: len(View) - (not has_premium)]  # without one, two are the same
-        counts = np.ones(size, np.intp) if read is _today else period_counts(own)
+        """Give results by views by members."""
+        lanes = employee_columns(members) | {"start": start + np.zeros(len(members))}
+        counts, order = np.ones(len(members), np.intp), None
+        if read is not _today:
+            counts = period_counts(lanes)
+            order = in_order_of(counts * len(AGES) + members.service.astype(np.intp))
         key = read, most_service_of(members), detail
         runner = self._runners.setdefault(key, LaneRunner(partial(self._walk, *key)))
-        settings = {
-            "is_priced": [float(view != View.EXPECTED) for view in views],
-            "level_bump": [bump * (view == View.PAY_LINKED) for view in views],
-            "drift_bump": [bump * (view == View.DRIFT_LINKED) for view in views],
-        }
-        order = in_order_of(counts * 256 + members.service.astype(np.intp))
-        lanes = {name: numbers[order].repeat(len(views)) for name, numbers in own.items()}
-        lanes |= {name: np.tile(numbers, size) for name, numbers in settings.items()}
-        by_lane = runner.run(lanes, counts[order].repeat(len(views)))
-        places = np.empty(size, np.intp)
-        places[order] = np.arange(0, size * len(views), len(views))
-
-        results = np.empty((len(by_lane), len(View), size))
-        for view in View:
-            results[:, view] = by_lane.take(places + view % len(views), axis=1)
-        slopes = results[:, View.PAY_LINKED : View.EXPECTED]
-        slopes -= results[:, :1]
-        slopes /= bump
-        return results
+        return runner.run(lanes, counts, order).reshape(-1, len(View), len(members))
 
     def _walk(
         self, read: _Reading, most_service: int, detail: int, lanes: Mapping[str, Quantity]
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
+        """Go through the careers in every view abreast, so that what they share is done once."""
         risk, employee = self.risk, employee_on(lanes, most_service)
         so_far = risk.premium(lanes["start"])
-        view = PayView(
-            premium=lambda time: (
-                (risk.premium(lanes["start"] + time) - so_far) * lanes["is_priced"]
-            ),
-            level_bump=lanes["level_bump"] * below(0.0, employee.horizon),
-            drift_bump=lanes["drift_bump"],
-            detail=detail,
+        # A benefit that is linear in pay has one slope over any bump, and a large one is exact.
+        bump = SMALL_BUMP if nonlinear_rule(self.plan, "max_pay") else 1.0
+        expected = PayView(detail=detail)
+        priced = replace(
+            expected, premium=lambda time: risk.premium(lanes["start"] + time) - so_far
         )
-        pay = ExpectedSalary(risk.assumptions, self.plan, employee, view)
-        setting = LedgerSetting(employee=employee, assumptions=risk.assumptions, pay=pay)
-        return read(PensionLedger(self.plan, setting))
+        raised = replace(priced, level_bump=bump * below(0.0, employee.horizon))
+        views = [
+            priced,
+            raised,
+            replace(priced, drift_bump=bump),
+            *[expected] * bool(risk.hedge_ratio),
+        ]
+
+        def walk(view: PayView) -> Iterator[Callable[[], Sequence[Quantity]]]:
+            pay = ExpectedSalary(risk.assumptions, self.plan, employee, view)
+            setting = LedgerSetting(employee=employee, assumptions=risk.assumptions, pay=pay)
+            return read(PensionLedger(self.plan, setting))
+
+        def results(reads: Sequence[Callable[[], Sequence[Quantity]]]) -> list[Quantity]:
+            found = []
+            for value, higher, steeper, *mean in zip(*(each() for each in reads), strict=True):
+                slopes = (higher - value) / bump, (steeper - value) / bump
+                found += [value, *slopes, *(mean or [value])]
+            return found
+
+        return (partial(results, reads) for reads in zip(*map(walk, views), strict=True))
 
 
 def _on_leaving(ledger: PensionLedger) -> Iterator[Callable[[], Sequence[Quantity]]]:
