@@ -21,7 +21,7 @@ test: $(VENV)/installed-test
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(wildcard src/*/*.pyx src/*/*.pxd examples/*/*.pyx)
+	$(BIN)/cython-lint $(wildcard src/*/*.pyx src/*/*.pxd src/*/*.pxi examples/*/*.pyx)
 	$(BIN)/mypy --strict
 
 docs: $(VENV)/installed-docs

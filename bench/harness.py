@@ -4,10 +4,12 @@ A file named job_*.py has a function `measure()` that yields rows. A row times w
 Both sides do the same work, in one `race`, so that they get the same rounds.
 """
 
+import hashlib
 import os
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,6 +56,32 @@ def race(*calls: Callable[[], Any], rounds: int = 3) -> list[Timed]:
 def bits_verdict(is_same: bool) -> str:
     """Say whether two runs that must agree to the last bit did."""
     return "the same bits" if is_same else "DIFFERENT BITS"
+
+
+def two_threads(job: str, run: Callable[[int], Any], rounds: int = 5) -> Row:
+    """Time a job that takes a number of threads and gives an array or a table, on two and on one.
+
+    Beside it runs work that is all in parallel and in cache, to show what the machine allows.
+    """
+    import pandas as pd
+
+    one, two, alone, together = race(
+        lambda: run(1), lambda: run(2), lambda: _hashing(1), lambda: _hashing(2), rounds=rounds
+    )
+    same = bits_verdict(pd.DataFrame(one.answer).equals(pd.DataFrame(two.answer)))
+    return Row(
+        job=f"{job}, on two threads",
+        peer="one thread",
+        ours=two.seconds,
+        theirs=one.seconds,
+        target=1.8,
+        accuracy=f"{same}; the machine gives {alone.seconds / together.seconds:.2f}",
+    )
+
+
+def _hashing(threads: int) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha256", b"", b"", 20_000), range(50)))
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 import pensionsim as ps
-from harness import Row, Timed, bits_verdict, one_core, race
+from harness import Row, Timed, one_core, race, two_threads
 
 PATHS, FEWER_PATHS, STEPS, STEP = 1_000_000, 96_000, 300, 1 / 12
 SALARY, PAY_DRIFT, PAY_VOLATILITY, RATE = 1000.0, 0.015, 0.13, 0.0806136
@@ -21,7 +21,6 @@ PAY_MEAN, PAY_SPREAD = (PAY_DRIFT - PAY_VOLATILITY**2 / 2) * STEP, PAY_VOLATILIT
 FUND_MEAN, FUND_SPREAD = (DRIFT - VOLATILITY**2 / 2) * STEP, VOLATILITY * STEP**0.5
 HALF_DEPOSIT = RATE * STEP / 2
 
-PATHS_WITH_RULES = 250_000
 OWN_RATE, MATCH, MATCHED = 0.04, [(0.03, 1), (0.05, 0.5)], 0.035
 FEE, MAX_PAY, VESTING, JOB_MOVES = 0.005, 1500.0, 3.0, 0.25
 GLIDE_AGES, EQUITY_SHARES = (40, 65), (0.9, 0.3)  # the rest is in bonds
@@ -138,13 +137,13 @@ def in_numba(rng: np.random.Generator, paths: int) -> float:
 
 
 def growth_by_step(rules: Rules) -> tuple[np.ndarray, np.ndarray]:
-    """Give the mean and spread of each step's log growth, so that one draw serves both funds."""
+    """Give the mean of each step's log growth, and its spread in each fund."""
     equity = np.interp((np.arange(STEPS) + 0.5) / STEPS, (0, 1), EQUITY_SHARES)
     drift = equity * EQUITY["drift"] + (1 - equity) * BONDS["drift"] + math.log(1 - FEE)
-    volatility = np.hypot(equity * EQUITY["volatility"], (1 - equity) * BONDS["volatility"])
+    risks = np.column_stack([equity * EQUITY["volatility"], (1 - equity) * BONDS["volatility"]])
     if not rules.has_match_and_glide:
-        drift, volatility = np.full(STEPS, DRIFT + math.log(1 - FEE)), np.full(STEPS, VOLATILITY)
-    return (drift - volatility**2 / 2) * STEP, volatility * STEP**0.5
+        drift, risks = np.full(STEPS, DRIFT + math.log(1 - FEE)), np.full((STEPS, 1), VOLATILITY)
+    return (drift - (risks**2).sum(axis=1) / 2) * STEP, risks * STEP**0.5
 
 
 @numba.njit(fastmath=True)
@@ -157,7 +156,10 @@ def in_numba_with_rules(
         pay, safe, at_risk, hired, move = SALARY, 0.0, 0.0, 0.0, rng.exponential(1 / JOB_MOVES)
         closing = min(pay, MAX_PAY) * STEP / 2
         for step in range(STEPS):
-            growth = math.exp(means[step] + spreads[step] * rng.standard_normal())
+            log_growth = means[step] + spreads[step, 0] * rng.standard_normal()
+            if spreads.shape[1] > 1:
+                log_growth += spreads[step, 1] * rng.standard_normal()
+            growth = math.exp(log_growth)
             pay *= math.exp(PAY_MEAN + PAY_SPREAD * rng.standard_normal())
             opening, closing = closing, min(pay, MAX_PAY) * STEP / 2
             safe = (safe + OWN_RATE * opening) * growth + OWN_RATE * closing
@@ -212,40 +214,36 @@ def plain_row(paths: int, ours: Timed, name: str, peer: Timed, target: float | N
     )
 
 
-def row_with_rules(rules: Rules) -> Row:
-    terms = RATE + MATCHED * rules.has_match_and_glide, *growth_by_step(rules)
-    in_numba_with_rules(generator(), 2, *terms)
-    ours, peer = race(
-        partial(with_rules, rules, PATHS_WITH_RULES),
-        lambda: in_numba_with_rules(generator(), PATHS_WITH_RULES, *terms),
-        rounds=5,
-    )
-    answers = ["{:.1f} ({:.1f})".format(*each.answer) for each in (ours, peer)]
-    return Row(
-        job=f"DC account with {rules.name}, {PATHS_WITH_RULES:,} paths",
-        peer="Numba",
-        ours=ours.seconds,
-        theirs=peer.seconds,
-        target=rules.target,
-        accuracy=f"certainty equivalent (standard error) {answers[0]}; peer {answers[1]}",
-    )
+def rows_with_rules(rules: Rules) -> Iterator[Row]:
+    """A portfolio of two funds may be simulated fund by fund, as we must, or with one draw."""
+    rate, (means, spreads) = RATE + MATCHED * rules.has_match_and_glide, growth_by_step(rules)
+    peers = {"Numba": (spreads, rules.target)}
+    if rules.has_match_and_glide:
+        peers["Numba, with one draw for both funds"] = np.hypot(*spreads.T)[:, None], None
+    calls = [partial(with_rules, rules, PATHS)]
+    for each, _ in peers.values():
+        in_numba_with_rules(generator(), 2, rate, means, each)
+        calls.append(partial(in_numba_with_rules, generator(), PATHS, rate, means, each))
+    ours, *theirs = race(*calls)
+    for (name, (_, target)), peer in zip(peers.items(), theirs, strict=True):
+        answers = ["{:.1f} ({:.1f})".format(*each.answer) for each in (ours, peer)]
+        yield Row(
+            job=f"DC account with {rules.name}, {PATHS:,} paths",
+            peer=name,
+            ours=ours.seconds,
+            theirs=peer.seconds,
+            target=target,
+            accuracy=f"certainty equivalent (standard error) {answers[0]}; peer {answers[1]}",
+        )
 
 
 def measure() -> Iterator[Row]:
     in_numba(generator(), 1), plain(1000)  # compile and import
-    ours, two, compiled = race(
-        lambda: plain(PATHS), lambda: plain(PATHS, threads=2), lambda: in_numba(generator(), PATHS)
-    )
+    ours, compiled = race(lambda: plain(PATHS), lambda: in_numba(generator(), PATHS), rounds=5)
     yield plain_row(PATHS, ours, "Numba", compiled, target=6)
-    yield Row(
-        job="The same on two threads",
-        peer="one thread",
-        ours=two.seconds,
-        theirs=ours.seconds,
-        target=1.8,
-        accuracy=bits_verdict(two.answer == ours.answer),
-    )
-    yield from map(row_with_rules, RULES)
+    yield two_threads("The same", lambda threads: [plain(PATHS, threads)], rounds=9)
+    for rules in RULES:
+        yield from rows_with_rules(rules)
 
     peers = {"NumPy": partial(in_numpy, FEWER_PATHS)}
     if in_jax := jax_peer(FEWER_PATHS):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import pensionsim as ps
-from harness import Row, bits_verdict, race
+from harness import Row, race, two_threads
 
 MEMBERS, RETIREMENT_AGE = 500_000, 65
 GROWTH, ANNUITY, ACCRUAL, CONTRIBUTION = 0.045, 10.0, 0.0125, 0.08
@@ -108,12 +108,7 @@ def with_numpy(members):
 def measure():
     members = workforce(MEMBERS)
     with_pensionsim(members[:100])
-    ours, two, theirs = race(
-        lambda: with_pensionsim(members),
-        lambda: with_pensionsim(members, threads=2),
-        lambda: with_numpy(members),
-        rounds=5,
-    )
+    ours, theirs = race(lambda: with_pensionsim(members), lambda: with_numpy(members), rounds=5)
     assert np.array_equal(np.isnan(ours.answer), np.isnan(theirs.answer))
     yield Row(
         job=f"`plan_change` for {MEMBERS:,} members, with checks, all columns and totals",
@@ -122,11 +117,4 @@ def measure():
         theirs=theirs.seconds,
         accuracy=f"both exact; they differ by {np.nanmax(np.abs(ours.answer - theirs.answer)):.0e}",
     )
-    yield Row(
-        job="The same on two threads",
-        peer="one thread",
-        ours=two.seconds,
-        theirs=ours.seconds,
-        target=1.8,
-        accuracy=bits_verdict(np.array_equal(two.answer, ours.answer, equal_nan=True)),
-    )
+    yield two_threads("The same", lambda threads: with_pensionsim(members, threads))

@@ -42,7 +42,7 @@ def loop_row(job, scenario):
         lambda: funding_numpy.project(
             projection.flows, projection.policy, projection.growth, theirs
         ),
-        rounds=5,
+        rounds=21,
     )
     gap = max(np.abs(ours[figure] - theirs[figure.name.lower()]).max() for figure in KEPT)
     return Row(

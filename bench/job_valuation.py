@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pensionsim as ps
-from harness import Row, race
+from harness import Row, one_core, race, two_threads
 
 MEMBERS = 1_000_000
 AGES = np.arange(121)
@@ -306,17 +306,20 @@ def measure():
         write_files(folder, 1000)
         valuation(folder), liability(folder), numba_valuation(folder)
         write_files(folder, MEMBERS)
-        ours, read, loop, priced, read_staff = race(
-            lambda: valuation(folder),
-            lambda: pd.read_csv(folder / "members.csv"),
-            lambda: numba_valuation(folder),
-            lambda: liability(folder),
-            lambda: pd.read_csv(folder / "staff.csv"),
-        )
-        plain, plain_loop = race(
-            lambda: valuation(folder, sensitivities=False),
-            lambda: numba_valuation(folder, sensitivities=False),
-        )
+        with one_core():  # pandas may read on several
+            ours, read, loop, priced, read_staff = race(
+                lambda: valuation(folder),
+                lambda: pd.read_csv(folder / "members.csv"),
+                lambda: numba_valuation(folder),
+                lambda: liability(folder),
+                lambda: pd.read_csv(folder / "staff.csv"),
+                rounds=5,
+            )
+            plain, plain_loop = race(
+                lambda: valuation(folder, sensitivities=False),
+                lambda: numba_valuation(folder, sensitivities=False),
+            )
+        threaded = two_threads("The same", lambda threads: liability(folder, threads).members)
         memory = f"peak memory {peak_megabytes(folder):.0f} MB"
     liabilities = [ours.answer.summary["accrued_liability"]]
     liabilities += ours.answer.sensitivities["accrued_liability"].tolist()
@@ -336,3 +339,4 @@ def measure():
     yield Row(job=job, peer=peer, ours=plain.seconds, theirs=30 * read.seconds, target=1)
     job = "`liability` of a million members from CSV, with a monthly life annuity"
     yield Row(job=job, peer=peer, ours=priced.seconds, theirs=30 * read_staff.seconds, target=1)
+    yield threaded

@@ -2,7 +2,7 @@
 
 import tracemalloc
 
-from harness import Row, bits_verdict, race
+from harness import Row, bits_verdict, race, two_threads
 from job_workforce import COLUMNS, MEMBERS, with_pensionsim, workforce
 
 
@@ -18,19 +18,9 @@ def working_megabytes(members):
 def measure():
     many = workforce(10 * MEMBERS)
     with_pensionsim(many[:10], 3)
-    one, two, tenth = race(
-        lambda: with_pensionsim(many, 3),
-        lambda: with_pensionsim(many, 3, threads=2),
-        lambda: with_pensionsim(many[:MEMBERS], 3),
-    )
-    yield Row(
-        job=f"`plan_change` for {len(many):,} members under power utility, on two threads",
-        peer="one thread",
-        ours=two.seconds,
-        theirs=one.seconds,
-        target=1.8,
-        accuracy=bits_verdict(one.answer.equals(two.answer)),
-    )
+    job = f"`plan_change` for {len(many):,} members under power utility"
+    yield two_threads(job, lambda threads: with_pensionsim(many, 3, threads))
+    one, tenth = race(lambda: with_pensionsim(many, 3), lambda: with_pensionsim(many[:MEMBERS], 3))
     large, small = working_megabytes(many), working_megabytes(many[:MEMBERS])
     is_same = one.answer[COLUMNS][:MEMBERS].equals(tenth.answer[COLUMNS])
     yield Row(

@@ -4,6 +4,7 @@ import gc
 import signal
 import threading
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -81,3 +82,12 @@ def test_a_workbook_without_scratch_space_raises_one_error(monkeypatch, tmp_path
     with pytest.raises(OSError, match="No space"):
         write_workbook(tmp_path / "out.xlsx", [SHEET])
     gc.collect()
+
+
+def test_a_run_says_when_it_has_no_use_for_an_executor_or_a_checkpoint(tmp_path):
+    keys = {"rates": {"interest_rate": 0.05}, "annuity": {"years": 10, "ages": [65]}}
+    scenario = ps.Scenario({"format": 1, "analysis": "annuity", **keys}, str(tmp_path / "a.toml"))
+    with ThreadPoolExecutor(1) as pool:
+        notes = scenario.run(executor=pool, checkpoint=tmp_path / "kept").notes
+    assert "no use of the executor or the checkpoint" in notes[-1]
+    assert scenario.run().notes == notes[:-1]

@@ -171,6 +171,19 @@ def test_the_last_row_settles_the_first_chunk(source, monkeypatch):
     assert first.dates("day")[0] == date(1980, 3, 4)
 
 
+@pytest.mark.parametrize("other", ['"0,5"', "1.234.567", "€1.234"])
+@pytest.mark.parametrize("row", [2, 100, 700, 999])
+def test_two_decimal_marks_in_a_column_are_refused_wherever_they_are(
+    source, monkeypatch, row, other
+):
+    monkeypatch.setattr(delimited, "BLOCK", 2500)
+    cells = ["12.25"] * 1000
+    cells[400], cells[row] = "1.234", other
+    chunks = TableReader.open(source("a,b\n" + "".join(f"{a},1\n" for a in cells))).chunks(50)
+    with pytest.raises(InputError, match="the column has both kinds"):
+        [each.numbers("a") for each in chunks]
+
+
 def test_rates_in_percent(source):
     table = read_table(source("a,b (%),c,d\n5.6%,5.6,0.056,5%\n0,0,0,5\n"))
     for name in ("a", "b", "c"):

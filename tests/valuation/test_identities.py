@@ -54,6 +54,29 @@ def test_a_new_member_has_no_accrued_liability(case, seed):
     assert_allclose(result.methods.accrued_liability, 0, atol=1e-9 * result.summary["pvfb"])
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_retiring_on_a_birthday_is_the_limit_of_retiring_just_before(case, seed):
+    """The first is priced from tables alone, and the second member by member."""
+    drawn = case(seed)
+    on, before = (
+        value(drawn, census=drawn.census.replace(retirement_age=age), sensitivities=seed < 2)
+        for age in (64, 64 - 1e-8)
+    )
+    for name in ("accrued_liability", "normal_cost"):
+        assert_allclose(on.methods[name], before.methods[name], rtol=1e-7)
+    assert_allclose(on.causes.pvfb, before.causes.pvfb, rtol=1e-7)
+    assert_allclose(on.cash_flows[:40], before.cash_flows[:40], rtol=1e-6, atol=0.01)
+    if seed < 2:
+        assert_allclose(on.sensitivities.pvfb, before.sensitivities.pvfb, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sensitivities_change_no_bit_of_the_values(case, seed):
+    alone, with_more = (value(case(seed), sensitivities=each) for each in (False, True))
+    assert alone.members.equals(with_more.members)
+    assert alone.methods.equals(with_more.methods)
+
+
 def test_the_entry_age_rate_is_that_of_the_same_member_on_the_day_of_hire():
     plan = ps.FinalAverage(accrual_rate=0.02, average_years=3, vesting_years=5)
     world = ps.Assumptions(

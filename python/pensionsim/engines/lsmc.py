@@ -103,6 +103,8 @@ class StoppingProblem:
 
     def part(self, paths: slice) -> "StoppingProblem":
         """Take some of the paths."""
+        if paths == slice(len(self)):
+            return self
         final = self.final[paths] if isinstance(self.final, np.ndarray) else self.final
         return StoppingProblem([date.part(paths) for date in self.dates], final, self.least)
 

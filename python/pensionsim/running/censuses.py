@@ -57,6 +57,14 @@ class BatchRunner(Runner):
         self.rows_left_out = 0
         self.targets: set[str] = set()
 
+    @property
+    def unused(self) -> str:
+        """Name the executor and the checkpoint, if they were given and no chunk has come."""
+        given = {"the executor": self._executor, "the checkpoint": self._checkpoint}
+        return (
+            "" if self.targets else " or ".join(n for n, each in given.items() if each is not None)
+        )
+
     def close(self) -> None:
         """Finish the drafts."""
         self._open.close()

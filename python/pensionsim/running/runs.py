@@ -104,6 +104,9 @@ def _with_report(result: Result, data: Mapping[str, Any]) -> Result:
 def _as_run(result: Result, runner: BatchRunner, streamed: Sequence[Path]) -> Result:
     """Say where the members were valued, and where their rows are if not in the result."""
     target, notes = targets_of(runner.targets or [result.cpu_target])
+    if runner.unused:
+        fact = f"This run made no use of {runner.unused}, since it values no census in chunks."
+        notes.append(Note(fact, topic="running"))
     if runner.rows_left_out:
         files = " and ".join(map(str, streamed))
         fact = f"The table members has {runner.rows_left_out:,} rows, and is only in {files}."

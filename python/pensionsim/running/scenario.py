@@ -50,6 +50,8 @@ class Scenario:
     path: Path | None = None
 
     def __post_init__(self) -> None:
+        if self.path is not None:
+            object.__setattr__(self, "path", Path(self.path))
         with self._in_file():
             (Cases.of if "sweep" in self.data else call_of)(self.data)
 

@@ -14,6 +14,8 @@ from pensionsim.files.tables.layout import Layout
 from pensionsim.files.tables.rows import Batch
 from pensionsim.files.tables.sieve import Sieve
 
+_OPENING_BATCHES = 3
+
 
 class OpenTable:
     """A layout with the user's settings. `TableReader` reads its rows."""
@@ -33,6 +35,7 @@ class OpenTable:
         self._given = settings.columns
         self._held: list[Batch] | None = None
         self._last_line = 0  # that has been read
+        self._opening: list[Batch] = []  # all that have been read, while they are few
         self._to_confirm: list[tuple[Convention, int, str]] = []  # each column, and its doubt
         self.sieve = Sieve(layout.outline)
 
@@ -100,8 +103,8 @@ class OpenTable:
         """
         key = convention.setting, at
         if key not in self.settled:
-            sieve, shown = self.sieve.afresh(), set[str]()
-            for batch in self._held or sieve.data(self.layout.batches(sorted({at, sieve.lead}))):
+            shown = set[str]()
+            for batch in self._held or self._from_the_top(at):
                 shown |= convention.shown_by(as_text(batch.columns[at]))
                 if shown and not self._held and batch.lines.max(initial=0) >= self._last_line:
                     self._to_confirm.append((convention, at, cell))
@@ -112,9 +115,16 @@ class OpenTable:
             self.settled[key] = convention.choose(shown, usual, cell)
         return self.settled[key]
 
+    def _from_the_top(self, at: int) -> Iterator[Batch]:
+        """Give a column's batches, of which the first few may be at hand."""
+        yield from (each for each in self._opening if at in each.columns)
+        sieve = self.sieve.afresh()
+        yield from sieve.data(self.layout.batches(sorted({at, sieve.lead})))
+
     def _confirming(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Hold each batch to what earlier ones have settled, so that no file is read twice."""
-        for batch in batches:
+        for number, batch in enumerate(batches):
+            self._opening = [*self._opening[:number], batch] if number < _OPENING_BATCHES else []
             self._last_line = int(batch.lines.max(initial=self._last_line))
             for convention, at, cell in self._to_confirm:
                 if at in batch.columns:
