@@ -47,7 +47,7 @@ def column(numbers: ArrayLike) -> Any:
 
 def as_array(quantity: Quantity, shape: int | tuple[int, ...]) -> Floats:
     """Give a float or a column as a plain array of this shape."""
-    return np.array(np.broadcast_to(np.asarray(quantity, dtype=float), shape))
+    return np.full(shape, np.asarray(quantity), float)
 
 
 def as_float(quantity: Quantity) -> float:
@@ -78,17 +78,23 @@ def has_column(*quantities: object) -> bool:
     return Column in map(type, quantities)
 
 
-def _for_columns(on_columns: Callable[..., Any], otherwise: Callable[..., Quantity]) -> Any:
-    return lambda *given: (on_columns if Column in map(type, given) else otherwise)(*given)
-
-
 _OfOne: TypeAlias = Callable[[Quantity], Quantity]
 _OfTwo: TypeAlias = Callable[[Quantity, Quantity], Quantity]
-exp: _OfOne = _for_columns(np.exp, paths.exp)
-log: _OfOne = _for_columns(np.log, paths.log)
-maximum: _OfTwo = _for_columns(np.maximum, paths.maximum)
-minimum: _OfTwo = _for_columns(np.minimum, paths.minimum)
-below: _OfTwo = _for_columns(lambda x, y: np.less(x, y).astype(float), paths.below)
+
+
+def _of_one(on_columns: Callable[[Any], Any], otherwise: _OfOne) -> _OfOne:
+    return lambda x: on_columns(x) if type(x) is Column else otherwise(x)
+
+
+def _of_two(on_columns: Callable[[Any, Any], Any], otherwise: _OfTwo) -> _OfTwo:
+    return lambda x, y: (on_columns if Column in (type(x), type(y)) else otherwise)(x, y)
+
+
+exp = _of_one(np.exp, paths.exp)
+log = _of_one(np.log, paths.log)
+maximum = _of_two(np.maximum, paths.maximum)
+minimum = _of_two(np.minimum, paths.minimum)
+below = _of_two(lambda x, y: np.less(x, y).astype(float), paths.below)
 
 
 def at_least(years: Quantity, needed: Quantity) -> Quantity:

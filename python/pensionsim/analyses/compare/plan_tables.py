@@ -13,6 +13,7 @@ from pensionsim.analyses.compare.lifetime_tables import (
 )
 from pensionsim.analyses.compare.sponsor import Row, as_given, cost_columns, leaver_rows, row_at
 from pensionsim.base.notes import Note, add_note
+from pensionsim.base.wording import listed
 from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.resolve.shorthands import fair_member_rate, replacement_rate
 from pensionsim.engines.selection.dispatcher import NoExactAnswer
@@ -50,6 +51,11 @@ PLAN_UNITS: dict[str, Unit] = {
     "quantiles.value": "measure",
     **dict.fromkeys(("age", "service"), "years"),
 }
+_OWN_MEANS = {
+    "balance": "balance",
+    "other_income": "other income",
+    "state_pension": "state pension",
+}
 
 
 def plan_tables(outcomes: PlanOutcomes) -> dict[str, list[Row]]:
@@ -61,6 +67,8 @@ def plan_tables(outcomes: PlanOutcomes) -> dict[str, list[Row]]:
     plans = {
         name: _plan_row(outcomes, name) | payout_columns(outcomes, name) for name in study.plans
     }
+    if own := [words for key, words in _OWN_MEANS.items() if getattr(study.member, key)]:
+        add_note(Note(f"The amounts under every plan include the member's {listed(own)}."))
     if retires_today(study.member):  # so nothing is uncertain, and nothing is left to pay for
         return {"plans": _aligned(list(plans.values()))}
     distribution = [
