@@ -62,19 +62,21 @@ def random_outputs(rng, recorder, with_draws):
     return [total, 1.5, *values[::7], values[-1] * 3 + 1]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(36))
 def test_native_code_gives_the_numbers_of_the_interpreter(seed, monkeypatch):
     rng, recorder = np.random.default_rng(seed), paths.Recorder()
     outputs = random_outputs(rng, recorder, with_draws=seed % 2)
     inputs = rng.normal(size=(3, rng.integers(1, 600)))
     inputs[2].sort()  # so that flags are often alike throughout a slice
+    if seed % 3 == 0:
+        inputs[:2, ::17] = rng.choice([np.nan, np.inf, -np.inf], inputs[:2, ::17].shape)
     found = np.full((2, len(outputs), inputs.shape[1] + 1), -7.0)
     for out, least in zip(found, (2**62, 0), strict=True):
         monkeypatch.setattr(paths, "WORTH_TRANSLATING", least)
         program = recorder.compile(outputs)
         program.run(out[:, :-1], 3, 11, inputs)
     assert program.is_native == (cpu_target().startswith("avx") and sys.platform != "win32")
-    assert np.isfinite(found).all()
+    assert np.isfinite(found[..., :-1][..., np.isfinite(inputs).all(axis=0)]).all()
     assert_array_equal(*found)
     assert (found[..., -1] == -7).all()
 

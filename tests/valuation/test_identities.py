@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pensionsim as ps
+from pensionsim.engines.expected import lanes
 
 TIMINGS = {"year_start": ("advance", 0), "mid_year": ("mid_year", 0.5), "year_end": ("arrears", 1)}
 METHODS = ("entry_age", "projected_unit", "unit_credit")
@@ -75,6 +77,35 @@ def test_sensitivities_change_no_bit_of_the_values(case, seed):
     alone, with_more = (value(case(seed), sensitivities=each) for each in (False, True))
     assert alone.members.equals(with_more.members)
     assert alone.methods.equals(with_more.methods)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rules_that_cannot_be_recorded_give_the_same_on_columns(case, seed, monkeypatch):
+    def on_columns_only(runner, *_):
+        runner._is_recordable = False
+
+    recorded = value(case(seed), sensitivities=not seed)
+    monkeypatch.setattr(lanes.LaneRunner, "_record", on_columns_only)
+    on_columns = value(case(seed), sensitivities=not seed)
+    for name in ("methods", "causes", "cash_flows"):
+        pd.testing.assert_frame_equal(on_columns.tables[name], recorded.tables[name], rtol=1e-10)
+
+
+def test_a_cap_on_random_pay_is_worth_its_mean():
+    def pvfb(max_pay, volatility):
+        return ps.valuation(
+            {"db": ps.FinalSalary(accrual_rate=0.02, max_pay=max_pay)},
+            member=ps.Member(age=40, service=10, salary=5e4, retirement_age=65),
+            assumptions=ps.Assumptions(
+                pay={"drift": 0.02, "volatility": volatility},
+                rates={"interest_rate": 0},
+                annuity={"factor": 10},
+            ),
+        ).summary["pvfb"]
+
+    pay = stats.lognorm(0.25, scale=5e4 * np.exp(0.5 - 0.25**2 / 2))
+    capped = pay.expect(ub=7e4) + 7e4 * pay.sf(7e4)
+    assert pvfb(7e4, 0.05) == pytest.approx(0.02 * 35 * 10 * capped, rel=1e-8)
 
 
 def test_the_entry_age_rate_is_that_of_the_same_member_on_the_day_of_hire():

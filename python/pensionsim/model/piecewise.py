@@ -116,12 +116,14 @@ class Piecewise:
         values[rows] = terms.reshape(-1, width)
         used, end = self._edges[-1], self._edges[-1] + len(values)
         if end > len(self._terms) or width > self._terms.shape[1]:
-            self._terms = stacked([self._terms[:used], np.zeros((end // 4 + len(values), width))])
+            self._terms = padded_rows(
+                [self._terms[:used], np.zeros((end // 4 + len(values), width))]
+            )
         self._terms[used:end, :width] = values
         self._edges = np.append(self._edges, self._edges[-1] + np.cumsum(counts))
 
 
-def stacked(tables: list[Floats]) -> Floats:
+def padded_rows(tables: list[Floats]) -> Floats:
     """Put tables one below another, with 0 to the right of the narrower."""
     whole = np.zeros((sum(map(len, tables)), max(each.shape[1] for each in tables)))
     done = 0

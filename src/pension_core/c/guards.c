@@ -74,6 +74,13 @@ static void find_needs(pc_recording *recording, const int32_t *supports, int32_t
     }
 }
 
+/* Make a flagged amount 0 where its flag is, even if a factor is infinite or NaN. It then makes no
+ * difference which of those lanes a guard skips. */
+static void keep_at_zero(pc_node *nodes, int32_t node) {
+    for (; nodes[node].instruction.operation != PC_BELOW; node = nodes[node].instruction.a)
+        nodes[node].instruction.operation = PC_CHOSEN;
+}
+
 static int16_t first_guard_of(int32_t flag) { return (int16_t)(2 + 2 * (flag % REACH)); }
 
 int pc_guard(pc_recording *recording) {
@@ -89,6 +96,7 @@ int pc_guard(pc_recording *recording) {
         const int is_guarded = needs[node] >= 0 && savings[flag] >= LEAST_SAVING;
         line->guard = is_guarded ? first_guard_of(flag) + needs[node] % 2 : 0;
         if (line->operation == PC_ADD_TO && !is_guarded) line->operation = PC_SUM;
+        if (line->operation == PC_ADD_TO) keep_at_zero(recording->nodes, line->b);
         if (savings[node] >= LEAST_SAVING) line->slot = first_guard_of(node);
         if (line->operation == PC_PRODUCT && needs[node] == ALWAYS && recording->nodes[line->b].instruction.guard)
             line->operation = PC_CHOSEN;

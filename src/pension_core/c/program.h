@@ -46,7 +46,8 @@ typedef enum {
 /* What it costs to run an operation, or 0 if it cannot be skipped. */
 static inline int pc_cost_of(int32_t operation) {
     switch (operation) {
-    case PC_SUM: case PC_PRODUCT: case PC_MAXIMUM: case PC_BELOW: case PC_ADD_TO: return 1;
+    case PC_SUM: case PC_PRODUCT: case PC_MAXIMUM: case PC_BELOW: case PC_ADD_TO:
+    case PC_CHOSEN: return 1;
     case PC_QUOTIENT: case PC_EXP: case PC_LOG: case PC_BOUNDED_EXP: case PC_GROWTH:
     case PC_LOOKUP: case PC_STEPS: return 3;
     default: return 0;

@@ -58,7 +58,8 @@ static int is_interpreted(int32_t operation) {
 
 /* What follows an instruction. */
 typedef struct {
-    size_t last_read, next_call; /* that is always made */
+    size_t last_read; /* of its result */
+    size_t next_call; /* of a function, leaving out those that a guard may skip */
     int guards_pay[2]; /* of a flag: whether jumps save time where it is 0, and where it is 1 */
 } outlook;
 
@@ -187,7 +188,8 @@ static void write_arithmetic(translation *work, const pc_instruction *line, plac
     case PC_CHOSEN: {
         const place flagged = in_vectors(code, x, out);
         compare(code, UNEQUAL, flagged, constant(work, 0), out);
-        combine(code, MULTIPLY, out, flagged, masked(code, SECOND, y), out);
+        if (HAS_MASKS) combine(code, MULTIPLY | MASKED, out, flagged, y, out);
+        else combine(code, MULTIPLY, out, flagged, masked(code, SECOND, y), out);
         break;
     }
     default: combine(code, MULTIPLY, out, x, y, out);

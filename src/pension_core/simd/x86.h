@@ -29,7 +29,7 @@ enum { FIRST_FREE_VECTOR = HAS_MASKS ? 1 : 1 + ABREAST };
 
 /* The low byte is the opcode. */
 enum { SECOND_MAP = 0x100, COMMUTES = 0x200, MASKED = 0x400 };
-typedef enum {
+enum {
     LOAD = 0x28, STORE = 0x29, BROADCAST = 0x19 | SECOND_MAP,
     AND = 0x54, ADD = 0x58 | COMMUTES, MULTIPLY = 0x59 | COMMUTES, SUBTRACT = 0x5c, DIVIDE = 0x5e,
     GREATER = 0x5f,                            /* left if it is above right, and otherwise right */
@@ -39,7 +39,7 @@ typedef enum {
     SPREAD_GENERAL = 0x7c | SECOND_MAP, PICK_FROM_TWO = 0x77 | SECOND_MAP,
     TIMES_PLUS = 0xa8 | SECOND_MAP,            /* out * left + right */
     PLUS_PRODUCT = 0xb8 | SECOND_MAP | COMMUTES /* out + left * right */
-} mnemonic;
+};
 typedef enum { UNEQUAL = 0x04, LESS = 0x11 } relation;
 
 typedef struct {
@@ -101,7 +101,7 @@ static place as_operand(writer *code, place numbers) {
 }
 
 /* Combine two operands, of which at most one is a constant. `room` may be used for `left`. */
-static place combine(writer *code, mnemonic what, place out, place left, place right, place room) {
+static place combine(writer *code, int what, place out, place left, place right, place room) {
     if (what & COMMUTES && right.kind > left.kind) return combine(code, what, out, right, left, room);
     left = in_vectors(code, left, room), right = as_operand(code, right);
     for (int nth = 0; nth < ABREAST; nth++)

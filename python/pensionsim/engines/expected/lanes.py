@@ -41,8 +41,13 @@ def employee_columns(members: Members) -> dict[str, Floats]:
         if (stated := getattr(members, name)) is not None:
             columns |= {name: np.nan_to_num(stated), flag: np.isfinite(stated).astype(float)}
     if members.sex_code is not None and members.sex_code.all():
-        columns["is_female"] = (members.sex_code == SEX_CODES.index("female")).astype(float)
+        columns["is_female"] = female_flags(members.sex_code)
     return columns
+
+
+def female_flags(sex_codes: NDArray[Any]) -> Floats:
+    """Give the input `is_female`."""
+    return np.asarray(sex_codes == SEX_CODES.index("female"), float)
 
 
 def employee_on(lanes: Mapping[str, Quantity], most_service: float) -> Employee:
@@ -63,7 +68,7 @@ def period_counts(columns: Mapping[str, Floats]) -> NDArray[np.intp]:
     return np.maximum(counts, 1).astype(np.intp)
 
 
-class KeepsWork:
+class PickledWithoutCaches:
     """A dataclass whose cached programs and prices are left behind when it is pickled."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]

@@ -20,10 +20,10 @@ from pensionsim.inputs.plans.defined_benefit import DefinedBenefit
 from pensionsim.model.eligibility import pension_age
 from pensionsim.model.interest.curves import discount, flat_rate
 from pensionsim.model.life.annuities import (
-    age_that_matters,
     annuity_factors,
     annuity_terms,
     increase_of,
+    payment_age_codes,
     payments_by_year,
 )
 from pensionsim.model.life.mortality import survival
@@ -102,7 +102,7 @@ class PaymentPrices:
             return
         self._terms, increase = terms, increase_of(terms, plan.indexation)
         sexes = [] if members.sex_code is None else [members.sex_code]
-        keys = [age_that_matters(members, increase), members.retirement_age, *sexes]
+        keys = [payment_age_codes(members, increase), members.retirement_age, *sexes]
         kinds = number_rows(keys)
         examples = examples_of(kinds)
         examples = examples[order := np.lexsort([each[examples] for each in keys])]

@@ -10,7 +10,7 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.progress import report_progress
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import KeepsWork
+from pensionsim.engines.expected.lanes import PickledWithoutCaches
 from pensionsim.engines.expected.linearity import FORMULA, check_covered
 from pensionsim.engines.hedging.pay_risk import PayRisk
 from pensionsim.engines.hedging.payment_prices import PaymentPrices, PensionTerms
@@ -60,7 +60,7 @@ class LiabilityValues:
 
 
 @dataclass(frozen=True)
-class LiabilityPricer(KeepsWork):
+class LiabilityPricer(PickledWithoutCaches):
     """A pure function from a chunk of members to their `LiabilityValues`, which can be pickled."""
 
     plan: FormulaPlan

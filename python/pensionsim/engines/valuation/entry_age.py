@@ -13,10 +13,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import run_on_lanes
+from pensionsim.engines.expected.lanes import female_flags, run_on_lanes
 from pensionsim.engines.valuation.actives import ActiveCareers
 from pensionsim.engines.valuation.support import scales_with_pay
-from pensionsim.inputs.member import SEX_CODES
 from pensionsim.model.piecewise import Ints, Piecewise
 from pensionsim.model.prices.tables import YEARS, Lives
 from pensionsim.model.timeline import INSTANT
@@ -47,7 +46,7 @@ class EntryAgeRates:
         def rates_of(lives: Lives, age: Floats, final_age: Floats, **more: Floats) -> Floats:
             own = dict.fromkeys(today, np.zeros(len(age))) | _new_members(age, final_age) | more
             if "is_female" in own:
-                own["is_female"] = (lives.sex == SEX_CODES.index("female")).astype(float)
+                own["is_female"] = female_flags(lives.sex)
             benefits, pay = follow(own, lives)
             return np.asarray(np.divide(benefits, pay, out=np.zeros(pay.shape), where=pay > 0))
 

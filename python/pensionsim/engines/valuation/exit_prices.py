@@ -134,14 +134,16 @@ class ExitPrices:
         now = final = self._at_retirement[0]
         if date != RETIREMENT_AGE:
             now = self._on_lives("alive") if date == TODAY else self._alive(float(date))
-        is_final: Quantity = 1.0
-        if self._employee.retires_on_birthday:
-            is_final = 0.0
-        elif start_age is not retirement_age:
-            is_final = at_least(start_age, retirement_age) * at_least(retirement_age, start_age)
-        to_start = self._alive(self._years_to(start_age)) / now
         to_final = 1.0 if date == RETIREMENT_AGE else final / now
-        found = to_start * (1 - is_final), to_final * is_final, to_final
+        found: tuple[Quantity, Quantity, Quantity]
+        if self._employee.retires_on_birthday:
+            found = self._alive(self._years_to(start_age)) / now, 0.0, to_final
+        elif start_age is retirement_age:
+            found = 0.0, to_final, to_final
+        else:
+            is_final = at_least(start_age, retirement_age) * at_least(retirement_age, start_age)
+            to_start = self._alive(self._years_to(start_age)) / now
+            found = to_start * (1 - is_final), to_final * is_final, to_final
         self._deferred = start_age, date, found
         return found
 
@@ -156,7 +158,7 @@ class ExitPrices:
             self._start_at_once(priced, _PAYEES.get(leaving.cause, Payee.RETIREE), pension, date)
         elif not never(pension):
             on_birthday, at_final, _ = self._waiting(due, date)
-            priced.final_pension = pension * at_final
+            priced.final_pension = 0.0 if never(at_final) else pension * at_final
             if not never(on_birthday):
                 self._start_on_birthday(
                     priced, pension * on_birthday, self._years_to(due.start_age)

@@ -131,7 +131,8 @@ class PlanValuer:
     ) -> Iterator[tuple[NDArray[np.intp], list[PlanValues]]]:
         """Give `on_bases` for some rows at a time, without the columns that are 0 for them."""
         everyone = Lives.of(members, joins_in)
-        members = replace(members, id=everyone.sex, groups={}, plan=None)  # text is slow to take
+        # Text is slow to take, and is not needed here.
+        members = replace(members, id=np.arange(len(members)), groups={}, plan=None)
         for status, rows, on_birthday in _alike(members, everyone):
             some, lives = members.take(rows), everyone.take(rows)
             check_members(self.careers, status, some, lives)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.errors import InputError, unknown
-from pensionsim.engines.expected.lanes import KeepsWork
+from pensionsim.engines.expected.lanes import PickledWithoutCaches
 from pensionsim.engines.valuation.actives import ValuedPlan
 from pensionsim.engines.valuation.cost_methods import CostMethod
 from pensionsim.engines.valuation.plan_valuer import PlanValuer, PlanValues
@@ -31,7 +31,7 @@ def only_plan(plans: Mapping[str, Plan]) -> str | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tiers(KeepsWork):
+class Tiers(PickledWithoutCaches):
     """Values each member under their own plan. It can be pickled, and threads may share it.
 
     Attributes

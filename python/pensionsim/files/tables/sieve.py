@@ -191,9 +191,8 @@ class Sieve:
             odd &= _may_be_words(batch, lead, odd)
         odd |= blanks(lead)
         text, _ = text_bytes(lead)
-        if text.min(initial=ord("0")) < ord(".") or text.max(initial=0) > ord(
-            "9"
-        ):  # not all figures
+        are_figures = ord(".") <= text.min(initial=ord("0")) and text.max(initial=0) <= ord("9")
+        if not are_figures:
             labels = pc.unique(lead)
             labels = labels.filter(matches(labels, f"{TOTAL}|{MAYBE_TOTAL}|{_REMARK}"))
             odd |= among(lead, [*labels.to_pylist(), *(each[0] for each in self._repeated)])

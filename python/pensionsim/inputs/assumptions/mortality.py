@@ -15,9 +15,10 @@ from pensionsim.files.formats.life_tables import (
     read_mortality,
 )
 from pensionsim.files.source import DataFile, data_file
+from pensionsim.inputs.member import SEX_CODES
 
 T = TypeVar("T")
-SEXES = ("male", "female")
+SEXES = SEX_CODES[1:]
 TABLES = ("table", "before_retirement", "deferred", "disabled")
 ADJUSTMENTS = ("scaling", "set_back", "minimum_rate")
 Sex = Literal["male", "female"]

@@ -106,7 +106,7 @@ def payments_by_year(
     return by_year
 
 
-def age_that_matters(members: Members, indexation: Increase) -> Floats:
+def payment_age_codes(members: Members, indexation: Increase) -> Floats:
     """Give a number that members of one sex and retirement age share if their payments are alike.
 
     On a flat rate, so are their factors.

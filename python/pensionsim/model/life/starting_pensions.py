@@ -15,7 +15,7 @@ from pensionsim.model.interest.yearly_grid import YearlyDiscount
 from pensionsim.model.life.lifetimes import AGES, YEARS_TO_BIRTH, whole_age
 from pensionsim.model.life.many_lives import POINTS, is_whole_month
 from pensionsim.model.life.pension_payments import Pension
-from pensionsim.model.piecewise import Ints, Piecewise, Places, stacked
+from pensionsim.model.piecewise import Ints, Piecewise, Places, padded_rows
 
 _MONTHS = len(AGES) * 12  # for each generation
 _DATES = 3  # as in `factors`
@@ -79,7 +79,7 @@ class StartingPensions:
             amounts, factors, count = self._block(generation[block], start[block])
             blocks.append(np.hstack([factors.reshape(len(factors), -1), amounts]))
             done, size = block.stop, max(_BLOCK_CELLS // count, 1)
-        return stacked(blocks)
+        return padded_rows(blocks)
 
     def _block(self, generation: Floats, start: Floats) -> tuple[Floats, Floats, int]:
         """Give some pensions' amounts by year and their factors, and how many payments each has."""

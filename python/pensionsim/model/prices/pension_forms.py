@@ -97,7 +97,8 @@ class PensionForms:
         self.same_lives, self.same_rates, self.same_prices = (
             _first_places(each) for each in (lives, rates, both)
         )
-        self._pensions: dict[object, StartingPensions] = {}  # by payee, and by what they amount to
+        self._pensions: dict[tuple[float, Payee, str | None], StartingPensions] = {}
+        self._forms: dict[tuple[float, str | None, Annuity, bool], StartingPensions] = {}
         self._mortality: dict[tuple[float, str | None], Basis] = {}
         self._lock = threading.Lock()
 
@@ -172,11 +173,11 @@ class PensionForms:
             )
         is_disabled = payee in (Payee.DISABLED, Payee.DISABLED_PENSIONER, Payee.DISABLED_COUPLE)
         is_disabled &= bool(assumptions.mortality and assumptions.mortality.disabled)
-        if (key := (scaling, sex, terms, is_disabled)) not in self._pensions:
+        if (key := (scaling, sex, terms, is_disabled)) not in self._forms:  # payees may share
             increase = increase_of(terms, self._indexation)
             pension = Pension(assumptions, terms, sex, increase, is_disabled=is_disabled)
-            self._pensions[key] = StartingPensions(pension, discounts)
-        return self._pensions[key]
+            self._forms[key] = StartingPensions(pension, discounts)
+        return self._forms[key]
 
 
 def _first_places(keys: Sequence[object]) -> list[int]:
