@@ -83,11 +83,17 @@ _OfTwo: TypeAlias = Callable[[Quantity, Quantity], Quantity]
 
 
 def _of_one(on_columns: Callable[[Any], Any], otherwise: _OfOne) -> _OfOne:
-    return lambda x: on_columns(x) if type(x) is Column else otherwise(x)
+    def chosen(x: Any) -> Any:
+        return on_columns(x) if type(x) is Column else otherwise(x)
+
+    return chosen
 
 
 def _of_two(on_columns: Callable[[Any, Any], Any], otherwise: _OfTwo) -> _OfTwo:
-    return lambda x, y: (on_columns if Column in (type(x), type(y)) else otherwise)(x, y)
+    def chosen(x: Any, y: Any) -> Any:
+        return on_columns(x, y) if Column in (type(x), type(y)) else otherwise(x, y)
+
+    return chosen
 
 
 exp = _of_one(np.exp, paths.exp)

@@ -66,7 +66,8 @@ class PensionTerms:
             annuity_factors(assumptions, members, math.expm1(math.log1p(increase) + bump))
             for bump in (_BUMP, -_BUMP)
         )
-        wait = pension_age(assumptions, column(members.retirement_age)) - members.retirement_age
+        retiring = column(members.retirement_age)
+        wait = np.asarray(pension_age(assumptions, retiring) - retiring)
         return np.asarray(wait + np.log(more / less) / (2 * _BUMP))
 
 
@@ -101,7 +102,7 @@ class PaymentPrices:
             self._factor = self._factor * terms.factor
             return
         self._terms, increase = terms, increase_of(terms, plan.indexation)
-        sexes = [] if members.sex_code is None else [members.sex_code]
+        sexes = [] if members.sex_code is None else [members.sex_code.astype(float)]
         keys = [payment_age_codes(members, increase), members.retirement_age, *sexes]
         kinds = number_rows(keys)
         examples = examples_of(kinds)
