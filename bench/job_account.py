@@ -217,22 +217,22 @@ def plain_row(paths: int, ours: Timed, name: str, peer: Timed, target: float | N
 def rows_with_rules(rules: Rules) -> Iterator[Row]:
     """A portfolio of two funds may be simulated fund by fund, as we must, or with one draw."""
     rate, (means, spreads) = RATE + MATCHED * rules.has_match_and_glide, growth_by_step(rules)
-    peers = {"Numba": (spreads, rules.target)}
+    peers = {"Numba": spreads}
     if rules.has_match_and_glide:
-        peers["Numba, with one draw for both funds"] = np.hypot(*spreads.T)[:, None], None
+        peers["Numba, with one draw for both funds"] = np.hypot(*spreads.T)[:, None]
     calls = [partial(with_rules, rules, PATHS)]
-    for each, _ in peers.values():
+    for each in peers.values():
         in_numba_with_rules(generator(), 2, rate, means, each)
         calls.append(partial(in_numba_with_rules, generator(), PATHS, rate, means, each))
     ours, *theirs = race(*calls)
-    for (name, (_, target)), peer in zip(peers.items(), theirs, strict=True):
+    for name, peer in zip(peers, theirs, strict=True):
         answers = ["{:.1f} ({:.1f})".format(*each.answer) for each in (ours, peer)]
         yield Row(
             job=f"DC account with {rules.name}, {PATHS:,} paths",
             peer=name,
             ours=ours.seconds,
             theirs=peer.seconds,
-            target=target,
+            target=rules.target,
             accuracy=f"certainty equivalent (standard error) {answers[0]}; peer {answers[1]}",
         )
 
