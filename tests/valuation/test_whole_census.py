@@ -190,8 +190,12 @@ def test_what_cannot_be_valued_is_refused(keys, message):
         value(**keys)
 
 
-def test_the_order_and_the_company_of_members_change_no_bit(case):
-    drawn = case(1)
+@pytest.mark.parametrize(("seed", "served"), [(1, 1), (0, [0, 1, 1, 0]), (3, [0, 1, 1, 0])])
+def test_the_order_and_the_company_of_members_change_no_bit(case, seed, served):
+    drawn = case(seed)
+    drawn.census = drawn.census.replace(
+        data=drawn.census.data.assign(service=drawn.census.data.service * served)
+    )
     rows, keys = drawn.census.data, {"plans": {"db": drawn.plan}, "world": drawn.assumptions}
     whole = value(drawn.census, **keys).members
     part = value(drawn.census.replace(data=rows.iloc[[3, 0]]), **keys).members

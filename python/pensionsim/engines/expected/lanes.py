@@ -59,7 +59,7 @@ def employee_on(lanes: Mapping[str, Quantity], most_service: float) -> Employee:
 
 def most_service_of(members: Members) -> int:
     """Give the years over which to cast pay back, rounded up so that chunks share programs."""
-    return _SERVICE_STEP * math.ceil(float(members.service.max()) / _SERVICE_STEP)
+    return _SERVICE_STEP * max(math.ceil(float(members.service.max()) / _SERVICE_STEP), 1)
 
 
 def period_counts(columns: Mapping[str, Floats]) -> NDArray[np.intp]:

@@ -18,7 +18,8 @@ _COHORT_CELLS = len(FUTURE_PAYEES) * YEARS
 class FlowLayout:
     """Gathers the payments of some active members, who join this many years from now."""
 
-    def __init__(self, tables: PriceTables, lives: Lives, joins_in: int) -> None:
+    def __init__(self, tables: PriceTables, members: Members, lives: Lives, joins_in: int) -> None:
+        self._members, self.weight = members, members.weight
         self._tables, self._discount = tables, tables.forms.discounts[0]
         self._lives, self._cohorts, self._joins_in = lives, lives.distinct(), joins_in
         # The second sum of each cell is the part that falls a year later.
@@ -29,9 +30,9 @@ class FlowLayout:
         """Give each member's cell among those of pensions, at age 0."""
         return lives.distinct().places_of(lives) * _COHORT_CELLS
 
-    def cash_flows(self, members: Members, columns: dict[str, Floats]) -> CashFlows:
+    def cash_flows(self, columns: dict[str, Floats]) -> CashFlows:
         """Lay out the `sums`, and each member's own payments, which are taken out of `columns`."""
-        return self._on_birthdays() + self._off_birthdays(members, columns)
+        return self._on_birthdays() + self._off_birthdays(self._members, columns)
 
     def _on_birthdays(self) -> CashFlows:
         sums, cohorts, joins_in = self.sums, self._cohorts, self._joins_in

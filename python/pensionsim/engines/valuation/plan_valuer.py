@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pension_core.cells import add_to_cells
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.cells import in_order_of
-from pensionsim.engines.expected.lanes import LaneRunner, most_service_of, period_counts
+from pensionsim.engines.expected.lanes import most_service_of
 from pensionsim.engines.valuation.actives import (
     BRIEF_RESULTS,
     FULL_RESULTS,
@@ -19,14 +17,12 @@ from pensionsim.engines.valuation.actives import (
     ONLY_PLAN,
     ActiveCareers,
     Bases,
-    CareerReading,
     PlanRole,
     ValuedPlan,
-    result_names,
 )
+from pensionsim.engines.valuation.career_runs import CareerRuns
 from pensionsim.engines.valuation.cash_flows import CashFlows
 from pensionsim.engines.valuation.cost_methods import CostMethod
-from pensionsim.engines.valuation.entry_age import EntryAgeRates
 from pensionsim.engines.valuation.flow_layout import FlowLayout
 from pensionsim.engines.valuation.lane_inputs import LaneInputs
 from pensionsim.engines.valuation.pensioners import value_pensioners
@@ -104,8 +100,7 @@ class PlanValuer:
             role=role,
         )
         self.inputs = LaneInputs(self.careers)
-        self._entry_age_rates: dict[tuple[int, ...], EntryAgeRates] = {}
-        self._runners: dict[tuple[Bases, int, bool], LaneRunner] = {}
+        self._runs: dict[object, CareerRuns] = {}  # by their arguments and the members' columns
 
     def __call__(
         self, members: Members, basis: int = 0, *, in_full: bool = True, joins_in: int = 0
@@ -162,50 +157,29 @@ class PlanValuer:
     def _actives(
         self, members: Members, lives: Lives, bases: Bases, on_birthday: bool, joins_in: int
     ) -> list[PlanValues]:
+        own = self.inputs.own(members, lives)
         key = bases, most_service_of(members), on_birthday
-        runner = self._runners.setdefault(key, LaneRunner(partial(self.careers.costs, *key)))
-        numbers = [basis for basis, _ in bases]
-        names = [result_names(in_full) for _, in_full in bases]
-        firsts = np.cumsum([0, *map(len, names)])
-
-        def run(
-            own: dict[str, Floats], lives: Lives, rates: Floats, layouts: Mapping[int, FlowLayout]
-        ) -> Floats:
-            lanes = self.inputs(own, lives, numbers, on_birthday=on_birthday)
-            lanes |= {f"entry_age_rate {n}": row for n, row in zip(numbers, rates, strict=True)}
-            lanes["flow_cell"] = FlowLayout.first_cells(lives) + own["whole_age"]
-            results = np.empty((firsts[-1], len(lives.sex)))
-            for rows, block, reading in runner.blocks(lanes, period_counts(own)):
-                assert isinstance(reading, CareerReading)
-                results[:, rows] = block[: len(results)]
-                for place, layout in layouts.items():
-                    later = lanes[f"later_share {self._forms.same_rates[numbers[place]]}"][rows]
-                    weight = members.weight[rows]
-                    add_to_cells(block, reading.entries[place], weight, weight * later, layout.sums)
-            return results
-
-        def from_entry(own: dict[str, Floats], lives: Lives) -> tuple[Floats, Floats]:
-            results = run(own, lives, np.zeros((len(bases), len(lives.sex))), {})
-            return results[firsts[:-1]], results[firsts[:-1] + 1]
-
-        own, rates = self.inputs.own(members, lives), np.zeros((len(bases), len(members)))
-        in_full = [place for place, (_, is_full) in enumerate(bases) if is_full]
-        if self.method == "entry_age" or (in_full and self._all_methods):
-            of_hires = EntryAgeRates(self.careers, numbers)
-            of_hires = self._entry_age_rates.setdefault(tuple(numbers), of_hires)
-            rates = of_hires(own, lives, from_entry, on_birthday=on_birthday)
-        layouts = {place: FlowLayout(self.tables, lives, joins_in) for place in in_full}
-        results, found = np.split(run(own, lives, rates, layouts), firsts[1:-1]), []
-        for place, basis in enumerate(numbers):
-            columns = dict(zip(names[place], results[place], strict=True))
-            if place not in layouts:
+        runs = self._runs.setdefault((*key, *own), CareerRuns(self.careers, self.inputs, *key))
+        layouts = {
+            basis: FlowLayout(self.tables, members, lives, joins_in)
+            for basis, in_full in bases
+            if in_full
+        }
+        rates = np.zeros((len(bases), len(members)))
+        if self.method == "entry_age" or (layouts and self._all_methods):
+            rates = runs.entry_age_rates(own, lives)
+        found = []
+        for basis, columns in runs.results(own, lives, rates, layouts).items():
+            if basis not in layouts:
                 found.append(PlanValues(columns, None))
                 continue
             for method in METHODS:  # valued at the start of the year
                 columns[f"normal_cost_{method}"] /= self._forms.discounts[basis].at(joins_in)
-            columns |= {n: columns[f"{n}_{self.method}"] for n in BRIEF_RESULTS[2:]}
-            columns["entry_age_rate"] = rates[place]
-            found.append(PlanValues(columns, layouts[place].cash_flows(members, columns)))
+            columns |= {
+                n: columns[f"{n}_{self.method}"] for n in ("accrued_liability", "normal_cost")
+            }
+            columns["entry_age_rate"] = rates[len(found)]
+            found.append(PlanValues(columns, layouts[basis].cash_flows(columns)))
         return found
 
 
