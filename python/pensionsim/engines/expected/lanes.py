@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pension_core.paths import BLOCK, Program, Recorder
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import in_order_of
+from pensionsim.engines.cells import examples_of, in_order_of
 from pensionsim.inputs.member import SEX_CODES, Members
 from pensionsim.model.career import Employee
 from pensionsim.model.quantities import NotRecordable, Quantity, column
@@ -100,9 +100,7 @@ class LaneRunner:
         results = np.concatenate([block for _, block, _ in parts], axis=1)
         if isinstance(parts[0][0], slice):
             return results
-        places = np.empty(len(counts), np.intp)
-        places[np.concatenate([rows for rows, _, _ in parts])] = np.arange(len(counts))
-        return results.take(places, axis=1)
+        return results.take(examples_of(np.concatenate([rows for rows, _, _ in parts])), axis=1)
 
     def blocks(
         self,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import examples_of, number_rows
+from pensionsim.engines.cells import examples_of, in_order_of, number_rows
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
@@ -161,7 +161,7 @@ class PaymentPrices:
             late = np.floor(self._horizon + terms.lateness + INSTANT) - first
         cells = number_rows([kinds, first])
         examples, years = examples_of(cells), int(first.max()) + 1
-        examples = examples[np.argsort(first[examples], kind="stable")]
+        examples = examples[in_order_of(first[examples])]
         begun, edges = np.unique(first[examples], return_index=True)
         dates = begun[:, None] + np.arange(payments.shape[1])
         flows = np.zeros((4, years + payments.shape[1] + 1))

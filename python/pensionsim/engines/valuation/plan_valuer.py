@@ -40,8 +40,8 @@ class PlanValues:
 
     In brief, the columns are `pvfb`, `pvfs`, `accrued_liability` and `normal_cost`, and there are
     no cash flows. In full there are also this year's `payroll` and `member_contributions`, the
-    `leaving_value` of stopping work today, `entry_age_rate`, `pvfb_CAUSE`, and
-    `accrued_liability_METHOD` and `normal_cost_METHOD`.
+    `leaving_value` of stopping work today, `pvfb_CAUSE`, and `accrued_liability_METHOD` and
+    `normal_cost_METHOD`.
     """
 
     columns: dict[str, Floats]
@@ -50,7 +50,7 @@ class PlanValues:
     @classmethod
     def of_nothing(cls, size: int, *, in_full: bool) -> "PlanValues":
         """Give columns of 0 for this many rows."""
-        names = {*BRIEF_RESULTS, *((*FULL_RESULTS, "entry_age_rate") if in_full else ())}
+        names = {*BRIEF_RESULTS, *(FULL_RESULTS if in_full else ())}
         columns = dict(zip(sorted(names), np.zeros((len(names), size)), strict=True))
         return cls(columns, CashFlows.of(*np.zeros((2, 1, 1))) if in_full else None)
 
@@ -178,7 +178,6 @@ class PlanValuer:
             columns |= {
                 n: columns[f"{n}_{self.method}"] for n in ("accrued_liability", "normal_cost")
             }
-            columns["entry_age_rate"] = rates[len(found)]
             found.append(PlanValues(columns, layouts[basis].cash_flows(columns)))
         return found
 

@@ -72,7 +72,7 @@ def looks_numeric(cell: str) -> bool:
 
 def decimal_marks(column: Column) -> set[str]:
     """Give the decimal marks that the cells of a column leave no doubt about."""
-    if len(column) > 256 and not may_show_a_comma(column) and "." in decimal_marks(column[:256]):
+    if len(column) > 256 and not _may_show_a_comma(column) and "." in decimal_marks(column[:256]):
         return {"."}
     cells = pc.unique(column)
     bare = _bare(cells)
@@ -83,7 +83,7 @@ def decimal_marks(column: Column) -> set[str]:
     }
 
 
-def may_show_a_comma(column: Column) -> bool:
+def _may_show_a_comma(column: Column) -> bool:
     """Look quickly for what a decimal comma needs: itself, a euro sign, or two points in a cell."""
     text, edges = text_bytes(column)
     if ord(",") in text or text.max(initial=0) >= 128:

@@ -37,7 +37,7 @@ class CustomPlan(Value):
 
     Examples
     --------
-    Twice final pay, for those who stay:
+    Final pay, for those who stay:
 
     >>> import pensionsim as ps
     >>> plan = ps.CustomPlan(function=lambda paths: paths.pay[:, -1] * paths.in_service[:, -1])

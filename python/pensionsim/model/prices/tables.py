@@ -30,7 +30,7 @@ class Lives:
     generation: Floats  # the age last birthday, today
 
     @classmethod
-    def of(cls, members: Members, joins_in: NDArray[np.intp] | int = 0) -> "Lives":
+    def of(cls, members: Members, joins_in: int = 0) -> "Lives":
         """Take members who will be of their ages this many years from now."""
         codes = members.sex_code
         sex = np.zeros(len(members), np.intp) if codes is None else codes.astype(np.intp)
