@@ -1,10 +1,12 @@
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 _Ints: TypeAlias = NDArray[np.int64]
 
+def distinct_rows(columns: Iterable[ArrayLike]) -> tuple[_Ints, _Ints]: ...
 def sort_into_cohorts(
     ages: NDArray[np.float64], instant: float, kinds: _Ints, first: int
 ) -> tuple[_Ints, _Ints, _Ints]: ...

@@ -1,11 +1,84 @@
 """Sorting columns of members into cohorts, and reading off what each cohort shares."""
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
 cdef enum:
     AGES = 131  # whole ages, up to the oldest that a member may be
+    MOST_KEYS = 64  # columns
+    FIRST_SLOT_BITS = 10
+
+
+cdef inline uint64_t bits_of(double number) noexcept nogil:
+    """Give equal numbers the same bits, and so too all that are NaN."""
+    cdef uint64_t bits
+    number += 0.0  # which takes the sign off 0
+    memcpy(&bits, &number, 8)
+    return bits if number == number else <uint64_t>-1
+
+
+cdef inline int32_t* slot_of(
+    const double** keys, Py_ssize_t width, Py_ssize_t row, const int64_t* firsts, int32_t* slots,
+    int slot_bits,
+) noexcept nogil:
+    """Find a row's place in a hash table of numbers from 1, or the empty place where it belongs."""
+    cdef uint64_t place = 0, differs
+    cdef Py_ssize_t key
+    for key in range(width):
+        place ^= bits_of(keys[key][row])
+        place = (place ^ (place >> 32)) * 0x9E3779B97F4A7C15ULL
+    place >>= 64 - slot_bits
+    while slots[place]:
+        differs = 0
+        for key in range(width):
+            differs |= bits_of(keys[key][row]) ^ bits_of(keys[key][firsts[slots[place] - 1]])
+        if not differs:
+            break
+        place = (place + 1) & ((1ULL << slot_bits) - 1)
+    return slots + place
+
+
+def distinct_rows(columns):
+    """Number the distinct rows of some columns of numbers from 0, in order of appearance.
+
+    Give each row's number, and the first row that has each number. Unlike ``pandas.factorize``, it
+    takes several columns in one pass, and leaves other threads free throughout.
+    """
+    cdef list held = [np.ascontiguousarray(each, float) for each in columns]
+    cdef Py_ssize_t row, known, count = 0, width = len(held), size = len(held[0])
+    cdef const double* keys[MOST_KEYS]
+    cdef const double[::1] column
+    if size >= 2**29 or any([each.shape != (size,) for each in held]):
+        raise ValueError("give columns of one length, under 2**29")
+    if width > MOST_KEYS:
+        return distinct_rows([distinct_rows(held[:MOST_KEYS])[0], *held[MOST_KEYS:]])
+    numbers, examples = np.empty(size, np.int64), np.empty(size, np.int64)
+    if not size:
+        return numbers, examples
+    for row, column in enumerate(held):
+        keys[row] = &column[0]
+    cdef int slot_bits = FIRST_SLOT_BITS, most_bits = max(slot_bits, (2 * size).bit_length())
+    cdef int64_t[::1] number = numbers, firsts = examples
+    cdef int32_t[::1] slots = np.empty(1 << most_bits, np.int32)
+    cdef int32_t* slot
+    with nogil:
+        memset(&slots[0], 0, sizeof(int32_t) << slot_bits)
+        for row in range(size):
+            slot = slot_of(keys, width, row, &firsts[0], &slots[0], slot_bits)
+            if not slot[0]:
+                firsts[count] = row
+                count += 1
+                slot[0] = count
+            number[row] = slot[0] - 1
+            if 8 * count > 1 << slot_bits and slot_bits < most_bits:
+                slot_bits = min(slot_bits + 2, most_bits)
+                memset(&slots[0], 0, sizeof(int32_t) << slot_bits)
+                for known in range(count):
+                    slot = slot_of(keys, width, firsts[known], &firsts[0], &slots[0], slot_bits)
+                    slot[0] = known + 1
+    return numbers, examples[:count].copy()
 
 
 def sort_into_cohorts(
@@ -29,11 +102,12 @@ def sort_into_cohorts(
     cdef int64_t[::1] place = places, member = order
     cdef int32_t[::1] count = counts
     cdef int64_t cohort
-    for n in range(size):
-        if not (0 <= ages[n] + instant < AGES and kinds[n] >= 0):
-            raise ValueError(f"ages must be from 0 to under {<int>AGES}, and kinds at least 0")
-        place[n] = cohort = <int64_t>(ages[n] + instant) * kind_count + kinds[n]
-        count[cohort] += 1
+    with nogil:
+        for n in range(size):
+            if not (0 <= ages[n] + instant < AGES and kinds[n] >= 0):
+                raise ValueError(f"ages must be from 0 to under {<int>AGES}, and kinds at least 0")
+            place[n] = cohort = <int64_t>(ages[n] + instant) * kind_count + kinds[n]
+            count[cohort] += 1
     present = np.flatnonzero(counts)
     sizes = counts[present].astype(np.int64)
     counts[present] = np.cumsum(sizes) - sizes  # from here on, each cohort's next free place

@@ -72,9 +72,9 @@ cdef class Program:
     cdef int assemble(self, Excerpt excerpt) except -1
     cdef int link(self, list calls) except -1
     cdef int run_with_calls(
-        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, ::1] given
+        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, :] given
     ) except -1
     cdef const pc_run* native_runs(self, int target, size_t paths) noexcept
     cdef int execute(
-        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double* inputs
+        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, :] inputs
     ) except -1

@@ -121,7 +121,7 @@ cdef class Program:
         double[:, :] out not None,
         uint64_t seed,
         uint64_t first_path=0,
-        const double[:, ::1] inputs=None,
+        const double[:, :] inputs=None,
     ):
         """Fill `out`, which has a row for each output and a column for each path."""
         cdef Py_ssize_t paths = out.shape[1]
@@ -134,13 +134,15 @@ cdef class Program:
         if self.input_count:
             if inputs is None or inputs.shape[0] < self.input_count or inputs.shape[1] != paths:
                 raise ValueError(f"inputs must have {self.input_count} rows of {paths} paths")
+            if (paths > 1 and inputs.strides[1] != 8) or inputs.strides[0] % 8:
+                raise ValueError("each row of inputs must be contiguous")
         if self.calls:
             self.run_with_calls(out, seed, first_path, inputs)
         else:
-            self.execute(out, seed, first_path, &inputs[0, 0] if self.input_count else NULL)
+            self.execute(out, seed, first_path, inputs if self.input_count else None)
 
     cdef int run_with_calls(
-        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, ::1] given
+        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, :] given
     ) except -1:
         cdef Py_ssize_t done, lanes, paths = out.shape[1]
         cdef double[:, ::1] rows
@@ -155,7 +157,7 @@ cdef class Program:
                 values = np.empty((arguments.output_count, lanes))
                 arguments.run(values, seed, first_path + done, inputs)
                 inputs[row] = function(values, first_path + done)
-            self.execute(out[:, done : done + lanes], seed, first_path + done, &rows[0, 0])
+            self.execute(out[:, done : done + lanes], seed, first_path + done, rows)
         return 0
 
     cdef const pc_run* native_runs(self, int target, size_t paths) noexcept:
@@ -170,7 +172,7 @@ cdef class Program:
         return self.native.runs if target == self.native_target else NULL
 
     cdef int execute(
-        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double* inputs
+        self, double[:, :] out, uint64_t seed, uint64_t first_path, const double[:, :] inputs
     ) except -1:
         cdef Py_ssize_t paths = out.shape[1]
         cdef size_t numbers = pc_workspace(self.code.register_count)
@@ -179,12 +181,15 @@ cdef class Program:
         if not memory:
             raise MemoryError()
         cdef double* registers = <double*>(memory + -<size_t>memory % 64)
+        cdef pc_rows given = pc_rows(NULL, 0)
+        if inputs is not None:
+            given = pc_rows(<double*>&inputs[0, 0], inputs.strides[0] // 8)
         cdef int target = pc_target()
         cdef const pc_run* runs = self.native_runs(target, paths)
         with nogil:
             memset(registers, 0, 8 * PC_BLOCK)
             pc_run_program(
-                target, &self.code, runs, seed, first_path, paths, pc_rows(<double*>inputs, paths),
+                target, &self.code, runs, seed, first_path, paths, given,
                 pc_rows(&out[0, 0], out.strides[0] // 8),
                 registers, <uint64_t*>(registers + numbers),
             )

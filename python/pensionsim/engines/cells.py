@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pension_core.cells import sum_in_limbs
+from pension_core.columns import distinct_rows
 
-__all__ = ["examples_of", "in_order_of", "is_constant", "number_rows", "sum_in_limbs"]
+__all__ = ["in_order_of", "is_constant", "number_rows", "sum_in_limbs"]
 
 
 def is_constant(column: NDArray[Any]) -> bool:
@@ -16,25 +17,19 @@ def is_constant(column: NDArray[Any]) -> bool:
     return not len(column) or bool(column[-1] == column[0] and (column == column[0]).all())
 
 
-def number_rows(columns: Sequence[NDArray[Any]]) -> NDArray[np.int64]:
-    """Number the distinct rows of some columns from 0, in order of appearance."""
+def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Number the distinct rows of some columns from 0, and give the first row of each."""
     import pandas as pd
 
-    index, count, is_in_order = np.zeros(len(columns[0]), dtype=np.int64), 1, True
-    for cells in columns:
-        if not is_constant(cells):
-            if count * len(index) >= 2**62:
-                index, count = pd.factorize(index)[0].astype(np.int64), len(index)
-            codes, values = pd.factorize(cells, use_na_sentinel=False)
-            index, count, is_in_order = index * len(values) + codes, count * len(values), count == 1
-    return index if is_in_order else pd.factorize(index)[0].astype(np.int64, copy=False)
-
-
-def examples_of(numbers: NDArray[np.int64]) -> NDArray[np.intp]:
-    """Give a row that has each of `number_rows`."""
-    rows = np.empty(numbers.max() + 1, dtype=np.intp)
-    rows[numbers] = np.arange(len(numbers))
-    return rows
+    size = len(columns[0])
+    keys = [
+        each if each.dtype.kind in "fib" else pd.factorize(each, use_na_sentinel=False)[0]
+        for each in columns
+        if not is_constant(each)
+    ]
+    if not keys:
+        return np.zeros(size, np.int64), np.zeros(min(size, 1), np.int64)
+    return distinct_rows(keys)
 
 
 def in_order_of(ranks: NDArray[np.intp]) -> NDArray[np.intp]:

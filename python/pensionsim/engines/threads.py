@@ -4,9 +4,11 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import closing
 from contextvars import ContextVar, copy_context
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -126,23 +128,36 @@ def on_threads(
 ) -> Generator[Answer, None, None]:
     """Give the answers to a stream of chunks in order, taking in only a few at a time.
 
+    The threads take turns to draw from the stream, so that any work which that involves is theirs.
     Once the generator is closed, work that is under way stops where it next reports progress.
     """
-    closed, context = threading.Event(), copy_context()
+    closed, stream = threading.Event(), iter(chunks)
 
     def stop_if_closed(*_: object) -> None:
         if closed.is_set():
             raise CancelledError
 
-    def until_closed(chunk: Chunk) -> Answer:
-        with listening(stop_if_closed):
-            return alone(work, chunk)
+    def turns() -> Iterator[tuple[threading.Event, threading.Event]]:
+        earlier = threading.Event()
+        earlier.set()
+        while True:
+            yield earlier, (earlier := threading.Event())
 
-    def in_context(chunk: Chunk) -> Answer:
-        return context.copy().run(until_closed, chunk)
-
-    with Pool(threads) as pool:
+    def in_turn(turn: tuple[threading.Event, threading.Event]) -> list[Answer]:
+        earlier, own = turn
         try:
-            yield from in_order(pool, in_context, chunks, threads + 1)
+            while not earlier.wait(0.1):  # a turn that is cancelled never ends
+                stop_if_closed()
+            taken = drawing.run(list, islice(stream, 1))
+        finally:
+            own.set()
+        return [context.copy().run(alone, work, chunk) for chunk in taken]
+
+    with listening(stop_if_closed):
+        context, drawing = copy_context(), copy_context()
+    with Pool(threads) as pool, closing(in_order(pool, in_turn, turns(), 2 * threads)) as answers:
+        try:
+            for (answer,) in takewhile(bool, answers):
+                yield answer
         finally:
             closed.set()

@@ -5,7 +5,9 @@ Every reader opens its file through `opened`.
 
 import hashlib
 import io
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -18,14 +20,19 @@ from pensionsim.base.errors import InputError
 Chunk = TypeVar("Chunk")
 Answer = TypeVar("Answer")
 MAX_HELD = 64_000_000  # bytes; a run stops if a larger file changes
+_BLOCK = 1 << 21  # bytes that are hashed at a time
 MAX_SENT = 4_000_000  # bytes; a worker reads a larger file itself, and checks that it is the same
 
 
 @dataclass(frozen=True)
 class _Version:
-    digest: str
+    hashing: str | Future[str]
     content: bytes | None = None
     stamp: tuple[int, ...] | None = None  # what this machine's file system says of the file
+
+    @property
+    def digest(self) -> str:
+        return self.hashing if isinstance(self.hashing, str) else self.hashing.result()
 
     def __reduce__(self) -> tuple[Any, ...]:
         is_small = self.content is not None and len(self.content) <= MAX_SENT
@@ -51,6 +58,21 @@ def carrying_versions(
     """Have `work` see the files as they are here, on any thread, process or machine."""
     versions = {path: each for path, each in (_in_use.get() or {}).items() if path != but}
     return partial(_with_versions, versions, work)
+
+
+@contextmanager
+def hashing_meanwhile(paths: Iterable[Path], pool: Executor) -> Iterator[None]:
+    """Keep these files as they are now, and hash the large ones on `pool` during this block."""
+    versions, ended = _in_use.get(), threading.Event()
+    assert versions is not None
+    try:
+        for path in paths:
+            if path not in versions:
+                versions[path] = _version(path, pool, ended)
+        yield
+    except BaseException:
+        ended.set()
+        raise
 
 
 def edition(path: Path) -> str:
@@ -95,13 +117,28 @@ def _with_versions(
         return work(chunk)
 
 
-def _version(path: Path) -> _Version:
+def _version(
+    path: Path, pool: Executor | None = None, ended: threading.Event | None = None
+) -> _Version:
     stamp = _stamp(path)
-    with _reading(path), path.open("rb") as file:
-        if stamp[0] > MAX_HELD:
-            return _Version(hashlib.file_digest(file, "sha256").hexdigest(), None, stamp)
-        content = file.read()
-    return _Version(hashlib.sha256(content).hexdigest(), content)
+    with _reading(path):
+        content = None if stamp[0] > MAX_HELD else path.read_bytes()
+
+    def digest() -> str:
+        if content is not None:
+            return hashlib.sha256(content).hexdigest()
+        found = hashlib.sha256()
+        with _reading(path), path.open("rb") as file:
+            while block := file.read(_BLOCK):
+                if ended and ended.is_set():
+                    raise InputError(f"{path} was not read to its end")
+                found.update(block)
+        if _stamp(path) != stamp:
+            raise _changed(path)
+        return found.hexdigest()
+
+    hashing = pool.submit(digest) if pool and stamp[0] > _BLOCK else digest()
+    return _Version(hashing, content, stamp if content is None else None)
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

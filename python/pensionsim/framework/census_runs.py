@@ -11,14 +11,14 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain, islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, add_note, keeping_notes
 from pensionsim.base.progress import quietly, report_progress
 from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import listed
-from pensionsim.engines.threads import on_threads, thread_count
+from pensionsim.engines.threads import in_threads, on_threads, thread_count
 from pensionsim.framework.totals import Totals
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
@@ -96,7 +96,8 @@ class _ChunkMerger:
 
     def add(self, chunk: ChunkResult) -> None:
         self.count += chunk.count
-        self._parts.append(replace(chunk, rows=chunk.rows.iloc[:0].copy()))
+        no_rows = self._parts[0].rows if self._parts else chunk.rows.iloc[:0].copy()
+        self._parts.append(replace(chunk, rows=no_rows))
         self._waiting_cells += len(chunk.totals.cells)
         if self._waiting_cells > 2 * len(self._parts[0].totals.cells):
             self._parts, self._waiting_cells = [self.whole()], 0
@@ -112,7 +113,7 @@ class ChunkTask:
     value: Callable[[Members], ChunkResult]
     engine: Engine
     size: int = ROWS_READ
-    is_simulated: bool = False
+    is_simulated: bool | None = None  # None until one member's value has shown it
 
 
 @dataclass(frozen=True)
@@ -151,10 +152,11 @@ class Runner:
 
     def _merged(self, work: ChunkTask, members: Iterator[Members]) -> ChunkResult:
         first = next(members)
-        if len(first) > SIMULATED_CHUNK:
+        if len(first) > SIMULATED_CHUNK and work.is_simulated is None:
             with quietly():
-                if work.value(first.take(slice(1))).paths:
-                    work = replace(work, size=SIMULATED_CHUNK, is_simulated=True)
+                work = replace(work, is_simulated=work.value(first.take(slice(1))).paths > 0)
+        if work.is_simulated:
+            work = replace(work, size=SIMULATED_CHUNK)
         chunks = (
             some.take(slice(row, row + work.size))
             for some in chain([first], members)
@@ -170,7 +172,7 @@ class Runner:
                 yield each.rows
 
         with closing(self.values(work, chunks)) as values:
-            kept = self.keep(rows(values))
+            kept = self.keep(rows(values), work.engine)
         return replace(merger.whole(), rows=kept)
 
     def read(self, census: Census) -> Iterable[CensusRows]:
@@ -185,10 +187,8 @@ class Runner:
         """Value the chunks, in order."""
         return valued_here(work.value, chunks, work)
 
-    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
+    def keep(self, parts: Iterator[pd.DataFrame], engine: Engine) -> pd.DataFrame:
         """Take in the rows of every chunk, and give those that the result is to hold."""
-        import pandas as pd
-
         held, count = [], 0
         for rows in parts:
             held.append(rows)
@@ -199,7 +199,22 @@ class Runner:
                     "an output that ends in .parquet or .csv",
                     "census",
                 )
-        return held[0] if len(held) == 1 else pd.concat(held, ignore_index=True)
+        return held[0] if len(held) == 1 else _stacked(held, engine)
+
+
+def _stacked(parts: list[pd.DataFrame], engine: Engine) -> pd.DataFrame:
+    """Put tables one below another, sharing out the columns among threads."""
+    import pandas as pd
+
+    names = parts[0].columns
+    if thread_count(engine) == 1 or not all(names.equals(each.columns) for each in parts):
+        return pd.concat(parts, ignore_index=True)
+
+    def joined(name: str) -> pd.Series[Any]:
+        return pd.concat([each[name] for each in parts], ignore_index=True)
+
+    columns = in_threads(joined, list(names), engine)
+    return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
 
 
 def _with_notes(value: Callable[[Members], ChunkResult], members: Members) -> ChunkResult:
@@ -228,7 +243,7 @@ def valued_here(
     elif work.is_simulated or thread_count(work.engine) == 1:
         yield from map(quietly()(value), chain(first, chunks))
     else:
-        threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
+        threads = min(thread_count(work.engine), chunks_under_way(work))
         yield from on_threads(value, chain(first, chunks), threads)
 
 

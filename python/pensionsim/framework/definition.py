@@ -7,7 +7,8 @@ parameter is a key of the section named after the analysis.
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ParamSpec, get_args, get_type_hints
 
@@ -19,7 +20,7 @@ from pensionsim.base.notes import Caution, caution, keeping_notes
 from pensionsim.base.values import Value, as_data
 from pensionsim.files.parsed import file_notes
 from pensionsim.files.source import fingerprints
-from pensionsim.files.versions import one_version
+from pensionsim.files.versions import hashing_meanwhile, one_version
 from pensionsim.framework.input_cautions import input_cautions
 from pensionsim.framework.result import Result
 from pensionsim.inputs.census.rows import SetAsideNote
@@ -42,8 +43,7 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
         call: Analysis = function
         with one_version():
             inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})
-            audit = record(run, inputs)  # from here on, the files stay as recorded
-            with keeping_notes() as added:
+            with _recording(run, inputs) as audit, keeping_notes() as added:
                 for doubt in input_cautions(inputs):
                     caution(doubt)
                 of_files = file_notes(inputs)
@@ -55,6 +55,23 @@ def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
         return replace(result, conclusion=conclusion, notes=notes, **audit)
 
     return run
+
+
+@contextmanager
+def _recording(run: Analysis, inputs: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Keep the files as they are now, and give a `record` that is complete when the block ends."""
+    from pensionsim.engines.threads import Pool, thread_count
+
+    census = inputs.get("census")
+    if census is None or thread_count(inputs["engine"]) == 1:
+        yield record(run, inputs)
+        return
+    paths = [part.file for part in census.parts() if part.file]
+    with Pool(1) as spare, hashing_meanwhile(paths, spare):
+        fingerprints({**inputs, "census": None})
+        audit: dict[str, Any] = {}
+        yield audit
+        audit |= record(run, inputs)
 
 
 def _with_pay_scale(inputs: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import examples_of, number_rows, sum_in_limbs
+from pensionsim.engines.cells import number_rows, sum_in_limbs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,8 +26,8 @@ class Cells:
     """Members sorted by the values of some columns."""
 
     def __init__(self, keys: Mapping[str, NDArray[Any]], weight: Floats) -> None:
-        self._index, self._weight = number_rows(list(keys.values())), np.ascontiguousarray(weight)
-        chosen = examples_of(self._index)
+        self._index, chosen = number_rows(list(keys.values()))
+        self._weight = np.ascontiguousarray(weight)
         self._keys = {name: column[chosen] for name, column in keys.items()}
 
     def totals(self, labels: Mapping[str, str], terms: Terms, of_some: TermsOfSome = ()) -> Totals:

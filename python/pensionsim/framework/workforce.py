@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import examples_of, number_rows
+from pensionsim.engines.cells import number_rows
 from pensionsim.engines.dispatch.benefit_distributions import Figure
 from pensionsim.engines.dispatch.many_members import (
     Answers,
@@ -61,7 +61,26 @@ class CategoryColumn:
     @classmethod
     def first_true(cls, cases: Mapping[str, NDArray[np.bool_]]) -> CategoryColumn:
         """Give each member the first text whose condition holds."""
-        return cls(tuple(cases), np.select(list(cases.values()), range(len(cases)), -1))
+        choices = tuple(cases)
+        none, *codes = np.arange(-1, len(choices), dtype=_code_type(choices))
+        return cls(choices, np.select(list(cases.values()), codes, none))
+
+    def as_pandas(self) -> pd.Categorical[str]:
+        """Give the column of a table."""
+        import pandas as pd
+
+        return pd.Categorical.from_codes(self.codes, dtype=_categories(self.choices), validate=False)
+
+
+def _code_type(choices: Sequence[str]) -> np.dtype[Any]:
+    return np.min_scalar_type(-1 - len(choices))
+
+
+@lru_cache(maxsize=64)
+def _categories(choices: tuple[str, ...]) -> pd.CategoricalDtype:
+    import pandas as pd
+
+    return pd.CategoricalDtype(pd.Index(choices))
 
 
 @dataclass(frozen=True)
@@ -252,8 +271,7 @@ def tabulated(
 
 def group_numbers(members: Members) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
     """Number each member's group, and give the row of one member of each group."""
-    index = number_rows([*members.groups.values()] or [np.zeros(len(members))])
-    return index, examples_of(index)
+    return number_rows([*members.groups.values()] or [np.zeros(len(members))])
 
 
 def _yearly_totals(sums: YearlySums, groups: Mapping[str, NDArray[Any]]) -> Totals:
@@ -280,8 +298,10 @@ def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.Da
     if "id" in rows:
         rows["id"] = id_column(rows["id"])
     for name in blocks[0].labels:
-        codes, labels = pd.factorize(np.array([block.labels[name] for block in blocks], object))
-        rows[name] = pd.Categorical.from_codes(np.tile(codes, size), pd.Index(labels))
+        labels = [block.labels[name] for block in blocks]
+        choices = tuple(dict.fromkeys(labels))
+        codes = np.array([choices.index(label) for label in labels], _code_type(choices))
+        rows[name] = CategoryColumn(choices, np.tile(codes, size)).as_pandas()
     fullest_first = sorted((block.numbers for block in blocks), key=len, reverse=True)
     for name in dict.fromkeys(name for numbers in fullest_first for name in numbers):
         rows[name] = woven(
@@ -289,7 +309,7 @@ def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.Da
         )
     for name, words in blocks[0].words.items():
         codes = woven([block.words[name].codes for block in blocks])
-        rows[name] = pd.Categorical.from_codes(codes, pd.Index(words.choices))
+        rows[name] = CategoryColumn(words.choices, codes).as_pandas()
     return pd.DataFrame(rows, copy=False)
 
 

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pension_core.columns import read_polynomials
+from pension_core.columns import distinct_rows, read_polynomials
 from pensionsim.base.schedule import Floats
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -38,11 +38,9 @@ class Places:
 
     def totals(self, weights: Floats, groups: NDArray[np.intp], columns: slice) -> Floats:
         """Add up weighted values: a row for each group from 0, and a column for each function."""
-        import pandas as pd
-
-        cells, keys = pd.factorize(groups * len(self.edges) + self.which)
-        order = np.argsort(keys // len(self.edges), kind="stable")
-        group, which = np.divmod(keys[order], len(self.edges))
+        cells, examples = distinct_rows([groups, self.which])
+        order = np.argsort(groups[examples], kind="stable")
+        group, which = groups[examples[order]], self.which[examples[order]]
         first, counts = self.edges[which], np.diff(self.edges)[which]
         terms = self.terms[:, columns]
         totals = np.zeros((groups.max(initial=0) + 1, terms.shape[1]))

@@ -31,7 +31,8 @@ def subject(pricer: MembershipPricer) -> str:
 
 def census_findings(pricer: MembershipPricer, census: Census) -> Findings:
     """Value every member, and add them up in all, by group, and by age and service."""
-    work = ChunkTask(partial(value_chunk, pricer, census.age_bands), pricer.engine)
+    value = partial(value_chunk, pricer, census.age_bands)
+    work = ChunkTask(value, pricer.engine, is_simulated=None if pricer.why_simulated() else False)
     whole = value_census(work, census)
     found = whole.valued
     assert found.by_year is not None

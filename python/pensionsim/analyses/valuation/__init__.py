@@ -116,7 +116,7 @@ def valuation(
         more["exits"] = table(map(asdict, exit_lines(tiers.valuer(str(default)), member)))
     else:
         assert census is not None
-        task = ChunkTask(partial(value_chunk, tiers, census.age_bands), engine)
+        task = ChunkTask(partial(value_chunk, tiers, census.age_bands), engine, is_simulated=False)
         whole = value_census(task, census.of_whole_plan(() if plan else tuple(plans)))
         found, notes = whole.valued, whole.notes
         more |= {} if whole.rejected is None else {"rejected": whole.rejected}

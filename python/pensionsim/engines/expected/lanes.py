@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pension_core.paths import BLOCK, Program, Recorder
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import examples_of, in_order_of
+from pensionsim.engines.cells import in_order_of
 from pensionsim.inputs.member import SEX_CODES, Members
 from pensionsim.model.career import Employee
 from pensionsim.model.quantities import NotRecordable, Quantity, column
@@ -96,11 +96,18 @@ class LaneRunner:
         order: NDArray[np.intp] | None = None,
     ) -> Floats:
         """Give the results: a row for each, and a column for each lane."""
-        parts = list(self.blocks(columns, counts, order))
-        results = np.concatenate([block for _, block, _ in parts], axis=1)
-        if isinstance(parts[0][0], slice):
+        names, inputs, counts, order = self._prepared(columns, counts, order)
+        if self._is_recordable:
+            results = np.empty((len(self._programs[names, int(counts[0])][1]), len(counts)))
+            for count, rows in _runs(counts):
+                self._programs[names, count][0].run(results[:, rows], 0, inputs=inputs[:, rows])
+        else:
+            results = np.hstack([block for _, block, _ in self._on_columns(names, inputs, counts)])
+        if order is None:
             return results
-        return results.take(examples_of(np.concatenate([rows for rows, _, _ in parts])), axis=1)
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        return results.take(places, axis=1, mode="clip")
 
     def blocks(
         self,
@@ -113,21 +120,32 @@ class LaneRunner:
         They are taken by rising `counts` of periods, and in `order` if that is one such. It is
         quickest if neighbours read the same cells of tables.
         """
-        if order is None and (counts[1:] < counts[:-1]).any():
-            order = in_order_of(counts)
-        names, counts = tuple(columns), counts if order is None else counts[order]
-
-        def inputs(rows: slice) -> Floats:
-            chosen = rows if order is None else order[rows]
-            return np.array([each[chosen] for each in columns.values()], float)
-
-        self._record(names, counts)
+        names, inputs, counts, order = self._prepared(columns, counts, order)
         run = self._recorded if self._is_recordable else self._on_columns
         for rows, results, read in run(names, inputs, counts):
             yield rows if order is None else order[rows], results, read
 
+    def _prepared(
+        self,
+        columns: Mapping[str, Floats],
+        counts: NDArray[np.intp],
+        order: NDArray[np.intp] | None,
+    ) -> tuple[tuple[str, ...], Floats, NDArray[np.intp], NDArray[np.intp] | None]:
+        """Record what is missing. Give the inputs' names, and the inputs and counts in order."""
+        if order is None and (counts[1:] < counts[:-1]).any():
+            order = in_order_of(counts)
+        inputs = np.empty((len(columns), len(counts)))
+        for row, each in zip(inputs, columns.values(), strict=True):
+            if order is None:
+                row[:] = each
+            else:
+                np.asarray(each, float).take(order, out=row, mode="clip")
+        names, counts = tuple(columns), counts if order is None else counts[order]
+        self._record(names, counts)
+        return names, inputs, counts, order
+
     def _recorded(
-        self, names: tuple[str, ...], inputs: Callable[[slice], Floats], counts: NDArray[np.intp]
+        self, names: tuple[str, ...], inputs: Floats, counts: NDArray[np.intp]
     ) -> Iterator[tuple[slice, Floats, Sequence[Quantity]]]:
         for count, rows in _runs(counts):
             program, read = self._programs[names, count]
@@ -135,7 +153,7 @@ class LaneRunner:
             for first in range(rows.start, rows.stop, size):
                 some = slice(first, min(first + size, rows.stop))
                 results = np.empty((len(read), some.stop - first))
-                program.run(results, 0, inputs=inputs(some))
+                program.run(results, 0, inputs=inputs[:, some])
                 yield some, results, read
 
     def _record(self, names: tuple[str, ...], counts: NDArray[np.intp]) -> None:
@@ -154,11 +172,11 @@ class LaneRunner:
                 self._is_recordable = False
 
     def _on_columns(
-        self, names: tuple[str, ...], inputs: Callable[[slice], Floats], counts: NDArray[np.intp]
+        self, names: tuple[str, ...], inputs: Floats, counts: NDArray[np.intp]
     ) -> Iterator[tuple[slice, Floats, Sequence[Quantity]]]:
         for first in range(0, len(counts), _COLUMN_LANES):
             some = slice(first, first + _COLUMN_LANES)
-            lanes = dict(zip(names, map(column, inputs(some)), strict=True))
+            lanes = dict(zip(names, map(column, inputs[:, some]), strict=True))
             runs = dict(_runs(counts[some]))
             for count, read in enumerate(islice(self._walk(lanes), max(runs)), 1):
                 if rows := runs.get(count):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import examples_of, in_order_of, number_rows
+from pensionsim.engines.cells import in_order_of, number_rows
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
@@ -104,8 +104,7 @@ class PaymentPrices:
         self._terms, increase = terms, increase_of(terms, plan.indexation)
         sexes = [] if members.sex_code is None else [members.sex_code.astype(float)]
         keys = [payment_age_codes(members, increase), members.retirement_age, *sexes]
-        kinds = number_rows(keys)
-        examples = examples_of(kinds)
+        kinds, examples = number_rows(keys)
         examples = examples[order := np.lexsort([each[examples] for each in keys])]
         key = np.array([each[examples] for each in keys]).tobytes()
         self._kinds = np.argsort(order)[kinds]
@@ -159,8 +158,8 @@ class PaymentPrices:
             late = np.maximum(self._horizon - first, 0.0)
         elif terms:
             late = np.floor(self._horizon + terms.lateness + INSTANT) - first
-        cells = number_rows([kinds, first])
-        examples, years = examples_of(cells), int(first.max()) + 1
+        cells, examples = number_rows([kinds, first])
+        years = int(first[examples].max()) + 1
         examples = examples[in_order_of(first[examples])]
         begun, edges = np.unique(first[examples], return_index=True)
         dates = begun[:, None] + np.arange(payments.shape[1])

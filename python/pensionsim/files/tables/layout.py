@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,7 @@ from pensionsim.base.notes import Note
 from pensionsim.base.wording import simplified
 from pensionsim.files.ranges import NO_END, CellRange, column_letters, column_position
 from pensionsim.files.source import DataFile
-from pensionsim.files.tables.arrays import Column, flat, text_column
+from pensionsim.files.tables.arrays import Column, flat, is_text, text_column
 from pensionsim.files.tables.cells import (
     CellGrid,
     check_settings,
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BYTES = 100_000_000_000  # of a file that is streamed
-_PARQUET_ROWS = 1 << 16
+_TYPED_ROWS = 1 << 16
 _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "blanks"}
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, simplified)
 
@@ -162,8 +162,7 @@ def frame_layout(frame: pd.DataFrame) -> Layout:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
 
-    def column(at: int) -> Column:
-        cells = frame.iloc[:, at]
+    def whole_column(cells: pd.Series[Any]) -> Column:
         try:
             return _tidy(pa.array(cells, from_pandas=True))
         except (pa.ArrowException, OverflowError):  # several types in one column
@@ -172,9 +171,22 @@ def frame_layout(frame: pd.DataFrame) -> Layout:
                 "" if b else cell_text(c) for c, b in zip(cells, blanks, strict=True)
             )
 
+    def column(cells: pd.Series[Any]) -> Callable[[slice], Column]:
+        if cells.dtype == np.float64:  # so that a part shows the type of the whole
+            numbers = cells.to_numpy()
+            return lambda rows: _tidy(pa.array(numbers[rows]))
+        whole = whole_column(cells)
+        return lambda rows: whole[rows]
+
     def batches(positions: Sequence[int]) -> Iterator[Batch]:
-        batch = _typed_batch({at: column(at) for at in positions}, 1)
-        yield batch.take(frame.notna().any(axis=1).to_numpy())
+        columns = {at: column(frame.iloc[:, at]) for at in positions}
+        for first in range(0, max(len(frame), 1), _TYPED_ROWS):
+            rows = slice(first, first + _TYPED_ROWS)
+            batch = _typed_batch({at: each(rows) for at, each in columns.items()}, first + 1)
+            if any(not is_text(each) and not each.null_count for each in batch.columns.values()):
+                yield batch  # no row is empty
+            else:
+                yield batch.take(frame.iloc[rows].notna().any(axis=1).to_numpy())
 
     return Layout(
         place="the DataFrame",
@@ -274,7 +286,7 @@ def _parquet_layout(path: Path) -> Layout:
             _refusing_damage(path),
             ParquetFile(raw, pre_buffer=False) as file,
         ):
-            for part in file.iter_batches(_PARQUET_ROWS, columns=wanted, use_threads=False):
+            for part in file.iter_batches(_TYPED_ROWS, columns=wanted, use_threads=False):
                 part.validate(full=True)
                 yield _typed_batch({at: _tidy(part[names[at]]) for at in positions}, row)
                 row += len(part)
@@ -302,7 +314,8 @@ def _tidy(column: Column) -> Column:
     if pa.types.is_nested(kind):
         return pa.repeat(f"<{kind}>", len(column))
     if pa.types.is_floating(kind):
-        return pc.if_else(pc.is_nan(column), None, column)
+        is_nan = pc.is_nan(column)
+        return pc.if_else(is_nan, None, column) if is_nan.true_count else column
     typed = (pa.types.is_integer, pa.types.is_decimal, pa.types.is_date, pa.types.is_timestamp)
     if any(test(kind) for test in typed):
         return column

@@ -61,6 +61,9 @@ def batch_of(rows: Sequence[Row], positions: Sequence[int], width: int) -> Batch
 
 def joined(batches: Sequence[Batch]) -> Batch:
     """Put batches end to end."""
+    batches = [each for each in batches if len(each.lines)] or batches
+    if len(batches) == 1:
+        return batches[0]
     return Batch(
         {at: pa.concat_arrays([each.columns[at] for each in batches]) for at in batches[0].columns},
         np.concatenate([each.lines for each in batches]),

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from pension_core.columns import distinct_rows
 from pensionsim.base.schedule import Floats
 from pensionsim.model.life.lifetimes import whole_age
 from pensionsim.model.life.pension_payments import Pension
@@ -67,11 +68,8 @@ def is_whole_month(age: Floats) -> NDArray[np.bool_]:
 
 def _distinct(first: Floats, second: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
     """Give the distinct pairs, and which of them each pair is."""
-    import pandas as pd
-
-    (rows, firsts), (columns, seconds) = pd.factorize(first), pd.factorize(second)
-    which, pairs = pd.factorize(rows * len(seconds) + columns)
-    return firsts[pairs // len(seconds)], seconds[pairs % len(seconds)], which
+    which, examples = distinct_rows([first, second])
+    return first[examples], second[examples], which
 
 
 def _on_cubics(at_points: Floats, which: NDArray[np.intp], part: Floats) -> Floats:

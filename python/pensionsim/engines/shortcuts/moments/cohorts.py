@@ -143,7 +143,7 @@ def cohorts_of(
         some = members.take(slice(first, first + _MEMBERS_AT_ONCE))
         keys = [some.retirement_age, *_keys(some, detail), *([some.salary] if has_cap else [])]
         places, ids, sizes = sort_into_cohorts(
-            np.ascontiguousarray(some.age, float), INSTANT, number_rows(keys), first
+            np.ascontiguousarray(some.age, float), INSTANT, number_rows(keys)[0], first
         )
         some, edges = _sorted(some, places, ids), np.concatenate([[0], np.cumsum(sizes)])
         for start in range(0, len(sizes), _COHORTS_AT_ONCE):

@@ -352,10 +352,9 @@ def _balances(members: Members) -> Iterator[tuple[str | None, str | None, Floats
     if not given:
         yield None, None, members.balance
         return
-    index = number_rows(given)
+    index, examples = number_rows(given)
     for number in np.unique(index[members.balance > 0]):
-        row = np.argmax(index == number)
-        plan, fund = (None if names is None else names[row] for names in columns)
+        plan, fund = (None if names is None else names[examples[number]] for names in columns)
         yield plan, fund, members.balance * (index == number)
 
 
