@@ -41,6 +41,7 @@ def step_back(
     discounts: _Floats,
     flows: _Floats | None,
     earlier: Regression | None,
+    from_the_end: bool = False,
 ) -> _Floats | None: ...
 def extent(
     values: _Floats, payoffs: _Floats | None = None, least: float = 0

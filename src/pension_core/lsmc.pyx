@@ -51,6 +51,7 @@ cdef enum:
     VARIABLES = 64
     SAMPLE = 128
     IN_CACHE = 1024  # paths
+    STRETCH = 8 * IN_CACHE
 
 MAX_VARIABLES = VARIABLES
 MAX_TERMS = 500
@@ -181,14 +182,17 @@ def step_back(
     const double[::1] discounts not None,
     const double[::1] flows,
     Regression earlier,
+    bint from_the_end=False,
 ):
     """Take some paths' cash back from one date to the one before, while they are in cache.
 
     Paths stop at the `later` date by its coefficients. Their cash is then discounted, by one number
     or by one each, and `flows` are added. Give the moments of the `earlier` regression on what that
     makes. Either date may be None. A second row of `cash` stops with hindsight.
+
+    Going `from_the_end` on every other date starts each with the paths that are still in cache.
     """
-    cdef Py_ssize_t paths = cash.shape[1], size = IN_CACHE, count, row
+    cdef Py_ssize_t paths = cash.shape[1], size = IN_CACHE, count, row, stop = end
     if not (0 <= first <= end <= paths and cash.shape[0] in (1, 2)):
         raise ValueError(f"cash needs one or two rows, and paths from {first} to {end}")
     cdef const double* fitted = NULL
@@ -213,9 +217,12 @@ def step_back(
     cdef int target = pc_target()
     if is_fitted and earlier.regressors.basis.knots:
         size = paths  # a spline's cells fill slowly
+    cdef Py_ssize_t lowest = first, stretch_start = first
+    if from_the_end and size == IN_CACHE and first < end:
+        first = stretch_start = first + (end - first - 1) // STRETCH * STRETCH
     with nogil:
-        while first < end:
-            count = min(size, end - first)
+        while first < stop:
+            count = min(size, stop - first)
             if fitted:
                 paid = later.point_from(first, rows)
                 pc_regression_decide(
@@ -236,6 +243,9 @@ def step_back(
                     &work[0],
                 )
             first += count
+            if first == stop and stretch_start > lowest:
+                first, stop = stretch_start - STRETCH, stretch_start
+                stretch_start = first
     return result
 
 

@@ -186,7 +186,9 @@ def optimal_stopping(
     engine, regression = Engine(threads=settings.threads), settings.regression()
     with np.errstate(invalid="ignore", over="ignore"):
         fits, cash = fit_rule(paths.part(slice(fitted)), regression, engine)
-        fresh = follow_rule(fits, paths.part(slice(fitted, None)), engine)
+        fresh = np.empty((2, 0))
+        if fitted < len(paths):
+            fresh = follow_rule(fits, paths.part(slice(fitted, None)), engine)
     if not (np.isfinite(cash).all() and np.isfinite(fresh).all()):
         raise _not_finite(arrays)
     in_sample = mean_of(cash)
@@ -222,7 +224,8 @@ def _paths(
 
 
 def _rows(by_path: Floats) -> list[Floats]:
-    return list(np.ascontiguousarray(np.atleast_2d(by_path.T)))
+    rows = np.ascontiguousarray(by_path.T)
+    return [rows] if rows.ndim == 1 else list(rows)
 
 
 def _numbers(given: ArrayLike, name: str) -> Floats:

@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.threads import in_threads, thread_count
 from pensionsim.inputs.engine import Engine
+from pensionsim.numerics.arrays import aligned_empty
 from pensionsim.numerics.estimate import Estimate
 
 __all__ = [
@@ -169,14 +171,15 @@ def fit_rule(
     A date has no fit if it needs none, having neither payoffs nor shocks.
     """
     cash = _Cash(paths, 1, engine)
-    fits: list[Fit | None] = []
-    for date in reversed(paths.dates):
-        if date.payoffs is None and not date.shocks:
+    # Each date's paths flush the cache, so Python is quickest before and after them all.
+    drafts = [cash.draft(date, basis) for date in paths.dates]
+    solved: list[tuple[_Draft, Floats, Floats] | None] = []
+    for date, draft in zip(reversed(paths.dates), reversed(drafts), strict=True):
+        if draft is None:
             cash.bring_back(date)
-            fits.append(None)
-        else:
-            fits.append(_fit_date(date, cash, basis))
-    return fits[::-1], cash.settled()[0]
+        solved.append(draft and _solved(date, draft, cash))
+    fits = [each and each[0].fitted(*each[1:]) for each in reversed(solved)]
+    return fits, cash.settled()[0]
 
 
 def follow_rule(fits: Sequence[Fit | None], paths: StoppingProblem, engine: Engine) -> Floats:
@@ -187,14 +190,33 @@ def follow_rule(fits: Sequence[Fit | None], paths: StoppingProblem, engine: Engi
     for fit, date in zip(reversed(fits), reversed(paths.dates), strict=True):
         cash.bring_back(date)
         if fit:
-            cash.decide(cash.regression(date, fit.regressors, fit.basis), fit)
+            regression = cash.regression(date, fit.regressors, fit.basis)
+            cash.decide(regression, fit.coefficients, fit.moments)
     return cash.settled()
 
 
 def mean_of(values: Floats) -> Estimate:
     """Give the mean of independent values, with its standard error."""
     mean, count = float(values.mean()), len(values)
-    return Estimate(mean, (values - mean) / math.sqrt(count * max(count - 1, 1)))
+    noise = values - mean
+    noise *= 1 / math.sqrt(count * max(count - 1, 1))
+    return Estimate(mean, noise)
+
+
+class _Draft(NamedTuple):
+    """As much of a `Fit` as is known before the cash is."""
+
+    basis: RegressionBasis
+    states: int
+    scaling: Floats  # rows of centres and of scales
+    regressors: Regressors
+    regression: Regression
+    terms: int
+    state_terms: int
+
+    def fitted(self, coefficients: Floats, moments: Floats) -> Fit:
+        centres, scales = self.scaling
+        return Fit(self.basis, self.states, centres, scales, self.regressors, coefficients, moments)
 
 
 class _Cash:
@@ -205,10 +227,30 @@ class _Cash:
 
     def __init__(self, paths: StoppingProblem, rows: int, engine: Engine) -> None:
         self.least, self.paths = paths.least, len(paths)
-        self._amounts = np.full((rows, len(paths)), paths.final, float)
+        self._amounts, self._from_the_end = aligned_empty(rows, len(paths)), False
+        self._amounts[:] = paths.final
         self._engine = engine.replace(threads=thread_count(engine))
         self._decision: tuple[Regression | None, Floats | None] = None, None
         self._terms = 0  # of the decision
+
+    def draft(self, date: ExerciseDate, basis: RegressionBasis) -> _Draft | None:
+        """Suit a basis to a date, unless it has neither payoffs nor shocks."""
+        if date.payoffs is None and not date.shocks:
+            return None
+        states = len(date.states)
+        variables = states + len(date.shocks)
+        if basis.knots:
+            terms = len(_recipe(basis, states, variables)[0])
+            knots = min(basis.knots, self.paths // (_PATHS_PER_COEFFICIENT * terms))
+            basis = replace(basis, knots=knots if knots >= 4 else 0)
+        recipe, state_terms = _recipe(basis, states, variables)
+        if date.payoffs is None and basis.in_the_money:
+            basis = replace(basis, in_the_money=False)
+        payoffs = date.payoffs if basis.in_the_money else None
+        scaling = _scaling(date, payoffs, self.least, basis.knots)
+        regressors = Regressors(recipe, state_terms, scaling[0], scaling[1], basis.knots)
+        regression = self.regression(date, regressors, basis)
+        return _Draft(basis, states, scaling, regressors, regression, len(recipe), state_terms)
 
     def regression(
         self, date: ExerciseDate, regressors: Regressors, basis: RegressionBasis
@@ -219,10 +261,10 @@ class _Cash:
             return Regression(regressors, variables, np.zeros(self.paths), math.inf, False)
         return Regression(regressors, variables, date.payoffs, self.least, basis.in_the_money)
 
-    def decide(self, regression: Regression, fit: Fit) -> None:
+    def decide(self, regression: Regression, coefficients: Floats, moments: Floats) -> None:
         """Let paths stop at the date that the cash has been brought back to."""
-        self._decision = regression, fit.coefficients
-        self._terms = math.isqrt(fit.moments.shape[1])
+        self._decision = regression, coefficients
+        self._terms = math.isqrt(moments.shape[1])
 
     def bring_back(
         self, date: ExerciseDate, regression: Regression | None = None, terms: int = 0
@@ -231,10 +273,11 @@ class _Cash:
         given = *self._decision, np.ascontiguousarray(date.discount, float), date.flows
         size = max(_CHUNK_WORK // ((terms or self._terms) + 8) ** 2, 4096)
         self._decision, self._terms = (None, None), 0
+        self._from_the_end = not self._from_the_end
 
         def step(first: int) -> Floats | None:
             end = min(first + size, self.paths)
-            return step_back(self._amounts, first, end, *given, regression)
+            return step_back(self._amounts, first, end, *given, regression, self._from_the_end)
 
         firsts = range(0, self.paths, size)
         parts = in_threads(step, firsts, self._engine) if len(firsts) > 1 else [step(0)]
@@ -246,29 +289,17 @@ class _Cash:
         return self._amounts
 
 
-def _fit_date(date: ExerciseDate, cash: _Cash, basis: RegressionBasis) -> Fit:
-    states = len(date.states)
-    variables = states + len(date.shocks)
-    if basis.knots:
-        terms = len(_recipe(basis, states, variables)[0])
-        knots = min(basis.knots, cash.paths // (_PATHS_PER_COEFFICIENT * terms))
-        basis = replace(basis, knots=knots if knots >= 4 else 0)
-    recipe, state_terms = _recipe(basis, states, variables)
-    if date.payoffs is None and basis.in_the_money:
-        basis = replace(basis, in_the_money=False)
-    payoffs = date.payoffs if basis.in_the_money else None
-    centres, scales = _scaling(date, payoffs, cash.least, basis.knots)
-    regressors = Regressors(recipe, state_terms, centres, scales, basis.knots)
-    regression = cash.regression(date, regressors, basis)
-    moments = functools.reduce(np.add, cash.bring_back(date, regression, len(recipe)))
-    if payoffs is not None and sum(moments[:, 0, 0].tolist()) <= state_terms:
+def _solved(date: ExerciseDate, draft: _Draft, cash: _Cash) -> tuple[_Draft, Floats, Floats]:
+    """Go back to a date and let paths stop. Give the draft used, its coefficients and moments."""
+    moments = functools.reduce(np.add, cash.bring_back(date, draft.regression, draft.terms))
+    if draft.basis.in_the_money and sum(moments[:, 0, 0].tolist()) <= draft.state_terms:
         # So few paths would be fitted exactly, and stop with hindsight.
-        arrived = replace(date, discount=1.0, flows=None)
-        return _fit_date(arrived, cash, replace(basis, in_the_money=False))
-
-    fit = Fit(basis, states, centres, scales, regressors, regressors.solve(moments), moments)
-    cash.decide(regression, fit)
-    return fit
+        on_all = cash.draft(date, replace(draft.basis, in_the_money=False))
+        assert on_all is not None
+        return _solved(replace(date, discount=1.0, flows=None), on_all, cash)
+    coefficients = draft.regressors.solve(moments)
+    cash.decide(draft.regression, coefficients, moments)
+    return draft, coefficients, moments
 
 
 def _scaling(date: ExerciseDate, payoffs: Floats | None, least: float, knots: int) -> Floats:

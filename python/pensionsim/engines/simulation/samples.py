@@ -16,6 +16,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.simulation.estimates import Estimates, Noise, noise_in
 from pensionsim.engines.simulation.rare_paths import rest_on_rare_paths, warn_of_rare_paths
 from pensionsim.engines.simulation.sample import Sample, quantile_reach, rank_of, widening
+from pensionsim.numerics.arrays import aligned_empty
 from pensionsim.numerics.outcome import Outcome, WeightedTail
 
 _IN_CACHE = 40_000  # numbers
@@ -34,9 +35,8 @@ class Workspace:
         try:
             block = self._idle.pop()
         except IndexError:
-            block = np.empty(self._size + 8).data
-        skip = -np.frombuffer(block).ctypes.data % 64
-        lent = np.frombuffer(block, count=rows * paths, offset=skip)
+            block = aligned_empty(1, self._size).data
+        lent = np.frombuffer(block, count=rows * paths)
         weakref.finalize(lent, self._idle.append, block)
         return lent.reshape(rows, paths)
 

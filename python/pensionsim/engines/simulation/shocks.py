@@ -15,6 +15,7 @@ from pensionsim.engines.simulation.sample import Sample
 from pensionsim.engines.threads import in_threads, stop_if_abandoned
 from pensionsim.inputs.engine import Engine
 from pensionsim.model.quantities import Quantity
+from pensionsim.numerics.arrays import aligned_empty
 
 DEFAULT_PATHS = 100_000
 SCRAMBLES = 16
@@ -61,7 +62,7 @@ class Shocks:
         """Compute quantities on every path: a row for each quantity, a column for each path."""
         check_room(len(quantities), self.paths, "engine.paths")
         program = self.recorder.compile(quantities)
-        out = np.empty((len(quantities), self.paths))
+        out = aligned_empty(len(quantities), self.paths)
         self.fill(program, out)
         return out
 
@@ -70,7 +71,7 @@ class Shocks:
         check_room(len(quantities), min(size, self.paths), "size")
         program = self.recorder.compile(quantities)
         for first in range(0, self.paths, size):
-            out = np.empty((len(quantities), min(size, self.paths - first)))
+            out = aligned_empty(len(quantities), min(size, self.paths - first))
             self._fill_from(first, program, out)
             yield first, out
 
