@@ -73,7 +73,8 @@ def table_in_numpy(paths: int = 100_000) -> np.ndarray:
 
 
 def measure() -> Iterator[Row]:
-    ours, peer = race(paper["job_moves_table"], table_in_numpy)
+    table = paper["job_moves_table"]
+    ours, whole, peer = race(table, lambda: table(tables=None), table_in_numpy)
     miss = np.abs(peer.answer - ours.answer.to_numpy()).max()
     yield Row(
         job="28 indifference points",
@@ -82,4 +83,10 @@ def measure() -> Iterator[Row]:
         theirs=peer.seconds,
         target=10,
         accuracy=f"noise-free; peer up to {miss:.4f} away",
+    )
+    yield Row(
+        job="The same, with all of compare's other tables",
+        peer="NumPy, the points alone",
+        ours=whole.seconds,
+        theirs=peer.seconds,
     )

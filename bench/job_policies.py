@@ -9,8 +9,6 @@ from scipy.optimize import minimize
 
 import pensionsim as ps
 from harness import Row, race
-from pensionsim.engines.policies.glide_paths import solved_glide_paths
-from pensionsim.inputs.study import Study
 
 CASH, DRIFT, VOLATILITY, AVERSION, IMPATIENCE = 0.01, 0.05, 0.18, 4, 0.02
 CONSTANT, LEVEL, AGEING = 0.00022, 2.7e-6, 1.124  # the Standard Ultimate Life Table
@@ -108,22 +106,15 @@ PLAN = ps.DefinedContribution(
 )
 
 
-def best_glide_paths() -> np.ndarray:
-    """Go from the inputs to the three paths and their scores, as the peer does."""
-    study = Study(member=SAVER, assumptions=WORLD, plans={"dc": PLAN})
-    best = solved_glide_paths(study, "dc", LIFE["life"], "equity", 1.0)
-    scores = best.constant_score, best.by_age_score, best.by_balance.score
-    return np.array([score.value for score in scores])
-
-
-def whole_comparison() -> np.ndarray:
-    """Do the same through `compare`, which also gives the plan's costs and other tables."""
+def best_glide_paths(tables: list[str] | None) -> np.ndarray:
+    """Go from the inputs to the three paths and their scores, and to any other tables."""
     result = ps.compare(
         {"dc": PLAN},
         member=SAVER,
         assumptions=WORLD,
         preferences=LIFE,
         best_glide_path=ps.BestGlidePath(plan="dc", fund="equity"),
+        tables=tables,
         engine=EXACT,
     )
     return result.best_glide_path["certainty_equivalent"].to_numpy()[1:]
@@ -179,16 +170,21 @@ def numpy_search() -> np.ndarray:
 
 
 def measure() -> Iterator[Row]:
-    whole_comparison()
-    solver, whole, theirs = race(best_glide_paths, whole_comparison, numpy_search)
-    for ours, scope in ((solver, "the solver alone"), (whole, "with all of compare's tables")):
+    best_glide_paths(None)
+    alone, whole, theirs = race(
+        lambda: best_glide_paths(["best_glide_path"]),
+        lambda: best_glide_paths(None),
+        numpy_search,
+        rounds=7,
+    )
+    for ours, scope, target in ((alone, "", 100), (whole, ", with all of compare's tables", None)):
         errors = (np.abs(each.answer / BEST_SCORES - 1).max() for each in (ours, theirs))
         yield Row(
-            job=f"Three best glide paths over 40 years, {scope}",
+            job=f"Three best glide paths over 40 years{scope}",
             peer="NumPy search by simulation",
             ours=ours.seconds,
             theirs=theirs.seconds,
-            target=100,
+            target=target,
             accuracy="scores within {:.4%} and {:.2%}".format(*errors),
         )
     try:

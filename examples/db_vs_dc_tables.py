@@ -62,11 +62,14 @@ def indifference(
     vary: str = "career.job_moves",
     between: tuple[float, float] = (0, 2),
     preferences: Any = PREFERENCES,
+    tables: Any = ("indifference",),
     **changes: Any,
 ) -> pd.Series:
     """Give the values of an input at which DB and DC score the same, a row for each root."""
     search = ps.Indifference(between=("db", "dc"), vary=vary, range=between)
-    result = ps.compare(**benchmark(**changes), preferences=preferences, indifference=search)
+    result = ps.compare(
+        **benchmark(**changes), preferences=preferences, indifference=search, tables=tables
+    )
     return result.indifference.set_index("preference")["value"].astype(float)
 
 

@@ -19,7 +19,6 @@ from pensionsim.framework.census_runs import (
     valued_here,
 )
 from pensionsim.inputs.census import Census, CensusRows
-from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
 from pensionsim.running.checkpoints import Checkpoint, read_chunk, write_chunk
 
@@ -107,10 +106,10 @@ class BatchRunner(Runner):
             return None
         return self._checkpoint.folder / f"chunk-{number:06}.arrow"
 
-    def keep(self, parts: Iterator[pd.DataFrame], engine: Engine) -> pd.DataFrame:
+    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
         """Write the rows while the next are valued, and hold them only if they are few."""
         if not self._drafts:
-            return super().keep(parts, engine)
+            return super().keep(parts)
         from pensionsim.files.writing.table_writer import TableWriter
 
         self.writers = [
@@ -125,7 +124,7 @@ class BatchRunner(Runner):
                 if count > ROWS_ALSO_HELD:
                     held = [rows.iloc[:0].copy()]
         self.rows_left_out = count if count > ROWS_ALSO_HELD else 0
-        return super().keep(iter(held), engine)
+        return super().keep(iter(held))
 
     def _append(self, rows: pd.DataFrame) -> pd.DataFrame:
         for writer in self.writers:

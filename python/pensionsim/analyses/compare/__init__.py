@@ -1,7 +1,8 @@
 """Which plan is better, and at what value of an input that changes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 from pensionsim.analyses.common.caveats import ComparedPlans, note_loose_balances, savings_caveat
@@ -19,6 +20,7 @@ from pensionsim.analyses.compare.lifetime_tables import LIFETIME_UNITS, income_r
 from pensionsim.analyses.compare.plan_tables import PLAN_UNITS, fan_rows, plan_tables
 from pensionsim.analyses.compare.policy_findings import POLICY_UNITS
 from pensionsim.analyses.compare.sponsor import Row
+from pensionsim.analyses.compare.table_choice import TableNames, choice_notes, wanted_tables
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, add_note
 from pensionsim.base.reuse import COMPARISON
@@ -73,6 +75,7 @@ def compare(
     best_glide_path: BestGlidePath | None = None,
     equal_take_home: bool = False,
     future_service_only: bool = False,
+    tables: TableNames | None = None,
     engine: Engine = DEFAULT_ENGINE,
 ) -> Result:
     """Score plans by what they pay at retirement, once risk is counted.
@@ -97,6 +100,8 @@ def compare(
         saved like the DC plan that asks most.
     future_service_only : bool, default False
         Whether to leave out what a DB plan pays for past service.
+    tables : list of str, optional
+        Work out only these tables for a member, and those of any search. It saves time in a loop.
     engine : Engine, optional
 
     Returns
@@ -132,39 +137,43 @@ def compare(
     """
     member_or_census(member, census)
     basis = ComparisonBasis(equal_take_home, future_service_only)
+    searches: dict[str, object] = {"indifference": indifference, "best_mix": best_mix}
+    searches["best_glide_path"] = best_glide_path
     if census is not None:
-        searches = {"indifference": indifference, "best_mix": best_mix}
-        for name, search in (searches | {"best_glide_path": best_glide_path}).items():
-            if search is not None:
+        for name, given in (searches | {"compare.tables": tables}).items():
+            if given is not None:
                 raise InputError("is for one member, not for a census", name)
         return compare_census(ComparedPlans(plans, basis), census, assumptions, preferences, engine)
     assert member is not None
     study = Study(
         member=member, assumptions=assumptions, plans=plans, preferences=preferences, engine=engine
     )
+    wanted = wanted_tables(tables, searches)
     try:
         outcomes = PlanOutcomes(study, basis=basis)
         with COMPARISON.reusing():
-            return _for_member(outcomes, indifference, best_mix, best_glide_path)
+            result = _for_member(outcomes, wanted, indifference, best_mix, best_glide_path)
     except NoFairTerm as none:
         name, term = none.key.removeprefix("plans.").rsplit(".", 1)
         row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}
-        tables = {"plans": table([row])}
-        return Result(
-            conclusion=none.problem, summary={}, tables=tables, units={}, method="formula"
-        )
+        terms = {"plans": table([row])}
+        return Result(conclusion=none.problem, summary={}, tables=terms, units={}, method="formula")
+    return replace(result, notes=(*result.notes, *choice_notes(tables, result.tables)))
 
 
 def _for_member(
     outcomes: PlanOutcomes,
+    wanted: Collection[str],
     indifference: Indifference | None,
     best_mix: BestMix | None,
     best_glide_path: BestGlidePath | None,
 ) -> Result:
     study, units = outcomes.study, dict(_UNITS)
-    rows = plan_tables(outcomes)
-    scores = [row for name in study.preferences for row in _score_rows(outcomes, name)]
-    rows = {"plans": rows.pop("plans"), "scores": scores, "income": income_rows(outcomes), **rows}
+    rows = plan_tables(outcomes, wanted)
+    scored = study.preferences if "scores" in wanted else ()
+    scores = [row for name in scored for row in _score_rows(outcomes, name)]
+    income = income_rows(outcomes) if "income" in wanted else []
+    rows = {"plans": rows.pop("plans"), "scores": scores, "income": income, **rows}
     sentences = list(_verdict(rows["plans"], scores))
     if indifference:
         rows |= indifference_tables(outcomes, indifference)
@@ -175,7 +184,7 @@ def _for_member(
         shares = [f"{row['share']:.0%} under {row['preference']}" for row in rows["best_mix"]]
         sentences.append(f"The best share in {best_mix.between[0]} is {listed(shares)}.")
     policies = [glide_path_findings(outcomes, best_glide_path)] if best_glide_path else []
-    for found in (*policies, drawdown_findings(outcomes)):
+    for found in (*policies, drawdown_findings(outcomes, wanted)):
         rows |= found.tables
         sentences += found.sentences
     sentences += savings_caveat(study.member)
@@ -186,15 +195,16 @@ def _for_member(
     ]
 
     summary: dict[str, Any] = {"years_to_retirement": retiring_age(study.member) - study.member.age}
-    if study.assumptions.annuity:
+    if study.assumptions.annuity and "plans" in wanted:
         summary["annuity_factor"] = annuity_factor(study.assumptions, study.member)
     if outcomes.paths:
         summary["paths"] = outcomes.paths
-        rows["fan"] = fan_rows(outcomes) if summary["years_to_retirement"] else []
+        if "fan" in wanted and summary["years_to_retirement"]:
+            rows["fan"] = fan_rows(outcomes)
     return Result(
-        conclusion=" ".join(sentences),
+        conclusion=" ".join(sentences) or "The figures that were asked for are in the tables.",
         summary=summary,
-        tables={name: table(each) for name, each in rows.items() if each},
+        tables={name: table(each) for name, each in rows.items() if each and name in wanted},
         units=units,
         method=", ".join(outcomes.methods),
         notes=(*_notes(outcomes, scores), *lifetime_notes(outcomes.given)),
@@ -242,7 +252,7 @@ def _ratio(first: Estimate | None, score: Estimate | None) -> Estimate | None:
 
 
 def _verdict(plans: list[Row], scores: list[Row]) -> Iterator[str]:
-    if (len(plans) == 1 or not scores) and plans[0]["mean"] is not None:
+    if plans and (len(plans) == 1 or not scores) and plans[0]["mean"] is not None:
         best, *others = sorted(plans, key=lambda row: -row["mean"])
         highest = ", the most of any plan" if others else ""
         if close := [row["plan"] for row in others if _is_level(best, row)]:

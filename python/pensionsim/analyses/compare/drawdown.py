@@ -1,7 +1,7 @@
 """The best drawdown, what other payouts lose against it, and what an annuity is worth."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -24,13 +24,16 @@ from pensionsim.model.retirement.years import retiring_age, survival_in_retireme
 from pensionsim.numerics.estimate import columns
 
 
-def drawdown_findings(outcomes: PlanOutcomes) -> PolicyFindings:
+def drawdown_findings(outcomes: PlanOutcomes, wanted: Collection[str]) -> PolicyFindings:
     """Give the tables `best_drawdown`, `drawdown` and `annuity_equivalent_wealth`."""
     study, found = outcomes.given, PolicyFindings()
+    draws_down = "best_drawdown" in wanted or "drawdown" in wanted
     for preference in lifetime_preferences(study):
-        for name, plan in study.plans.items():
+        for name, plan in study.plans.items() if draws_down else ():
             if isinstance(plan, Account) and isinstance(plan.payout, BestDrawdown):
                 _add_best(found, outcomes, name, plan.payout, preference)
+        if "annuity_equivalent_wealth" not in wanted:
+            continue
         try:
             found.add("annuity_equivalent_wealth", _annuity_wealth(outcomes, preference))
         except NotCovered as reason:

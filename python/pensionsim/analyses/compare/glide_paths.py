@@ -13,7 +13,7 @@ from pensionsim.base.fields import Number, check
 from pensionsim.base.notes import Note, add_note
 from pensionsim.base.schedule import value_at
 from pensionsim.base.values import Value
-from pensionsim.engines.dispatch.glide_paths import as_schedule, best_glide_paths
+from pensionsim.engines.dispatch.glide_paths import as_steps, best_glide_paths
 from pensionsim.engines.dispatch.one_member import PlanOutcomes
 from pensionsim.engines.policies.glide_paths import GlidePaths
 from pensionsim.inputs.assumptions.funds import fund_named
@@ -122,17 +122,15 @@ def _by_balance(best: GlidePaths) -> Iterator[Row]:
     if best.by_balance is None:
         return
     balances, shares = best.by_balance.balances, best.by_balance.shares
-    for year, place in np.argwhere(np.isfinite(shares) & (balances > 0)).tolist():
-        yield {
-            "age": best.ages[year],
-            "balance": balances[year, place],
-            "share": shares[year, place],
-        }
+    cells = np.nonzero(np.isfinite(shares) & (balances > 0))
+    listing = np.column_stack([best.ages[cells[0]], balances[cells], shares[cells]]).tolist()
+    for age, balance, share in listing:
+        yield {"age": age, "balance": balance, "share": share}
 
 
 def _as_invest(fund: str, best: GlidePaths) -> str:
     """Write the path by age as a line of a scenario file."""
-    steps = as_schedule(np.floor(best.ages * 1e4 + 1e-5) / 1e4, best.by_age.round(2)).points
+    steps = as_steps(np.floor(best.ages * 1e4 + 1e-5) / 1e4, best.by_age.round(2))
     listing = ", ".join(f"[{age:g}, {share:g}]" for age, share in steps)
     key = fund if fund.isascii() and fund.isidentifier() else json.dumps(fund)
     return f"invest = {{ {key} = {{ from_age = [{listing}] }} }}"

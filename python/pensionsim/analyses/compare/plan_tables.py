@@ -1,7 +1,7 @@
 """The tables of a comparison that need no preference: terms, costs and the spread of outcomes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from statistics import NormalDist
 
 from pensionsim.analyses.common.caveats import member_rate
@@ -58,15 +58,15 @@ _OWN_MEANS = {
 }
 
 
-def plan_tables(outcomes: PlanOutcomes) -> dict[str, list[Row]]:
-    """Give the tables `plans`, `distribution`, `quantiles` and `leavers`."""
+def plan_tables(outcomes: PlanOutcomes, wanted: Collection[str]) -> dict[str, list[Row]]:
+    """Give the tables `plans`, `distribution`, `quantiles` and `leavers`, as far as needed."""
     study = outcomes.given
     measures: list[Measure] = ["lump_sum"]
     measures += ["real_lump_sum"] if study.assumptions.inflation else []
     measures += [p.measure for p in study.preferences.values() if not isinstance(p, Lifetime)]
-    plans = {
-        name: _plan_row(outcomes, name) | payout_columns(outcomes, name) for name in study.plans
-    }
+    # There is a fan only if the plans' rows are simulated.
+    names = study.plans if "plans" in wanted or "fan" in wanted else ()
+    plans = {name: _plan_row(outcomes, name) | payout_columns(outcomes, name) for name in names}
     if own := [words for key, words in _OWN_MEANS.items() if getattr(study.member, key)]:
         add_note(Note(f"The amounts under every plan include the member's {listed(own)}."))
     if retires_today(study.member):  # so nothing is uncertain, and nothing is left to pay for
@@ -75,12 +75,15 @@ def plan_tables(outcomes: PlanOutcomes) -> dict[str, list[Row]]:
         _distribution_row(outcomes, name, measure)
         for measure in dict.fromkeys(measures)
         for name in study.plans
+        if "distribution" in wanted or "quantiles" in wanted
     ]
-    leavers, costs = leaver_rows(outcomes, plans), cost_columns(outcomes)
+    leavers = leaver_rows(outcomes, plans) if "leavers" in wanted else []
+    costs = cost_columns(outcomes) if "plans" in wanted else {}
+    curves = distribution if "quantiles" in wanted else []
     return {
         "plans": _aligned([row | costs.get(name, {}) for name, row in plans.items()]),
         "distribution": distribution,
-        "quantiles": [point for row in distribution for point in _curve(outcomes, row)],
+        "quantiles": [point for row in curves for point in _curve(outcomes, row)],
         "leavers": leavers,
     }
 

@@ -81,7 +81,7 @@ def leaver_rows(outcomes: PlanOutcomes, plans: Mapping[str, Row]) -> list[Row]:
     outcomes.methods.setdefault(method, "")
     last = max((years for _, years in means), default=years_to_retirement(study.member))
     at_retirement = {name: mean for (name, years), mean in means.items() if years == last}
-    if reasons := _left_out_of_leavers(outcomes):
+    if plans and (reasons := _left_out_of_leavers(outcomes)):
         name = max(at_retirement, key=lambda n: _gap(at_retirement[n], plans[n]), default=None)
         if name and _gap(at_retirement[name], plans[name]) > 0.005 * abs(plans[name]["mean"]):
             add_note(

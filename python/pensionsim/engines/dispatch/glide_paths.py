@@ -36,10 +36,10 @@ def best_glide_paths(
     return exact_or_simulated(study.engine, f"the best glide path of {plan!r}", solved, searched)
 
 
-def as_schedule(ages: Floats, shares: Floats) -> Schedule:
+def as_steps(ages: Floats, shares: Floats) -> tuple[tuple[float, float], ...]:
     """Give shares by age as the steps that `invest` takes."""
-    changes = np.diff(shares, prepend=np.nan) != 0
-    return Schedule(from_age=np.column_stack([ages, shares])[changes].tolist())
+    changes = np.append(True, shares[1:] != shares[:-1])
+    return tuple(zip(ages[changes].tolist(), shares[changes].tolist(), strict=True))
 
 
 def _searched(
@@ -68,7 +68,7 @@ def _searched(
         return np.asarray(top * np.clip(last + (midway - last) * rise, 0.0, 1.0))
 
     def shortfall(terms: Floats) -> float:
-        return -score(trials, as_schedule(ages, path(terms))).value
+        return -score(trials, Schedule(from_age=as_steps(ages, path(terms)))).value
 
     constant = find_peak(
         lambda share: score(trials, share).value, 0.0, top, points=3, tolerance=5e-3
@@ -95,7 +95,7 @@ def _searched(
         constant=constant,
         constant_score=score(given, constant),
         by_age=by_age,
-        by_age_score=score(given, as_schedule(ages, by_age)),
+        by_age_score=score(given, Schedule(from_age=as_steps(ages, by_age))),
         method="simulation",
     )
 
