@@ -14,3 +14,10 @@ def scatter(values: NDArray[np.float64], places: _Ints, out: NDArray[np.float64]
 def read_polynomials(
     terms: NDArray[np.float64], edges: _Ints, which: _Ints, points: NDArray[np.float64]
 ) -> NDArray[np.float64]: ...
+def share_surviving(
+    alive: NDArray[np.float64],
+    rates: NDArray[np.float64],
+    rows: _Ints,
+    ages: NDArray[np.float64],
+    years: NDArray[np.float64],
+) -> NDArray[np.float64]: ...

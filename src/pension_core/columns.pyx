@@ -1,5 +1,7 @@
 """Sorting columns of members into cohorts, and reading off what each cohort shares."""
 
+cimport cython
+from libc.math cimport NAN
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -47,6 +49,8 @@ def distinct_rows(columns):
     takes several columns in one pass, and leaves other threads free throughout.
     """
     cdef list held = [np.ascontiguousarray(each, float) for each in columns]
+    if not held:
+        raise ValueError("give a column or more")
     cdef Py_ssize_t row, known, count = 0, width = len(held), size = len(held[0])
     cdef const double* keys[MOST_KEYS]
     cdef const double[::1] column
@@ -163,3 +167,45 @@ def read_polynomials(
                     value = value * points[n] + terms[row, column]
                 out[column, n] = value
     return values
+
+
+cdef inline double survivors(const double* alive, const double* rates, double age) noexcept nogil:
+    cdef Py_ssize_t birthday = <Py_ssize_t>age
+    return alive[birthday] - (age - birthday) * (alive[birthday] * rates[birthday])
+
+
+@cython.cdivision(True)
+def share_surviving(
+    const double[:, ::1] alive not None,
+    const double[:, ::1] rates not None,
+    const int64_t[::1] rows not None,
+    const double[:] ages not None,
+    const double[:, :] years not None,
+):
+    """Give each life's chance of living each of its `years`, with deaths even between birthdays.
+
+    A life reads one of the `rows` of the numbers `alive` at each whole age, and of the `rates`.
+    """
+    cdef Py_ssize_t life, span, lives = rows.shape[0]
+    cdef double now, then, last = alive.shape[1] - 1
+    cdef const double* living
+    cdef const double* dying
+    if rates.shape[0] != alive.shape[0] or rates.shape[1] != alive.shape[1]:
+        raise ValueError("give a rate for each number alive")
+    if ages.shape[0] != lives or years.shape[0] != lives:
+        raise ValueError("give an age and a row of years for each life")
+    chances = np.empty((lives, years.shape[1]))
+    cdef double[:, ::1] out = chances
+    with nogil:
+        for life in range(lives):
+            if not (0 <= rows[life] < alive.shape[0] and -1 < ages[life] <= last):
+                raise ValueError("each life's row and age must be within the table")
+            living, dying = &alive[rows[life], 0], &rates[rows[life], 0]
+            now = survivors(living, dying, ages[life])
+            for span in range(years.shape[1]):
+                then = ages[life] + years[life, span]
+                if then > -1:
+                    out[life, span] = survivors(living, dying, min(then, last)) / now
+                else:
+                    out[life, span] = NAN
+    return chances

@@ -158,10 +158,17 @@ cdef PathValue compared(int operation, first, second):
     return (<PathValue>first).joined(operation, second)
 
 
+cdef type ARRAY = np.ndarray
+
+
+cdef inline bint is_array(x) noexcept:
+    return type(x) is not float and isinstance(x, ARRAY)
+
+
 def exp(x):
-    """Take the exponential of a float or a path value."""
+    """Take the exponential of a float, a path value or an array."""
     if not isinstance(x, PathValue):
-        return c_exp(x)
+        return np.exp(x) if is_array(x) else c_exp(x)
     cdef PathValue value = x
     cdef PathValue result = value.applied(PC_EXP)
     cdef pc_node* nodes = value.recorder.nodes
@@ -170,27 +177,29 @@ def exp(x):
 
 
 def log(x):
-    """Take the natural logarithm of a float or a path value."""
-    return (<PathValue>x).applied(PC_LOG) if isinstance(x, PathValue) else c_log(x)
+    """Take the natural logarithm of a float, a path value or an array."""
+    if isinstance(x, PathValue):
+        return (<PathValue>x).applied(PC_LOG)
+    return np.log(x) if is_array(x) else c_log(x)
 
 
 def maximum(x, y):
     """Take the greater of two quantities."""
     if isinstance(x, PathValue) or isinstance(y, PathValue):
         return compared(PC_MAXIMUM, x, y)
-    return float(max(x, y))
+    return np.maximum(x, y) if is_array(x) or is_array(y) else float(max(x, y))
 
 
 def minimum(x, y):
     """Take the lesser of two quantities."""
-    return -maximum(-x, -y)
+    return np.minimum(x, y) if is_array(x) or is_array(y) else -maximum(-x, -y)
 
 
 def below(x, y):
     """Give 1 where `x` is below `y`, and 0 elsewhere."""
     if isinstance(x, PathValue) or isinstance(y, PathValue):
         return compared(PC_BELOW, x, y)
-    return float(x < y)
+    return np.less(x, y).astype(float) if is_array(x) or is_array(y) else float(x < y)
 
 
 def poisson(PathValue uniform not None, mean):

@@ -84,7 +84,7 @@ def use_fit(sums, coefficients, variables, payoffs, cash, first, end, discounts,
     regressors.solve(sums)
     regressors.values(coefficients, variables)
     date = lsmc.Regression(regressors, variables, payoffs, 0.0, True)
-    lsmc.step_back(cash, first, end, date, coefficients, discounts, flows, date)
+    lsmc.step_back(cash, first, end, date, coefficients, discounts, flows, date, True)
 
 
 def use_program(stream, row, number, mean, table, edges, levels, answer, out, first_path, inputs):
@@ -173,6 +173,12 @@ CALLS = {
     "columns.sort_into_cohorts": (
         columns.sort_into_cohorts,
         {"ages": HALVES, "instant": 0.0, "kinds": np.array([0, 1]), "first": 0},
+    ),
+    "columns.distinct_rows": (columns.distinct_rows, {"columns": np.array([ROW, ROW // 2])}),
+    "columns.share_surviving": (
+        columns.share_surviving,
+        {"alive": np.ones((2, 3)), "rates": np.zeros((2, 3)), "rows": np.array([1, 0])}
+        | {"ages": HALVES, "years": np.ones((2, 2))},
     ),
     "columns.read_polynomials": (
         columns.read_polynomials,

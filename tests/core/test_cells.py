@@ -3,10 +3,12 @@
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pension_core.cells import add_to_cells, sum_in_limbs
+from pension_core.columns import distinct_rows
 
 pytestmark = pytest.mark.usefixtures("each_target")
 QUANTA = 2.0 ** np.array([34, 8, -18, -44])
@@ -45,3 +47,14 @@ def test_rows_are_added_into_their_cells(lanes, width):
         cells = offset + rows[cell_row].astype(int) * (cell_row >= 0)
         np.add.at(expected, cells, (rows[row] * weights).T)
     assert_allclose(sums.reshape(6, -1, 2).sum(axis=1), expected, rtol=1e-13, atol=2.0**-36 * lanes)
+
+
+@pytest.mark.parametrize(("width", "kinds"), [(1, 3), (3, 12), (2, 5000), (70, 2)])
+def test_distinct_rows_are_numbered_as_pandas_groups_them(width, kinds):
+    rng = np.random.default_rng(width)
+    choices = np.append([np.nan, 0.0], rng.normal(size=kinds))
+    table = rng.choice(choices, (20_000, width)) * rng.choice([-1, 1], (20_000, width))
+    expected = pd.DataFrame(table).groupby(list(range(width)), sort=False, dropna=False).ngroup()
+    numbers, firsts = distinct_rows(table.T)
+    assert numbers.tolist() == expected.tolist()
+    assert firsts.tolist() == np.unique(expected, return_index=True)[1].tolist()

@@ -220,6 +220,21 @@ def test_refusals(name, given):
     assert caught.value.key == name
 
 
+@pytest.mark.parametrize(("first", "end"), [(0, 1), (0, 8192), (5, 8198), (100, 30_000)])
+@pytest.mark.parametrize("from_the_end", [False, True])
+def test_each_path_is_taken_back_once_in_either_direction(first, end, from_the_end):
+    states, cash = np.random.default_rng(0).uniform(size=(2, 30_000))
+    expected, some = cash.copy(), slice(first, end)
+    expected[some] *= 0.5
+    line = Regressors([(0, 0, 0, 0), (0, 0, 0, 0)], 2, [0], [1])
+    date = Regression(line, [states], np.ones(len(cash)), 0, True)
+    half = np.array([0.5])
+    (moments,) = step_back(cash[None], first, end, None, None, half, None, date, from_the_end)
+    assert_array_equal(cash, expected)
+    rows = np.array([np.ones(len(cash)), states, expected])[:, some]
+    assert moments == pytest.approx(np.triu(rows @ rows.T), rel=1e-12)
+
+
 def test_the_core_checks_its_arguments():
     with pytest.raises(ValueError, match="earlier terms"):
         Regressors([(0, 0, 0, 0), (0, 1, 0, 0)], 2, [0], [1])

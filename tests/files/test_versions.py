@@ -82,6 +82,17 @@ def test_a_run_stops_if_a_file_too_large_to_keep_changes(saved, monkeypatch, lim
         run()
 
 
+@pytest.mark.parametrize("most_held", [5, versions.MAX_HELD])
+def test_a_census_that_is_hashed_beside_the_work_has_the_same_record(study, monkeypatch, most_held):
+    expected, path = ps.Scenario(study).run(), study["census"]["file"]
+    monkeypatch.setattr(versions, "_BLOCK", 16)
+    monkeypatch.setattr(versions, "MAX_HELD", most_held)
+    result = ps.Scenario(study | {"engine": {"threads": 2}}).run()
+    assert list(result.files.items()) == list(expected.files.items())
+    assert result.files[str(path)] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert result.members.equals(expected.members)
+
+
 def contents(path):
     with versions.opened(path) as file:
         return file.read()

@@ -1,12 +1,31 @@
-"""Work that is done once for the runs of a batch, or for the tables of a comparison."""
+"""Work that is done once: for an input, for the runs of a batch, or for a comparison's tables."""
 
+import weakref
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import update_wrapper
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+Given = TypeVar("Given")
 _KEPT = 8  # those used last; a census can be large
+
+
+def once_per_object(work: Callable[[Given], T]) -> Callable[[Given], T]:
+    """Remember the answer for an immutable object while it lives, without hashing its parts.
+
+    The answer must not refer to the object, which would then live for ever.
+    """
+    answers: dict[int, tuple[T, object]] = {}
+
+    def remembered(given: Given) -> T:
+        if (key := id(given)) not in answers:
+            watch = weakref.ref(given, lambda _: answers.pop(key, None))
+            answers.setdefault(key, (work(given), watch))
+        return answers[key][0]
+
+    return update_wrapper(remembered, work)
 
 
 class SharedWork:

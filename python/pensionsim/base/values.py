@@ -1,8 +1,8 @@
 """The base of every input: a small immutable value, checked when made."""
 
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any, NoReturn, Self, TypeVar
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -46,6 +46,14 @@ class Value(BaseModel):
         except ValidationError as invalid:
             raise _first_fault(invalid, type(self)) from None
         self._check()
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # Rules often ask for a field that a kind lacks, which pydantic is slow to say.
+            if name[:1] != "_":
+                return object.__getattribute__(self, name)
+            return super().__getattr__(name)
 
     def _check(self) -> None:
         """Raise `InputError` if the fields contradict each other."""
@@ -98,12 +106,12 @@ def with_input(tree: Any, key: str, new: object) -> Any:
 
 def as_data(value: object) -> Any:
     """Turn inputs into the plain data of a scenario file; other objects are only described."""
-    if isinstance(value, Value | Mapping):
-        return {name: as_data(part) for name, part in dict(value).items() if part is not None}
+    if value is None or isinstance(value, (float, str, int)):
+        return value
     if isinstance(value, list | tuple):
         return [as_data(part) for part in value]
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
+    if isinstance(value, Value | Mapping):
+        return {name: as_data(part) for name, part in _items(value) if part is not None}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "as_data"):
@@ -116,12 +124,19 @@ def as_data(value: object) -> Any:
 
 
 def parts_of(value: object) -> Iterator[object]:
-    """Go through an input and everything inside it."""
+    """Go through an input and everything inside it, but for floats and None."""
     yield value
-    if isinstance(value, Value | Mapping):
-        value = tuple(dict(value).values())
+    if not isinstance(value, tuple) and isinstance(value, Value | Mapping):
+        value = tuple(part for _, part in _items(value))
     for part in value if isinstance(value, tuple) else ():
-        yield from parts_of(part)
+        if not (part is None or isinstance(part, float)):
+            yield from parts_of(part)
+
+
+def _items(value: Value | Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
+    if isinstance(value, Value):
+        return [item for item in vars(value).items() if item[0][0] != "_"]
+    return value.items()
 
 
 def _same(value: object, default: object) -> bool:

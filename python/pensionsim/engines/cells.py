@@ -9,12 +9,18 @@ from numpy.typing import NDArray
 from pension_core.cells import sum_in_limbs
 from pension_core.columns import distinct_rows
 
-__all__ = ["in_order_of", "is_constant", "number_rows", "sum_in_limbs"]
+__all__ = ["in_order_of", "is_constant", "is_nothing", "number_rows", "sum_in_limbs"]
 
 
 def is_constant(column: NDArray[Any]) -> bool:
     """Say whether every member has the same value."""
     return not len(column) or bool(column[-1] == column[0] and (column == column[0]).all())
+
+
+def is_nothing(amounts: NDArray[Any]) -> bool:
+    """Say whether every amount is 0. One that is broadcast is read only once."""
+    once = amounts[tuple(slice(None if stride else 1) for stride in amounts.strides)]
+    return not (once.size and (once.flat[0] or once.any()))
 
 
 def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

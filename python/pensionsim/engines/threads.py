@@ -6,9 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import closing
 from contextvars import ContextVar, copy_context
-from itertools import islice, takewhile
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -128,7 +127,7 @@ def on_threads(
 ) -> Generator[Answer, None, None]:
     """Give the answers to a stream of chunks in order, taking in only a few at a time.
 
-    The threads take turns to draw from the stream, so that any work which that involves is theirs.
+    The same threads draw on the stream, so that reading it takes no further core.
     Once the generator is closed, work that is under way stops where it next reports progress.
     """
     closed, stream = threading.Event(), iter(chunks)
@@ -137,27 +136,20 @@ def on_threads(
         if closed.is_set():
             raise CancelledError
 
-    def turns() -> Iterator[tuple[threading.Event, threading.Event]]:
-        earlier = threading.Event()
-        earlier.set()
-        while True:
-            yield earlier, (earlier := threading.Event())
+    def drawn() -> Iterator[Chunk]:
+        coming = pool.submit(drawing.run, list, islice(stream, 1))
+        while taken := coming.result():
+            coming = pool.submit(drawing.run, list, islice(stream, 1))
+            yield from taken
 
-    def in_turn(turn: tuple[threading.Event, threading.Event]) -> list[Answer]:
-        earlier, own = turn
-        try:
-            while not earlier.wait(0.1):  # a turn that is cancelled never ends
-                stop_if_closed()
-            taken = drawing.run(list, islice(stream, 1))
-        finally:
-            own.set()
-        return [context.copy().run(alone, work, chunk) for chunk in taken]
+    def in_context(chunk: Chunk) -> Answer:
+        return context.copy().run(alone, work, chunk)
 
     with listening(stop_if_closed):
         context, drawing = copy_context(), copy_context()
-    with Pool(threads) as pool, closing(in_order(pool, in_turn, turns(), 2 * threads)) as answers:
-        try:
-            for (answer,) in takewhile(bool, answers):
-                yield answer
-        finally:
-            closed.set()
+    pool = Pool(threads)
+    try:
+        yield from in_order(pool, in_context, drawn(), threads + 2)
+    finally:
+        closed.set()
+        pool.shutdown(cancel_futures=True)

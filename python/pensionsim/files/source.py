@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import Parser, Whole, by_name, check, section
 from pensionsim.base.forms import accepts, one_or_list
-from pensionsim.base.values import Named, Value
+from pensionsim.base.values import Named, Value, parts_of
 from pensionsim.files.ranges import CellRange
 from pensionsim.files.versions import edition
 
@@ -146,12 +146,10 @@ def data_file(cls: type[Value] = DataFile) -> Parser:
 
 def fingerprints(inputs: object) -> dict[str, str]:
     """Give the SHA-256 of every file that `inputs` name, by path."""
-    if isinstance(inputs, DataFile) and inputs.file:
-        return {str(inputs.file): inputs.fingerprint()}
-    if isinstance(inputs, Path):
-        return {str(inputs): edition(inputs)}
-    if isinstance(inputs, Value | Mapping):
-        inputs = tuple(dict(inputs).values())
-    if not isinstance(inputs, tuple):
-        return {}
-    return {path: digest for part in inputs for path, digest in fingerprints(part).items()}
+    digests: dict[str, str] = {}
+    for part in parts_of(inputs):
+        if isinstance(part, DataFile) and part.file:
+            digests[str(part.file)] = part.fingerprint()
+        elif isinstance(part, Path) and str(part) not in digests:
+            digests[str(part)] = edition(part)
+    return digests

@@ -11,14 +11,15 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Note, add_note, keeping_notes
 from pensionsim.base.progress import quietly, report_progress
 from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import listed
-from pensionsim.engines.threads import in_threads, on_threads, thread_count
+from pensionsim.engines.threads import on_threads, thread_count
+from pensionsim.framework.held_rows import HeldRows
 from pensionsim.framework.totals import Totals
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
@@ -172,7 +173,7 @@ class Runner:
                 yield each.rows
 
         with closing(self.values(work, chunks)) as values:
-            kept = self.keep(rows(values), work.engine)
+            kept = self.keep(rows(values))
         return replace(merger.whole(), rows=kept)
 
     def read(self, census: Census) -> Iterable[CensusRows]:
@@ -187,34 +188,18 @@ class Runner:
         """Value the chunks, in order."""
         return valued_here(work.value, chunks, work)
 
-    def keep(self, parts: Iterator[pd.DataFrame], engine: Engine) -> pd.DataFrame:
+    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
         """Take in the rows of every chunk, and give those that the result is to hold."""
-        held, count = [], 0
+        held = HeldRows(MAX_HELD)
         for rows in parts:
-            held.append(rows)
-            count += len(rows)
-            if count > MAX_HELD:
+            if held.count + len(rows) > MAX_HELD:
                 raise InputError(
                     f"gives over {MAX_HELD:,} rows, too many to hold; write them as they come, to "
                     "an output that ends in .parquet or .csv",
                     "census",
                 )
-        return held[0] if len(held) == 1 else _stacked(held, engine)
-
-
-def _stacked(parts: list[pd.DataFrame], engine: Engine) -> pd.DataFrame:
-    """Put tables one below another, sharing out the columns among threads."""
-    import pandas as pd
-
-    names = parts[0].columns
-    if thread_count(engine) == 1 or not all(names.equals(each.columns) for each in parts):
-        return pd.concat(parts, ignore_index=True)
-
-    def joined(name: str) -> pd.Series[Any]:
-        return pd.concat([each[name] for each in parts], ignore_index=True)
-
-    columns = in_threads(joined, list(names), engine)
-    return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
+            held.add(rows)
+        return held.table()
 
 
 def _with_notes(value: Callable[[Members], ChunkResult], members: Members) -> ChunkResult:
@@ -243,7 +228,7 @@ def valued_here(
     elif work.is_simulated or thread_count(work.engine) == 1:
         yield from map(quietly()(value), chain(first, chunks))
     else:
-        threads = min(thread_count(work.engine), chunks_under_way(work))
+        threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
         yield from on_threads(value, chain(first, chunks), threads)
 
 

@@ -71,7 +71,8 @@ def _keyed_values(given: object, key: str) -> Iterator[tuple[str, Value]]:
         given = vars(given)
     if isinstance(given, dict):
         for name, part in given.items():
-            yield from _keyed_values(part, f"{key}{name}.".removeprefix("assumptions."))
+            if not (part is None or isinstance(part, float | str)):
+                yield from _keyed_values(part, f"{key}{name}.".removeprefix("assumptions."))
     elif isinstance(given, tuple):
         for part in given:
             yield from _keyed_values(part, key)
@@ -93,13 +94,13 @@ def _implausible(key: str, value: Value) -> Iterator[Note]:
 
 def _needs(value: Value, assumptions: Assumptions, searched: set[str]) -> Iterator[tuple[str, str]]:
     """Give the fields that would do nothing here, each with what it lacks."""
-    career = assumptions.career or Career.model_construct()
+    career = assumptions.career
     if isinstance(value, EarlyReduction) and not value.early_reduction:
         yield "normal_retirement_age", "early_reduction"
     if isinstance(value, DefinedBenefit):
-        if not (career.job_moves or "career.job_moves" in searched):
+        if not ((career and career.job_moves) or "career.job_moves" in searched):
             yield "retained_on_move", "rate of job moves"
-        if not career.disability:
+        if not (career and career.disability):
             yield "on_disability", "rate of disability"
     elif isinstance(value, Account):
         yield from _needs_of_account(value)

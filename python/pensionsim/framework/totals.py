@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import number_rows, sum_in_limbs
+from pensionsim.engines.cells import is_nothing, number_rows, sum_in_limbs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,11 @@ class Cells:
         names = list(dict.fromkeys(name for _, columns in parts for name in columns))
         limbs = np.zeros((len(cells), len(names), len(_QUANTA)), np.int64)
         for rows, columns in parts:
-            given = {names.index(name): each for name, each in columns.items() if each is not None}
+            given = {
+                names.index(name): each
+                for name, each in columns.items()
+                if not (each is None or is_nothing(each))
+            }
             weight, index = self._weight[rows], self._index[rows]
             sums = sum_in_limbs(given.values(), weight, index, len(cells), _QUANTA)
             limbs[:, list(given)] += sums.swapaxes(0, 1).astype(np.int64)

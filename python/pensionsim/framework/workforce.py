@@ -65,11 +65,13 @@ class CategoryColumn:
         none, *codes = np.arange(-1, len(choices), dtype=_code_type(choices))
         return cls(choices, np.select(list(cases.values()), codes, none))
 
-    def as_pandas(self) -> pd.Categorical[str]:
+    def as_pandas(self) -> pd.Categorical[Any]:
         """Give the column of a table."""
         import pandas as pd
 
-        return pd.Categorical.from_codes(self.codes, dtype=_categories(self.choices), validate=False)
+        return pd.Categorical.from_codes(
+            self.codes, dtype=_categories(self.choices), validate=False
+        )
 
 
 def _code_type(choices: Sequence[str]) -> np.dtype[Any]:
@@ -77,7 +79,7 @@ def _code_type(choices: Sequence[str]) -> np.dtype[Any]:
 
 
 @lru_cache(maxsize=64)
-def _categories(choices: tuple[str, ...]) -> pd.CategoricalDtype:
+def _categories(choices: tuple[str, ...]) -> pd.CategoricalDtype[Any]:
     import pandas as pd
 
     return pd.CategoricalDtype(pd.Index(choices))

@@ -78,29 +78,8 @@ def has_column(*quantities: object) -> bool:
     return Column in map(type, quantities)
 
 
-_OfOne: TypeAlias = Callable[[Quantity], Quantity]
-_OfTwo: TypeAlias = Callable[[Quantity, Quantity], Quantity]
-
-
-def _of_one(on_columns: Callable[[Any], Any], otherwise: _OfOne) -> _OfOne:
-    def chosen(x: Any) -> Any:
-        return on_columns(x) if type(x) is Column else otherwise(x)
-
-    return chosen
-
-
-def _of_two(on_columns: Callable[[Any, Any], Any], otherwise: _OfTwo) -> _OfTwo:
-    def chosen(x: Any, y: Any) -> Any:
-        return on_columns(x, y) if Column in (type(x), type(y)) else otherwise(x, y)
-
-    return chosen
-
-
-exp = _of_one(np.exp, paths.exp)
-log = _of_one(np.log, paths.log)
-maximum = _of_two(np.maximum, paths.maximum)
-minimum = _of_two(np.minimum, paths.minimum)
-below = _of_two(lambda x, y: np.less(x, y).astype(float), paths.below)
+exp, log, below = paths.exp, paths.log, paths.below
+maximum, minimum = paths.maximum, paths.minimum
 
 
 def at_least(years: Quantity, needed: Quantity) -> Quantity:

@@ -80,7 +80,7 @@ def value_chunk(
     terms = {
         **{name: numbers[name] for name in _SHOWN if name in numbers},
         **amounts,
-        **{f"{name}_error": errors.get(name, np.zeros(len(members))) for name in amounts},
+        **{f"{name}_error": errors.get(name) for name in amounts},
         _RETIRING: workforce.is_retired(members) & (status == Status.ACTIVE),
     }
     block = workforce.Block({"plan": subject(pricer)}, numbers, words, terms)

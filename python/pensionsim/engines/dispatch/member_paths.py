@@ -1,7 +1,6 @@
 """Simulate what every source pays to a batch of members, from one recording of their plans."""
 
 import threading
-import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from pension_core.paths import Excerpt
 from pension_core.templates import fit, parameter_table
+from pensionsim.base.reuse import once_per_object
 from pensionsim.base.schedule import Floats
 from pensionsim.engines.dispatch.sources import follow
 from pensionsim.engines.expected.lanes import employee_columns, period_counts
@@ -180,15 +180,10 @@ class MemberPaths:
         return found
 
 
-_by_request: dict[int, MemberPaths] = {}
-
-
+@once_per_object
 def member_paths(request: Request) -> MemberPaths:
     """Give what is kept for a request for as long as it lives in this process."""
-    if id(request) not in _by_request:
-        _by_request[id(request)] = MemberPaths(request)
-        weakref.finalize(request, _by_request.pop, id(request), None)
-    return _by_request[id(request)]
+    return MemberPaths(request)
 
 
 def _sources(request: Request) -> list[Source]:

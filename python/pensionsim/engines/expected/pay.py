@@ -236,20 +236,19 @@ class ContinuousPay(ExpectedPay):
 
     def mean_between(self, year: int, start: Quantity, end: Quantity, decay: float) -> Quantity:
         points = 2 if decay < 0.25 else min(4 + 4 * int(decay), 64)
-        places, weights = map(column, _gauss_rule(points * self._view.detail))
+        rule = _gauss_rule(points * self._view.detail)
         reach = minimum(end - start, _FORGOTTEN / decay) if decay else end - start
         if decay >= _STEEP and is_recorded(start, end, self._employee.age):
             raise NotRecordable
         if decay < _STEEP and not has_column(start, end, self._employee.age):
             total: Quantity = 0.0
             shares: Quantity = 0.0
-            for place, weight in zip(
-                places.ravel().tolist(), weights.ravel().tolist(), strict=True
-            ):
+            for place, weight in rule:
                 time, share = end - place * reach, weight * exp(place * reach * -decay)
                 total += self._at(year, time, below(0.0, time)) * share
                 shares += share
             return total / shares
+        places, weights = column(rule).T[:, :, None]
         times = end - places * reach  # a row for each point
         weights = weights * exp(places * reach * -decay)
         weighted = np.asarray(self._at(year, times, below(0.0, times)) * weights)
@@ -259,7 +258,7 @@ class ContinuousPay(ExpectedPay):
 
 
 @cache
-def _gauss_rule(points: int) -> tuple[Floats, Floats]:
-    """Give Gauss's places from 0 to 1 and their weights, each as one column."""
+def _gauss_rule(points: int) -> list[tuple[float, float]]:
+    """Give Gauss's places from 0 to 1, each with its weight."""
     places, weights = np.polynomial.legendre.leggauss(points)
-    return (places[:, None] + 1) / 2, weights[:, None]
+    return list(zip(((places + 1) / 2).tolist(), weights.tolist(), strict=True))

@@ -4,9 +4,10 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.cells import in_order_of, number_rows
+from pensionsim.engines.cells import in_order_of, is_nothing, number_rows
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
@@ -71,18 +72,33 @@ class PensionTerms:
         return np.asarray(wait + np.log(more / less) / (2 * _BUMP))
 
 
-class PaymentPrices:
-    """How a pension or a lump sum that is due at retirement is paid, and what it is worth today.
+class KnownTerms:
+    """Keeps `PensionTerms` from one chunk of a census for the next, whose ages are much alike."""
 
-    `known` keeps work from one chunk of a census for the next, which most often has the same ages.
-    """
+    def __init__(self) -> None:
+        self._kept: list[tuple[Floats, PensionTerms]] = []
+
+    def find(self, keys: Floats, fresh: PensionTerms) -> tuple[PensionTerms, NDArray[np.int64]]:
+        """Give terms that cover some distinct columns of keys, and the row of each among them."""
+        for known, terms in self._kept:
+            if len(known) == len(keys):
+                rows = number_rows(list(np.hstack([known, keys])))[0][known.shape[1] :]
+                if rows.max() < known.shape[1]:
+                    return terms, rows
+        if len(self._kept) < _MOST_KNOWN and keys.shape[1] <= _FEW_KINDS:
+            self._kept.append((keys, fresh))
+        return fresh, np.arange(keys.shape[1])
+
+
+class PaymentPrices:
+    """How a pension or a lump sum that is due at retirement is paid, and what it is worth today."""
 
     def __init__(
         self,
         plan: FormulaPlan,
         members: Members,
         assumptions: Assumptions,
-        known: dict[bytes, PensionTerms] | None = None,
+        known: KnownTerms | None = None,
     ) -> None:
         self._members, self.assumptions = members, assumptions
         self._horizon = members.retirement_age - members.age
@@ -92,10 +108,10 @@ class PaymentPrices:
         self._factor = np.ones(len(members))
         self._delay, self.timing_error = np.zeros(len(members)), 0.0
         if isinstance(plan, DefinedBenefit):
-            self._convert(plan, {} if known is None else known)
+            self._convert(plan, known or KnownTerms())
         self.pension_price = self.cash_price * self._factor
 
-    def _convert(self, plan: DefinedBenefit, known: dict[bytes, PensionTerms]) -> None:
+    def _convert(self, plan: DefinedBenefit, known: KnownTerms) -> None:
         members, assumptions = self._members, self.assumptions
         terms = annuity_terms(assumptions, plan.indexation)
         if terms.factor is not None:
@@ -105,14 +121,9 @@ class PaymentPrices:
         sexes = [] if members.sex_code is None else [members.sex_code.astype(float)]
         keys = [payment_age_codes(members, increase), members.retirement_age, *sexes]
         kinds, examples = number_rows(keys)
-        examples = examples[order := np.lexsort([each[examples] for each in keys])]
-        key = np.array([each[examples] for each in keys]).tobytes()
-        self._kinds = np.argsort(order)[kinds]
-        self._by_kind = known.get(key) or PensionTerms(
-            assumptions, increase, members.take(examples)
-        )
-        if len(known) < _MOST_KNOWN and len(examples) <= _FEW_KINDS:
-            known[key] = self._by_kind
+        fresh = PensionTerms(assumptions, increase, members.take(examples))
+        self._by_kind, rows = known.find(np.array([each[examples] for each in keys]), fresh)
+        self._kinds = rows[kinds]
 
         priced, which = self._by_kind, self._kinds
         if flat_rate(assumptions) is None:
@@ -124,25 +135,28 @@ class PaymentPrices:
 
     def value(self, pension: Floats, lump_sum: Floats) -> Floats:
         """Give today's value of what is due."""
-        return self.pension_price * pension + self.cash_price * lump_sum
+        value = self.pension_price * pension
+        if not is_nothing(lump_sum):
+            value += self.cash_price * lump_sum
+        return value
 
     def amounts(self, pension: Floats, lump_sum: Floats) -> dict[str, Floats]:
         """Give the present value of what is due, and its derivatives in pay and rates."""
-        values = self.value(pension, lump_sum)
-        rate_linked = values * self._horizon + self.pension_price * pension * self._delay
+        values = self.value(pension[: View.EXPECTED], lump_sum[: View.EXPECTED])
+        delayed = self.pension_price * pension[View.PRICED] * self._delay
         return {
             "value": values[View.PRICED],
             "pay_linked": values[View.PAY_LINKED],
             "drift_linked": values[View.DRIFT_LINKED],
-            "rate_linked": rate_linked[View.PRICED],
+            "rate_linked": values[View.PRICED] * self._horizon + delayed,
         }
 
     def cash_flows(self, promise: Promise) -> Floats:
         """Add up the payments of each year from today, laid out as in `LiabilityValues`."""
         members, terms = self._members, self._terms
+        weights = members.weight * self._alive
         pensions, lump_sums = (
-            np.stack([each[view] for view in (View.EXPECTED, View.PRICED) for each in pair])
-            * (members.weight * self._alive)
+            [each[view] for view in (View.EXPECTED, View.PRICED) for each in pair]
             for pair in (
                 (promise.pension, promise.pension_error),
                 (promise.lump_sum, promise.lump_sum_error),
@@ -162,12 +176,16 @@ class PaymentPrices:
         years = int(first[examples].max()) + 1
         examples = examples[in_order_of(first[examples])]
         begun, edges = np.unique(first[examples], return_index=True)
-        dates = begun[:, None] + np.arange(payments.shape[1])
-        flows = np.zeros((4, years + payments.shape[1] + 1))
+        paid_to_each = payments[kinds[examples]]
+        width = np.flatnonzero(paid_to_each.any(axis=0)).max(initial=0) + 1
+        dates, paid_to_each = begun[:, None] + np.arange(width), paid_to_each[:, :width]
+        flows = np.zeros((4, years + width + 1))
+        shares = (1 - late) * weights, late * weights
         for row, pension, lump_sum in zip(flows, pensions, lump_sums, strict=True):
-            row[:years] = np.bincount(first, lump_sum)
-            for later, share in enumerate((1 - late, late) if pension.any() else ()):
+            if not is_nothing(lump_sum):
+                row[:years] = np.bincount(first, lump_sum * weights)
+            for later, share in enumerate(() if is_nothing(pension) else shares):
                 due = np.bincount(cells, pension * share)[cells[examples], None]
-                paid = np.add.reduceat(due * payments[kinds[examples]], edges)
+                paid = np.add.reduceat(due * paid_to_each, edges)
                 row += np.bincount((dates + later).ravel(), paid.ravel(), len(row))
         return flows

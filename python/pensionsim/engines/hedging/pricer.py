@@ -13,7 +13,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.engines.expected.lanes import PickledWithoutCaches
 from pensionsim.engines.expected.linearity import FORMULA, check_covered
 from pensionsim.engines.hedging.pay_risk import PayRisk
-from pensionsim.engines.hedging.payment_prices import PaymentPrices, PensionTerms
+from pensionsim.engines.hedging.payment_prices import KnownTerms, PaymentPrices
 from pensionsim.engines.hedging.promise import (
     FormulaPlan,
     Promise,
@@ -29,7 +29,7 @@ from pensionsim.model.cash_flows import added_by_year
 from pensionsim.model.interest.curves import forward_rate
 from pensionsim.numerics.estimate import Estimate
 
-_AT_ONCE = 32_768  # members
+_AT_ONCE = 65_536  # members
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ class LiabilityPricer(PickledWithoutCaches):
         return Promises(self.plan, self.risk)
 
     @cached_property
-    def _known_terms(self) -> dict[bytes, PensionTerms]:
-        return {}
+    def _known_terms(self) -> KnownTerms:
+        return KnownTerms()
 
     def why_simulated(self) -> str | None:
         """Give the reason for simulating, or None if the formula is used."""
@@ -91,6 +91,8 @@ class LiabilityPricer(PickledWithoutCaches):
         for first in range(0, len(members), _AT_ONCE):
             parts.append(self._values(members.take(slice(first, first + _AT_ONCE))))
             report_progress("members", min(first + _AT_ONCE, len(members)), len(members))
+        if len(parts) == 1:
+            return parts[0]
         amounts, errors = (
             {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
             for columns in ([part.amounts for part in parts], [part.errors for part in parts])
@@ -141,8 +143,9 @@ class LiabilityPricer(PickledWithoutCaches):
                 "accrued_contribution": price * earning * (horizon > 0),
                 "vested_contribution": (earning - wasting) * (horizon > 0),
             }
-        accrued = prices.value(earned.pension, earned.lump_sum)
-        vested = prices.value(earned.vested_pension, earned.vested_lump_sum)
+        views = slice(View.PAY_LINKED + 1)
+        accrued = prices.value(earned.pension[views], earned.lump_sum[views])
+        vested = prices.value(earned.vested_pension[views], earned.vested_lump_sum[views])
         return {
             "accrued_value": accrued[View.PRICED],
             "vested_value": vested[View.PRICED],

@@ -83,10 +83,11 @@ class Promises:
         The members' today is `start` years after the market's. Where pay moves continuously, the
         error is the change that finer integrals make.
         """
-        rough = found = self._in_each_view(members, _on_leaving, start)
+        found = self._in_each_view(members, _on_leaving, start)
+        errors = np.broadcast_to(0.0, found[:2].shape)
         if moves_continuously(self.risk.assumptions) and not isinstance(self.plan, FinalSalary):
             rough = self._in_each_view(members, _on_leaving, start, detail=1)
-        errors = np.abs(found[:2] - rough[:2])
+            errors = np.abs(found[:2] - rough[:2])
         return Promise(
             pension=found[0],
             lump_sum=found[1],

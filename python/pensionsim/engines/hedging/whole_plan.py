@@ -112,7 +112,10 @@ class MembershipPricer:
             part = pricer(some) if pricer else self._by_every_exit(name, some, bool(kind % 2))
             for whole, own in ((amounts, part.amounts), (errors, part.errors)):
                 for key, numbers in own.items():
-                    whole.setdefault(key, np.zeros(len(members)))[rows] = numbers
+                    if isinstance(rows, slice):
+                        whole[key] = numbers
+                    else:
+                        whole.setdefault(key, np.zeros(len(members)))[rows] = numbers
             flows, paths = added_by_year(flows, part.cash_flows), max(paths, part.paths)
         if paths or (len(present) > 1 and self.why_simulated()):
             amounts.pop("past_service_value", None)  # which simulation does not give

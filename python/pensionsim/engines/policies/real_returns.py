@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -104,7 +105,7 @@ class RealReturns:
         edges = self.edges[-1] + np.arange(years + 1.0)
         return RealReturns(self.assumptions, self.member, edges, len(self.lengths))
 
-    @property
+    @cached_property
     def lengths(self) -> Floats:
         """Of the periods, in years."""
         return np.diff(self.edges)

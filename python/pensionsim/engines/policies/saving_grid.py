@@ -139,18 +139,19 @@ def _log_range(problem: SavingProblem, deviations: float) -> tuple[Floats, Float
     top, pay, fund = problem.max_share, problem.pay_variance, problem.fund_variance
     variance = np.maximum(pay, pay - 2 * top * problem.covariance + top**2 * fund)
     # Equal shocks in every period add up to this many standard deviations by any period.
-    reach = deviations * np.diff(np.sqrt(np.cumsum(variance)), prepend=0.0)
+    reach = deviations * np.sqrt(variance.cumsum())
+    reach[1:] = reach[1:] - reach[:-1]
     premium = top * problem.excess - top**2 * fund / 2
     # Utility dwells on bad years, and a small account needs only a few of them.
     slump = reach + np.sqrt(variance) * deviations / 3
     deposits = problem.deposits.copy()
     deposits[0] = max(deposits[0], 1e-10 * deposits.sum())
-    bounds = []
     hoped_for = np.maximum(top * problem.excess, 0)
-    for growth in (np.minimum(premium, 0) - slump, np.maximum(premium, 0) + reach, hoped_for):
-        grown = np.append(0.0, np.cumsum(problem.cash + pay / 2 + growth))
-        bounds.append(grown + np.log(np.cumsum(deposits * np.exp(-grown))))
-    lowest, highest, most_expected = bounds
+    grown = np.zeros((3, len(deposits)))
+    grown[:, 1:] = np.minimum(premium, 0) - slump, np.maximum(premium, 0) + reach, hoped_for
+    grown[:, 1:] += problem.cash + pay / 2
+    grown = grown.cumsum(axis=1)
+    lowest, highest, most_expected = grown + np.log((deposits * np.exp(-grown)).cumsum(axis=1))
     return lowest, np.maximum(highest, most_expected + math.log(WIDEST_MULTIPLE))
 
 

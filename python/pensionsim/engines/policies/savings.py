@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pensionsim.base.errors import NotCovered
-from pensionsim.base.schedule import Floats
+from pensionsim.base.schedule import Floats, Schedule
 from pensionsim.engines.policies.real_returns import (
     COVERAGE,
     METHOD,
@@ -113,13 +114,15 @@ class Savings:
         """Give the same deposits for the usual plan, without stepping through the ledger."""
         plan, member, starts = self.plan, self.study.member, self.working.edges[:-1]
         pay = salary_of(member) * pay_index(as_stated(self.study.assumptions), member, starts)
-        rates = [plan.share_of_pay(member.age + each, member.service + each) for each in starts]
+        dates = starts if isinstance(plan.contribution_rate, Schedule) else starts[:1]
+        rates = [plan.share_of_pay(member.age + each, member.service + each) for each in dates]
         amounts = np.append(pay * rates * self.working.lengths, 0.0)
         amounts[0] += plan.single_premium or 0.0
         return amounts
 
+    @cached_property
     def held(self) -> GrowthMoments:
-        """Give the returns of the investments as they are."""
+        """The returns of the investments as they are."""
         steps = steps_per_year(self.study.assumptions, self.study.engine)
         return self.working.portfolio(self._invest, steps)
 
@@ -150,5 +153,5 @@ class Savings:
         """Value the account with its investments as they are."""
         if self.retires_today:
             return float(goal.log_level(self.deposits)[0])
-        held = self.held()
+        held = self.held
         return self.solver(goal, held, held.log_mean, 1.0, coarse=coarse).follow(1.0)

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pensionsim.base.errors import NotCovered
+from pensionsim.base.reuse import once_per_object
 from pensionsim.base.schedule import Schedule
 from pensionsim.base.values import Value, given_beyond
 from pensionsim.files.source import DataFile
@@ -81,6 +82,7 @@ class Coverage:
     def __init__(self, method: str, fields: Fields) -> None:
         self.method = method
         self._fields = {kind: frozenset(names) for kind, names in {**COMMON, **fields}.items()}
+        self._uncovered_in = once_per_object(self._uncovered_field)
 
     def require(self, *inputs: object) -> None:
         """Raise `NotCovered` if the inputs give anything that the method does not know."""
@@ -95,7 +97,7 @@ class Coverage:
         if isinstance(given, Members):
             return self._uncovered_column(given)
         if isinstance(given, Value):
-            return None if isinstance(given, _TABLES) else self._uncovered_field(given)
+            return None if isinstance(given, _TABLES) else self._uncovered_in(given)
         if isinstance(given, dict | tuple):
             parts = given.items() if isinstance(given, dict) else enumerate(given)
             for name, part in parts:

@@ -19,7 +19,7 @@ from pensionsim.engines.simulation.sample import Sample, quantile_reach, rank_of
 from pensionsim.numerics.arrays import aligned_empty
 from pensionsim.numerics.outcome import Outcome, WeightedTail
 
-_IN_CACHE = 40_000  # numbers
+_IN_CACHE = 160_000  # numbers
 
 
 class Workspace:

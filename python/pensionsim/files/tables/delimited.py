@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 MAX_LINE = 1_000_000  # characters
-BLOCK = 1 << 22  # bytes parsed at a time
+BLOCK = 1 << 21  # bytes parsed at a time
 _MAX_BLOCK_CELLS = 20_000_000
 _SAMPLE = 1 << 16
 _SPARE = 16  # empty cells that the rows may have beyond the header

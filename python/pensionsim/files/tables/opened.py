@@ -14,7 +14,7 @@ from pensionsim.files.tables.layout import Layout
 from pensionsim.files.tables.rows import Batch
 from pensionsim.files.tables.sieve import Sieve
 
-_OPENING_BATCHES = 3
+_OPENING_BATCHES = 6
 
 
 class OpenTable:

@@ -9,7 +9,8 @@ import numpy as np
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
-from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, InflationLink
+from pensionsim.inputs.assumptions.inflation import FULL_LINK, Increase, Inflation, InflationLink
+from pensionsim.inputs.assumptions.rates import AnyRates
 from pensionsim.model.inflation.process import (
     InflationProcess,
     break_even,
@@ -177,7 +178,8 @@ def log_equivalent_increases(assumptions: Assumptions, link: InflationLink) -> F
     """
     require_inflation(assumptions, link)
     return _log_equivalent_increases(
-        Assumptions.model_construct(inflation=assumptions.inflation, rates=assumptions.rates),
+        assumptions.inflation,
+        assumptions.rates,
         link,
         break_even(assumptions).integral(np.arange(2.0 * YEARS + 1)).tobytes(),
     )
@@ -185,9 +187,10 @@ def log_equivalent_increases(assumptions: Assumptions, link: InflationLink) -> F
 
 @lru_cache(maxsize=32)
 def _log_equivalent_increases(
-    assumptions: Assumptions, link: InflationLink, price_levels: bytes
+    inflation: Inflation | None, rates: AnyRates | None, link: InflationLink, price_levels: bytes
 ) -> Floats:
-    waits, inflation = np.arange(YEARS + 1), assumptions.inflation
+    assumptions = Assumptions.model_construct(inflation=inflation, rates=rates)
+    waits = np.arange(YEARS + 1)
     if inflation is not None and inflation.scenarios is not None:
         priced = recorded_increases(assumptions, link)
     else:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pensionsim.base.reuse import once_per_object
 from pensionsim.base.schedule import Floats
 from pensionsim.inputs.assumptions import Assumptions
 from pensionsim.inputs.assumptions.inflation import Inflation
@@ -100,8 +101,11 @@ def rates_are_real(assumptions: Assumptions) -> bool:
 
 def as_stated(assumptions: Assumptions) -> Assumptions:
     """Take real pay, rates and funds at their face, in a world where prices stay level."""
-    if assumptions.inflation is None:
-        return assumptions
+    return assumptions if assumptions.inflation is None else _without_inflation(assumptions)
+
+
+@once_per_object
+def _without_inflation(assumptions: Assumptions) -> Assumptions:
     nominal = {"real": False}
     parts = {
         name: part.model_copy(update=nominal)

@@ -62,7 +62,10 @@ class Entitlement:
 
     def grown(self, growth: Quantity) -> Self:
         """Let the lump sum earn a return."""
-        return replace(self, lump_sum=self.lump_sum * growth)
+        grown = self.lump_sum * growth
+        return type(self)(
+            pension=self.pension, lump_sum=grown, cash=self.cash, start_age=self.start_age
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,11 +1,13 @@
 """One sex's mortality, resolved to a law or to arrays: the chance of living from an age."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pension_core.columns import distinct_rows, share_surviving
 from pensionsim.base.errors import InputError
 from pensionsim.base.schedule import Floats
 from pensionsim.files.formats.life_tables import OLDEST, ImprovementScale, MortalityTable
@@ -112,36 +114,24 @@ class Tabulated:
     def living(self, today: Floats, selected: Floats, age: Floats, years: Floats) -> Floats:
         """Give the chance of living each of a row of `years` from `age`, for each life."""
         last = len(AGES) - 2
-        first = np.minimum(whole_age(age), last)
-        shape = (YEARS_TO_BIRTH + len(AGES), len(AGES), len(AGES))
-        places = (
-            np.minimum(whole_age(today), last) + YEARS_TO_BIRTH,
-            np.clip(whole_age(selected + 1), 0, last),
-            first,
-        )
-        cohorts, row = np.unique(np.ravel_multi_index(places, shape), return_inverse=True)
-        now, after_selection, start = np.unravel_index(cohorts, shape)
-        rates = np.where(
-            start[:, None] > AGES, 0.0, self.rates(now - YEARS_TO_BIRTH, after_selection - 1)
-        )
+        distinct = {id(each): each for each in (age, today, selected)}  # often they are one
+        row, lives = distinct_rows(map(whole_age, distinct.values()))
+        start, now = (np.minimum(whole_age(each[lives]), last) for each in (age, today))
+        selection = np.clip(whole_age(selected[lives] + 1), 0, last) - 1
+        rates = np.where(start[:, None] > AGES, 0.0, self.rates(now, selection))
         self._check_covers(rates, start)
         alive = np.ones_like(rates)
         np.cumprod(1 - rates[:, :-1], axis=1, out=alive[:, 1:])
-        dying, offset = (alive * rates).ravel(), row[:, None] * len(AGES)
-
-        def survivors(ages: Floats) -> Floats:
-            birthday = ages.astype(np.intp)
-            cell = birthday + offset
-            return np.asarray(alive.ravel()[cell] - (ages - birthday) * dying[cell])
-
-        return survivors(np.minimum(age[:, None] + years, AGES[-1])) / survivors(age[:, None])
+        spans = np.broadcast_to(years, (len(age), years.shape[-1]))
+        return share_surviving(alive, rates, row, age, spans)
 
     def _check_covers(self, rates: Floats, start: NDArray[np.intp]) -> None:
         if start.max() >= self.end:
             raise InputError(
                 f"nobody lives to {self.end} in this table, but age {start.max()} is needed"
             )
-        for _, age in np.argwhere(np.isnan(rates))[:1]:
+        if math.isnan(rates.max()):
+            age = np.flatnonzero(np.isnan(rates).any(axis=0))[0]
             first = np.flatnonzero(np.isfinite(self.ultimate))[0]
             raise InputError(
                 f"starts at age {first}, but age {age} is needed; "

@@ -4,12 +4,14 @@ import functools
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pensionsim.base.errors import InputError
 from pensionsim.base.notes import Caution, Note, add_note
+from pensionsim.base.reuse import once_per_object
 from pensionsim.base.schedule import Floats
 from pensionsim.files.parsed import edition
 from pensionsim.files.source import DataFile
@@ -53,13 +55,13 @@ class Basis:
         years = np.broadcast_to(years, (len(age), years.shape[-1]))
         career = np.maximum(retirement_age - age, 0.0)
         chances = np.ones(years.shape)
-        if (rows := career > 0).any():
-            spans = np.minimum(years[rows], career[rows, None])
-            today = age[rows]
-            chances[rows] = self._living(
-                self.working, today, np.full(len(today), np.inf), today, spans
-            )
-        if (rows := career < years.max(axis=1, initial=0.0)).any():
+        if (is_working := career > 0).any():
+            some = slice(None) if is_working.all() else is_working
+            today, spans = age[some], np.minimum(years[some], career[some, None])
+            never = np.broadcast_to(np.inf, today.shape)
+            chances[some] = self._living(self.working, today, never, today, spans)
+        if (is_beyond := career[:, None] < years).any():
+            rows = is_beyond.any(axis=1)
             spans = np.maximum(years[rows] - career[rows, None], 0.0)
             retiring = (age + career)[rows]
             chances[rows] *= self.in_retirement(age[rows], retirement_age[rows], retiring, spans)
@@ -103,7 +105,7 @@ class Basis:
     ) -> Floats:
         if isinstance(model, Law):
             return model.living(start[:, None], years)
-        if np.any(start % 1):
+        if start[0] % 1 or np.any(start % 1):
             add_note(EVEN_DEATHS)
         try:
             return model.living(age, self._selected(age, retired_at), start, years)
@@ -124,7 +126,7 @@ def survival(assumptions: Assumptions, members: Members, years: ArrayLike) -> Fl
         return chances
     annuity = assumptions.annuity
     evenly = annuity is not None and annuity.within_year == "uniform_deaths"
-    retirement_age = np.nan_to_num(members.retirement_age, nan=np.inf)
+    retirement_age = np.fmin(members.retirement_age, np.inf)  # infinite, where it is not given
     for sex, rows in by_sex(members):
         basis = basis_for(assumptions.mortality, sex, evenly)
         for block in np.array_split(rows, 1 + len(rows) * spans.shape[1] // 200_000):
@@ -172,15 +174,21 @@ def basis_for(
     """Resolve the mortality of one sex; `key` is its name in a scenario file."""
     if mortality is None:
         return Basis(Law(0.0), Law(0.0), Law(0.0), Law(0.0))
-    files = (mortality.given_for(each, name) for name in _FILES for each in SEXES)
-    paths = dict.fromkeys(each.file for each in files if isinstance(each, DataFile))
     try:
-        basis = _basis(mortality, sex, uniform_deaths, key, tuple(map(edition, paths)))
+        basis = _basis(
+            mortality, sex, uniform_deaths, key, tuple(map(edition, _files_of(mortality)))
+        )
     except InputError as error:
         raise (error if error.key == "member.sex" else error.under(key)) from None
     for note in basis.notes:
         add_note(note)
     return basis
+
+
+@once_per_object
+def _files_of(mortality: Mortality) -> tuple[Path, ...]:
+    given = (mortality.given_for(each, name) for name in _FILES for each in SEXES)
+    return tuple(dict.fromkeys(each.file for each in given if isinstance(each, DataFile)))
 
 
 @functools.lru_cache(maxsize=32)

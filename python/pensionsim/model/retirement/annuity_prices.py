@@ -85,7 +85,7 @@ class AnnuityPrice:
                 self._spread = _REACH * float(process.deviation(self._year))
         places = np.polynomial.chebyshev.chebpts1(_DEGREE + 1 if self._spread else 1)
         logs = np.log(self._prices(self._centre + self._spread * places))
-        self._logs = np.polynomial.polynomial.polyfit(places, logs, len(places) - 1).tolist()
+        self._logs = np.linalg.solve(np.vander(places, increasing=True), logs).tolist()
 
     @classmethod
     def of(cls, assumptions: Assumptions, member: Member, indexation: Increase | None) -> Self:
