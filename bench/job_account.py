@@ -62,6 +62,7 @@ def scored(
             },
         ),
         preferences={"power": preference},
+        tables=["scores"],
         engine={"method": "simulation", "threads": 1} | engine,
     ).scores
     return scores.certainty_equivalent[0], scores.certainty_equivalent_error[0]

@@ -11,6 +11,7 @@ cdef extern from "regression.h" nogil:
     enum:
         BLOCK "PC_REGRESSION_BLOCK"
         PC_MAX_KNOTS
+        PC_WHOLE_VECTORS
     ctypedef struct pc_term:
         pass
     ctypedef struct pc_basis:
@@ -21,7 +22,17 @@ cdef extern from "regression.h" nogil:
         const pc_term* recipe
         const double* centres
         const double* scales
+    ctypedef struct pc_date:
+        const pc_basis* basis
+        const double* states
+        const double* payoffs
+        double least
     int pc_target()
+    bint pc_is_cubic(const pc_basis* basis)
+    void pc_cubic_step(
+        int target, const pc_date* later, const double* coefficients, double discount,
+        const pc_date* earlier, size_t paths, double* cash, double* moments,
+    )
     size_t pc_cells(const pc_basis* basis)
     size_t pc_width(const pc_basis* basis)
     size_t pc_coefficients(const pc_basis* basis)
@@ -172,6 +183,14 @@ cdef class Regression:
             rows[variable] = self.rows[variable] + path
         return &self.payoffs[path]
 
+    cdef bint is_classic(self) noexcept:
+        return self.in_the_money and pc_is_cubic(&self.regressors.basis)
+
+    cdef pc_date date_from(self, size_t path) noexcept nogil:
+        return pc_date(
+            &self.regressors.basis, self.rows[0] + path, &self.payoffs[path], self.least
+        )
+
 
 def step_back(
     double[:, ::1] cash not None,
@@ -192,7 +211,7 @@ def step_back(
 
     Going `from_the_end` on every other date starts each with the paths that are still in cache.
     """
-    cdef Py_ssize_t paths = cash.shape[1], size = IN_CACHE, count, row, stop = end
+    cdef Py_ssize_t paths = cash.shape[1], size = IN_CACHE, stretch = STRETCH, count, row
     if not (0 <= first <= end <= paths and cash.shape[0] in (1, 2)):
         raise ValueError(f"cash needs one or two rows, and paths from {first} to {end}")
     cdef const double* fitted = NULL
@@ -215,37 +234,46 @@ def step_back(
     cdef const double* rows[VARIABLES]
     cdef const double* paid
     cdef int target = pc_target()
+    cdef bint is_fused = fitted and is_fitted and is_shared and not added and cash.shape[0] == 1
+    is_fused = is_fused and later.is_classic() and earlier.is_classic()
+    cdef pc_date deciding, adding
     if is_fitted and earlier.regressors.basis.knots:
-        size = paths  # a spline's cells fill slowly
-    cdef Py_ssize_t lowest = first, stretch_start = first
-    if from_the_end and size == IN_CACHE and first < end:
-        first = stretch_start = first + (end - first - 1) // STRETCH * STRETCH
+        size = stretch = max(paths, 1)  # a spline's cells fill slowly
+    cdef Py_ssize_t place, path, stop, stretches = (end - first + stretch - 1) // stretch
     with nogil:
-        while first < stop:
-            count = min(size, stop - first)
-            if fitted:
-                paid = later.point_from(first, rows)
-                pc_regression_decide(
-                    target, &later.regressors.basis, fitted, rows, paid, later.least,
-                    later.in_the_money, count, &cash[0, first],
-                    &cash[1, first] if cash.shape[0] > 1 else NULL, &work[0],
+        for place in range(stretches):
+            path = first + stretch * (stretches - 1 - place if from_the_end else place)
+            stop = min(path + stretch, end)
+            if is_fused:
+                count = (stop - path) // PC_WHOLE_VECTORS * PC_WHOLE_VECTORS
+                deciding, adding = later.date_from(path), earlier.date_from(path)
+                pc_cubic_step(
+                    target, &deciding, fitted, factors[0], &adding, count, &cash[0, path],
+                    &sums[0, 0, 0],
                 )
-            for row in range(cash.shape[0]):
-                pc_bring_back(
-                    target, factors if is_shared else factors + first, is_shared,
-                    added + first if added else NULL, count, &cash[row, first],
-                )
-            if is_fitted:
-                paid = earlier.point_from(first, rows)
-                pc_regression_add(
-                    target, &earlier.regressors.basis, rows, &cash[0, first],
-                    paid if earlier.in_the_money else NULL, earlier.least, count, &sums[0, 0, 0],
-                    &work[0],
-                )
-            first += count
-            if first == stop and stretch_start > lowest:
-                first, stop = stretch_start - STRETCH, stretch_start
-                stretch_start = first
+                path += count
+            while path < stop:
+                count = min(size, stop - path)
+                if fitted:
+                    paid = later.point_from(path, rows)
+                    pc_regression_decide(
+                        target, &later.regressors.basis, fitted, rows, paid, later.least,
+                        later.in_the_money, count, &cash[0, path],
+                        &cash[1, path] if cash.shape[0] > 1 else NULL, &work[0],
+                    )
+                for row in range(cash.shape[0]):
+                    pc_bring_back(
+                        target, factors if is_shared else factors + path, is_shared,
+                        added + path if added else NULL, count, &cash[row, path],
+                    )
+                if is_fitted:
+                    paid = earlier.point_from(path, rows)
+                    pc_regression_add(
+                        target, &earlier.regressors.basis, rows, &cash[0, path],
+                        paid if earlier.in_the_money else NULL, earlier.least, count,
+                        &sums[0, 0, 0], &work[0],
+                    )
+                path += count
     return result
 
 

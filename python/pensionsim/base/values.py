@@ -125,12 +125,13 @@ def as_data(value: object) -> Any:
 
 def parts_of(value: object) -> Iterator[object]:
     """Go through an input and everything inside it, but for floats and None."""
-    yield value
-    if not isinstance(value, tuple) and isinstance(value, Value | Mapping):
-        value = tuple(part for _, part in _items(value))
-    for part in value if isinstance(value, tuple) else ():
-        if not (part is None or isinstance(part, float)):
-            yield from parts_of(part)
+    waiting = [value]
+    while waiting:
+        yield (value := waiting.pop())
+        if isinstance(value, Value | Mapping):
+            value = tuple([part for _, part in _items(value)])
+        if isinstance(value, tuple):
+            waiting += [part for part in value[::-1] if not (part is None or type(part) is float)]
 
 
 def _items(value: Value | Mapping[str, Any]) -> Iterable[tuple[str, Any]]:

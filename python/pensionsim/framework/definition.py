@@ -35,11 +35,12 @@ _COMMON_SECTIONS = ("member", "census", "plans", "preferences", "engine")
 
 def analysis(function: Callable[P, Result]) -> Callable[P, Result]:
     """Check the arguments against their annotations, and record them in the result."""
-    positional = list(inspect.signature(function).parameters)
+    signature = inspect.signature(function)
+    positional = list(signature.parameters)
 
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result:
-        inspect.signature(function).bind_partial(*args)
+        signature.bind_partial(*args)
         call: Analysis = function
         with one_version():
             inputs = checked_inputs(run, {**dict(zip(positional, args, strict=False)), **kwargs})

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, TextIO
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+_FEW_LABELS = 1_000  # in a column that is remembered
 _BLOCK = 10_000  # rows turned into Python objects at a time
 
 # "rate" is any fraction shown as a percentage. "measure" is money or a rate, as the row's own
@@ -76,7 +78,31 @@ def table(rows: Iterable[Mapping[str, Any]] | Mapping[str, Any]) -> pd.DataFrame
     """Make a result's table from rows, or from columns by name."""
     import pandas as pd
 
-    return pd.DataFrame(dict(rows) if isinstance(rows, Mapping) else list(rows))
+    if isinstance(rows, Mapping):
+        return pd.DataFrame(dict(rows))
+    rows = list(rows)
+    names = tuple(rows[0]) if rows else ()
+    if not names or any(tuple(row) != names for row in rows):
+        return pd.DataFrame(rows)
+    # Most of a small table's time would go on finding the type of each column.
+    columns = zip(*(row.values() for row in rows), strict=True)
+    made = pd.DataFrame(dict(enumerate(map(_typed, columns))), copy=False)
+    made.columns = _as_text(names).view()
+    return made
+
+
+def _typed(cells: tuple[Any, ...]) -> Any:
+    kinds = set(map(type, cells))
+    if kinds == {str} and len(cells) <= _FEW_LABELS:
+        return _as_text(cells).array.copy()
+    return np.array(cells) if kinds == {float} else list(cells)
+
+
+@lru_cache(maxsize=256)
+def _as_text(labels: tuple[str, ...]) -> pd.Index[str]:
+    import pandas as pd
+
+    return pd.Index(labels)
 
 
 def plain_rows(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:

@@ -39,6 +39,14 @@ static inline size_t pc_coefficients(const pc_basis *b) {
     return b->knots ? b->knots * b->terms : b->terms;
 }
 
+/* The classic basis: 1, x, x^2 and x^3, or fewer of them. */
+static inline int pc_is_cubic(const pc_basis *b) {
+    if (b->knots || b->variables != 1 || b->terms > 4 || b->state_terms != b->terms) return 0;
+    for (size_t j = 1; j < b->terms; j++)
+        if (b->recipe[j].parent != (int32_t)j - 1 || b->recipe[j].order) return 0;
+    return 1;
+}
+
 /* The doubles of work space that any function below needs. */
 static inline size_t pc_regression_work(const pc_basis *b) {
     return (b->variables + pc_width(b) + 1 + pc_cells(b)) * (PC_REGRESSION_BLOCK + 8) +
@@ -77,5 +85,19 @@ PC_DECLARE(pc_regression_decide,
             double *hindsight, double *work),
            (basis, coefficients, variables, payoffs, least, in_the_money, paths, cash, hindsight,
             work))
+
+/* The paths at a date whose basis is the classic one, fitted in the money. */
+typedef struct {
+    const pc_basis *basis;
+    const double *states, *payoffs;
+    double least;
+} pc_date;
+
+/* Decide, bring back and add in one pass, for a multiple of PC_WHOLE_VECTORS paths. */
+#define PC_WHOLE_VECTORS 8
+PC_DECLARE(pc_cubic_step,
+           (const pc_date *later, const double *coefficients, double discount, const pc_date *earlier,
+            size_t paths, double *cash, double *moments),
+           (later, coefficients, discount, earlier, paths, cash, moments))
 
 #endif

@@ -16,11 +16,13 @@ const char *pc_target_name(int target);
 
 #ifdef __GNUC__
 #define PC_NOINLINE __attribute__((noinline))
+#define PC_ALWAYS_INLINE inline __attribute__((always_inline))
 #define PC_UNLIKELY(condition) __builtin_expect(condition, 0)
 #define PC_PREFETCH(address) __builtin_prefetch(address)
 #define PC_LOWEST_BIT(bits) __builtin_ctz(bits)
 #else
 #define PC_NOINLINE
+#define PC_ALWAYS_INLINE inline
 #define PC_UNLIKELY(condition) (condition)
 #define PC_PREFETCH(address) ((void)0)
 static inline int PC_LOWEST_BIT(unsigned bits) { return bits & 1 ? 0 : 1 + PC_LOWEST_BIT(bits >> 1); }

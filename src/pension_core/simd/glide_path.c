@@ -29,8 +29,8 @@ static const double *blend_of(const pc_saving *problem, size_t year, size_t leve
 }
 
 /* Interpolate a row and its two derivatives. Beyond the grid it goes on straight. */
-static void interpolate(const double *restrict row, size_t n, const double *restrict place,
-                        double *restrict value, double *restrict slope, double *restrict bend) {
+static PC_ALWAYS_INLINE void interpolate(const double *restrict row, size_t n, const double *restrict place,
+                                         double *restrict value, double *restrict slope, double *restrict bend) {
     lanes before, left, right, after;
     int piece[PC_MOST_BALANCES];
     for (size_t i = 0; i < n; i++) piece[i] = piece_of(place[i], n);
@@ -49,14 +49,16 @@ static void interpolate(const double *restrict row, size_t n, const double *rest
     }
 }
 
-static void look_ahead(const pc_saving *problem, size_t index, size_t level,
-                       const double *restrict share, const double *values, outlook *restrict out) {
+static PC_ALWAYS_INLINE void outlook_from(const pc_saving *problem, size_t index, size_t level,
+                                          const double *restrict share, const double *values,
+                                          int is_whole, outlook *restrict out) {
     const size_t n = problem->balance_count, levels = problem->level_count;
     const pc_saving_year year = problem->years[index], next = problem->years[index + 1];
     const double *next_values = values + (index + 1) * levels * n;
     const double power = 1 - problem->risk_aversion, per_spacing = 1 / next.spacing;
     const int is_geometric = pc_is_geometric(power);
-    lanes row, centre, deviation, invested, value, slope, bend, unit, total, logs;
+    lanes row, centre, deviation, invested, value, slope, bend, unit, total, logs, grown, held;
+    int is_one_share = 1;
     for (int i = 0; i < (int)n; i++) {
         const double variance =
             year.variance[0] + share[i] * (year.variance[1] + share[i] * year.variance[2]);
@@ -64,6 +66,9 @@ static void look_ahead(const pc_saving *problem, size_t index, size_t level,
         centre[i] = year.lowest + i * year.spacing - share[i] * share[i] * year.fund_variance / 2;
         total[i] = logs[i] = out->gain[i] = out->curvature[i] = 0;
     }
+    for (size_t i = 0; i < n; i++) is_one_share &= share[i] == share[0];
+    if (is_one_share)
+        for (size_t i = 0; i < n; i++) held[i] = pc_exp(centre[i]);
     size_t outcome = 0;
     for (size_t q = 0; q < problem->pay_shock_count; q++) {
         const double base = year.base + year.base_per_shock * problem->pay_shocks[q];
@@ -77,22 +82,28 @@ static void look_ahead(const pc_saving *problem, size_t index, size_t level,
             const double shock = problem->shocks[j];
             const double chance = problem->pay_chances[q] * problem->chances[j];
             double *restrict place = out->place[outcome], *restrict weight = out->weight[outcome];
+            if (is_one_share) { /* then every balance has the same return */
+                const double growth = pc_exp(base + share[0] * excess + deviation[0] * shock);
+                for (size_t i = 0; i < n; i++) grown[i] = held[i] * growth;
+            } else {
+                for (size_t i = 0; i < n; i++)
+                    grown[i] = pc_exp(centre[i] + base + share[i] * excess + deviation[i] * shock);
+            }
             for (size_t i = 0; i < n; i++) {
-                const double grown =
-                    pc_exp(centre[i] + base + share[i] * excess + deviation[i] * shock);
-                invested[i] = grown / (grown + next.deposit);
-                place[i] = (pc_log_positive(grown + next.deposit) - next.lowest) * per_spacing;
+                if (is_whole) invested[i] = grown[i] / (grown[i] + next.deposit);
+                place[i] = (pc_log_positive(grown[i] + next.deposit) - next.lowest) * per_spacing;
             }
             interpolate(row, n, place, value, slope, bend);
             if (outcome == 0) memcpy(unit, value, n * sizeof *unit);
             for (size_t i = 0; i < n; i++) {
+                const double part = weight[i] = chance * pc_exp(power * (value[i] - unit[i]));
+                total[i] += part;
+                logs[i] += chance * value[i];
+                if (!is_whole) continue;
                 /* The derivatives of the utility in the log growth, over the utility. */
                 const double reach = invested[i] * per_spacing, first = slope[i] * reach;
                 const double second =
                     bend[i] * reach * reach + first * (1 - invested[i] + power * first);
-                const double part = weight[i] = chance * pc_exp(power * (value[i] - unit[i]));
-                total[i] += part;
-                logs[i] += chance * value[i];
                 out->gain[i] +=
                     part * (first * (excess - share[i] * year.fund_variance) +
                             second * (year.variance[1] / 2 + share[i] * year.variance[2]));
@@ -107,8 +118,19 @@ static void look_ahead(const pc_saving *problem, size_t index, size_t level,
         out->gain[i] *= total[i];
         out->curvature[i] *= total[i];
     }
-    while (outcome-- > 0)
+    while (is_whole && outcome-- > 0)
         for (size_t i = 0; i < n; i++) out->weight[outcome][i] *= total[i];
+}
+
+static void look_ahead(const pc_saving *problem, size_t index, size_t level, const double *share,
+                       const double *values, outlook *out) {
+    outlook_from(problem, index, level, share, values, 1, out);
+}
+
+/* The same, for the `value` alone. */
+static void value_ahead(const pc_saving *problem, size_t index, size_t level, const double *share,
+                        const double *values, outlook *out) {
+    outlook_from(problem, index, level, share, values, 0, out);
 }
 
 /* Newton's step, or as far uphill as is allowed where the value is not concave. */
@@ -157,7 +179,8 @@ void PC_KERNEL(pc_value_saving)(const pc_saving *problem, pc_saving_choice choic
         for (size_t level = 0; level < levels; level++) {
             const size_t start = (year * levels + level) * n;
             int rounds = 0;
-            do look_ahead(problem, year, level, shares + start, values, &ahead);
+            do (choice == PC_BEST_BY_BALANCE ? look_ahead : value_ahead)(
+                problem, year, level, shares + start, values, &ahead);
             while (choice == PC_BEST_BY_BALANCE && ++rounds < MOST_ROUNDS &&
                    improve_by_balance(problem, &ahead, shares + start));
             memcpy(values + start, ahead.value, n * sizeof *values);

@@ -59,7 +59,7 @@ static int is_interpreted(int32_t operation) {
 /* What follows an instruction. */
 typedef struct {
     size_t last_read; /* of its result */
-    size_t next_call; /* of a function, leaving out those that a guard may skip */
+    size_t next_call; /* of a function, leaving out those that are often skipped */
     int guards_pay[2]; /* of a flag: whether jumps save time where it is 0, and where it is 1 */
 } outlook;
 
@@ -69,7 +69,7 @@ static int look_ahead(const pc_program *program, outlook *ahead) {
     if (!last_reads) return -1;
     for (size_t at = program->instruction_count; at--;) {
         const pc_instruction *line = program->instructions + at;
-        const int is_call = function_for(line) && !line->guard;
+        const int is_call = function_for(line) && !line->guard && line->operation != PC_OUTPUT;
         ahead[at] = (outlook){last_reads[line->result], next_call, {0}};
         if (is_call) next_call = at;
         if (line->operation != PC_ADD_TO) last_reads[line->result] = 0;
@@ -201,12 +201,20 @@ static void write_instruction(translation *work, size_t at, size_t end) {
     const place a = work->homes[line->a], b = work->homes[line->b];
     const place home = work->homes[line->result] = home_for(work, at, end);
     const uintptr_t function = function_for(line);
+    uint8_t *written = NULL;
+    if (line->operation == PC_OUTPUT) { /* only a row's last, short slice needs the call */
+        uint8_t *const is_short = find_output(&work->code, line->slot);
+        store_output(&work->code, in_vectors(&work->code, affine(work, line->k, a, WORK), WORK));
+        written = jump_always(&work->code);
+        land(is_short, work->code.next);
+    }
     if (function) {
         for (int32_t held = 0; held < HOMES; held++)
             if (at && work->held_until[held] >= at) copy(&work->code, in_scratch(work->holders[held]), in_processor(held));
         call(&work->code, function, home, a.kind == IN_VECTORS ? in_scratch(line->a) : a, line);
         for (int32_t held = 0; held < HOMES; held++)
             if (work->held_until[held] > at) copy(&work->code, in_processor(held), in_scratch(work->holders[held]));
+        if (written) land(written, work->code.next);
         return;
     }
     const place out = home.kind == IN_VECTORS ? home : WORK;

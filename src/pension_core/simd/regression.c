@@ -87,31 +87,53 @@ static void add_listed(const pc_basis *basis, const double *const *variables, co
             sums[j * (width + 1) + k] += dot(rows + j * BLOCK, rows + k * BLOCK, padded);
 }
 
-/* The classic basis, 1, x, x^2 and x^3 or fewer of them, has fused loops of its own. */
-static int is_cubic(const pc_basis *basis) {
-    if (basis->knots || basis->variables != 1) return 0;
-    if (basis->terms > 4 || basis->state_terms != basis->terms) return 0;
-    for (size_t j = 1; j < basis->terms; j++)
-        if (basis->recipe[j].parent != (int32_t)j - 1 || basis->recipe[j].order) return 0;
-    return 1;
-}
-
 /* A date's rows come from main memory, which the processor does not read ahead across pages. */
 static inline void fetch_ahead(const double *row) { PC_PREFETCH((const void *)((uintptr_t)row + 4096)); }
 
-/* Its moments are sums of powers. Add whole vectors of paths, and return how many paths that was. */
-static size_t add_cubic(const pc_basis *basis, const double *restrict states,
-                        const double *restrict targets, const double *restrict payoffs,
-                        double least, size_t n, double *moments) {
+static inline double decided(double payoff, double least, double going_on, double later) {
+    const double hurdle = going_on > least ? going_on : least;
+    return pc_fma(0, payoff + going_on + later, payoff > hurdle ? payoff : later); /* NaN unless all are finite */
+}
+
+/* A fit on the classic basis, which has fused loops of its own. */
+typedef struct {
+    double centre, scale, least, terms[4];
+} cubic;
+
+static cubic cubic_of(const pc_basis *basis, const double *coefficients, double least) {
+    cubic rule = {basis->centres[0], basis->scales[0], least, {0}};
+    memcpy(rule.terms, coefficients, basis->terms * sizeof *coefficients);
+    return rule;
+}
+
+static inline double decided_by(const cubic rule, double state, double payoff, double later) {
+    const double x = (state - rule.centre) * rule.scale, *c = rule.terms;
+    return decided(payoff, rule.least, pc_fma(pc_fma(pc_fma(c[3], x, c[2]), x, c[1]), x, c[0]), later);
+}
+
+/* Its moments are sums of powers. Add whole vectors of paths, and return how many paths that was.
+ * Given a `later` rule, first let the paths stop by it, and discount their cash. */
+static PC_ALWAYS_INLINE size_t add_cubic(const cubic *later, const double *restrict later_states,
+                                         const double *restrict later_payoffs, double discount,
+                                         const pc_basis *basis, const double *restrict states,
+                                         const double *restrict payoffs, double least, size_t n,
+                                         double *restrict cash, double *moments) {
     const double centre = basis->centres[0], scale = basis->scales[0];
+    const cubic rule = later ? *later : (cubic){0};
     double powers[7][WIDTH] = {{0}}, products[4][WIDTH] = {{0}}, squares[WIDTH] = {0};
-    for (size_t run = 0; run < n / WIDTH; run++, states += WIDTH, targets += WIDTH, payoffs += WIDTH) {
-        fetch_ahead(states), fetch_ahead(payoffs);
+#pragma GCC unroll 1
+    for (size_t first = 0; first + WIDTH <= n; first += WIDTH) {
+        fetch_ahead(states + first), fetch_ahead(payoffs + first);
+        if (later) fetch_ahead(later_states + first), fetch_ahead(cash + first);
 #pragma GCC unroll 1
         for (size_t lane = 0; lane < WIDTH; lane++) {
-            const double one = payoffs[lane] > least ? 1 : 0, y = targets[lane] * one;
-            const double x = (states[lane] - centre) * scale * one, xx = x * x, xxx = xx * x;
-            powers[0][lane] += one;
+            const size_t i = first + lane;
+            double amount = cash[i];
+            if (later) cash[i] = amount = decided_by(rule, later_states[i], later_payoffs[i], amount) * discount;
+            const double scaled = (states[i] - centre) * scale;
+            const int counts = payoffs[i] > least;
+            const double x = counts ? scaled : 0, y = counts ? amount : 0, xx = x * x, xxx = xx * x;
+            powers[0][lane] = counts ? powers[0][lane] + 1 : powers[0][lane];
             powers[1][lane] += x;
             powers[2][lane] += xx;
             powers[3][lane] += xxx;
@@ -136,12 +158,19 @@ static size_t add_cubic(const pc_basis *basis, const double *restrict states,
     return n / WIDTH * WIDTH;
 }
 
+void PC_KERNEL(pc_cubic_step)(const pc_date *later, const double *coefficients, double discount,
+                              const pc_date *earlier, size_t paths, double *cash, double *moments) {
+    const cubic rule = cubic_of(later->basis, coefficients, later->least);
+    add_cubic(&rule, later->states, later->payoffs, discount, earlier->basis, earlier->states,
+              earlier->payoffs, earlier->least, paths, cash, moments);
+}
+
 void PC_KERNEL(pc_regression_add)(const pc_basis *basis, const double *const *variables,
                                   const double *targets, const double *payoffs, double least,
                                   size_t paths, double *moments, double *work) {
     size_t path = 0;
-    if (payoffs && is_cubic(basis))
-        path = add_cubic(basis, variables[0], targets, payoffs, least, paths, moments);
+    if (payoffs && pc_is_cubic(basis)) /* which only reads the targets */
+        path = add_cubic(NULL, NULL, NULL, 1, basis, variables[0], payoffs, least, paths, (double *)targets, moments);
 
     if (path == paths) return;
 
@@ -215,31 +244,17 @@ void PC_KERNEL(pc_regression_values)(const pc_basis *basis, const double *coeffi
     }
 }
 
-static inline double decided(double payoff, double least, double going_on, double later) {
-    const double hurdle = going_on > least ? going_on : least;
-    const double zero_if_finite = 0 * (payoff + going_on + later);
-    return (payoff > hurdle ? payoff : later) + zero_if_finite;
-}
-
-static void decide_cubic(const pc_basis *basis, const double *coefficients,
-                         const double *restrict states, const double *restrict payoffs,
-                         double least, size_t n, double *restrict cash) {
-    const double centre = basis->centres[0], scale = basis->scales[0];
-    double c[4] = {0};
-    memcpy(c, coefficients, basis->terms * sizeof *c);
-    for (size_t i = 0; i < n; i++) {
-        const double x = (states[i] - centre) * scale;
-        const double going_on = pc_fma(pc_fma(pc_fma(c[3], x, c[2]), x, c[1]), x, c[0]);
-        cash[i] = decided(payoffs[i], least, going_on, cash[i]);
-    }
+static void decide_cubic(const cubic rule, const double *restrict states, const double *restrict payoffs,
+                         size_t n, double *restrict cash) {
+    for (size_t i = 0; i < n; i++) cash[i] = decided_by(rule, states[i], payoffs[i], cash[i]);
 }
 
 void PC_KERNEL(pc_regression_decide)(const pc_basis *basis, const double *coefficients,
                                      const double *const *variables, const double *payoffs,
                                      double least, int in_the_money, size_t paths, double *cash,
                                      double *hindsight, double *work) {
-    if (!hindsight && is_cubic(basis)) {
-        decide_cubic(basis, coefficients, variables[0], payoffs, least, paths, cash);
+    if (!hindsight && pc_is_cubic(basis)) {
+        decide_cubic(cubic_of(basis, coefficients, least), variables[0], payoffs, paths, cash);
         return;
     }
     double going_on[BLOCK], increments[BLOCK];

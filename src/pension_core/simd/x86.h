@@ -3,6 +3,7 @@
  * Each function writes its instruction for every vector of a slice. Volume 2 of Intel's Software
  * Developer's Manual has the encodings.
  */
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -21,7 +22,7 @@ typedef struct {
     int32_t step;     /* from one vector of the slice to the next */
 } place;
 
-enum { RAX = 0, RDX = 2, RBX = 3, RBP = 5, RSI = 6, RDI = 7, R13 = 13 };
+enum { RAX = 0, RDX = 2, RBX = 3, RBP = 5, RSI = 6, RDI = 7, R13 = 13, R15 = 15 };
 
 static const place SPARE = {IN_VECTORS, 0, 0, 0}; /* one vector register, for a constant */
 static const place MASK = {IN_VECTORS, 0, 1, 1};  /* mask registers, if there are any */
@@ -33,7 +34,7 @@ enum {
     LOAD = 0x28, STORE = 0x29, BROADCAST = 0x19 | SECOND_MAP,
     AND = 0x54, ADD = 0x58 | COMMUTES, MULTIPLY = 0x59 | COMMUTES, SUBTRACT = 0x5c, DIVIDE = 0x5e,
     GREATER = 0x5f,                            /* left if it is above right, and otherwise right */
-    LESSER = 0x5d, COMPARE = 0xc2, LOAD_UNALIGNED = 0x10,
+    LESSER = 0x5d, COMPARE = 0xc2, LOAD_UNALIGNED = 0x10, STORE_UNALIGNED = 0x11,
     /* These are on whole numbers, and for AVX-512 alone. */
     TRUNCATE = 0x7a, SUBTRACT_WHOLE = 0xfb, TEST_BITS = 0x27 | SECOND_MAP,
     SPREAD_GENERAL = 0x7c | SECOND_MAP, PICK_FROM_TWO = 0x77 | SECOND_MAP,
@@ -145,6 +146,8 @@ static uint8_t *jump_on_mask(writer *code, int32_t offset, int if_set) {
     return code->next;
 }
 
+static uint8_t *jump_always(writer *code) { return WRITE(code, 0xe9, 0, 0, 0, 0), code->next; }
+
 /* Aim the jump that ends at `jump` at `target`. */
 static void land(uint8_t *jump, const uint8_t *target) {
     memcpy(jump - 4, &(int32_t){(int32_t)(target - jump)}, 4);
@@ -178,8 +181,7 @@ static void read_table(writer *code, place cells, const double *table, int32_t l
     WRITE(code, 0x48, 0x8b, 0x04, 0xce, 0x48, 0x8b, 0x04, 0xc2); /* rax = rdx[rsi[rcx]] */
     WRITE(code, 0x48, 0x89, 0x04, 0xce, 0xff, 0xc9, 0x75, 0xf0); /* rsi[rcx] = rax; dec ecx; jnz */
     copy(code, cells, scratch);
-    WRITE(code, 0xe9, 0, 0, 0, 0); /* jmp */
-    uint8_t *const done = code->next;
+    uint8_t *const done = jump_always(code);
 
     land(all_within, code->next);
     const place window = {IN_MEMORY, RDX, 0, VECTOR_BYTES}, high = {IN_VECTORS, 0, room.at, 0};
@@ -207,6 +209,28 @@ static void end_run(writer *code, const uint8_t *loop) {
     land(code->next, loop);
     WRITE(code, 0x41, 0x5f, 0x41, 0x5e, 0x41, 0x5d, 0x5d, 0x5b); /* pop */
     WRITE(code, 0xc5, 0xf8, 0x77, 0xc3);                         /* vzeroupper; ret */
+}
+
+/* Point RAX at this slice of a row of outputs, or jump if the row ends within it. See `land`. */
+static uint8_t *find_output(writer *code, int32_t row) {
+#define OF_BLOCK(opcode, reg, field) \
+    WRITE(code, 0x49, opcode), write_address(code, reg, R15, offsetof(pc_block, field), 1)
+    WRITE(code, 0x48, 0x89, 0xda), OF_BLOCK(0x2b, RDX, registers); /* rdx = rbx - registers */
+    WRITE(code, 0x48, 0xc1, 0xea, 0x03, 0x48, 0x8d, 0x42, SLICE);  /* rdx /= 8; rax = rdx + SLICE */
+    OF_BLOCK(0x3b, RAX, lanes), WRITE(code, 0x0f, 0x87, 0, 0, 0, 0); /* cmp; ja */
+    uint8_t *const is_short = code->next;
+    OF_BLOCK(0x69, RAX, outputs.stride), WRITE_AS(int32_t, code, row);     /* rax = stride * row */
+    OF_BLOCK(0x03, RDX, done), WRITE(code, 0x48, 0x01, 0xc2);              /* rdx += done + rax */
+    OF_BLOCK(0x8b, RAX, outputs.data), WRITE(code, 0x48, 0x8d, 0x04, 0xd0); /* rax = data + 8 * rdx */
+    return is_short;
+}
+
+/* Store a slice at RAX. There are too many rows for the processor to foresee the next. */
+static void store_output(writer *code, place numbers) {
+    for (int nth = 0; nth < ABREAST; nth++)
+        write_one(code, STORE_UNALIGNED, numbers.at + nth * numbers.step, 0, (place){IN_MEMORY, RAX, 0, VECTOR_BYTES}, nth);
+    for (int line = 0; line < 8 * SLICE; line += 64)
+        WRITE(code, 0x0f, 0x18), write_address(code, 1, RAX, 8 * SLICE + line, 1); /* prefetcht0 */
 }
 
 /* Call function(out, in, data, block), which may overwrite every vector register. */

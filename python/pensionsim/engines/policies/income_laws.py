@@ -1,6 +1,7 @@
 """What retiring with a sum, or with a first pension, is worth under each stated payout."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -47,15 +48,18 @@ class IncomeLaw:
     order: float
     bequeaths: bool = False
 
-    @property
+    @cached_property
     def is_proportional(self) -> bool:
         return not self.sure.any()
+
+    @cached_property
+    def _log_per_unit(self) -> Floats:
+        return log_power_mean(np.log(self.per_unit), self.weights, self.order)
 
     def log_level(self, amounts: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             if self.is_proportional:
-                unit = log_power_mean(np.log(self.per_unit), self.weights, self.order)
-                return np.asarray(np.log(amounts) + unit)
+                return np.asarray(np.log(amounts) + self._log_per_unit)
             logs = np.log(self.sure + amounts[:, None] * self.per_unit)
         return log_power_mean(logs, self.weights, self.order)
 

@@ -72,7 +72,7 @@ class Retiree:
         if annuity.indexation not in self._prices:
             price = AnnuityPrice.of(self.assumptions, self.member, annuity.indexation)
             self._prices[annuity.indexation] = price
-        fair = as_array(self._prices[annuity.indexation].at(column(latest)), latest.shape)
+        fair = np.array([self._prices[annuity.indexation].at(each) for each in latest.tolist()])
         return 1 / (fair * (1 + annuity.load))
 
     def sure_annuity(self, annuity: AnnuityPayout) -> Floats:

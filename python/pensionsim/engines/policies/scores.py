@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -155,7 +156,7 @@ class AccountForLife:
         value = self.value(self.retiree, coarse)
         return Goal(value.log_level, value.is_proportional, 1 - self.retiree.score.order)
 
-    @property
+    @cached_property
     def is_worthless(self) -> bool:
         """Whether the score is 0 however much is saved, since an income may be nothing."""
         level: Floats = self.value(self.retiree).log_level(np.array([self._typical]))
