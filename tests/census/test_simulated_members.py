@@ -150,6 +150,9 @@ def test_a_members_bits_do_not_depend_on_company(preference, sampling, monkeypat
     monkeypatch.setattr(census_runs, "SIMULATED_CHUNK", 4)
     monkeypatch.setattr(member_paths, "_STEPS_AT_ONCE", 100)
     np.testing.assert_array_equal(run(STAFF[::-1], threads=2)[::-1], whole)
+    monkeypatch.setattr(census_runs, "SIMULATED_CHUNK", 2)
+    order = np.argsort(STAFF.retirement_age - STAFF.age).to_numpy()  # the recording grows meanwhile
+    np.testing.assert_array_equal(run(STAFF.iloc[order], threads=2), whole.iloc[order])
 
 
 PREFERENCES = [

@@ -19,8 +19,9 @@ def is_constant(column: NDArray[Any]) -> bool:
 
 def is_nothing(amounts: NDArray[Any]) -> bool:
     """Say whether every amount is 0. One that is broadcast is read only once."""
-    once = amounts[tuple(slice(None if stride else 1) for stride in amounts.strides)]
-    return not (once.size and (once.flat[0] or once.any()))
+    if amounts.size and amounts.item(0):
+        return False
+    return not amounts[tuple(slice(None if stride else 1) for stride in amounts.strides)].any()
 
 
 def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -123,12 +124,13 @@ def in_order(
 
 
 def on_threads(
-    work: Callable[[Chunk], Answer], chunks: Iterable[Chunk], threads: int
+    work: Callable[[Chunk], Answer], chunks: Iterable[Chunk], threads: int, *, nested: bool = False
 ) -> Generator[Answer, None, None]:
     """Give the answers to a stream of chunks in order, taking in only a few at a time.
 
     The same threads draw on the stream, so that reading it takes no further core.
     Once the generator is closed, work that is under way stops where it next reports progress.
+    The work has no threads of its own, unless it is `nested`.
     """
     closed, stream = threading.Event(), iter(chunks)
 
@@ -143,7 +145,7 @@ def on_threads(
             yield from taken
 
     def in_context(chunk: Chunk) -> Answer:
-        return context.copy().run(alone, work, chunk)
+        return context.copy().run(work if nested else partial(alone, work), chunk)
 
     with listening(stop_if_closed):
         context, drawing = copy_context(), copy_context()

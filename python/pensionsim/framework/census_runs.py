@@ -180,7 +180,7 @@ class Runner:
         """Read the members."""
         from pensionsim.inputs.census.several_files import rows_of_each
 
-        return rows_of_each(census, ROWS_READ)
+        return rows_of_each(census, ROWS_READ, promptly=True)
 
     def values(
         self, work: ChunkTask, chunks: Iterator[Members]
@@ -218,15 +218,18 @@ def valued_here(
 ) -> Generator[Answer, None, None]:
     """Value chunks on this machine's threads, while the next are read.
 
-    A simulation shares out its paths instead, and leaves the rest where Ctrl-C can reach it.
+    A simulation shares out its own work, so it takes two chunks at a time: one keeps the cores
+    busy while the other is set up or added up.
     """
     first = list(islice(chunks, 1))
     is_short = bool(first) and len(first[0]) < work.size  # and so perhaps the only one
     first += islice(chunks, int(is_short))
     if is_short and len(first) == 1:
         yield value(first[0])
-    elif work.is_simulated or thread_count(work.engine) == 1:
+    elif thread_count(work.engine) == 1:
         yield from map(quietly()(value), chain(first, chunks))
+    elif work.is_simulated:
+        yield from on_threads(value, chain(first, chunks), 2, nested=True)
     else:
         threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
         yield from on_threads(value, chain(first, chunks), threads)

@@ -26,6 +26,7 @@ from pensionsim.engines.dispatch.many_members import (
     Columns,
     appraise,
     census_engine,
+    is_surely_simulated,
 )
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.framework.census_runs import ChunkResult as ChunkResult, ChunkTask, value_census
@@ -149,7 +150,8 @@ def for_census(request: Request) -> Request:
 def run_census(job: ReportingJob, census: Census) -> Result:
     """Value a census, and report the rows that were set aside."""
     value = partial(value_chunk, job, age_bands=census.age_bands)
-    whole = value_census(ChunkTask(value, job.request.engine), census)
+    is_simulated = is_surely_simulated(job.request) or None
+    whole = value_census(ChunkTask(value, job.request.engine, is_simulated=is_simulated), census)
     result = job.result(whole.valued)
     rejected = {} if whole.rejected is None else {"rejected": whole.rejected}
     tables, notes = {**result.tables, **rejected}, (*result.notes, *whole.notes)

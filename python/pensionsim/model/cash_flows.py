@@ -3,6 +3,7 @@
 import numpy as np
 
 from pensionsim.base.schedule import Floats
+from pensionsim.model.quantities import Quantity
 
 
 def added_by_year(first: Floats, second: Floats) -> Floats:
@@ -11,3 +12,14 @@ def added_by_year(first: Floats, second: Floats) -> Floats:
     for table in (first, second):
         total[: table.shape[0], : table.shape[1]] += table
     return total
+
+
+def across_year_end(
+    carried: Quantity, amount: Quantity, early_share: Quantity
+) -> tuple[Quantity, Quantity]:
+    """Share out the amount of a year of age, which lies across two of the years from today.
+
+    Give the total of the earlier year, with what was `carried` into it, and what is carried on.
+    """
+    early = amount * early_share
+    return carried + early, amount - early

@@ -17,6 +17,7 @@ from pensionsim.engines.expected.lanes import (
     LaneRunner,
     employee_columns,
     employee_on,
+    most_service_of,
     period_counts,
 )
 from pensionsim.engines.expected.linearity import check_covered
@@ -64,7 +65,7 @@ class ExpectedCosts:
         self._runners: dict[int, tuple[_CostWalk, LaneRunner]] = {}
 
     def __call__(self, members: Members, cash: CashTally | None) -> EmployerCosts:
-        payouts, most_service = self._payouts, 50 * math.ceil(members.service.max() / 50 or 1)
+        payouts, most_service = self._payouts, most_service_of(members.service)
         if most_service not in self._runners:
             walk = _CostWalk(self._request, payouts, most_service)
             self._runners.setdefault(most_service, (walk, LaneRunner(walk)))

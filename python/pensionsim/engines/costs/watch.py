@@ -10,6 +10,7 @@ from pensionsim.base.schedule import Floats, Schedule
 from pensionsim.engines.costs.records import CostTable
 from pensionsim.inputs.benefit_requests import Payout
 from pensionsim.model.career import Cause, Employee
+from pensionsim.model.cash_flows import across_year_end
 from pensionsim.model.employer_cost import CostTally, StepPrices, Worth
 from pensionsim.model.ledgers.base import Membership
 from pensionsim.model.ledgers.combinations import memberships_in
@@ -84,13 +85,11 @@ class CostWatch:
             self._share_among_years(step.period)
 
     def _share_among_years(self, period: Period) -> None:
-        """A year of age lies across two of the years that are counted from today."""
         amounts, self._this_period = self._this_period, [0.0] * len(self._this_period)
         if period.number:
             early = minimum((period.number - period.start) / maximum(period.length, INSTANT), 1.0)
-            moved = [amount * early for amount in amounts]
-            self._years[-1] = [a + b for a, b in zip(self._years[-1], moved, strict=True)]
-            amounts = [a - b for a, b in zip(amounts, moved, strict=True)]
+            for place, carried in enumerate(last := self._years[-1]):
+                last[place], amounts[place] = across_year_end(carried, amounts[place], early)
         self._years.append(amounts)
 
     def leave(self, cause: Cause, weight: Quantity) -> None:

@@ -128,6 +128,11 @@ def appraise(request: Request, members: Members, questions: Questions) -> Answer
     return Answers({name: found[name] for name in request.preferences}, methods, paths)
 
 
+def is_surely_simulated(request: Request) -> bool:
+    """Say whether some preference is one that no exact method serves for a census."""
+    return not all(isinstance(each, MeanVariance) for each in request.preferences.values())
+
+
 def census_engine(request: Request) -> Engine:
     """Fill in the paths and steps for many members: yearly steps wherever those lose nothing."""
     assumptions, engine, plans = request.assumptions, request.engine, request.plans.values()
@@ -199,11 +204,15 @@ def _by_simulation(
                 raise (error.under("preferences", name) if is_own else error) from None
         return cells
 
+    def on_a_core(batch: MemberBatch) -> dict[str, Mapping[str, Figure]]:
+        with simulator.cores:
+            return answers(batch)
+
     found: dict[str, Columns] = {name: {} for name in names}
     batches, done = simulator.batches(request, members, measure), 0
     threads = min(thread_count(request.engine), len(batches))
     with closing(
-        on_threads(answers, batches, threads) if threads > 1 else (answers(b) for b in batches)
+        on_threads(on_a_core, batches, threads) if threads > 1 else (answers(b) for b in batches)
     ) as answered:
         for batch, cells in zip(batches, answered, strict=True):
             for name in names:

@@ -26,6 +26,7 @@ from pensionsim.engines.simulation.projection import (
 from pensionsim.engines.simulation.samples import Samples, Workspace
 from pensionsim.engines.simulation.shocks import Shocks, check_finite, check_room
 from pensionsim.engines.simulation.stand_ins import Kind, by_kind, columns_of, stand_in_for
+from pensionsim.engines.threads import thread_count
 from pensionsim.inputs.benefit_requests import Request, Source
 from pensionsim.inputs.member import Members
 from pensionsim.inputs.study import Study
@@ -100,6 +101,7 @@ class MemberPaths:
             _STEPS_AT_ONCE // (50 * steps_per_year(request.assumptions, request.engine)),
         )
         self._size = max(size, 1)
+        self.cores = threading.Semaphore(thread_count(request.engine))  # for chunks side by side
         self._outputs = Workspace(self._size * self.paths * sources)
         self._workspace = Workspace(self._size * self.paths)
 

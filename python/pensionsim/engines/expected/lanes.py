@@ -57,9 +57,9 @@ def employee_on(lanes: Mapping[str, Quantity], most_service: float) -> Employee:
     return Employee(**given, most_service=math.ceil(most_service))
 
 
-def most_service_of(members: Members) -> int:
+def most_service_of(service: Floats) -> int:
     """Give the years over which to cast pay back, rounded up so that chunks share programs."""
-    return _SERVICE_STEP * max(math.ceil(float(members.service.max()) / _SERVICE_STEP), 1)
+    return _SERVICE_STEP * max(math.ceil(float(service.max()) / _SERVICE_STEP), 1)
 
 
 def period_counts(columns: Mapping[str, Floats]) -> NDArray[np.intp]:

@@ -1,6 +1,7 @@
 """Today's price of what is due at retirement, and the years in which it is paid."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -28,12 +29,13 @@ from pensionsim.model.life.annuities import (
     payments_by_year,
 )
 from pensionsim.model.life.mortality import survival
+from pensionsim.model.piecewise import padded_rows
 from pensionsim.model.quantities import column
 from pensionsim.model.timeline import INSTANT
 
 _BUMP = 1e-4
 _TIMING_ERROR = 0.02  # years; the most that instalments are misplaced by taking them as even
-_MOST_KNOWN, _FEW_KINDS = 32, 1_000  # sets of terms that are kept, and the members in each
+_MOST_KNOWN = 1_000  # kinds of member whose terms are kept
 
 
 class PensionTerms:
@@ -72,22 +74,46 @@ class PensionTerms:
         return np.asarray(wait + np.log(more / less) / (2 * _BUMP))
 
 
+class _JoinedTerms:
+    """The same for several sets of members, one after the other."""
+
+    def __init__(self, earlier: "PensionTerms | _JoinedTerms", later: PensionTerms) -> None:
+        self._parts: list[PensionTerms] = [*getattr(earlier, "_parts", [earlier]), later]
+
+    @cached_property
+    def factors(self) -> Floats:
+        return np.concatenate([each.factors for each in self._parts])
+
+    @cached_property
+    def by_year(self) -> Floats:
+        return padded_rows([each.by_year for each in self._parts])
+
+    @cached_property
+    def whole_years(self) -> Floats:
+        return np.concatenate([each.whole_years for each in self._parts])
+
+
 class KnownTerms:
     """Keeps `PensionTerms` from one chunk of a census for the next, whose ages are much alike."""
 
     def __init__(self) -> None:
-        self._kept: list[tuple[Floats, PensionTerms]] = []
+        self._kept: tuple[Floats, PensionTerms | _JoinedTerms] | None = None
 
-    def find(self, keys: Floats, fresh: PensionTerms) -> tuple[PensionTerms, NDArray[np.int64]]:
-        """Give terms that cover some distinct columns of keys, and the row of each among them."""
-        for known, terms in self._kept:
-            if len(known) == len(keys):
-                rows = number_rows(list(np.hstack([known, keys])))[0][known.shape[1] :]
-                if rows.max() < known.shape[1]:
-                    return terms, rows
-        if len(self._kept) < _MOST_KNOWN and keys.shape[1] <= _FEW_KINDS:
-            self._kept.append((keys, fresh))
-        return fresh, np.arange(keys.shape[1])
+    def find(
+        self, keys: Floats, work_out: Callable[[NDArray[np.bool_]], PensionTerms]
+    ) -> tuple[PensionTerms | _JoinedTerms, NDArray[np.int64]]:
+        """Give terms that cover some distinct columns of keys, and the row of each among them.
+
+        `work_out` gives the terms for the columns that are flagged as not yet known.
+        """
+        known, terms = self._kept or (keys[:, :0], None)
+        rows = number_rows(list(np.hstack([known, keys])))[0][known.shape[1] :]
+        if (is_new := rows >= known.shape[1]).any():
+            terms = _JoinedTerms(terms, work_out(is_new)) if terms else work_out(is_new)
+            if known.shape[1] + is_new.sum() <= _MOST_KNOWN:
+                self._kept = np.hstack([known, keys[:, is_new]]), terms
+        assert terms is not None
+        return terms, rows
 
 
 class PaymentPrices:
@@ -118,11 +144,13 @@ class PaymentPrices:
             self._factor = self._factor * terms.factor
             return
         self._terms, increase = terms, increase_of(terms, plan.indexation)
-        sexes = [] if members.sex_code is None else [members.sex_code.astype(float)]
-        keys = [payment_age_codes(members, increase), members.retirement_age, *sexes]
+        sexes = np.zeros(len(members)) if members.sex_code is None else members.sex_code
+        keys = [payment_age_codes(members, increase), members.retirement_age, sexes]
         kinds, examples = number_rows(keys)
-        fresh = PensionTerms(assumptions, increase, members.take(examples))
-        self._by_kind, rows = known.find(np.array([each[examples] for each in keys]), fresh)
+        self._by_kind, rows = known.find(
+            np.array([each[examples] for each in keys], float),
+            lambda is_new: PensionTerms(assumptions, increase, members.take(examples[is_new])),
+        )
         self._kinds = rows[kinds]
 
         priced, which = self._by_kind, self._kinds

@@ -112,7 +112,7 @@ class Promises:
         if read is not _today:
             counts = period_counts(lanes)
             order = in_order_of(counts * len(AGES) + members.service.astype(np.intp))
-        key = read, most_service_of(members), detail
+        key = read, most_service_of(members.service), detail
         runner = self._runners.setdefault(key, LaneRunner(partial(self._walk, *key)))
         return runner.run(lanes, counts, order).reshape(-1, len(View), len(members))
 

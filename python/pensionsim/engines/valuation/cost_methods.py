@@ -18,6 +18,7 @@ from pensionsim.engines.valuation.exit_prices import (
     FlowEntry,
 )
 from pensionsim.model.career import Cause, Employee
+from pensionsim.model.cash_flows import across_year_end
 from pensionsim.model.exits import Exit
 from pensionsim.model.ledgers.base import Earned
 from pensionsim.model.prices.tables import YEARS
@@ -119,12 +120,13 @@ class CareerCosts:
             service_value=self._service_value,
         )
         self._worked.append(worked)
-        early_pay = worked.pay * worked.early_share
+        payroll, self._open_payroll = across_year_end(
+            self._open_payroll, worked.pay, worked.early_share
+        )
         if step.number:
-            value = (self._open_payroll + early_pay) * self._prices.pay_discount(step.number - 1)
+            value = payroll * self._prices.pay_discount(step.number - 1)
             self._payroll_values.append(value)
             self._past_payroll += value
-        self._open_payroll = worked.pay - early_pay
         self._earned, self._service = earned, self._employee.service + step.end
         self.count_actives(step.number, year.before_retirements)
 
@@ -146,10 +148,9 @@ class CareerCosts:
         """Share amounts for each period out over years from today."""
         rest: Quantity = 0.0
         for number, (amount, worked) in enumerate(zip(by_period, self._worked, strict=True)):
-            early = amount * worked.early_share
+            total, rest = across_year_end(rest, amount, worked.early_share)
             if number:
-                yield rest + early
-            rest = amount - early
+                yield total
         yield rest
 
     def payroll(self) -> Iterator[Quantity]:

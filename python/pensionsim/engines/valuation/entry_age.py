@@ -5,7 +5,6 @@ always a smooth function of the rest of that age. It is then read off a polynomi
 such careers, provided that the polynomial's last term shows it to be exact but for rounding.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pensionsim.base.schedule import Floats
-from pensionsim.engines.expected.lanes import female_flags, run_on_lanes
+from pensionsim.engines.expected.lanes import LaneRunner, female_flags, most_service_of
 from pensionsim.engines.valuation.actives import ActiveCareers
 from pensionsim.engines.valuation.support import scales_with_pay
 from pensionsim.model.piecewise import Ints, Piecewise
@@ -36,6 +35,7 @@ class EntryAgeRates:
         self._careers, self._bases = careers, bases
         self._scales = scales_with_pay(careers.plan) and not careers.need_start
         self._by_age_at_hire = Piecewise(_HIRED_AFTER, _LAST_TERM)
+        self._pay_at_hire: dict[int, LaneRunner] = {}  # by the years that pay is cast back
 
     def __call__(
         self, today: Mapping[str, Floats], lives: Lives, follow: Follow, *, on_birthday: bool
@@ -67,9 +67,9 @@ class EntryAgeRates:
         if "starts_in" in today:
             more["starts_in"] = (today["starts_in"] - today["service"])[rows]
         if not self._scales:
-            most_service, once = math.ceil(today["service"].max()), np.ones(len(hired), np.intp)
+            most_service, once = most_service_of(today["service"]), np.ones(len(hired), np.intp)
             walk = partial(self._careers.pay_at_hire, self._bases, most_service)
-            at_hire = run_on_lanes(walk, today, once)
+            at_hire = self._pay_at_hire.setdefault(most_service, LaneRunner(walk)).run(today, once)
             more |= {f"salary {n}": pay for n, pay in zip(self._bases, at_hire, strict=True)}
         own = rates_of(lives.take(rows), hired[rows], final_age[rows], **more)
         rates[:, rows] = np.where(np.isnan(rates[:, rows]), own, rates[:, rows])

@@ -158,7 +158,7 @@ class PlanValuer:
         self, members: Members, lives: Lives, bases: Bases, on_birthday: bool, joins_in: int
     ) -> list[PlanValues]:
         own = self.inputs.own(members, lives)
-        key = bases, most_service_of(members), on_birthday
+        key = bases, most_service_of(members.service), on_birthday
         runs = self._runs.setdefault((*key, *own), CareerRuns(self.careers, self.inputs, *key))
         layouts = {
             basis: FlowLayout(self.tables, members, lives, joins_in)

@@ -84,9 +84,12 @@ class CensusReader:
         (whole,) = self._checked([self.table.read(self._needed())])
         return whole
 
-    def chunks(self, rows: int) -> Iterator[CensusRows]:
-        """Read at most `rows` members at a time."""
-        return self._checked(self.table.chunks(rows, self._needed()))
+    def chunks(self, rows: int, *, promptly: bool = False) -> Iterator[CensusRows]:
+        """Read at most `rows` members at a time.
+
+        `promptly`, a full chunk does not wait for the next, so the last may have only the notes.
+        """
+        return self._checked(self.table.chunks(rows, self._needed()), rows if promptly else 0)
 
     def _needed(self) -> list[str]:
         return [*self.columns.values(), *self._membership.columns.values(), *self._groups.values()]
@@ -95,7 +98,7 @@ class CensusReader:
         """Give the file's name for a column that the user names, perhaps by its role."""
         return self.table.find(name) or self.columns.get(name) or self.table.name(name)
 
-    def _checked(self, tables: Iterable[Table]) -> Iterator[CensusRows]:
+    def _checked(self, tables: Iterable[Table], full: int = 0) -> Iterator[CensusRows]:
         """Give each chunk once the next is read, so that the last can carry the notes."""
         refused = self.table.faults()
         ready: Members | None = None
@@ -109,7 +112,7 @@ class CensusReader:
                     continue
             good = np.ones(len(table), bool)
             good[faults.rows()] = False
-            if ready is not None and good.any():
+            if ready is not None and len(ready) and good.any():
                 yield CensusRows(ready, stacked(rejected))
                 rejected = []
             if faults:
@@ -123,6 +126,9 @@ class CensusReader:
                 refused.absorb(faults)
             if ready is not None and self._census.bad_rows == "set_aside":
                 refused.clear()
+            if ready is not None and 0 < full == len(ready):
+                yield CensusRows(ready, stacked(rejected))
+                ready, rejected = ready.take(slice(0)), []
         refused.refuse(_SET_ASIDE if self._census.bad_rows == "refuse" else "no good row is left")
         assert ready is not None  # a table without rows is refused by its reader
         yield CensusRows(ready, stacked(rejected), tuple(self._notes()))

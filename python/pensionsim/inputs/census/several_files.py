@@ -14,14 +14,16 @@ from pensionsim.inputs.census.settings import CensusSettings
 from pensionsim.inputs.member import Members
 
 
-def rows_of_each(census: CensusSettings, size: int | None) -> Iterator[CensusRows]:
-    """Read each file in turn: whole, or at most `size` members at a time."""
+def rows_of_each(
+    census: CensusSettings, size: int | None, *, promptly: bool = False
+) -> Iterator[CensusRows]:
+    """Read each file in turn: whole, or at most `size` members at a time; see `CensusReader`."""
     try:
         parts, rows_before = census.parts(), None
         for part in parts:
             reader = CensusReader(part, rows_before)
             title = reader.table.layout.title
-            for rows in [reader.read()] if size is None else reader.chunks(size):
+            for rows in [reader.read()] if size is None else reader.chunks(size, promptly=promptly):
                 if rows.rejected is not None and len(parts) > 1:
                     rows = replace(rows, rejected=rows.rejected.assign(file=title))
                 yield rows
