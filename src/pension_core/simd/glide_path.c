@@ -31,21 +31,19 @@ static const double *blend_of(const pc_saving *problem, size_t year, size_t leve
 /* Interpolate a row and its two derivatives. Beyond the grid it goes on straight. */
 static PC_ALWAYS_INLINE void interpolate(const double *restrict row, size_t n, const double *restrict place,
                                          double *restrict value, double *restrict slope, double *restrict bend) {
-    lanes before, left, right, after;
+    double near[PC_MOST_BALANCES][4];
     int piece[PC_MOST_BALANCES];
     for (size_t i = 0; i < n; i++) piece[i] = piece_of(place[i], n);
-    for (size_t i = 0; i < n; i++) {
-        const double *near = row + piece[i];
-        before[i] = near[-1], left[i] = near[0], right[i] = near[1], after[i] = near[2];
-    }
+    for (size_t i = 0; i < n; i++) memcpy(near[i], row + piece[i] - 1, sizeof near[i]);
     for (size_t i = 0; i < n; i++) {
         const double inside = clamp(place[i], 0, (double)n - 1), t = inside - piece[i];
-        const double square = (before[i] + right[i]) / 2 - left[i];
-        const double cube = (after[i] - before[i]) * (1.0 / 6) + (left[i] - right[i]) / 2;
-        const double line = right[i] - left[i] - square - cube;
+        const double before = near[i][0], left = near[i][1], right = near[i][2], after = near[i][3];
+        const double square = (before + right) / 2 - left;
+        const double cube = (after - before) * (1.0 / 6) + (left - right) / 2;
+        const double line = right - left - square - cube;
         slope[i] = line + t * (2 * square + 3 * t * cube);
         bend[i] = inside == place[i] ? 2 * square + 6 * t * cube : 0;
-        value[i] = left[i] + t * (line + t * (square + t * cube)) + (place[i] - inside) * slope[i];
+        value[i] = left + t * (line + t * (square + t * cube)) + (place[i] - inside) * slope[i];
     }
 }
 

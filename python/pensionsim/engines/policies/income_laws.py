@@ -1,6 +1,6 @@
 """What retiring with a sum, or with a first pension, is worth under each stated payout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -47,6 +47,7 @@ class IncomeLaw:
     per_unit: Floats
     order: float
     bequeaths: bool = False
+    is_certain: bool = False  # but for the length of life, so that no finer law differs
 
     @cached_property
     def is_proportional(self) -> bool:
@@ -112,7 +113,8 @@ def pension_law(
         real = real * paid
     first = retiree.bought(annuity, latest) if annuity else np.ones(len(latest))
     weights = chances[:, None, None] * score.weights[:, None] * spread
-    return _law(retiree, (weights, other[:, None], first[:, None, None] * real))
+    law = _law(retiree, (weights, other[:, None], first[:, None, None] * real))
+    return replace(law, is_certain=is_sure and not deviation)
 
 
 def _next_year(process: InflationProcess, latest: Floats) -> tuple[Floats, Floats]:

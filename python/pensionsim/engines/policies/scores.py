@@ -129,7 +129,9 @@ class AccountForLife:
             return self._values[key]
         if isinstance(payout, AnnuityPayout):
             increase = retiree.increase(payout.indexation)
-            self._values[key] = pension_law(retiree, increase, payout, coarse=coarse)
+            law = self._values[key] = pension_law(retiree, increase, payout, coarse=coarse)
+            if law.is_certain:
+                self._values[retiree, not coarse] = law
         elif isinstance(payout, BestDrawdown):
             self._values[key] = self._best(payout, coarse)
         else:

@@ -23,8 +23,9 @@ def rests_on_rare_paths(terms: Floats) -> bool:
 
     It is the terms far above 0 that may be rare.
     """
-    gaps = terms - terms.mean()
-    return bool(rest_on_rare_paths(terms[None], gaps.max()[None], np.einsum("i,i", gaps, gaps))[0])
+    summary = summarise(np.ascontiguousarray(terms[None], float))
+    mean, squares, most = summary[0], summary[1], summary[-1]
+    return bool(rest_on_rare_paths(terms[None], most - mean, squares)[0])
 
 
 def rest_on_rare_paths(terms: Floats, widest: Floats, squares: Floats) -> NDArray[np.bool_]:
