@@ -12,6 +12,7 @@ import pensionsim as ps
 from pensionsim.base.reuse import once_per_object
 from pensionsim.engines.threads import on_threads
 from pensionsim.framework.held_rows import HeldRows
+from pensionsim.inputs.census.several_files import rows_of_each
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -73,3 +74,17 @@ def test_an_answer_is_kept_only_while_its_object_lives():
     del young
     gc.collect()
     assert answer() is None
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_chunks_that_do_not_wait_hold_the_same_members_faults_and_notes(seed):
+    rng = np.random.default_rng(seed)
+    ages = np.where(rng.random(12) < 0.3, -1.0, rng.uniform(20, 60, 12))
+    ages[rng.integers(12)] = 40
+    census = ps.Census(pd.DataFrame({"age": ages, "salary": 50_000}), bad_rows="set_aside")
+    chunks = list(rows_of_each(census, seed % 4 + 1, promptly=True))
+    assert len(chunks[0].members)
+    assert np.concatenate([each.members.age for each in chunks]).tolist() == ages[ages > 0].tolist()
+    lines = [line for each in chunks if each.rejected is not None for line in each.rejected["line"]]
+    assert lines == (np.flatnonzero(ages < 0) + 1).tolist()
+    assert tuple(note for each in chunks for note in each.notes) == census.read().notes

@@ -11,7 +11,7 @@ from pensionsim.base.schedule import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIRST_ROOM, _GROWTH = 16, 4  # times the rows so far; room that is not written takes no memory
+_FEW_ROWS, _MANY_ROWS = 1 << 16, 1 << 20
 
 
 class HeldRows:
@@ -49,19 +49,20 @@ class _AlikeTables:
         self._others: dict[Any, list[pd.Series[Any]]] = {}
 
     def add(self, columns: dict[Any, pd.Series[Any]], most_rows: int) -> None:
-        growth = _GROWTH
         if self._only is not None:
             for name, column in self._only.items():
                 if column.dtype == np.float64:
                     self._numbers[name] = column.to_numpy()
                 else:
                     self._others[name] = [column]
-            self._only, growth = None, _FIRST_ROOM
+            self._only = None
         start = self._count
         self._count += len(next(iter(columns.values())))
+        # A long table is slow to copy, and room that is not written takes no memory.
+        room = 2 * start if start < _FEW_ROWS else max(4 * start, _MANY_ROWS)
         for name, held in self._numbers.items():
             if len(held) < self._count:
-                self._numbers[name] = np.empty(max(min(growth * start, most_rows), self._count))
+                self._numbers[name] = np.empty(max(min(room, most_rows), self._count))
                 self._numbers[name][:start] = held[:start]
             if start < self._count:
                 self._numbers[name][start : self._count] = columns[name].to_numpy()
