@@ -118,7 +118,9 @@ def test_a_name_within_a_key_does_not_set_the_unit(saver, tmp_path):
 
 def test_a_census_is_read_once(study, monkeypatch):
     readings, chunks = [], CensusReader.chunks
-    monkeypatch.setattr(CensusReader, "chunks", lambda *a: readings.append(1) or chunks(*a))
+    monkeypatch.setattr(
+        CensusReader, "chunks", lambda *a, **k: readings.append(1) or chunks(*a, **k)
+    )
     rows = ps.sweep(ps.load(study), {RATE: [0.04, 0.08, 0.12]}).sweep
     assert len(readings) == 1
     assert rows["total_makeup"][1] == ps.load(study).run().summary["total_makeup"]
