@@ -185,8 +185,6 @@ def fit_rule(
 def follow_rule(fits: Sequence[Fit | None], paths: StoppingProblem, engine: Engine) -> Floats:
     """Give two rows, whose means on fresh paths bound the true value from below and above."""
     cash = _Cash(paths, 2, engine)
-    if not len(paths):
-        return cash.settled()
     for fit, date in zip(reversed(fits), reversed(paths.dates), strict=True):
         cash.bring_back(date)
         if fit:

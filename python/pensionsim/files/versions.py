@@ -70,9 +70,8 @@ def hashing_meanwhile(paths: Iterable[Path], pool: Executor) -> Iterator[None]:
             if path not in versions:
                 versions[path] = _version(path, pool, ended)
         yield
-    except BaseException:
+    finally:
         ended.set()
-        raise
 
 
 def edition(path: Path) -> str:

@@ -231,7 +231,7 @@ def valued_here(
     elif work.is_simulated:
         yield from on_threads(value, chain(first, chunks), 2, nested=True)
     else:
-        threads = min(thread_count(work.engine), chunks_under_way(work) - 1)
+        threads = min(thread_count(work.engine), chunks_under_way(work) - 2)
         yield from on_threads(value, chain(first, chunks), threads)
 
 

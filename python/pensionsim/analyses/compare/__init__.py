@@ -158,7 +158,10 @@ def compare(
         row = {"plan": name, "kind": plans[name].kind, term: None, "note": none.problem}
         terms = {"plans": table([row])}
         return Result(conclusion=none.problem, summary={}, tables=terms, units={}, method="formula")
-    return replace(result, notes=(*result.notes, *choice_notes(tables, result.tables)))
+    if tables is None:
+        return result
+    kept = {name: rows for name, rows in result.tables.items() if name in wanted}
+    return replace(result, tables=kept, notes=(*result.notes, *choice_notes(tables, kept)))
 
 
 def _for_member(
@@ -204,7 +207,7 @@ def _for_member(
     return Result(
         conclusion=" ".join(sentences) or "The figures that were asked for are in the tables.",
         summary=summary,
-        tables={name: table(each) for name, each in rows.items() if each and name in wanted},
+        tables={name: table(each) for name, each in rows.items() if each},
         units=units,
         method=", ".join(outcomes.methods),
         notes=(*_notes(outcomes, scores), *lifetime_notes(outcomes.given)),

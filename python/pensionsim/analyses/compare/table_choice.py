@@ -48,10 +48,8 @@ def wanted_tables(asked: Collection[str] | None, searches: Mapping[str, object])
     return wanted
 
 
-def choice_notes(asked: Collection[str] | None, found: Collection[str]) -> Iterator[Note]:
+def choice_notes(asked: Collection[str], found: Collection[str]) -> Iterator[Note]:
     """Say that the result is only a part of the usual one, and what it could not give."""
-    if asked is None:
-        return
     fact = "Only some of the comparison's tables were worked out."
     yield Note(fact, "For all of them, leave out compare.tables.", "method")
     if missing := [name for name in asked if name not in found]:

@@ -103,7 +103,7 @@ def appraise(request: Request, members: Members, questions: Questions) -> Answer
     paths = 0
 
     def exactly(measure: Measure, names: list[str]) -> None:
-        if not isinstance(request.preferences[names[0]], MeanVariance):
+        if not _suits_moments(request.preferences[names[0]]):
             raise NotCovered("the moments method serves only mean-variance preferences")
         found.update(_exactly(request, members, measure, names, questions))
         methods["moments"] = ""
@@ -114,7 +114,7 @@ def appraise(request: Request, members: Members, questions: Questions) -> Answer
 
     for measure in dict.fromkeys(each.measure for each in request.preferences.values()):
         names = [name for name, each in request.preferences.items() if each.measure == measure]
-        by_moments = [name for name in names if isinstance(request.preferences[name], MeanVariance)]
+        by_moments = [name for name in names if _suits_moments(request.preferences[name])]
         left: list[str] = []  # these share one simulation
         for some in filter(None, (by_moments, [name for name in names if name not in by_moments])):
             exact, simulated = partial(exactly, measure, some), partial(defer, left, some)
@@ -130,7 +130,11 @@ def appraise(request: Request, members: Members, questions: Questions) -> Answer
 
 def is_surely_simulated(request: Request) -> bool:
     """Say whether some preference is one that no exact method serves for a census."""
-    return not all(isinstance(each, MeanVariance) for each in request.preferences.values())
+    return not all(map(_suits_moments, request.preferences.values()))
+
+
+def _suits_moments(preference: Preference) -> bool:
+    return isinstance(preference, MeanVariance)
 
 
 def census_engine(request: Request) -> Engine:

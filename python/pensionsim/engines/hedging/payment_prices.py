@@ -77,42 +77,41 @@ class PensionTerms:
 class _JoinedTerms:
     """The same for several sets of members, one after the other."""
 
-    def __init__(self, earlier: "PensionTerms | _JoinedTerms", later: PensionTerms) -> None:
-        self._parts: list[PensionTerms] = [*getattr(earlier, "_parts", [earlier]), later]
+    def __init__(self, *parts: PensionTerms) -> None:
+        self.parts = parts
 
     @cached_property
     def factors(self) -> Floats:
-        return np.concatenate([each.factors for each in self._parts])
+        return np.concatenate([each.factors for each in self.parts])
 
     @cached_property
     def by_year(self) -> Floats:
-        return padded_rows([each.by_year for each in self._parts])
+        return padded_rows([each.by_year for each in self.parts])
 
     @cached_property
     def whole_years(self) -> Floats:
-        return np.concatenate([each.whole_years for each in self._parts])
+        return np.concatenate([each.whole_years for each in self.parts])
 
 
 class KnownTerms:
     """Keeps `PensionTerms` from one chunk of a census for the next, whose ages are much alike."""
 
     def __init__(self) -> None:
-        self._kept: tuple[Floats, PensionTerms | _JoinedTerms] | None = None
+        self._kept: tuple[Floats, _JoinedTerms] | None = None
 
     def find(
         self, keys: Floats, work_out: Callable[[NDArray[np.bool_]], PensionTerms]
-    ) -> tuple[PensionTerms | _JoinedTerms, NDArray[np.int64]]:
+    ) -> tuple[_JoinedTerms, NDArray[np.int64]]:
         """Give terms that cover some distinct columns of keys, and the row of each among them.
 
         `work_out` gives the terms for the columns that are flagged as not yet known.
         """
-        known, terms = self._kept or (keys[:, :0], None)
+        known, terms = self._kept or (keys[:, :0], _JoinedTerms())
         rows = number_rows(list(np.hstack([known, keys])))[0][known.shape[1] :]
         if (is_new := rows >= known.shape[1]).any():
-            terms = _JoinedTerms(terms, work_out(is_new)) if terms else work_out(is_new)
+            terms = _JoinedTerms(*terms.parts, work_out(is_new))
             if known.shape[1] + is_new.sum() <= _MOST_KNOWN:
                 self._kept = np.hstack([known, keys[:, is_new]]), terms
-        assert terms is not None
         return terms, rows
 
 
@@ -155,7 +154,8 @@ class PaymentPrices:
 
         priced, which = self._by_kind, self._kinds
         if flat_rate(assumptions) is None:
-            priced, which = PensionTerms(assumptions, increase, members), np.arange(len(members))
+            priced = _JoinedTerms(PensionTerms(assumptions, increase, members))
+            which = np.arange(len(members))
         self._factor, self._delay = priced.factors[which], priced.whole_years[which]
         if terms.timing != "continuous":
             self._delay += 0.5 + (terms.lateness - 0.5) / terms.payments_per_year

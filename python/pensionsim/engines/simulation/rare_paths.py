@@ -23,8 +23,7 @@ def rests_on_rare_paths(terms: Floats) -> bool:
 
     It is the terms far above 0 that may be rare.
     """
-    summary = summarise(np.ascontiguousarray(terms[None], float))
-    mean, squares, most = summary[0], summary[1], summary[-1]
+    mean, squares, *_, most = summarise(np.ascontiguousarray(terms[None], float))
     return bool(rest_on_rare_paths(terms[None], most - mean, squares)[0])
 
 

@@ -62,10 +62,7 @@ class Entitlement:
 
     def grown(self, growth: Quantity) -> Self:
         """Let the lump sum earn a return."""
-        grown = self.lump_sum * growth
-        return type(self)(
-            pension=self.pension, lump_sum=grown, cash=self.cash, start_age=self.start_age
-        )
+        return replace(self, lump_sum=self.lump_sum * growth)
 
 
 @dataclass(frozen=True, slots=True)
