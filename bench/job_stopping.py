@@ -13,7 +13,6 @@ from pensionsim.engines.exit_option.setting import setting_of
 SPOT, STRIKE, RATE, VOLATILITY = 36.0, 40.0, 0.06, 0.2
 DATES, PATHS, TRUE_PUT = 50, 100_000, 4.478
 TREND, DEVIATION = (RATE - VOLATILITY**2 / 2) / DATES, VOLATILITY / math.sqrt(DATES)
-IN_CACHE = 25_000  # paths
 QUANTLIB_PATHS = 20_000  # for the fit, and as many again for the value
 
 SCHEME = ps.Scheme(
@@ -26,22 +25,19 @@ TRUE_ENTRY_VALUE = 0.7488
 
 def our_put(paths=PATHS, fresh_share=0):
     """Simulate, fit a cubic in the money, and value in sample or on fresh paths."""
-    payoffs = (
+    growth = (
         ps.paths(
             member=ps.Member(age=64, retirement_age=65),
             assumptions=ps.Assumptions(funds={"stock": ps.Fund(drift=RATE, volatility=VOLATILITY)}),
             every="step",
+            cumulative=True,
             engine=ps.Engine(paths=paths, steps_per_year=DATES, threads=1),
         )
         .growth["stock"]
         .T
     )
-    for block in np.split(payoffs, range(IN_CACHE, paths, IN_CACHE), axis=1):
-        prices = np.full(block.shape[1], SPOT)
-        for row in block:
-            prices *= row
-            np.subtract(STRIKE, prices, out=row)
-    return our_fit(payoffs, fresh_share)  # they serve as states too
+    payoffs = np.subtract(STRIKE / SPOT, growth, out=growth)  # for each 1 of today's price
+    return SPOT * our_fit(payoffs, fresh_share)  # they serve as states too
 
 
 def our_fit(payoffs, fresh_share=0):

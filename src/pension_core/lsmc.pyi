@@ -15,8 +15,8 @@ class Regressors:
         self,
         recipe: ArrayLike,
         state_terms: int,
-        centres: ArrayLike,
-        scales: ArrayLike,
+        centres: Sequence[float],
+        scales: Sequence[float],
         knots: int = 0,
     ) -> None: ...
     def solve(self, moments: _Floats) -> _Floats: ...

@@ -1,6 +1,7 @@
 """One date of least-squares Monte Carlo. The regression is set out in c/regression.h."""
 
 cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
@@ -69,6 +70,22 @@ MAX_TERMS = 500
 MAX_KNOTS = PC_MAX_KNOTS
 
 
+@cython.final
+@cython.internal
+cdef class _Workspace:
+    """Room for some numbers. It is made at every date, and costs far less than an array."""
+
+    cdef double* numbers
+
+    def __cinit__(self, size_t count):
+        self.numbers = <double*>PyMem_Malloc(count * sizeof(double))
+        if not self.numbers:
+            raise MemoryError()
+
+    def __dealloc__(self):
+        PyMem_Free(self.numbers)
+
+
 cdef class Regressors:
     """Polynomials in scaled variables, times a linear spline if there are `knots`.
 
@@ -79,16 +96,20 @@ cdef class Regressors:
     cdef pc_basis basis
     cdef int target
     cdef const int32_t[:, ::1] recipe
-    cdef const double[:, ::1] scaling
+    cdef double centres[VARIABLES]
+    cdef double scales[VARIABLES]
 
     def __cinit__(self, recipe, Py_ssize_t state_terms, centres, scales, Py_ssize_t knots=0):
         self.recipe = np.array(recipe, dtype=np.int32, order="C")
-        self.scaling = np.array([centres, scales], dtype=float)
-        cdef Py_ssize_t row, terms = self.recipe.shape[0], variables = self.scaling.shape[1]
+        cdef Py_ssize_t row, terms = self.recipe.shape[0], variables = len(centres)
         if self.recipe.shape[1] != 4 or not 1 <= state_terms <= terms <= MAX_TERMS:
             raise ValueError(f"the recipe needs 1 to {MAX_TERMS} rows of 4 numbers")
         if not 1 <= variables <= VARIABLES or not (knots == 0 or 2 <= knots <= MAX_KNOTS):
             raise ValueError(f"give 1 to {VARIABLES} variables, and 0 or 2 to {MAX_KNOTS} knots")
+        if len(scales) != variables:
+            raise ValueError(f"expected {variables} scales, got {len(scales)}")
+        for row in range(variables):
+            self.centres[row], self.scales[row] = centres[row], scales[row]
         for row in range(1, terms):
             if not (
                 0 <= self.recipe[row, 0] < variables
@@ -98,24 +119,24 @@ cdef class Regressors:
                 raise ValueError(f"term {row} must be made of a variable and earlier terms")
         self.basis = pc_basis(
             variables, terms, state_terms, knots,
-            <const pc_term*>&self.recipe[0, 0], &self.scaling[0, 0], &self.scaling[1, 0],
+            <const pc_term*>&self.recipe[0, 0], &self.centres[0], &self.scales[0],
         )
         self.target = pc_target()
 
     def __reduce__(self):
-        recipe, scaling = np.asarray(self.recipe), np.asarray(self.scaling)
+        recipe, count = np.asarray(self.recipe), self.basis.variables
+        scaling = list(self.centres)[:count], list(self.scales)[:count]
         return Regressors, (recipe, self.basis.state_terms, *scaling, self.basis.knots)
 
-    def solve(self, moments):
+    def solve(self, const double[:, :, ::1] moments not None):
         """Give the coefficients that fit the summed `moments`."""
-        if np.shape(moments) != self.moments_shape():
+        if (moments.shape[0], moments.shape[1], moments.shape[2]) != self.moments_shape():
             raise ValueError(f"moments must have the shape {self.moments_shape()}")
-        cdef const double[:, :, ::1] sums = moments
         result = np.empty(pc_coefficients(&self.basis))
         cdef double[::1] coefficients = result
-        cdef double[::1] work = np.empty(pc_regression_work(&self.basis))
+        work = _Workspace(pc_regression_work(&self.basis))
         with nogil:
-            pc_regression_solve(&self.basis, &sums[0, 0, 0], &coefficients[0], &work[0])
+            pc_regression_solve(&self.basis, &moments[0, 0, 0], &coefficients[0], work.numbers)
         return result
 
     def values(self, const double[::1] coefficients not None, variables):
@@ -126,13 +147,14 @@ cdef class Regressors:
         cdef const double* fitted = start(coefficients, pc_coefficients(&self.basis))
         result = np.empty((2, paths))
         cdef double[:, ::1] out = result
-        cdef double[::1] work = np.empty(pc_regression_work(&self.basis))
+        work = _Workspace(pc_regression_work(&self.basis))
         with nogil:
             for block in range((paths + BLOCK - 1) // BLOCK):
                 first = block * BLOCK
                 pc_regression_values(
                     self.target, &self.basis, fitted, rows, first,
-                    min(<size_t>BLOCK, paths - first), &out[0, first], &out[1, first], &work[0],
+                    min(<size_t>BLOCK, paths - first), &out[0, first], &out[1, first],
+                    work.numbers,
                 )
         return result
 
@@ -230,7 +252,7 @@ def step_back(
     cdef const double* added = NULL if flows is None else start(flows, paths)
     result = np.zeros(earlier.regressors.moments_shape()) if is_fitted else None
     cdef double[:, :, ::1] sums = result
-    cdef double[::1] work = np.empty(room)
+    work = _Workspace(room)
     cdef const double* rows[VARIABLES]
     cdef const double* paid
     cdef int target = pc_target()
@@ -259,7 +281,7 @@ def step_back(
                     pc_regression_decide(
                         target, &later.regressors.basis, fitted, rows, paid, later.least,
                         later.in_the_money, count, &cash[0, path],
-                        &cash[1, path] if cash.shape[0] > 1 else NULL, &work[0],
+                        &cash[1, path] if cash.shape[0] > 1 else NULL, work.numbers,
                     )
                 for row in range(cash.shape[0]):
                     pc_bring_back(
@@ -271,7 +293,7 @@ def step_back(
                     pc_regression_add(
                         target, &earlier.regressors.basis, rows, &cash[0, path],
                         paid if earlier.in_the_money else NULL, earlier.least, count,
-                        &sums[0, 0, 0], &work[0],
+                        &sums[0, 0, 0], work.numbers,
                     )
                 path += count
     return result

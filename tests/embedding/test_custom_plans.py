@@ -1,5 +1,6 @@
 """Paths as arrays, and plans written as functions of them."""
 
+import dataclasses
 import math
 import pickle
 
@@ -85,6 +86,29 @@ def test_blocks_make_up_the_whole():
     whole, blocks = ps.paths(**SETTING), list(ps.path_blocks(size=700, **SETTING))
     assert [(block.first, len(block)) for block in blocks] == [(0, 700), (700, 700), (1400, 648)]
     assert_array_equal(np.vstack([block.short_rate for block in blocks]), whole.short_rate)
+
+
+@pytest.mark.parametrize("every", ["year", "step"])
+def test_cumulative_growth_is_the_product_of_the_intervals(every):
+    world = WORLD.replace(inflation=ps.Inflation(drift=0.02, volatility=0.01))
+    setting = SETTING | {"assumptions": world, "every": every}
+    plain, whole = ps.paths(**setting), ps.paths(cumulative=True, **setting)
+    (block,) = ps.path_blocks(cumulative=True, **setting)
+    for paths in (whole, block):
+        for name, growth in plain.growth.items():
+            assert_allclose(paths.growth[name], growth.cumprod(axis=1), rtol=1e-13)
+        assert_allclose(paths.cash_growth, plain.cash_growth.cumprod(axis=1), rtol=1e-13)
+        assert_allclose(paths.price_growth, plain.price_growth.cumprod(axis=1), rtol=1e-13)
+        assert_array_equal(paths.earnings, plain.earnings)
+
+
+def test_a_sure_career_is_an_ordinary_array():
+    paths = ps.paths(member=MEMBER, assumptions=ps.Assumptions(), engine=ENGINE)
+    for each in (dataclasses.replace(paths, first=1), pickle.loads(pickle.dumps(paths)), paths):
+        each.in_service[3, 2] = False
+    assert np.argwhere(~paths.in_service).tolist() == [[3, 2]]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        paths.in_service = None
 
 
 def test_what_is_not_modelled_is_none():

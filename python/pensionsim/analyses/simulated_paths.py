@@ -19,6 +19,7 @@ class _PathSettings(Value):
     member: Member
     assumptions: Assumptions
     every: Interval
+    cumulative: bool
     engine: Engine
     size: Annotated[int, check(Whole(1, 1_000_000))] = 1
 
@@ -32,7 +33,7 @@ class _PathSettings(Value):
             )
 
     def log(self) -> PathLog:
-        return logged_paths(self.member, self.assumptions, self.engine, self.every)
+        return logged_paths(self.member, self.assumptions, self.engine, self.every, self.cumulative)
 
 
 def paths(
@@ -40,6 +41,7 @@ def paths(
     member: Member,
     assumptions: Assumptions,
     every: Interval = "year",
+    cumulative: bool = False,
     engine: Engine = DEFAULT_ENGINE,
 ) -> Paths:
     """Simulate pay, funds, rates and careers, on the paths that `compare` uses.
@@ -50,6 +52,9 @@ def paths(
     assumptions : Assumptions
     every : {"year", "step"}, default "year"
         What each column covers.
+    cumulative : bool, default False
+        Give the growth of funds, cash and prices from today to each column's end, instead of over
+        the column.
     engine : Engine, optional
         Sets the seed, the step and the number of paths, which is 100,000 by default.
 
@@ -68,7 +73,9 @@ def paths(
     >>> paths.pay.shape
     (1000, 3)
     """
-    log = _PathSettings(member=member, assumptions=assumptions, every=every, engine=engine).log()
+    log = _PathSettings(
+        member=member, assumptions=assumptions, every=every, cumulative=cumulative, engine=engine
+    ).log()
     return log.as_paths(log.markets.shocks.run(log.quantities()), 0)
 
 
@@ -77,6 +84,7 @@ def path_blocks(
     member: Member,
     assumptions: Assumptions,
     every: Interval = "year",
+    cumulative: bool = False,
     size: int = 4096,
     engine: Engine = DEFAULT_ENGINE,
 ) -> Iterator[Paths]:
@@ -95,7 +103,12 @@ def path_blocks(
     [(0, 400), (400, 400), (800, 200)]
     """
     request = _PathSettings(
-        member=member, assumptions=assumptions, every=every, engine=engine, size=size
+        member=member,
+        assumptions=assumptions,
+        every=every,
+        cumulative=cumulative,
+        engine=engine,
+        size=size,
     )
     log = request.log()
     blocks = log.markets.shocks.in_blocks(log.quantities(), request.size)

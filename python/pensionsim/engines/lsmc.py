@@ -123,14 +123,13 @@ class RegressionBasis:
     in_the_money: bool = False  # fit on those paths alone
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(NamedTuple):
     """The value of going on from one date, as a function of the states."""
 
     basis: RegressionBasis
     states: int
-    centres: Floats
-    scales: Floats
+    centres: Sequence[float]
+    scales: Sequence[float]
     regressors: Regressors
     coefficients: Floats
     moments: Floats
@@ -206,15 +205,16 @@ class _Draft(NamedTuple):
 
     basis: RegressionBasis
     states: int
-    scaling: Floats  # rows of centres and of scales
+    centres: Sequence[float]
+    scales: Sequence[float]
     regressors: Regressors
     regression: Regression
     terms: int
     state_terms: int
 
     def fitted(self, coefficients: Floats, moments: Floats) -> Fit:
-        centres, scales = self.scaling
-        return Fit(self.basis, self.states, centres, scales, self.regressors, coefficients, moments)
+        known = self.basis, self.states, self.centres, self.scales, self.regressors
+        return Fit(*known, coefficients, moments)
 
 
 class _Cash:
@@ -245,10 +245,11 @@ class _Cash:
         if date.payoffs is None and basis.in_the_money:
             basis = replace(basis, in_the_money=False)
         payoffs = date.payoffs if basis.in_the_money else None
-        scaling = _scaling(date, payoffs, self.least, basis.knots)
-        regressors = Regressors(recipe, state_terms, scaling[0], scaling[1], basis.knots)
+        centres, scales = _scaling(date, payoffs, self.least, basis.knots)
+        regressors = Regressors(recipe, state_terms, centres, scales, basis.knots)
         regression = self.regression(date, regressors, basis)
-        return _Draft(basis, states, scaling, regressors, regression, len(recipe), state_terms)
+        terms = len(recipe)
+        return _Draft(basis, states, centres, scales, regressors, regression, terms, state_terms)
 
     def regression(
         self, date: ExerciseDate, regressors: Regressors, basis: RegressionBasis
@@ -300,16 +301,20 @@ def _solved(date: ExerciseDate, draft: _Draft, cash: _Cash) -> tuple[_Draft, Flo
     return draft, coefficients, moments
 
 
-def _scaling(date: ExerciseDate, payoffs: Floats | None, least: float, knots: int) -> Floats:
+def _scaling(
+    date: ExerciseDate, payoffs: Floats | None, least: float, knots: int
+) -> tuple[list[float], list[float]]:
     """Give a centre and a scale for each variable. A state that does not vary gets scale 0."""
-    scaling = [(0.0, 1.0)] * (len(date.states) + len(date.shocks))
+    variables = len(date.states) + len(date.shocks)
+    centres, scales = [0.0] * variables, [1.0] * variables
     for index, row in enumerate(date.states):
         if knots and index == 0:
             centre, spread = _knots(row if payoffs is None else row[payoffs > least], knots)
         else:
             centre, spread = extent(row, payoffs, least)
-        scaling[index] = (centre, 1 / spread if spread > 1e-12 * abs(centre) + 1e-300 else 0.0)
-    return np.array(scaling).T
+        centres[index] = centre
+        scales[index] = 1 / spread if spread > 1e-12 * abs(centre) + 1e-300 else 0.0
+    return centres, scales
 
 
 def _knots(states: Floats, knots: int) -> tuple[float, float]:

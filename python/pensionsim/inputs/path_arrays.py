@@ -13,12 +13,31 @@ from pensionsim.inputs.member import Member
 Interval: TypeAlias = Literal["year", "step"]
 
 
+class _WrittenOutOnUse:
+    """A field that may be given one flag, broadcast. It is an ordinary array once it is read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, paths: object, flags: NDArray[np.bool_]) -> None:
+        vars(paths)[self._name] = flags
+
+    def __get__(self, paths: object, owner: type | None = None) -> NDArray[np.bool_]:
+        if paths is None:
+            raise AttributeError(self._name)  # which tells a dataclass that there is no default
+        flags: NDArray[np.bool_] = vars(paths)[self._name]
+        if not any(flags.strides):
+            flags = vars(paths)[self._name] = flags.copy("F")
+        return flags
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Paths:
     """A block of paths, from today to retirement.
 
     Unless noted, an array has a row for each path and a column for each interval: a year of age,
-    of which the first and the last may be short, or a step of the simulation.
+    of which the first and the last may be short, or a step of the simulation. Where
+    `cumulative` was asked for, each growth is from today to the interval's end.
 
     Attributes
     ----------
@@ -57,13 +76,13 @@ class Paths:
     growth: Mapping[str, Floats]
     cash_growth: Floats | None
     short_rate: Floats | None
-    in_service: NDArray[np.bool_]
+    in_service: _WrittenOutOnUse = _WrittenOutOnUse()
     moves: Floats
     annuity_factor: Floats | None
     price_growth: Floats | None = None
 
     def __len__(self) -> int:
-        return len(self.in_service)
+        return len(self.moves)
 
     def __repr__(self) -> str:
         return f"<Paths: {len(self):,} from path {self.first:,}, {len(self.ages) - 1} intervals>"

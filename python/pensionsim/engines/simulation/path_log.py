@@ -19,7 +19,10 @@ from pensionsim.model.quantities import Quantity
 
 
 class PathLog:
-    """Follows a projection, and notes what `Paths` holds for each interval."""
+    """Follows a projection, and notes what `Paths` holds for each interval.
+
+    If it is `cumulative`, growth is from today, and not from the start of the interval.
+    """
 
     def __init__(
         self,
@@ -28,9 +31,10 @@ class PathLog:
         pay: PayPath | None,
         annuity: Callable[[], Quantity],
         every: Interval,
+        cumulative: bool = False,
     ) -> None:
         self.member, self.markets, self.pay = member, markets, pay
-        self._annuity, self._every = annuity, every
+        self._annuity, self._every, self._cumulative = annuity, every, cumulative
         self._ages = [member.age]
         self._lines: dict[str, list[Quantity]] = defaultdict(list)
         self._totals: dict[str, Quantity] = defaultdict(float)  # over the interval so far
@@ -56,19 +60,22 @@ class PathLog:
         line = {"in_service": career.in_service, "moves": self._totals["moves"]}
         if pay:
             line |= {"pay": pay.closing, "earnings": self._totals["earnings"]}
+        growth: dict[str, Quantity] = {}
         if markets.assumptions.rates:
-            line["cash_growth"] = exp(self._totals["log_cash"])
+            growth["cash_growth"] = exp(self._totals["log_cash"])
             line["short_rate"] = markets.rates.short_rate(step.number + 1, step.end)
         if markets.assumptions.inflation:
-            line["price_growth"] = exp(self._totals["log_prices"])
+            growth["price_growth"] = exp(self._totals["log_prices"])
         for name in markets.assumptions.funds:
             fund = ((name, 1.0),)
-            line[f"fund {name}"] = (
+            growth[f"fund {name}"] = (
                 markets.growth(fund, step)
                 if self._every == "step"
                 else markets.period_growth(fund, step.period)
             )
-        for name, quantity in line.items():
+        if self._cumulative and self._lines:
+            growth = {name: self._lines[name][-1] * each for name, each in growth.items()}
+        for name, quantity in (line | growth).items():
             self._lines[name].append(quantity)
         self._ages.append(self.member.age + step.end)
         self._totals.clear()
@@ -105,7 +112,7 @@ class PathLog:
             short_rate=lines.get("short_rate"),
             in_service=lines["in_service"] > 0
             if "in_service" in lines
-            else np.ones(shape, bool, "F"),
+            else np.broadcast_to(True, shape),
             moves=lines["moves"] if "moves" in lines else np.zeros(shape, order="F"),
             annuity_factor=rows[-1] if assumptions.annuity else None,
         )

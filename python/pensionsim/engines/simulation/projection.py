@@ -125,11 +125,11 @@ class Projection:
         self.followers.append(holding)
         return holding
 
-    def log(self, every: Interval) -> PathLog:
+    def log(self, every: Interval, cumulative: bool = False) -> PathLog:
         """Record pay, fund returns, rates and the career on each path, for `Paths`."""
         if isinstance(self.member, StandIn):
             raise NotRecordable
-        log = PathLog(self.member, self.markets, self.pay(None), self.annuity, every)
+        log = PathLog(self.member, self.markets, self.pay(None), self.annuity, every, cumulative)
         self.followers.append(log)
         return log
 
@@ -322,12 +322,12 @@ def project(projections: Sequence[Projection]) -> None:
 
 
 def logged_paths(
-    member: Member, assumptions: Assumptions, engine: Engine, every: Interval
+    member: Member, assumptions: Assumptions, engine: Engine, every: Interval, cumulative: bool
 ) -> PathLog:
     """Take a member who is in no plan to retirement, and give the log."""
     markets = markets_for(assumptions, engine, len(periods_of(member)))
     projection = Projection(member, {}, markets, steps_per_year(assumptions, engine))
-    log = projection.log(every)
+    log = projection.log(every, cumulative)
     project([projection])
     return log
 
