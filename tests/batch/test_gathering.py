@@ -12,6 +12,7 @@ import pensionsim as ps
 from pensionsim.base.reuse import once_per_object
 from pensionsim.engines.threads import on_threads
 from pensionsim.framework.held_rows import HeldRows
+from pensionsim.framework.member_rows import CategoryColumn, MemberRows
 from pensionsim.inputs.census.several_files import rows_of_each
 
 
@@ -26,8 +27,11 @@ def test_held_rows_are_those_that_pandas_would_join(seed):
         if seed % 2 and rng.random() < 0.1:
             rows["rare"] = rng.random(size)
         parts.append(rows)
-        held.add(rows)
-    pd.testing.assert_frame_equal(held.table(), pd.concat(parts, ignore_index=True))
+        bare = {"kind": CategoryColumn(("a", "b"), rows["kind"].cat.codes.to_numpy())}
+        bare |= {name: rows[name].to_numpy() for name in ("pay", "count")}
+        is_bare = seed < 6 or rng.random() < 0.5  # rows from a checkpoint are not
+        held.add(MemberRows(MemberRows.of(rows).columns | (bare if is_bare else {})))
+    pd.testing.assert_frame_equal(held.whole().table(), pd.concat(parts, ignore_index=True))
 
 
 def test_a_stream_is_drawn_on_by_the_threads_that_do_the_work():

@@ -248,7 +248,7 @@ class Adequacy:
                 totals.to_dict("records"), _census_clause, "; ".join, found.notes
             ),
             summary=summary,
-            tables={**tables, "members": found.rows},
+            tables={**tables, "members": found.rows.table()},
             units=_UNITS,
             method=", ".join(found.methods),
             notes=tuple(workforce.census_notes(found, summary)),
@@ -325,7 +325,7 @@ def _for_member(
                 "contribution rate."
             )
             notes.append(Note(fact, "Set adequacy.valuation_rate for its entry-age cost."))
-    rows = workforce.rows_of(blocks, {})
+    rows = workforce.rows_of(blocks, {}).table()
     rows.insert(
         len(rows.columns) - 1,
         "member_contribution_rate",

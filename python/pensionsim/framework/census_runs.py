@@ -20,6 +20,7 @@ from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import listed
 from pensionsim.engines.threads import on_threads, thread_count
 from pensionsim.framework.held_rows import HeldRows
+from pensionsim.framework.member_rows import MemberRows
 from pensionsim.framework.totals import Totals
 from pensionsim.inputs.engine import Engine
 from pensionsim.inputs.member import Members
@@ -56,7 +57,7 @@ class ChunkResult:
         Those that were added while the members were valued.
     """
 
-    rows: pd.DataFrame
+    rows: MemberRows
     totals: Totals
     groups: tuple[str, ...]
     age_bands: tuple[float, ...]
@@ -97,8 +98,7 @@ class _ChunkMerger:
 
     def add(self, chunk: ChunkResult) -> None:
         self.count += chunk.count
-        no_rows = self._parts[0].rows if self._parts else chunk.rows.iloc[:0].copy()
-        self._parts.append(replace(chunk, rows=no_rows))
+        self._parts.append(replace(chunk, rows=MemberRows({})))
         self._waiting_cells += len(chunk.totals.cells)
         if self._waiting_cells > 2 * len(self._parts[0].totals.cells):
             self._parts, self._waiting_cells = [self.whole()], 0
@@ -166,7 +166,7 @@ class Runner:
         total = len(first) if len(first) < ROWS_READ // 2 else 0
         merger = _ChunkMerger()
 
-        def rows(values: Iterable[ChunkResult]) -> Iterator[pd.DataFrame]:
+        def rows(values: Iterable[ChunkResult]) -> Iterator[MemberRows]:
             for each in values:
                 merger.add(each)
                 report_progress("members", merger.count, total if merger.count <= total else 0)
@@ -188,7 +188,7 @@ class Runner:
         """Value the chunks, in order."""
         return valued_here(work.value, chunks, work)
 
-    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
+    def keep(self, parts: Iterator[MemberRows]) -> MemberRows:
         """Take in the rows of every chunk, and give those that the result is to hold."""
         held = HeldRows(MAX_HELD)
         for rows in parts:
@@ -199,7 +199,7 @@ class Runner:
                     "census",
                 )
             held.add(rows)
-        return held.table()
+        return held.whole()
 
 
 def _with_notes(value: Callable[[Members], ChunkResult], members: Members) -> ChunkResult:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -30,6 +30,7 @@ from pensionsim.engines.dispatch.many_members import (
 )
 from pensionsim.engines.resolve.shorthands import resolve
 from pensionsim.framework.census_runs import ChunkResult as ChunkResult, ChunkTask, value_census
+from pensionsim.framework.member_rows import CategoryColumn as CategoryColumn, MemberRows, RowColumn
 from pensionsim.framework.result import Result
 from pensionsim.framework.totals import Cells, Terms, TermsOfSome, Totals
 from pensionsim.inputs.benefit_requests import Request
@@ -50,40 +51,6 @@ UNITS: dict[str, Unit] = {
     **dict.fromkeys(("salary", "payroll"), "money"),
 }
 _SERVICE_BAND = 5  # years
-
-
-@dataclass(frozen=True)
-class CategoryColumn:
-    """A column of text, as a place in `choices` for each member; -1 is no text."""
-
-    choices: tuple[str, ...]
-    codes: NDArray[Any]
-
-    @classmethod
-    def first_true(cls, cases: Mapping[str, NDArray[np.bool_]]) -> CategoryColumn:
-        """Give each member the first text whose condition holds."""
-        choices = tuple(cases)
-        none, *codes = np.arange(-1, len(choices), dtype=_code_type(choices))
-        return cls(choices, np.select(list(cases.values()), codes, none))
-
-    def as_pandas(self) -> pd.Categorical[Any]:
-        """Give the column of a table."""
-        import pandas as pd
-
-        return pd.Categorical.from_codes(
-            self.codes, dtype=_categories(self.choices), validate=False
-        )
-
-
-def _code_type(choices: Sequence[str]) -> np.dtype[Any]:
-    return np.min_scalar_type(-1 - len(choices))
-
-
-@lru_cache(maxsize=64)
-def _categories(choices: tuple[str, ...]) -> pd.CategoricalDtype[Any]:
-    import pandas as pd
-
-    return pd.CategoricalDtype(pd.Index(choices))
 
 
 @dataclass(frozen=True)
@@ -286,7 +253,7 @@ def _yearly_totals(sums: YearlySums, groups: Mapping[str, NDArray[Any]]) -> Tota
     return cells.totals({}, {name: table.ravel() for name, table in sums.tables.items()})
 
 
-def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
+def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> MemberRows:
     """Give a row for each member and block, starting with what is `known` of the members."""
     import pandas as pd
 
@@ -298,14 +265,15 @@ def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.Da
     def missing(block: Block, name: str) -> NDArray[Any]:  # an exact number's error is 0
         return block.numbers.get(name.removesuffix("_error"), np.full(size, np.nan)) * 0.0
 
-    rows: dict[str, Any] = {name: woven([column] * len(blocks)) for name, column in known.items()}
-    if "id" in rows:
-        rows["id"] = id_column(rows["id"])
+    rows: dict[str, RowColumn] = {}
+    for name, column in known.items():
+        cells = woven([column] * len(blocks))
+        if name == "id":
+            rows[name] = id_column(cells)
+        else:
+            rows[name] = pd.Series(cells) if cells.dtype == object else cells
     for name in blocks[0].labels:
-        labels = [block.labels[name] for block in blocks]
-        choices = tuple(dict.fromkeys(labels))
-        codes = np.array([choices.index(label) for label in labels], _code_type(choices))
-        rows[name] = CategoryColumn(choices, np.tile(codes, size)).as_pandas()
+        rows[name] = CategoryColumn.in_turn([block.labels[name] for block in blocks], size)
     fullest_first = sorted((block.numbers for block in blocks), key=len, reverse=True)
     for name in dict.fromkeys(name for numbers in fullest_first for name in numbers):
         rows[name] = woven(
@@ -313,8 +281,8 @@ def rows_of(blocks: Sequence[Block], known: Mapping[str, NDArray[Any]]) -> pd.Da
         )
     for name, words in blocks[0].words.items():
         codes = woven([block.words[name].codes for block in blocks])
-        rows[name] = CategoryColumn(words.choices, codes).as_pandas()
-    return pd.DataFrame(rows, copy=False)
+        rows[name] = CategoryColumn(words.choices, codes)
+    return MemberRows(rows)
 
 
 def total_tables(

@@ -87,19 +87,20 @@ def table(rows: Iterable[Mapping[str, Any]] | Mapping[str, Any]) -> pd.DataFrame
     # Most of a small table's time would go on finding the type of each column.
     columns = zip(*(row.values() for row in rows), strict=True)
     made = pd.DataFrame(dict(enumerate(map(_typed, columns))), copy=False)
-    made.columns = _as_text(names).view()
+    made.columns = text_index(names).view()
     return made
 
 
 def _typed(cells: tuple[Any, ...]) -> Any:
     kinds = set(map(type, cells))
     if kinds == {str} and len(cells) <= _FEW_LABELS:
-        return _as_text(cells).array.copy()
+        return text_index(cells).array.copy()
     return np.array(cells) if kinds == {float} else list(cells)
 
 
 @lru_cache(maxsize=256)
-def _as_text(labels: tuple[str, ...]) -> pd.Index[str]:
+def text_index(labels: tuple[str, ...]) -> pd.Index[str]:
+    """Give an index of some labels. It is kept, since one is slow to make."""
     import pandas as pd
 
     return pd.Index(labels)

@@ -18,13 +18,12 @@ from pensionsim.framework.census_runs import (
     chunks_under_way,
     valued_here,
 )
+from pensionsim.framework.member_rows import MemberRows
 from pensionsim.inputs.census import Census, CensusRows
 from pensionsim.inputs.member import Members
 from pensionsim.running.checkpoints import Checkpoint, read_chunk, write_chunk
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from pensionsim.files.writing.table_writer import TableWriter
 
 ROWS_ALSO_HELD = 200_000  # a longer table that goes to a file is left out of the result
@@ -106,7 +105,7 @@ class BatchRunner(Runner):
             return None
         return self._checkpoint.folder / f"chunk-{number:06}.arrow"
 
-    def keep(self, parts: Iterator[pd.DataFrame]) -> pd.DataFrame:
+    def keep(self, parts: Iterator[MemberRows]) -> MemberRows:
         """Write the rows while the next are valued, and hold them only if they are few."""
         if not self._drafts:
             return super().keep(parts)
@@ -122,11 +121,12 @@ class BatchRunner(Runner):
                 count += len(rows)
                 held.append(rows)
                 if count > ROWS_ALSO_HELD:
-                    held = [rows.iloc[:0].copy()]
+                    held = [MemberRows.of(rows.table().iloc[:0].copy())]
         self.rows_left_out = count if count > ROWS_ALSO_HELD else 0
         return super().keep(iter(held))
 
-    def _append(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def _append(self, rows: MemberRows) -> MemberRows:
+        table = rows.table()
         for writer in self.writers:
-            writer.append(rows)
+            writer.append(table)
         return rows

@@ -21,6 +21,7 @@ from pensionsim.base.notes import note_from_parts, parts_of_note
 from pensionsim.base.wording import listed
 from pensionsim.files.writing.output import replacing, writing
 from pensionsim.framework.census_runs import ChunkResult
+from pensionsim.framework.member_rows import MemberRows
 from pensionsim.framework.totals import Totals
 
 _MANIFEST = "pensionsim_checkpoint.json"
@@ -122,7 +123,7 @@ def write_chunk(valued: ChunkResult, target: str, path: Path) -> None:
         "target": target,
     }
     rest["notes"] = [parts_of_note(note) for note in valued.notes]
-    rows = pa.Table.from_pandas(valued.rows, preserve_index=False)
+    rows = pa.Table.from_pandas(valued.rows.table(), preserve_index=False)
     text = json.dumps(rest, default=np.ndarray.tolist)
     rows = rows.replace_schema_metadata(rows.schema.metadata | {b"pensionsim": text})
     with path.open("wb") as file, pa.ipc.new_file(file, rows.schema) as writer:
@@ -145,6 +146,6 @@ def read_chunk(path: Path) -> tuple[ChunkResult, str]:
             "notes": tuple(map(note_from_parts, rest["notes"])),
             "by_year": rest["by_year"] and np.array(rest["by_year"]),
         }
-        return ChunkResult(rows=rows.to_pandas(), **rest), target
+        return ChunkResult(rows=MemberRows.of(rows.to_pandas()), **rest), target
     except (OSError, ValueError, TypeError, KeyError, pa.ArrowException):
         raise InputError(f"{path} is damaged; delete it and resume", "checkpoint") from None

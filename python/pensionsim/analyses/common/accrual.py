@@ -109,7 +109,7 @@ def by_age_table(request: Request, member: Member, between: tuple[str, str]) -> 
             numbers = {column: np.append(numbers[column], last[column]) for column in numbers}
             labels = {"preference": preference, "plan": name, "measure": measure}
             blocks.append(Block(labels, numbers, {}, {}))
-    return rows_of(blocks, {"age": np.append(ages, retires)})
+    return rows_of(blocks, {"age": np.append(ages, retires)}).table()
 
 
 def _part_of(final: Columns, column: str) -> Floats:

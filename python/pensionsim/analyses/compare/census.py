@@ -124,7 +124,7 @@ class Comparison:
                 [*sentences, *risk_caveat(self.request), *self.footing.sentences(found.notes)]
             ),
             summary=summary,
-            tables={**tables, "members": found.rows},
+            tables={**tables, "members": found.rows.table()},
             units=_UNITS,
             method=", ".join(found.methods),
             notes=tuple(workforce.census_notes(found, summary)),

@@ -45,7 +45,7 @@ def census_findings(pricer: MembershipPricer, census: Census) -> Findings:
 
     working = {_RETIRING, *names, *(f"{name}_error" for name in names)}.difference(_SHOWN)
     findings.tables |= {name: sums.drop(columns=list(working)) for name, sums in tables.items()}
-    findings.tables["members"] = found.rows
+    findings.tables["members"] = found.rows.table()
     if whole.rejected is not None:
         findings.tables["rejected"] = whole.rejected
     findings.notes += map(as_note, whole.notes)

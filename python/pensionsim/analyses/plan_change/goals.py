@@ -54,9 +54,9 @@ def with_goals_met(
     )
     value = partial(workforce.value_chunk, search)
     if isinstance(who, Census):  # here and now, whatever runner takes the main pass
-        rows = Runner()(ChunkTask(value, request.engine), who).valued.rows
+        rows = Runner()(ChunkTask(value, request.engine), who).valued.rows.table()
     else:
-        rows = value(Members.of(who)).rows
+        rows = value(Members.of(who)).rows.table()
     met = dict(changes)
     for name, goal in goals.items():
         own = rows[rows[f"{name}/needed"].notna()]

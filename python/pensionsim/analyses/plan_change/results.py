@@ -83,7 +83,7 @@ class ReportedChange(PlanChange):
         return Result(
             conclusion=" ".join(conclusion),
             summary=summary,
-            tables={**tables, **cash_tables(found), "members": found.rows},
+            tables={**tables, **cash_tables(found), "members": found.rows.table()},
             units=_UNITS,
             method=", ".join(found.methods),
             notes=(*workforce.census_notes(found, summary), *self._notes(totals)),
@@ -189,7 +189,7 @@ class ReportedChange(PlanChange):
         """Report on one member, for whom the plans have been resolved."""
         found = workforce.value_chunk(self, Members.of(member))
         tables = self._total_tables(found)
-        totals, rows = tables["totals"], found.rows.drop(columns="weight")
+        totals, rows = tables["totals"], found.rows.without("weight").table()
         career = self.request.assumptions.career
         if career and career.withdrawal:
             rows = rows.assign(**self._means_if_staying(member, rows))

@@ -90,7 +90,7 @@ def value_chunk(tiers: Tiers, age_bands: tuple[float, ...], members: Members) ->
     codes = {f"{name}_code": each.codes for name, each in words.items()}  # totalled like groups
     members = replace(members, groups={**members.groups, **codes})
     chunk = workforce.tabulated(members, [block], age_bands, np.ones(size, bool))
-    listed, groups = chunk.rows.drop(columns=list(codes)), chunk.groups[: -len(codes)]
+    listed, groups = chunk.rows.without(*codes), chunk.groups[: -len(codes)]
     return replace(chunk, rows=listed, groups=groups, by_year=reduce(added_by_year, flows))
 
 
@@ -167,7 +167,7 @@ class ValuationTables:
             tables["groups"] = self._shown(self._totals["groups"], *found.groups)
         if is_census:
             tables["age_bands"] = self._shown(self._totals["age_bands"], "age_band", "age_from")
-        return tables | {"members": found.rows}
+        return tables | {"members": found.rows.table()}
 
     def _method(self, method: str) -> dict[str, Any]:
         liability, cost = (self._sums[f"{name}_{method}"] for name in _MAIN[1:])

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, BinaryIO, TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -90,14 +90,20 @@ class TextFile:
             raw.seek(len(BOM_UTF8) if raw.read(len(BOM_UTF8)) == BOM_UTF8 else 0)
             for _ in range(first_line - 1):
                 raw.readline()
-            while block := raw.read(BLOCK):
-                rest = raw.readline(4 * MAX_LINE)  # a character has up to four bytes
-                if len(rest) == 4 * MAX_LINE:
-                    raise self._too_long()
-                block += rest
+            while block := self._whole_lines(raw):
                 if not block.isascii():
                     block.decode()  # refuses what is not UTF-8
                 yield block
+
+    def _whole_lines(self, raw: BinaryIO) -> bytes:
+        """Read a block and the rest of its last line. Finding the end first saves a copy."""
+        start = raw.tell()
+        raw.seek(start + BLOCK)
+        rest = len(raw.readline(4 * MAX_LINE))  # a character has up to four bytes
+        if rest == 4 * MAX_LINE:
+            raise self._too_long()
+        raw.seek(start)
+        return raw.read(BLOCK + rest)
 
     def _within_limits(self, block: bytes) -> bytes:
         """Hold a block to the limits on a line and a cell, which Arrow would not."""
