@@ -87,6 +87,11 @@ def mask(flags: Column) -> Mask:
     return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
 
 
+def all_within(values: NDArray[np.float64], low: float, high: float) -> bool:
+    """Say whether every value is a number from `low` to `high`, which spares closer checks."""
+    return bool(low <= values.min(initial=np.inf) and values.max(initial=-np.inf) <= high)
+
+
 def matches(column: Column, pattern: str) -> Mask:
     """Mark the cells that match all of a regular expression, whatever their case."""
     return mask(pc.match_substring_regex(column, f"^(?:{pattern})$", ignore_case=True))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pensionsim.base.errors import InputError
 from pensionsim.files.tables.arrays import Column, text_column
 from pensionsim.files.tables.dates import date_orders
-from pensionsim.files.tables.numerals import decimal_marks
+from pensionsim.files.tables.numerals import decimal_marks, may_show_other_mark
 from pensionsim.files.tables.rows import Row
 
 
@@ -18,6 +18,7 @@ class Convention:
     shown_by: Callable[[Column], set[str]]
     doubt: str
     advice: str
+    may_show_other: Callable[[Column, str], bool] = lambda column, way: True
 
     def settle(self, column: Iterable[Column], elsewhere: str | None, cell: str) -> str:
         """Go by the whole of a `column`, given in parts, and else by the rest of the file.
@@ -41,6 +42,7 @@ DECIMAL = Convention(
     decimal_marks,
     "may have a decimal mark or a thousands separator",
     'decimal = "." or decimal = "," to name the decimal mark',
+    may_show_other_mark,
 )
 DATE_ORDER = Convention(
     "date_order",

@@ -83,20 +83,26 @@ def decimal_marks(column: Column) -> set[str]:
     }
 
 
+def may_show_other_mark(column: Column, mark: str) -> bool:
+    """Say quickly whether a column needs a closer look, once its decimal mark is settled."""
+    return mark == "," or _may_show_a_comma(column)
+
+
 def _may_show_a_comma(column: Column) -> bool:
     """Look quickly for what a decimal comma needs: itself, a euro sign, or two points in a cell."""
-    text, edges = text_bytes(column)
+    text, _ = text_bytes(column)
     if ord(",") in text or text.max(initial=0) >= 128:
         return True
-    points = np.flatnonzero(text == ord("."))
-    is_first = np.zeros(len(text) + 1, bool)
-    is_first[edges] = True
-    between = points[:-1][np.diff(points) <= 4, None] + np.arange(1, 5)  # as in 1.234.567
-    return not is_first.take(between, mode="clip").any(axis=1).all()
+    return bool(pc.count_substring(column, ".").to_numpy().max(initial=0) > 1)
 
 
 def read_numbers(
-    column: Column, stated: str | None, settle: Callable[[int], str], *, places: int = 0
+    column: Column,
+    stated: str | None,
+    settle: Callable[[int], str],
+    *,
+    places: int = 0,
+    settled: str | None = None,
 ) -> Numbers:
     """Read a column as numbers.
 
@@ -108,8 +114,10 @@ def read_numbers(
         Gives the decimal mark when the cell at some row could have either.
     places : int
         By how many the decimal point moves left, in the cells that have no percent sign.
+    settled : {".", ","}, optional
+        What `settle` gave for earlier rows of the column.
     """
-    if not places and (plain := _plain_numbers(column, stated, settle)) is not None:
+    if not places and (plain := _plain_numbers(column, stated, settle, settled)) is not None:
         return plain
     if not is_text(column):
         column, stated = as_text(column), "."
@@ -129,7 +137,7 @@ def read_numbers(
 
 
 def _plain_numbers(
-    column: Column, stated: str | None, settle: Callable[[int], str]
+    column: Column, stated: str | None, settle: Callable[[int], str], settled: str | None
 ) -> Numbers | None:
     """Read a typed column, or text that needs no cleaning, at full speed."""
     kind = column.type
@@ -144,15 +152,17 @@ def _plain_numbers(
         values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    if is_text(column) and stated is None:
+    if is_text(column) and stated is None and settled != ".":
         rows = np.flatnonzero((bytes_at(column, -4) == ord(".")) & (np.abs(values) < 1000))
         for some in (rows[:64], rows[64:]):  # the first few nearly always tell
             if (in_doubt := matches(column.take(some), _IN_DOUBT)).any():
                 if settle(int(some[in_doubt.argmax()])) != ".":
                     return None
                 break
-    finite = np.where(np.isfinite(values), values, np.nan)
-    return Numbers(finite, np.isnan(values), np.zeros(len(values), bool))
+    none = np.zeros(len(values), bool)
+    if (is_finite := np.isfinite(values)).all():
+        return Numbers(values.copy(), none, none)
+    return Numbers(np.where(is_finite, values, np.nan), np.isnan(values), none)
 
 
 def _bare(cells: Column) -> Column:

@@ -127,7 +127,9 @@ class OpenTable:
             self._opening = [*self._opening[:number], batch] if number < _OPENING_BATCHES else []
             self._last_line = int(batch.lines.max(initial=self._last_line))
             for convention, at, cell in self._to_confirm:
-                if at in batch.columns:
-                    shown = convention.shown_by(as_text(batch.columns[at]))
-                    convention.choose({self.settled[convention.setting, at], *shown}, None, cell)
+                if at not in batch.columns:
+                    continue
+                column, way = as_text(batch.columns[at]), self.settled[convention.setting, at]
+                if convention.may_show_other(column, way):
+                    convention.choose({way, *convention.shown_by(column)}, None, cell)
             yield batch

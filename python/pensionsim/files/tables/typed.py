@@ -21,6 +21,7 @@ from pensionsim.files.tables.arrays import (
     Column,
     Mask,
     Positions,
+    all_within,
     as_text,
     distinct,
     missing,
@@ -174,9 +175,15 @@ class Table:
         unit = self.unit_of(name) if rate else None
         settle = partial(self._settle, DECIMAL, name, money=money)
         reading = partial(
-            read_numbers, self.batch.columns[at], reader.stated[DECIMAL.setting], settle
+            read_numbers,
+            self.batch.columns[at],
+            reader.stated[DECIMAL.setting],
+            settle,
+            settled=reader.settled.get((DECIMAL.setting, at)),
         )
         read = reading(places=PLACES[unit or "fraction"])
+        if not (rate or read.percent.any()) and all_within(read.values, low, high):
+            return read.values
         values = np.where(read.percent & (not rate), np.nan, read.values)
         if unit not in (None, "fraction") and (shown := self.shown_in_percent(name)).any():
             values = np.where(shown, reading().values, values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,7 @@ from pensionsim.base.notes import Note
 from pensionsim.base.schedule import Floats
 from pensionsim.base.wording import counted, listed
 from pensionsim.files.tables import Faults, Table, TableReader
-from pensionsim.files.tables.arrays import Column, blanks, distinct
+from pensionsim.files.tables.arrays import Column, all_within, blanks, distinct
 from pensionsim.files.tables.faults import quoted
 from pensionsim.files.tables.labels import SEX_WORDS
 from pensionsim.files.tables.layout import Layout, file_layout, frame_layout
@@ -172,8 +173,9 @@ class CensusReader:
                 if role in self.columns and numbers.get(role) is not None
             }
         salary = amounts.get("salary", numbers["salary"]) * PERIODS_A_YEAR[self._period]
-        age, service = (np.nan_to_num(numbers[role]) for role in ("age", "service"))
-        return amounts | {"salary": census.this_years_pay(salary, age, service)}
+        return amounts | {
+            "salary": census.this_years_pay(salary, numbers["age"], numbers["service"])
+        }
 
     def _numbers(
         self, table: Table, is_active: NDArray[np.bool_], faults: Faults
@@ -216,6 +218,8 @@ class CensusReader:
             values = table.numbers(
                 name, money=role in _MONEY, allow_blank=may_be_blank, faults=faults
             )
+            if all_within(values, math.nextafter(allowed.low, math.inf), allowed.high):
+                return values
             for rows, problem in (
                 (values < allowed.low, f"must be at least {allowed.low:g}"),
                 (values > allowed.high, f"must be at most {allowed.high:g}"),

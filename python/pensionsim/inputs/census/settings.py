@@ -9,6 +9,8 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+import numpy as np
+
 from pensionsim.base.errors import InputError, unknown
 from pensionsim.base.fields import AGE, Age, Number, by_name, check, pairs, section
 from pensionsim.base.forms import ListOf, PairOf, TableOf, accepts, one_or_list
@@ -176,7 +178,7 @@ class CensusSettings(FileSettings):
         """Add the latest raise to pay, if it is last year's and an analysis has given the scale."""
         if self.salary_year == "this" or self._latest_raise is None:
             return salary
-        return salary * self._latest_raise(age, service)
+        return salary * self._latest_raise(np.nan_to_num(age), np.nan_to_num(service))
 
     def parts(self) -> list[CensusSettings]:
         """Give the settings of each file in turn."""

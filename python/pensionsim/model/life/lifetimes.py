@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -85,7 +86,7 @@ class Tabulated:
     improved: Floats | None
     minimum_rate: float = 0.0
 
-    @property
+    @cached_property
     def end(self) -> int:
         """The age that nobody reaches."""
         rates = self.ultimate[None] if self.select is None else self.select
