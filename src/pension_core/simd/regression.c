@@ -95,21 +95,24 @@ static inline double decided(double payoff, double least, double going_on, doubl
     return pc_fma(0, payoff + going_on + later, payoff > hurdle ? payoff : later); /* NaN unless all are finite */
 }
 
-/* A fit on the classic basis, which has fused loops of its own. */
+/* A fit on the classic basis, which has fused loops of its own. Each instruction in them counts. */
 typedef struct {
-    double centre, scale, least, terms[4];
+    double shift, scale, least, terms[4];
 } cubic;
 
 static cubic cubic_of(const pc_basis *basis, const double *coefficients, double least) {
-    cubic rule = {basis->centres[0], basis->scales[0], least, {0}};
+    cubic rule = {-basis->centres[0] * basis->scales[0], basis->scales[0], least, {0}};
     memcpy(rule.terms, coefficients, basis->terms * sizeof *coefficients);
     return rule;
 }
 
 static inline double decided_by(const cubic rule, double state, double payoff, double later) {
-    const double x = (state - rule.centre) * rule.scale, *c = rule.terms;
+    const double x = pc_fma(state, rule.scale, rule.shift), *c = rule.terms;
     return decided(payoff, rule.least, pc_fma(pc_fma(pc_fma(c[3], x, c[2]), x, c[1]), x, c[0]), later);
 }
+
+/* The number, or 0 if the mask is. A choice between the two would be repeated for each power. */
+static inline double masked(double number, uint64_t mask) { return pc_from_bits(pc_to_bits(number) & mask); }
 
 /* Its moments are sums of powers. Add whole vectors of paths, and return how many paths that was.
  * Given a `later` rule, first let the paths stop by it, and discount their cash. */
@@ -118,21 +121,20 @@ static PC_ALWAYS_INLINE size_t add_cubic(const cubic *later, const double *restr
                                          const pc_basis *basis, const double *restrict states,
                                          const double *restrict payoffs, double least, size_t n,
                                          double *restrict cash, double *moments) {
-    const double centre = basis->centres[0], scale = basis->scales[0];
+    const double scale = basis->scales[0], shift = -basis->centres[0] * scale;
     const cubic rule = later ? *later : (cubic){0};
     double powers[7][WIDTH] = {{0}}, products[4][WIDTH] = {{0}}, squares[WIDTH] = {0};
 #pragma GCC unroll 1
     for (size_t first = 0; first + WIDTH <= n; first += WIDTH) {
         fetch_ahead(states + first), fetch_ahead(payoffs + first);
-        if (later) fetch_ahead(later_states + first), fetch_ahead(cash + first);
 #pragma GCC unroll 1
         for (size_t lane = 0; lane < WIDTH; lane++) {
             const size_t i = first + lane;
             double amount = cash[i];
             if (later) cash[i] = amount = decided_by(rule, later_states[i], later_payoffs[i], amount) * discount;
-            const double scaled = (states[i] - centre) * scale;
-            const int counts = payoffs[i] > least;
-            const double x = counts ? scaled : 0, y = counts ? amount : 0, xx = x * x, xxx = xx * x;
+            const uint64_t counts = -(uint64_t)(payoffs[i] > least);
+            const double x = masked(pc_fma(states[i], scale, shift), counts), y = masked(amount, counts);
+            const double xx = x * x, xxx = xx * x;
             powers[0][lane] = counts ? powers[0][lane] + 1 : powers[0][lane];
             powers[1][lane] += x;
             powers[2][lane] += xx;
