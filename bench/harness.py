@@ -4,12 +4,11 @@ A file named job_*.py has a function `measure()` that yields rows. A row times w
 Both sides do the same work, in one `race`, so that they get the same rounds.
 """
 
-import hashlib
+import multiprocessing
 import os
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,16 +57,35 @@ def bits_verdict(is_same: bool) -> str:
     return "the same bits" if is_same else "DIFFERENT BITS"
 
 
-def two_threads(job: str, run: Callable[[int], Any], rounds: int = 5) -> Row:
+def two_threads(job: str, run: Callable[[int], Any], rounds: int = 9) -> Row:
     """Time a job that takes a number of threads and gives an array or a table, on two and on one.
 
-    Beside it runs work that is all in parallel and in cache, to show what the machine allows.
+    In the same rounds, two processes each do the whole job on one thread. They share nothing but
+    the hardware, so their gain is what the machine allows.
     """
     import pandas as pd
 
-    one, two, alone, together = race(
-        lambda: run(1), lambda: run(2), lambda: _hashing(1), lambda: _hashing(2), rounds=rounds
-    )
+    def alone() -> float:
+        return race(lambda: run(1), rounds=1)[0].seconds
+
+    def serve() -> None:
+        while theirs.recv():
+            theirs.send(alone())
+
+    def side_by_side() -> None:
+        ours.send(True)
+        rates.append(1 / alone() + 1 / ours.recv())
+
+    rates: list[float] = []  # jobs a second
+    ours, theirs = multiprocessing.Pipe()
+    twin = multiprocessing.get_context("fork").Process(target=serve, daemon=True)
+    twin.start()
+    theirs.close()
+    side_by_side()  # after which the two no longer share the memory that they write to
+    rates.clear()
+    one, two, _ = race(lambda: run(1), lambda: run(2), side_by_side, rounds=rounds)
+    ours.send(False)
+    twin.join()
     same = bits_verdict(pd.DataFrame(one.answer).equals(pd.DataFrame(two.answer)))
     return Row(
         job=f"{job}, on two threads",
@@ -75,13 +93,8 @@ def two_threads(job: str, run: Callable[[int], Any], rounds: int = 5) -> Row:
         ours=two.seconds,
         theirs=one.seconds,
         target=1.8,
-        accuracy=f"{same}; the machine gives {alone.seconds / together.seconds:.2f}",
+        accuracy=f"{same}; two processes gain {one.seconds * statistics.median(rates):.2f}",
     )
-
-
-def _hashing(threads: int) -> None:
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha256", b"", b"", 20_000), range(50)))
 
 
 @contextmanager

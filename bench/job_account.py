@@ -242,7 +242,7 @@ def measure() -> Iterator[Row]:
     in_numba(generator(), 1), plain(1000)  # compile and import
     ours, compiled = race(lambda: plain(PATHS), lambda: in_numba(generator(), PATHS), rounds=5)
     yield plain_row(PATHS, ours, "Numba", compiled, target=6)
-    yield two_threads("The same", lambda threads: [plain(PATHS, threads)], rounds=9)
+    yield two_threads("The same", lambda threads: [plain(PATHS, threads)])
     for rules in RULES:
         yield from rows_with_rules(rules)
 

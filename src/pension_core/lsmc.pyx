@@ -72,7 +72,7 @@ MAX_KNOTS = PC_MAX_KNOTS
 
 @cython.final
 @cython.internal
-cdef class _Workspace:
+cdef class _Scratch:
     """Room for some numbers. It is made at every date, and costs far less than an array."""
 
     cdef double* numbers
@@ -134,7 +134,7 @@ cdef class Regressors:
             raise ValueError(f"moments must have the shape {self.moments_shape()}")
         result = np.empty(pc_coefficients(&self.basis))
         cdef double[::1] coefficients = result
-        work = _Workspace(pc_regression_work(&self.basis))
+        work = _Scratch(pc_regression_work(&self.basis))
         with nogil:
             pc_regression_solve(&self.basis, &moments[0, 0, 0], &coefficients[0], work.numbers)
         return result
@@ -147,7 +147,7 @@ cdef class Regressors:
         cdef const double* fitted = start(coefficients, pc_coefficients(&self.basis))
         result = np.empty((2, paths))
         cdef double[:, ::1] out = result
-        work = _Workspace(pc_regression_work(&self.basis))
+        work = _Scratch(pc_regression_work(&self.basis))
         with nogil:
             for block in range((paths + BLOCK - 1) // BLOCK):
                 first = block * BLOCK
@@ -252,7 +252,7 @@ def step_back(
     cdef const double* added = NULL if flows is None else start(flows, paths)
     result = np.zeros(earlier.regressors.moments_shape()) if is_fitted else None
     cdef double[:, :, ::1] sums = result
-    work = _Workspace(room)
+    work = _Scratch(room)
     cdef const double* rows[VARIABLES]
     cdef const double* paid
     cdef int target = pc_target()

@@ -138,8 +138,8 @@ def test_chunks_give_the_same_bits_as_the_whole(withdrawal):
         value_chunk(job, members.take(rows), (40.0,))
         for rows in (slice(1), slice(1, 700), slice(700, None))
     ]
-    rows = pd.concat([part.rows for part in parts], ignore_index=True)
-    assert_frame_equal(rows, whole.rows, check_exact=True)
+    rows = pd.concat([part.rows.table() for part in parts], ignore_index=True)
+    assert_frame_equal(rows, whole.rows.table(), check_exact=True)
     merged, keys = parts[2].totals + parts[0].totals + parts[1].totals, ["site", "age_from"]
     assert_frame_equal(merged.by(["plan"], keys), whole.totals.by(["plan"], keys), check_exact=True)
 

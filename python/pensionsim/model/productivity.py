@@ -33,7 +33,7 @@ def log_fair_wage(pay: ProductivityPay, plan: Plan | None, ages: Floats) -> Floa
     """Give the log of the expected fair wage at each age, up to a constant."""
     log_output = log_productivity(pay, ages)
     if isinstance(plan, Account):
-        loading = [plan.share_of_pay(age, 0.0) for age in ages.tolist()]
+        loading = plan.share_of_pay(ages, 0.0)
         return np.asarray(log_output - np.log1p(loading))
     if not isinstance(plan, WeightedAverage):
         raise InputError(

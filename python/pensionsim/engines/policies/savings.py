@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pensionsim.base.errors import NotCovered
-from pensionsim.base.schedule import Floats, Schedule
+from pensionsim.base.schedule import Floats
 from pensionsim.engines.policies.real_returns import (
     COVERAGE,
     METHOD,
@@ -114,8 +114,7 @@ class Savings:
         """Give the same deposits for the usual plan, without stepping through the ledger."""
         plan, member, starts = self.plan, self.study.member, self.working.edges[:-1]
         pay = salary_of(member) * pay_index(as_stated(self.study.assumptions), member, starts)
-        dates = starts if isinstance(plan.contribution_rate, Schedule) else starts[:1]
-        rates = [plan.share_of_pay(member.age + each, member.service + each) for each in dates]
+        rates = plan.share_of_pay(member.age + starts, member.service + starts)
         amounts = np.append(pay * rates * self.working.lengths, 0.0)
         amounts[0] += plan.single_premium or 0.0
         return amounts

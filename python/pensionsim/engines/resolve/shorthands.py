@@ -153,7 +153,7 @@ def _resolve_preference(
     if not isinstance(plan, Account):
         raise InputError(f"must name a plan that takes contributions, got {reference.plan!r}", key)
     pay = min(member.salary or 0.0, plan.max_pay or np.inf)
-    first = pay * plan.share_of_pay(member.age, member.service)
+    first = pay * float(plan.share_of_pay(member.age, member.service))
     first += plan.annual_premium or plan.single_premium or 0.0
     grown = first / float(discount(study.assumptions, years_to_retirement(member)))
     return preference.model_copy(update={"reference": reference.contributions * grown})

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pension_core.paths import PathValue, Recorder
 from pensionsim.base.schedule import Floats
+from pensionsim.engines.cells import number_rows
 from pensionsim.engines.expected.lanes import employee_columns, employee_on, period_counts
 from pensionsim.inputs.benefit_requests import Request
 from pensionsim.inputs.member import Member, Members, retires_today
@@ -45,17 +46,19 @@ def by_kind(members: Members, request: Request) -> Iterator[tuple[Kind, NDArray[
     # Sobol points are laid out over the career, and scenarios of inflation may end with it.
     if request.engine.sampling != "sobol" and SCENARIOS not in request.assumptions.scenario_sets:
         periods = np.where(periods > _USUAL_SERVICE, _OLDEST + 1, _USUAL_SERVICE)
-    columns = [periods.tolist(), (members.service > _USUAL_SERVICE).tolist()]
+    columns = [periods, members.service > _USUAL_SERVICE]
     for name in Member.model_fields:
         if (column := getattr(members, name)) is None:
             column = np.full(len(members), None)
         elif column.dtype == float:
             column = column == 0 if name in _EXTRAS else np.isnan(column)
-        columns.append(np.where(column == column, column, np.array(None)).tolist())
-    kinds: dict[tuple[Any, ...], int] = {}
-    codes = np.array(list(map(kinds.setdefault, zip(*columns, strict=True), count())))
-    for kind, code in kinds.items():
-        yield Kind(kind[0], kind[1:]), np.flatnonzero(codes == code)
+        else:
+            column = np.where(column == column, column, np.array(None))
+        columns.append(column)
+    codes, examples = number_rows(columns)
+    for code, row in enumerate(examples):
+        most_periods, *marks = (column.item(row) for column in columns)
+        yield Kind(most_periods, tuple(marks)), np.flatnonzero(codes == code)
 
 
 def stand_in_for(kind: Kind, alike: Members, recorder: Recorder) -> StandIn:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Literal
 
+from numpy.typing import ArrayLike
+
 from pensionsim.base.errors import InputError
 from pensionsim.base.fields import (
     RATE,
@@ -22,7 +24,7 @@ from pensionsim.base.fields import (
     pairs,
 )
 from pensionsim.base.forms import accepts
-from pensionsim.base.schedule import Schedule, value_for, varying
+from pensionsim.base.schedule import Floats, Schedule, value_at, varying
 from pensionsim.base.values import Named, Value
 from pensionsim.inputs.assumptions.inflation import YearlyIncrease
 from pensionsim.inputs.plans.exit_rules import Clauses
@@ -123,14 +125,14 @@ class Account(Value):
         if any(each.factor is not None or each.early_reduction for each in self.eligibility):
             raise InputError("cannot reduce an account, so give only the least ages", "eligibility")
 
-    def share_of_pay(self, age: float, service: float) -> float:
+    def share_of_pay(self, age: ArrayLike, service: ArrayLike) -> Floats:
         """Give the whole contribution rate: the plan's, the member's and the match."""
         rate = self.contribution_rate or 0.0
         if isinstance(rate, EquivalentContribution):
             raise InputError(
                 "refers to another plan, so it has no value alone", "contribution_rate"
             )
-        return value_for(rate, age, service) + self.member_contribution_rate + self.matched_rate
+        return value_at(rate, age, service) + self.member_contribution_rate + self.matched_rate
 
     @property
     def matched_rate(self) -> float:
