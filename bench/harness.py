@@ -57,7 +57,7 @@ def bits_verdict(is_same: bool) -> str:
     return "the same bits" if is_same else "DIFFERENT BITS"
 
 
-def two_threads(job: str, run: Callable[[int], Any], rounds: int = 9) -> Row:
+def two_threads(job: str, run: Callable[[int], Any], rounds: int = 15) -> Row:
     """Time a job that takes a number of threads and gives an array or a table, on two and on one.
 
     In the same rounds, two processes each do the whole job on one thread. They share nothing but

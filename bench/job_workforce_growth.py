@@ -19,7 +19,7 @@ def measure():
     many = workforce(10 * MEMBERS)
     with_pensionsim(many[:10], 3)
     job = f"`plan_change` for {len(many):,} members under power utility"
-    yield two_threads(job, lambda threads: with_pensionsim(many, 3, threads))
+    yield two_threads(job, lambda threads: with_pensionsim(many, 3, threads), rounds=5)
     one, tenth = race(lambda: with_pensionsim(many, 3), lambda: with_pensionsim(many[:MEMBERS], 3))
     large, small = working_megabytes(many), working_megabytes(many[:MEMBERS])
     is_same = one.answer[COLUMNS][:MEMBERS].equals(tenth.answer[COLUMNS])

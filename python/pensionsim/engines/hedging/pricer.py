@@ -129,7 +129,7 @@ class LiabilityPricer(PickledWithoutCaches):
 
     def _earned_so_far(self, members: Members, prices: PaymentPrices) -> dict[str, Floats]:
         """Value what the members have earned to date, and what they would keep on leaving today."""
-        plan, earned = self.plan, self._promises.earned_today(members)
+        plan, earned = self.plan, self._promises.earned_today(members, View.PAY_LINKED)
         if isinstance(plan, WeightedAverage):
             today, horizon = earned.lump_sum[View.PRICED], members.retirement_age - members.age
             price = prices.cash_price * np.exp(-plan.averaging_rate * horizon)
@@ -143,9 +143,8 @@ class LiabilityPricer(PickledWithoutCaches):
                 "accrued_contribution": price * earning * (horizon > 0),
                 "vested_contribution": (earning - wasting) * (horizon > 0),
             }
-        views = slice(View.PAY_LINKED + 1)
-        accrued = prices.value(earned.pension[views], earned.lump_sum[views])
-        vested = prices.value(earned.vested_pension[views], earned.vested_lump_sum[views])
+        accrued = prices.value(earned.pension, earned.lump_sum)
+        vested = prices.value(earned.vested_pension, earned.vested_lump_sum)
         return {
             "accrued_value": accrued[View.PRICED],
             "vested_value": vested[View.PRICED],

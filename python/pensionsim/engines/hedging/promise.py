@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
+from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
@@ -75,7 +76,7 @@ class Promises:
 
     def __init__(self, plan: FormulaPlan, risk: PayRisk) -> None:
         self.plan, self.risk = plan, risk
-        self._runners: dict[tuple[_Reading, int, int], LaneRunner] = {}
+        self._runners: dict[tuple[_Reading, tuple[int, ...], int, int], LaneRunner] = {}
 
     def expected(self, members: Members, start: Floats | float = 0.0) -> Promise:
         """Weigh the benefit at each time of leaving by its chance. See `check_covered` first.
@@ -83,41 +84,53 @@ class Promises:
         The members' today is `start` years after the market's. Where pay moves continuously, the
         error is the change that finer integrals make.
         """
-        found = self._in_each_view(members, _on_leaving, start)
-        errors = np.broadcast_to(0.0, found[:2].shape)
+        wanted = len(View), len(View), 1
+        pension, lump_sum, past = self._in_views(members, _on_leaving, wanted, start)
+        errors = [np.broadcast_to(0.0, pension.shape)] * 2
         if moves_continuously(self.risk.assumptions) and not isinstance(self.plan, FinalSalary):
-            rough = self._in_each_view(members, _on_leaving, start, detail=1)
-            errors = np.abs(found[:2] - rough[:2])
+            rough = self._in_views(members, _on_leaving, wanted, start, detail=1)
+            errors = [np.abs(pension - rough[0]), np.abs(lump_sum - rough[1])]
         return Promise(
-            pension=found[0],
-            lump_sum=found[1],
+            pension=pension,
+            lump_sum=lump_sum,
             pension_error=errors[0],
             lump_sum_error=errors[1],
-            past_service=None if isinstance(self.plan, WeightedAverage) else found[2, View.PRICED],
+            past_service=None if isinstance(self.plan, WeightedAverage) else past[View.PRICED],
         )
 
-    def earned_today(self, members: Members) -> EarnedToday:
-        """Give what the members have earned to date, and what they would keep if they left now."""
-        found = self._in_each_view(members, _today)
+    def earned_today(self, members: Members, last: View = View.EXPECTED) -> EarnedToday:
+        """Give what the members have earned to date, and would keep on leaving, up to a view."""
+        found = self._in_views(members, _today, (last + 1,) * 4)
         return EarnedToday(
             pension=found[0], lump_sum=found[1], vested_pension=found[2], vested_lump_sum=found[3]
         )
 
-    def _in_each_view(
-        self, members: Members, read: _Reading, start: Floats | float = 0.0, *, detail: int = 2
-    ) -> Floats:
-        """Give results by views by members."""
+    def _in_views(
+        self,
+        members: Members,
+        read: _Reading,
+        wanted: tuple[int, ...],
+        start: Floats | float = 0.0,
+        *,
+        detail: int = 2,
+    ) -> list[Floats]:
+        """Give each result as views by members, in as many of the first views as are `wanted`."""
         lanes = employee_columns(members) | {"start": start + np.zeros(len(members))}
         counts, order = np.ones(len(members), np.intp), None
         if read is not _today:
             counts = period_counts(lanes)
             order = in_order_of(counts * len(AGES) + members.service.astype(np.intp))
-        key = read, most_service_of(members.service), detail
+        key = read, wanted, most_service_of(members.service), detail
         runner = self._runners.setdefault(key, LaneRunner(partial(self._walk, *key)))
-        return runner.run(lanes, counts, order).reshape(-1, len(View), len(members))
+        return np.split(runner.run(lanes, counts, order), list(accumulate(wanted[:-1])))
 
     def _walk(
-        self, read: _Reading, most_service: int, detail: int, lanes: Mapping[str, Quantity]
+        self,
+        read: _Reading,
+        wanted: tuple[int, ...],
+        most_service: int,
+        detail: int,
+        lanes: Mapping[str, Quantity],
     ) -> Iterator[Callable[[], Sequence[Quantity]]]:
         """Go through the careers in every view abreast, so that what they share is done once."""
         risk, employee = self.risk, employee_on(lanes, most_service)
@@ -143,9 +156,11 @@ class Promises:
 
         def results(reads: Sequence[Callable[[], Sequence[Quantity]]]) -> list[Quantity]:
             found = []
-            for value, higher, steeper, *mean in zip(*(each() for each in reads), strict=True):
+            for count, value, higher, steeper, *mean in zip(
+                wanted, *(each() for each in reads), strict=True
+            ):
                 slopes = (higher - value) / bump, (steeper - value) / bump
-                found += [value, *slopes, *(mean or [value])]
+                found += [value, *slopes, *(mean or [value])][:count]
             return found
 
         return (partial(results, reads) for reads in zip(*map(walk, views), strict=True))
