@@ -24,6 +24,8 @@ from pensionsim.inputs.member import Members
 from pensionsim.running.checkpoints import Checkpoint, read_chunk, write_chunk
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pensionsim.files.writing.table_writer import TableWriter
 
 ROWS_ALSO_HELD = 200_000  # a longer table that goes to a file is left out of the result
@@ -121,12 +123,12 @@ class BatchRunner(Runner):
                 count += len(rows)
                 held.append(rows)
                 if count > ROWS_ALSO_HELD:
-                    held = [MemberRows.of(rows.table().iloc[:0].copy())]
+                    held = [rows.iloc[:0].copy()]
         self.rows_left_out = count if count > ROWS_ALSO_HELD else 0
-        return super().keep(iter(held))
+        return super().keep(map(MemberRows.of, held))
 
-    def _append(self, rows: MemberRows) -> MemberRows:
+    def _append(self, rows: MemberRows) -> pd.DataFrame:
         table = rows.table()
         for writer in self.writers:
             writer.append(table)
-        return rows
+        return table

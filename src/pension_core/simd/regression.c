@@ -100,8 +100,11 @@ typedef struct {
     double shift, scale, least, terms[4];
 } cubic;
 
+/* What is added to a state times its scale, to centre it. */
+static inline double shift_of(const pc_basis *basis) { return -basis->centres[0] * basis->scales[0]; }
+
 static cubic cubic_of(const pc_basis *basis, const double *coefficients, double least) {
-    cubic rule = {-basis->centres[0] * basis->scales[0], basis->scales[0], least, {0}};
+    cubic rule = {shift_of(basis), basis->scales[0], least, {0}};
     memcpy(rule.terms, coefficients, basis->terms * sizeof *coefficients);
     return rule;
 }
@@ -121,7 +124,7 @@ static PC_ALWAYS_INLINE size_t add_cubic(const cubic *later, const double *restr
                                          const pc_basis *basis, const double *restrict states,
                                          const double *restrict payoffs, double least, size_t n,
                                          double *restrict cash, double *moments) {
-    const double scale = basis->scales[0], shift = -basis->centres[0] * scale;
+    const double scale = basis->scales[0], shift = shift_of(basis);
     const cubic rule = later ? *later : (cubic){0};
     double powers[7][WIDTH] = {{0}}, products[4][WIDTH] = {{0}}, squares[WIDTH] = {0};
 #pragma GCC unroll 1
